@@ -1,0 +1,97 @@
+package api
+
+import "time"
+
+// State is where a process stands in its life.
+type State string
+
+// The states of a process.
+const (
+	// Pending waits for the platform, or for a core or service ID that another process still holds.
+	Pending State = "pending"
+	// Starting has a process that does not forward yet.
+	Starting State = "starting"
+	// Running forwards packets.
+	Running State = "running"
+	// Hung has a process that has stopped responding. The agent replaces it.
+	Hung State = "hung"
+	// Backoff failed, and waits to be started again.
+	Backoff State = "backoff"
+	// Stopping is no longer desired, and is emptying or exiting.
+	Stopping State = "stopping"
+)
+
+// Status is what runs on a server.
+type Status struct {
+	// Version is that of the stored desired state.
+	Version
+	Server   string `json:"server"`
+	AgentPID int    `json:"agent_pid"`
+	// Settled means that the steering table is loaded, every desired VNF runs, and no other is left.
+	Settled bool `json:"settled"`
+	// Steered means that the steering table of this Version is loaded.
+	Steered bool `json:"steered"`
+	// Daemons are the platform's own processes.
+	Daemons []DaemonStatus `json:"daemons"`
+	VNFs    []VNFStatus    `json:"vnfs"`
+}
+
+// Process is the state of one supervised process.
+type Process struct {
+	State    State     `json:"state"`
+	PID      int       `json:"pid,omitempty"`
+	Since    time.Time `json:"since,omitzero"`
+	Restarts int       `json:"restarts,omitempty"`
+	// Repins counts the times that its affinity was found changed and was set again.
+	Repins int `json:"repins,omitempty"`
+	// Reason says why it is not running, and LastLines is the end of its output when it last failed.
+	Reason    string   `json:"reason,omitempty"`
+	LastLines []string `json:"last_lines,omitempty"`
+}
+
+// DaemonStatus is the state of a platform process, such as the steering process or the manager.
+type DaemonStatus struct {
+	Name string `json:"name"`
+	Process
+}
+
+// VNFStatus is the state of a VNF.
+type VNFStatus struct {
+	VNF
+	Process
+}
+
+// Log is the end of a process's output.
+type Log struct {
+	Lines []string `json:"lines"`
+}
+
+// Problem is something about a host that harms or prevents a deployment.
+type Problem struct {
+	// Code is stable, for scripts.
+	Code string `json:"code"`
+	// Blocking is false for a warning.
+	Blocking bool   `json:"blocking"`
+	Message  string `json:"message"`
+	Fix      string `json:"fix"`
+}
+
+// The codes of an Error.
+const (
+	CodeInvalid    = "invalid"     // the request is malformed, or asks for what this host cannot run
+	CodeStale      = "stale"       // the agent holds a newer Version
+	CodeOtherOwner = "other-owner" // another deployment's VNFs are desired here
+	CodeForbidden  = "forbidden"   // the caller's certificate does not allow it
+	CodeNotFound   = "not-found"
+	CodeStorage    = "storage" // the state could not be stored, and nothing has changed
+)
+
+// Error is an agent's refusal.
+type Error struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
+	// Held is the agent's own Version, with CodeStale and CodeOtherOwner.
+	Held Version `json:"held,omitzero"`
+}
+
+func (e *Error) Error() string { return e.Message }

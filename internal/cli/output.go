@@ -1,0 +1,75 @@
+package cli
+
+import (
+	"encoding/json"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+)
+
+// Format is the value of -o.
+type Format string
+
+// The formats.
+const (
+	Text Format = "table"
+	JSON Format = "json"
+)
+
+// FormatFlag adds -o to a command.
+func FormatFlag(command *cobra.Command) *Format {
+	format := Text
+	ChoiceFlag(command, &format, "output", "o", "output format", Text, JSON)
+	return &format
+}
+
+// WriteJSON prints a value as -o json does: indented on a terminal, and on one line elsewhere.
+func WriteJSON(out io.Writer, value any) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetEscapeHTML(false)
+	if IsTerminal(out) {
+		encoder.SetIndent("", "  ")
+	}
+	return encoder.Encode(value)
+}
+
+// IsTerminal reports whether a stream is a terminal.
+func IsTerminal(stream any) bool {
+	file, ok := stream.(interface{ Fd() uintptr })
+	return ok && term.IsTerminal(int(file.Fd()))
+}
+
+// Printable escapes whatever in text could move a terminal's cursor, reorder
+// what it shows or forge a line.
+func Printable(text string) string {
+	if utf8.ValidString(text) && !strings.ContainsFunc(text, steersTerminal) {
+		return text
+	}
+	var escaped strings.Builder
+	for _, r := range text {
+		if steersTerminal(r) {
+			escaped.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		} else {
+			escaped.WriteRune(r)
+		}
+	}
+	return escaped.String()
+}
+
+// PrintableLines is Printable for text that has lines of its own.
+func PrintableLines(text string) string {
+	lines := strings.Split(strings.ReplaceAll(text, "\t", "    "), "\n")
+	for i, line := range lines {
+		lines[i] = Printable(line)
+	}
+	return strings.Join(lines, "\n")
+}
+
+func steersTerminal(r rune) bool {
+	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
+}
