@@ -7,7 +7,7 @@
 //	GET /v1/inventory                  Inventory
 //	GET /v1/checks                     []Problem
 //	GET /v1/readings?window=30s        Readings
-//	GET /v1/logs?service_id=2&lines=50 Log
+//	GET /v1/logs?service_id=2&lines=50 Log; daemon=NAME in place of service_id reads a platform process
 //	GET /metrics                       Prometheus text
 //
 // A refusal is an Error.
