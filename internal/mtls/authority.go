@@ -1,0 +1,112 @@
+package mtls
+
+import (
+	"crypto"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+const (
+	// FolderName is the authority's folder within a controller's state folder.
+	FolderName = "pki"
+	// DefaultLifetime is how long a certificate lasts unless its request says otherwise.
+	DefaultLifetime = 365 * 24 * time.Hour
+
+	authorityLifetime = 20 * DefaultLifetime
+	// clockSkew backdates certificates for hosts whose clocks run behind.
+	clockSkew = time.Hour
+)
+
+// Authority is a CA in a folder. Each certificate that it issues gets the
+// subfolder ROLE/NAME, which holds all that its holder needs.
+type Authority struct {
+	dir         string
+	certificate *x509.Certificate
+	key         crypto.PrivateKey
+}
+
+// ControllerFiles names the credentials that a controller uses by default, within an authority's folder.
+func ControllerFiles(dir string) Files {
+	return FilesIn(Folder(dir, Identity{Controller, string(Controller)}))
+}
+
+// Create makes a new authority in dir, and the certificate of ControllerFiles,
+// valid on loopback and the given hosts. If dir has an authority, the error is fs.ErrExist.
+func Create(dir string, hosts ...string) (*Authority, error) {
+	own := Request{Identity: Identity{Controller, string(Controller)}, Hosts: append([]string{"localhost", "127.0.0.1", "::1"}, hosts...)}
+	if err := own.Validate(); err != nil {
+		return nil, err
+	}
+	key, keyPEM, err := newKey()
+	if err != nil {
+		return nil, err
+	}
+	now := time.Now()
+	template := &x509.Certificate{
+		// A name of its own makes a stranger's certificate fail as "unknown authority".
+		Subject:   pkix.Name{CommonName: "mvdp CA " + rand.Text()[:8]},
+		NotBefore: now.Add(-clockSkew), NotAfter: now.Add(authorityLifetime),
+		KeyUsage: x509.KeyUsageCertSign,
+		IsCA:     true, BasicConstraintsValid: true, MaxPathLenZero: true,
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	if err != nil {
+		return nil, err
+	}
+	if err := writeFolder(dir, map[string][]byte{caFile: certificatePEM(der), caKeyFile: keyPEM}); err != nil {
+		return nil, fmt.Errorf("creating a CA: %w", err)
+	}
+	authority, err := Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := authority.Issue(own); err != nil {
+		return nil, err
+	}
+	return authority, nil
+}
+
+// Open loads the authority in dir. If there is none, the error is fs.ErrNotExist.
+func Open(dir string) (*Authority, error) {
+	pair, err := tls.LoadX509KeyPair(filepath.Join(dir, caFile), filepath.Join(dir, caKeyFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("there is no CA in %s (%w): 'controller pki create' makes one", dir, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("loading the CA in %s: %w", dir, err)
+	}
+	return &Authority{dir: dir, certificate: pair.Leaf, key: pair.PrivateKey}, nil
+}
+
+// Expires is when the authority's own certificate ends, and with it all that it issued.
+func (a *Authority) Expires() time.Time { return a.certificate.NotAfter }
+
+// List returns the certificates in the authority's folder, by role and name.
+func (a *Authority) List() ([]Issued, error) {
+	var all []Issued
+	for _, role := range Roles {
+		folders, err := os.ReadDir(filepath.Join(a.dir, string(role)))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
+		}
+		for _, folder := range folders {
+			if !folder.IsDir() || folder.Name()[0] == '.' {
+				continue
+			}
+			dir := filepath.Join(a.dir, string(role), folder.Name())
+			certificate, err := readCertificate(FilesIn(dir).Cert)
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, describe(dir, certificate))
+		}
+	}
+	return all, nil
+}
