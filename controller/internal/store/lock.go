@@ -1,0 +1,88 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// transactionWait is far longer than any transaction, so it runs out only
+// behind a process that was stopped in the middle of one.
+const transactionWait = 30 * time.Second
+
+// lockFolder makes this process the folder's only writer. The kernel releases
+// the lock however the process ends.
+func lockFolder(dir, holder string) (*os.File, error) {
+	file, err := os.OpenFile(filepath.Join(dir, "lock"), os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return nil, fmt.Errorf("locking the state: %w", err)
+	}
+	if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
+		defer file.Close()
+		if !errors.Is(err, syscall.EWOULDBLOCK) {
+			return nil, fmt.Errorf("locking the state in %s: %w", dir, err)
+		}
+		other, _ := io.ReadAll(io.LimitReader(file, 1024))
+		return nil, Busy("the state in "+dir, string(other))
+	}
+	// The note only improves another command's message, so a full disk may drop it.
+	if file.Truncate(0) == nil {
+		fmt.Fprintf(file, "%s (pid %d)", holder, os.Getpid())
+	}
+	return file, nil
+}
+
+// Busy returns the ErrBusy for a state that holder is writing to.
+func Busy(state, holder string) error {
+	advice := "run this again when it has finished"
+	if holder == "" {
+		holder = "another command"
+	} else if strings.Contains(holder, "https://") {
+		advice = "send the command there with --server"
+	}
+	return fmt.Errorf("%s is %w by %s: %s", state, ErrBusy, holder, advice)
+}
+
+// unlock releases a lock before closing its file. Closing alone is not enough
+// while a child that another goroutine has just forked shares the descriptor.
+func unlock(file *os.File) error {
+	return errors.Join(syscall.Flock(int(file.Fd()), syscall.LOCK_UN), file.Close())
+}
+
+// openLocked takes the lock that bbolt is about to take. bbolt itself tries
+// only every 50 ms, too seldom to find the gaps between a busy writer's commits.
+func openLocked(ctx context.Context, path string, how access) (*os.File, error) {
+	flags, lock := os.O_RDWR, syscall.LOCK_EX
+	switch how {
+	case reading:
+		flags, lock = os.O_RDONLY, syscall.LOCK_SH
+	case creating:
+		flags |= os.O_CREATE | os.O_EXCL
+	}
+	file, err := os.OpenFile(path, flags, 0o600)
+	if err != nil {
+		return nil, fmt.Errorf("opening the state: %w", err)
+	}
+	for start := time.Now(); ; time.Sleep(time.Millisecond) {
+		err := syscall.Flock(int(file.Fd()), lock|syscall.LOCK_NB)
+		switch {
+		case err == nil:
+			return file, nil
+		case !errors.Is(err, syscall.EWOULDBLOCK):
+		case ctx.Err() != nil:
+			err = context.Cause(ctx)
+		case time.Since(start) > transactionWait:
+			err = fmt.Errorf("it has been %w for %v: is another command suspended?", ErrBusy, transactionWait)
+		default:
+			continue
+		}
+		file.Close()
+		return nil, fmt.Errorf("waiting for %s: %w", path, err)
+	}
+}
