@@ -1,0 +1,137 @@
+package service
+
+import "mvdp/controller/spec"
+
+// Plan is a placement, and its difference from what ran before.
+type Plan struct {
+	Cost       float64 `json:"cost"`
+	LowerBound float64 `json:"lower_bound"`
+	// Optimal means that no placement that fits is cheaper, and that this was proved.
+	Optimal  bool    `json:"optimal"`
+	PeakLoad float64 `json:"peak_load"`
+	// Repaired counts the VNFs that were moved after rounding to make the placement fit.
+	Repaired int `json:"repaired,omitempty"`
+	// Interrupted means that the search was cut short, and this is the best found by then.
+	Interrupted bool `json:"interrupted,omitempty"`
+	// PreviousCost is the cost of what ran before.
+	PreviousCost float64 `json:"previous_cost,omitempty"`
+	// StayingCost is how much cheaper a placement would be that moved running VNFs freely.
+	StayingCost float64 `json:"staying_cost,omitempty"`
+	// Generation is that of the state that the plan was made from.
+	Generation uint64  `json:"generation"`
+	Changes    Changes `json:"changes"`
+	// VNFs are in the order of the flows, and of each chain.
+	VNFs []PlannedVNF `json:"vnfs"`
+	// Stopped lists the VNFs that have no successor.
+	Stopped []PlannedVNF `json:"stopped,omitempty"`
+	Servers []ServerLoad `json:"servers"`
+	// Measured lists the demands that were taken from readings.
+	Measured    []MeasuredDemand `json:"measured,omitempty"`
+	Explanation *Explanation     `json:"explanation,omitempty"`
+	// Notes say what was assumed, and Warnings what an operator would not expect.
+	Notes    []string `json:"notes,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Change is what a plan does to a VNF.
+type Change string
+
+// The changes.
+const (
+	Keep    Change = "keep"
+	Start   Change = "start"
+	Move    Change = "move"
+	Replace Change = "replace" // by a new process on the same server
+	Stop    Change = "stop"
+)
+
+// Changes counts the VNFs by what happens to them.
+type Changes struct {
+	Keep    int `json:"keep"`
+	Start   int `json:"start"`
+	Move    int `json:"move"`
+	Replace int `json:"replace"`
+	Stop    int `json:"stop"`
+	// Breaks counts the VNFs that must stop before their successors can start.
+	Breaks int `json:"breaks"`
+	// Resteer counts the running flows whose match, ingress or egress changes.
+	Resteer int `json:"resteer"`
+	// Waves is the number of rounds in which the change is made, so that no server is overbooked.
+	Waves int `json:"waves"`
+}
+
+// VNF is where a VNF runs.
+type VNF struct {
+	Flow      string `json:"flow"`
+	Position  int    `json:"position"`
+	Function  string `json:"function"`
+	Server    string `json:"server"`
+	CoreList  string `json:"corelist,omitempty"`
+	ServiceID int    `json:"service_id,omitempty"`
+}
+
+// PlannedVNF is a VNF in a plan.
+type PlannedVNF struct {
+	VNF
+	Change Change `json:"change"`
+	// From is the server that it moves from, and Reason why it moves or is replaced.
+	From   string `json:"from,omitempty"`
+	Reason string `json:"reason,omitempty"`
+	// Break means that its flow loses packets meanwhile.
+	Break   bool     `json:"break,omitempty"`
+	Command []string `json:"command,omitempty"`
+}
+
+// ServerLoad is what a server holds, by declared demands.
+type ServerLoad struct {
+	Name     string       `json:"name"`
+	VNFs     int          `json:"vnfs"`
+	Used     spec.Amounts `json:"used"`
+	Capacity spec.Amounts `json:"capacity"`
+}
+
+// MeasuredDemand is a demand that readings have replaced.
+type MeasuredDemand struct {
+	Function   string  `json:"function"`
+	ServerType string  `json:"server_type"`
+	Resource   string  `json:"resource"`
+	Declared   float64 `json:"declared"`
+	Measured   float64 `json:"measured"`
+	// DeclaredPerGbps and MeasuredPerGbps are the parts that grow with a flow's rate.
+	DeclaredPerGbps float64 `json:"declared_per_gbps,omitempty"`
+	MeasuredPerGbps float64 `json:"measured_per_gbps,omitempty"`
+}
+
+// Explanation says why a placement costs what it does.
+type Explanation struct {
+	Binding []Binding `json:"binding"`
+	// VNF is the one that was asked about, and Cheaper the servers where it would cost less.
+	VNF     *VNF          `json:"vnf,omitempty"`
+	Cheaper []Alternative `json:"cheaper,omitempty"`
+}
+
+// Binding is a resource of which a server could use more.
+type Binding struct {
+	Server   string  `json:"server"`
+	Resource string  `json:"resource"`
+	Used     float64 `json:"used"`
+	Capacity float64 `json:"capacity"`
+	// Saving is what one more unit would save, by the relaxation's prices.
+	Saving float64 `json:"saving"`
+}
+
+// Alternative is a server where a VNF would cost less, and why it is not there.
+type Alternative struct {
+	Server string  `json:"server"`
+	Saving float64 `json:"saving"`
+	Reason string  `json:"reason"`
+}
+
+// FlowChange is a flow that has arrived or left.
+type FlowChange struct {
+	Flow
+	// Changed is false where it was already so.
+	Changed bool    `json:"changed"`
+	Cost    float64 `json:"cost"`
+	VNFs    []VNF   `json:"vnfs"`
+}

@@ -1,0 +1,156 @@
+// Package service is what a controller can be asked, and what it answers. The
+// commands use it, and both the controller itself and the client of its HTTP API
+// provide it, so a command gives the same result either way. The JSON form of
+// an answer is what -o json prints.
+package service
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"mvdp/controller/placement"
+	"mvdp/controller/spec"
+)
+
+// Service is a controller. It is safe for concurrent use, and every request can
+// be repeated: the second time finds nothing left to do.
+type Service interface {
+	Viewer
+	Operator
+}
+
+// Viewer holds the requests that change nothing.
+type Viewer interface {
+	Plan(ctx context.Context, request PlanRequest) (*Plan, error)
+	Status(ctx context.Context) (*Status, error)
+	Top(ctx context.Context, request TopRequest) (*Top, error)
+	Logs(ctx context.Context, request LogsRequest) (*Logs, error)
+	Events(ctx context.Context, request EventsRequest) (*Events, error)
+}
+
+// Operator holds the requests that change what runs.
+type Operator interface {
+	Apply(ctx context.Context, request ApplyRequest) (*Plan, error)
+	Destroy(ctx context.Context, request DestroyRequest) (*Plan, error)
+	AddFlow(ctx context.Context, request AddFlowRequest) (*FlowChange, error)
+	RemoveFlow(ctx context.Context, request RemoveFlowRequest) (*FlowChange, error)
+	Drain(ctx context.Context, request DrainRequest) (*Plan, error)
+	Undrain(ctx context.Context, request UndrainRequest) (*Plan, error)
+	Rebalance(ctx context.Context, request RebalanceRequest) (*Plan, error)
+}
+
+// Solving says how a deployment is placed. The zero value is auto with a fixed amount of work.
+type Solving struct {
+	Algorithm placement.Algorithm `json:"algorithm,omitempty"`
+	TimeLimit time.Duration       `json:"time_limit_ns,omitempty"`
+	// Reserve is the share of each capacity that is held back.
+	Reserve float64 `json:"reserve,omitempty"`
+}
+
+// PlanRequest asks what applying a deployment would do.
+type PlanRequest struct {
+	// Deployment is nil for the one that was last applied. It must be valid.
+	Deployment *spec.Deployment `json:"deployment,omitempty"`
+	Solving
+	// Prune leaves out the flows that were added online.
+	Prune bool `json:"prune,omitempty"`
+	// Overbook shows the paper's algorithms as published, whatever runs now.
+	Overbook bool `json:"overbook,omitempty"`
+	// Measured takes demands from the readings where there are enough.
+	Measured bool `json:"measured,omitempty"`
+	// Commands adds each VNF's command line.
+	Commands bool `json:"commands,omitempty"`
+	// Explain adds the resources that bind, and ExplainVNF why that VNF is not on a cheaper server.
+	Explain    bool   `json:"explain,omitempty"`
+	ExplainVNF *VNFID `json:"explain_vnf,omitempty"`
+}
+
+// VNFID names a VNF.
+type VNFID struct {
+	Flow     string `json:"flow"`
+	Position int    `json:"position"`
+}
+
+// ApplyRequest deploys a deployment, which must be valid.
+type ApplyRequest struct {
+	Deployment *spec.Deployment `json:"deployment"`
+	Solving
+	// Prune removes the flows that were added online.
+	Prune bool `json:"prune,omitempty"`
+	// Measured takes demands from the readings where there are enough.
+	Measured bool `json:"measured,omitempty"`
+	// TakeOver replaces what another state, or a newer copy of this one, runs on the servers.
+	TakeOver bool `json:"take_over,omitempty"`
+	// Timeout bounds each wait for VNFs to start or stop; 0 is the default.
+	Timeout time.Duration `json:"timeout_ns,omitempty"`
+}
+
+// DestroyRequest stops every VNF and forgets the deployment.
+type DestroyRequest struct {
+	// Force also forgets the servers that cannot be reached, with whatever still runs on them.
+	Force bool `json:"force,omitempty"`
+}
+
+// AddFlowRequest places one chain without moving any other.
+type AddFlowRequest struct {
+	Name string `json:"name"`
+	// Flow is an entry of a deployment file's flows, in JSON.
+	Flow json.RawMessage `json:"flow"`
+	// Algorithm is priced, which is the default, or online.
+	Algorithm placement.Algorithm `json:"algorithm,omitempty"`
+	// NoWait answers once the flow is stored, rather than once it forwards.
+	NoWait bool `json:"no_wait,omitempty"`
+}
+
+// RemoveFlowRequest stops one chain.
+type RemoveFlowRequest struct {
+	Name string `json:"name"`
+}
+
+// DrainRequest moves every VNF off a server, and keeps new ones from it.
+type DrainRequest struct {
+	Server string `json:"server"`
+	// Force goes on without the server's agent.
+	Force  bool `json:"force,omitempty"`
+	DryRun bool `json:"dry_run,omitempty"`
+}
+
+// UndrainRequest lets a server take VNFs again. It moves none.
+type UndrainRequest struct {
+	Server string `json:"server"`
+}
+
+// RebalanceRequest moves VNFs to lower the cost.
+type RebalanceRequest struct {
+	// MaxMoves bounds the moves that are made for gain.
+	MaxMoves int `json:"max_moves"`
+	// Measured takes demands from the readings where there are enough.
+	Measured bool `json:"measured,omitempty"`
+	DryRun   bool `json:"dry_run,omitempty"`
+	// Generation, if set, is that of a dry run. The request is refused if the
+	// deployment has changed since, so that what was shown is what is done, once.
+	Generation uint64 `json:"generation,omitempty"`
+}
+
+// TopRequest asks for readings.
+type TopRequest struct {
+	// Window adds the maxima and the samples of this much time before now.
+	Window time.Duration `json:"window_ns,omitempty"`
+}
+
+// LogsRequest asks for the end of a VNF's output.
+type LogsRequest struct {
+	VNFID
+	Lines int `json:"lines,omitempty"`
+}
+
+// EventsRequest selects events. An empty field selects all.
+type EventsRequest struct {
+	Flow   string `json:"flow,omitempty"`
+	Server string `json:"server,omitempty"`
+	// After leaves out the events up to this ID.
+	After uint64 `json:"after,omitempty"`
+	// Limit keeps only the newest.
+	Limit int `json:"limit,omitempty"`
+}

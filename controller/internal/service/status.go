@@ -1,0 +1,127 @@
+package service
+
+import (
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/controller/spec"
+	"mvdp/internal/steering"
+)
+
+// Status is what should run, beside what the agents say does.
+type Status struct {
+	Cost float64 `json:"cost"`
+	// LowerBound is 0 where flows have come or gone since it was last computed.
+	LowerBound float64 `json:"lower_bound"`
+	Generation uint64  `json:"generation"`
+	// Changing describes a change that is under way, or was interrupted.
+	Changing string         `json:"changing,omitempty"`
+	Servers  []ServerStatus `json:"servers"`
+	Flows    []Flow         `json:"flows"`
+	VNFs     []VNFStatus    `json:"vnfs"`
+}
+
+// The states of a server.
+const (
+	ServerReady       = "ready"
+	ServerDrained     = "drained"
+	ServerUnreachable = "unreachable"
+	ServerLost        = "lost"    // it was silent for so long that its VNFs were placed elsewhere
+	ServerRetired     = "retired" // it has left the deployment, and has yet to be told
+	ServerForeign     = "foreign" // its agent obeys another state
+)
+
+// ServerStatus is one server.
+type ServerStatus struct {
+	ServerLoad
+	State    string `json:"state"`
+	Reason   string `json:"reason,omitempty"`
+	AgentPID int    `json:"agent_pid"`
+	Agent    string `json:"agent"`
+	Type     string `json:"type"`
+	Platform string `json:"platform"`
+	// DataAddress is where senders reach its steering process.
+	DataAddress string `json:"data_address"`
+	// Cores lists one CPU of each core that NFs can be given.
+	Cores string `json:"cores"`
+	// FoldedOnto is, for an emulated server, the number of host CPUs that its CPUs share.
+	FoldedOnto int                `json:"folded_onto,omitempty"`
+	Daemons    []api.DaemonStatus `json:"daemons,omitempty"`
+}
+
+// Flow is how a flow's packets enter and leave.
+type Flow struct {
+	Name  string   `json:"name"`
+	Chain []string `json:"chain"`
+	// Rate is in bits a second.
+	Rate    float64        `json:"rate"`
+	Match   steering.Match `json:"match"`
+	Ingress []string       `json:"ingress"`
+	// Path is its NSH service path identifier.
+	Path   uint32      `json:"path"`
+	Egress spec.Egress `json:"egress"`
+	// Online means that it came by `flow add`, not from the file.
+	Online bool `json:"online,omitempty"`
+}
+
+// The states that a VNF can have beside those that an agent reports.
+const (
+	VNFUnknown api.State = "unknown" // its agent does not answer
+	VNFMissing api.State = "missing" // its agent has not been told of it, or it has no server
+	VNFStale   api.State = "stale"   // it runs, and should not
+)
+
+// VNFStatus is one VNF. While it moves it is listed on both servers.
+type VNFStatus struct {
+	VNF
+	State     api.State `json:"state"`
+	PID       int       `json:"pid"`
+	Since     time.Time `json:"since,omitzero"`
+	Restarts  int       `json:"restarts,omitempty"`
+	Repins    int       `json:"repins,omitempty"`
+	Reason    string    `json:"reason,omitempty"`
+	LastLines []string  `json:"last_lines,omitempty"`
+}
+
+// Logs is the end of a VNF's output.
+type Logs struct {
+	VNF
+	Lines []string `json:"lines"`
+}
+
+// Events run from oldest to newest.
+type Events struct {
+	Events []Event `json:"events"`
+}
+
+// The kinds of an Event.
+const (
+	EventApplied     = "applied"
+	EventDestroyed   = "destroyed"
+	EventFlowAdded   = "flow-added"
+	EventFlowRemoved = "flow-removed"
+	EventMoved       = "moved"
+	EventReplaced    = "replaced"
+	EventDrained     = "drained"
+	EventUndrained   = "undrained"
+	EventRebalanced  = "rebalanced"
+	EventMeasured    = "measured"
+	EventLost        = "server-lost"
+	EventReturned    = "server-returned"
+	EventSuspect     = "controller-suspect"
+	EventFailed      = "failed"
+)
+
+// Event is something that the controller did or saw.
+type Event struct {
+	ID       uint64    `json:"id"`
+	Time     time.Time `json:"time"`
+	Kind     string    `json:"kind"`
+	Flow     string    `json:"flow,omitempty"`
+	Position *int      `json:"position,omitempty"`
+	// Server is the one concerned. For a move it is the new one, and From the old.
+	Server string `json:"server,omitempty"`
+	From   string `json:"from,omitempty"`
+	// Message says what happened, and why.
+	Message string `json:"message"`
+}
