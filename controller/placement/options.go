@@ -42,6 +42,8 @@ type Options struct {
 	Workers int
 	// A is Algorithm 2's parameter a; 0 is the largest that its analysis allows.
 	A float64
+	// SkipBound spares Greedy, Online and Priced the LP that certifies them. The result's Prices are then nil, and its LowerBound means nothing.
+	SkipBound bool
 }
 
 // Result is a placement with its certificate.
