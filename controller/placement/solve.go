@@ -40,8 +40,10 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	return result, nil
 }
 
-func runAlgorithm(_ context.Context, p *Problem, o Options) (*Result, error) {
+func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	switch o.Algorithm {
+	case Greedy, Online:
+		return solveByArrival(ctx, p, o)
 	default:
 		return firstFit(p)
 	}

@@ -1,0 +1,77 @@
+package placement
+
+import (
+	"context"
+	"errors"
+	"fmt"
+)
+
+// solveByArrival runs Greedy, Online or Priced: it shows a Placer one flow at a time.
+func solveByArrival(ctx context.Context, p *Problem, o Options) (*Result, error) {
+	flows := p.chains()
+	placer, err := NewPlacer(p, nil, PlacerOptions{Expected: len(flows), A: o.A, Overbook: o.Overbook})
+	if err != nil {
+		return nil, err
+	}
+	result := &Result{Assignment: make([]int, 0, len(p.VNFs))}
+	var chain []Kind
+	for _, flow := range flows {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		chain = p.appendKinds(chain[:0], flow)
+		servers, err := placer.Admit(ctx, chain, flow.Spread, o.Algorithm)
+		if refusal := (*NoFitError)(nil); errors.As(err, &refusal) {
+			// Other choices for the earlier flows might have left room.
+			refusal.Proved = false
+			refusal.VNF += flow.First
+			refusal.Flow = p.flowIndex(refusal.VNF)
+		}
+		if err != nil {
+			return nil, err
+		}
+		result.Assignment = append(result.Assignment, servers...)
+	}
+	return result, nil
+}
+
+// chains returns the problem's flows, or one for each VNF where it lists none.
+func (p *Problem) chains() []Flow {
+	if len(p.Flows) > 0 {
+		return p.Flows
+	}
+	flows := make([]Flow, len(p.VNFs))
+	for j := range flows {
+		flows[j] = Flow{First: j, Length: 1}
+	}
+	return flows
+}
+
+func (p *Problem) appendKinds(kinds []Kind, flow Flow) []Kind {
+	for _, kind := range p.VNFs[flow.First : flow.First+flow.Length] {
+		kinds = append(kinds, p.Kinds[kind])
+	}
+	return kinds
+}
+
+// checkAssignment accepts nil, or a server or Unplaced for each VNF.
+func (p *Problem) checkAssignment(assignment []int) error {
+	if assignment != nil && len(assignment) != len(p.VNFs) {
+		return fmt.Errorf("the assignment has %d entries for %d VNFs", len(assignment), len(p.VNFs))
+	}
+	for j, server := range assignment {
+		if server < Unplaced || server >= len(p.Servers) {
+			return fmt.Errorf("VNF %d: server %d is not one of the %d servers", j, server, len(p.Servers))
+		}
+	}
+	return nil
+}
+
+func (p *Problem) checkServers(servers []int) error {
+	for _, server := range servers {
+		if server < 0 || server >= len(p.Servers) {
+			return fmt.Errorf("server %d is not one of the %d servers", server, len(p.Servers))
+		}
+	}
+	return nil
+}
