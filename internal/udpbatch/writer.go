@@ -1,0 +1,135 @@
+package udpbatch
+
+import (
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"os"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// What the kernel will cut out of one message.
+	maxSegments   = 64
+	maxJoinedSize = 65000
+	// maxJoinedDatagram keeps joined datagrams inside an Ethernet MTU, since the kernel does not fragment them.
+	maxJoinedDatagram = 1400
+)
+
+// Writer gathers datagrams for one destination. Those of equal size go to the
+// kernel as one message, which it cuts apart as late as it can.
+type Writer struct {
+	socket int
+	join   bool
+	data   []byte
+	runs   []run
+
+	messages []message
+	vectors  []unix.Iovec
+	options  []segmentOption
+}
+
+// run is count datagrams of one size, which follow each other in data from start.
+type run struct{ start, size, count int }
+
+// Dial returns a Writer with a socket of its own.
+func Dial(destination netip.AddrPort) (*Writer, error) {
+	socket, err := newSocket(destination.Addr())
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Connect(socket, socketAddress(destination)); err != nil {
+		unix.Close(socket)
+		return nil, fmt.Errorf("sending to UDP %s: %w", destination, err)
+	}
+	// The default buffer serves too, if less well.
+	_ = unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_SNDBUF, wantedBuffer)
+	join := unix.SetsockoptInt(socket, unix.IPPROTO_UDP, unix.UDP_SEGMENT, 0) == nil
+	return &Writer{socket: socket, join: join}, nil
+}
+
+// Add queues one datagram, made of head and body, until Flush. Head must not be empty.
+func (w *Writer) Add(head, body []byte) {
+	start, size := len(w.data), len(head)+len(body)
+	w.data = append(append(w.data, head...), body...)
+	if n := len(w.runs); n > 0 && w.join && size <= maxJoinedDatagram {
+		if last := &w.runs[n-1]; last.size == size && last.count < maxSegments && (last.count+1)*size <= maxJoinedSize {
+			last.count++
+			return
+		}
+	}
+	w.runs = append(w.runs, run{start: start, size: size, count: 1})
+}
+
+// Empty reports whether nothing is queued.
+func (w *Writer) Empty() bool { return len(w.runs) == 0 }
+
+// Flush sends what is queued, and counts the datagrams that the kernel took and those that it refused.
+// The error is the last refusal.
+func (w *Writer) Flush() (sent, refused int, err error) {
+	for runs, retried := w.runs, false; len(runs) > 0; {
+		taken, errno := w.send(runs)
+		switch {
+		case errno == 0:
+			for _, r := range runs[:taken] {
+				sent += r.count
+			}
+			runs, retried = runs[taken:], false
+		case !retried:
+			// A connected socket reports the ICMP error of an earlier datagram in place of sending this one.
+			retried = true
+		case runs[0].count > 1 && (errno == unix.EIO || errno == unix.EINVAL || errno == unix.EMSGSIZE):
+			// The route cannot take joined datagrams: it has a small MTU, or no checksum offload.
+			runs, w.join = singly(runs), false
+		default:
+			refused += runs[0].count
+			runs, retried, err = runs[1:], false, os.NewSyscallError("sendmmsg", errno)
+		}
+	}
+	w.data, w.runs = w.data[:0], w.runs[:0]
+	return sent, refused, err
+}
+
+func singly(runs []run) []run {
+	var single []run
+	for _, r := range runs {
+		for i := range r.count {
+			single = append(single, run{start: r.start + i*r.size, size: r.size, count: 1})
+		}
+	}
+	return single
+}
+
+func (w *Writer) send(runs []run) (taken int, errno unix.Errno) {
+	if len(w.messages) < len(runs) {
+		size := 2 * len(runs)
+		w.messages, w.vectors, w.options = make([]message, size), make([]unix.Iovec, size), make([]segmentOption, size)
+	}
+	for i, r := range runs {
+		w.describe(i, r)
+	}
+	count, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(w.socket),
+		uintptr(unsafe.Pointer(&w.messages[0])), uintptr(len(runs)), unix.MSG_DONTWAIT, 0, 0)
+	return int(count), errno
+}
+
+func (w *Writer) describe(i int, r run) {
+	w.vectors[i].Base = &w.data[r.start]
+	w.vectors[i].SetLen(r.size * r.count)
+	header := &w.messages[i].header
+	*header = unix.Msghdr{Iov: &w.vectors[i], Iovlen: 1}
+	if r.count > 1 {
+		const sizeOfSize = 2
+		option := &w.options[i]
+		option.header.Level, option.header.Type = unix.IPPROTO_UDP, unix.UDP_SEGMENT
+		option.header.SetLen(unix.CmsgLen(sizeOfSize))
+		binary.NativeEndian.PutUint16(option.size[:], uint16(r.size))
+		header.Control = (*byte)(unsafe.Pointer(option))
+		header.SetControllen(unix.CmsgSpace(sizeOfSize))
+	}
+}
+
+// Close releases the socket, without sending what is queued.
+func (w *Writer) Close() { unix.Close(w.socket) }

@@ -1,0 +1,156 @@
+package nf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"mvdp/internal/trail"
+	"mvdp/nfvm/embedded/internal/counters"
+	"mvdp/nfvm/embedded/internal/link"
+)
+
+// redial is the pause between looks for a steering process.
+const redial = 50 * time.Millisecond
+
+// Place is where an NF runs, and which VNF it is.
+type Place struct {
+	Dir       string
+	ServiceID int
+	Flow      string
+	Position  int
+}
+
+type process struct {
+	function function
+	stamp    trail.Stamp
+	slot     *counters.Slot
+	log      io.Writer
+}
+
+// Run forwards packets until ctx ends. It outlives steering processes, and attaches to each new one.
+func (p *Program) Run(ctx context.Context, place Place, log io.Writer) error {
+	release, err := holdMemory(p.hold)
+	if err != nil {
+		return err
+	}
+	defer release()
+	file, err := counters.Claim(place.Dir, place.ServiceID)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	nf := &process{function: p.function, stamp: trail.StampOf(place.Flow, place.Position), slot: &file.Slots[place.ServiceID], log: log}
+	defer func() { nf.function.tick(time.Now(), true, log) }()
+	for {
+		conn, err := nf.attach(ctx, place)
+		if ctx.Err() != nil {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		fmt.Fprintf(log, "%s is service %d, at position %d of flow %q\n", p.name, place.ServiceID, place.Position, place.Flow)
+		if err := nf.forward(ctx, conn); ctx.Err() == nil {
+			fmt.Fprintf(log, "lost the steering process (%v): waiting for the next\n", err)
+		}
+	}
+}
+
+// holdMemory makes bytes resident, outside the Go heap so that the collector does not count them.
+func holdMemory(bytes int) (release func(), err error) {
+	if bytes == 0 {
+		return func() {}, nil
+	}
+	memory, err := unix.Mmap(-1, 0, bytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	if err != nil {
+		return nil, fmt.Errorf("holding %d bytes: %w", bytes, err)
+	}
+	for i := 0; i < bytes; i += os.Getpagesize() {
+		memory[i] = 1
+	}
+	return func() { _ = unix.Munmap(memory) }, nil
+}
+
+func (nf *process) attach(ctx context.Context, place Place) (*net.UnixConn, error) {
+	for ctx.Err() == nil {
+		nf.slot.Progress.Add(1)
+		// A frozen steering process must not make this NF look hung.
+		attempt, cancel := context.WithTimeout(ctx, 4*counters.Heartbeat)
+		conn, err := link.Ask(attempt, place.Dir, link.Request{Attach: place.ServiceID})
+		cancel()
+		if !errors.Is(err, link.ErrNoSteering) && !errors.Is(err, context.DeadlineExceeded) {
+			return conn, err
+		}
+		time.Sleep(redial)
+	}
+	return nil, ctx.Err()
+}
+
+// forward serves one connection, sleeping whenever it has nothing to read or no room to write.
+func (nf *process) forward(ctx context.Context, conn *net.UnixConn) error {
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	pump := &pump{process: nf}
+	read, write := pump.read, pump.write
+	for err = nf.beat(conn); err == nil && pump.err == nil; {
+		if len(pump.output) > 0 {
+			err = raw.Write(write)
+		} else {
+			err = raw.Read(read)
+		}
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			err = nf.beat(conn)
+		}
+	}
+	return errors.Join(err, pump.err)
+}
+
+// beat runs in the packets' own loop, so it stops if they do.
+func (nf *process) beat(conn *net.UnixConn) error {
+	now := time.Now()
+	nf.slot.Progress.Add(1)
+	nf.function.tick(now, false, nf.log)
+	return conn.SetDeadline(now.Add(counters.Heartbeat))
+}
+
+// pump handles a batch in place and writes it back. Its methods return false to wait for the socket.
+type pump struct {
+	*process
+	reader link.Reader
+	// output is the unwritten rest of a batch of so many packets.
+	output  []byte
+	packets uint64
+	err     error
+}
+
+func (p *pump) read(socket uintptr) bool {
+	var batch link.Batch
+	batch, p.err = p.reader.Read(int(socket))
+	p.output, p.packets = batch, 0
+	for record := range batch.Records {
+		p.function.handle(record.Frame())
+		record.Trail().Add(p.stamp)
+		p.packets++
+	}
+	p.slot.Received.Add(p.packets)
+	return p.packets > 0 || p.err != nil
+}
+
+func (p *pump) write(socket uintptr) bool {
+	var written int
+	written, p.err = link.Write(int(socket), p.output)
+	if p.output = p.output[written:]; len(p.output) == 0 {
+		p.slot.Sent.Add(p.packets)
+	}
+	return written > 0 || p.err != nil
+}
