@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 )
 
 // FormatVersion is the version of the stored layout that this build reads and writes.
@@ -63,8 +64,8 @@ func CheckFormat(what string, version uint64) error {
 func CheckKeys(changes Changes) error {
 	const maxKeyBytes = 32 << 10
 	for key := range changes {
-		if key == "" || len(key) > maxKeyBytes {
-			return fmt.Errorf("a stored key has 1 to %d bytes, and %.40q has %d", maxKeyBytes, key, len(key))
+		if key == "" || len(key) > maxKeyBytes || !utf8.ValidString(key) {
+			return fmt.Errorf("a stored key is 1 to %d bytes of UTF-8, which %.40q is not", maxKeyBytes, key)
 		}
 	}
 	return nil
