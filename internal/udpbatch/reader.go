@@ -34,8 +34,8 @@ type Reader struct {
 }
 
 // Read passes a batch of the datagrams that wait on a socket to handle, which
-// must not keep them. It reports whether more may be waiting.
-func (r *Reader) Read(socket int, handle func(datagram []byte)) (more bool, err error) {
+// must not keep them.
+func (r *Reader) Read(socket int, handle func(datagram []byte)) error {
 	if r.buffers == nil {
 		r.buffers = make([]byte, readBatch*messageSize)
 		for i := range r.messages {
@@ -45,9 +45,9 @@ func (r *Reader) Read(socket int, handle func(datagram []byte)) (more bool, err 
 	count, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(socket),
 		uintptr(unsafe.Pointer(&r.messages[0])), readBatch, unix.MSG_DONTWAIT, 0, 0)
 	if errno == unix.EAGAIN {
-		return false, nil
+		return nil
 	} else if errno != 0 {
-		return false, os.NewSyscallError("recvmmsg", errno)
+		return os.NewSyscallError("recvmmsg", errno)
 	}
 	for i := range int(count) {
 		data, size := r.buffers[i*messageSize:][:r.messages[i].length], r.segmentSize(i)
@@ -57,7 +57,7 @@ func (r *Reader) Read(socket int, handle func(datagram []byte)) (more bool, err 
 		handle(data)
 		r.prepare(i)
 	}
-	return count == readBatch, nil
+	return nil
 }
 
 func (r *Reader) prepare(i int) {

@@ -93,7 +93,7 @@ func (p *plane) runRound(events []unix.EpollEvent) error {
 		if nf := p.bySocket[int(event.Fd)]; nf != nil {
 			p.collect(nf)
 		} else if slices.Contains(p.group.Sockets, int(event.Fd)) { // or else its NF was replaced since the wait
-			if _, err := p.reader.Read(int(event.Fd), p.receive); err != nil {
+			if err := p.reader.Read(int(event.Fd), p.receive); err != nil {
 				return err
 			}
 		}
