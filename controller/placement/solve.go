@@ -42,6 +42,8 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 
 func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	switch o.Algorithm {
+	case Opt:
+		return solveOpt(ctx, p, o)
 	case Greedy, Online:
 		return solveByArrival(ctx, p, o)
 	default:

@@ -80,3 +80,12 @@ func (a *Answer) Fork() *Answer {
 	fork.Nodes = 0
 	return &fork
 }
+
+// Exclude records that no plan costs limit or less, but for the best one.
+func (a *Answer) Exclude(limit float64) {
+	above := math.Nextafter(limit, math.Inf(1))
+	if a.grain > 0 {
+		above = max(above, a.grain*(math.Floor((limit-tie/2*math.Abs(limit))/a.grain)+1))
+	}
+	a.Raise(above)
+}

@@ -146,3 +146,13 @@ func Fits(demand, room []float64) bool {
 	}
 	return true
 }
+
+// PricedCost returns what a VNF costs on a server, with its demand paid for at
+// the given prices, one for each entry of Capacities.
+func (t *Table) PricedCost(vnf, server int, prices []float64) float64 {
+	cost := t.Cost(vnf, server)
+	for k, amount := range t.Demand(vnf, server) {
+		cost += amount * prices[server*t.Resources+k]
+	}
+	return cost
+}
