@@ -22,6 +22,8 @@ type Deployment struct {
 	Servers   []Server   `json:"servers"`
 	Functions []Function `json:"functions"`
 	Flows     []Flow     `json:"flows"`
+	// Notes tell the user how spellings that tools disagree on were read. Whoever loads a file shows them.
+	Notes []string `json:"-"`
 }
 
 // Amounts maps resources, in lower case, to quantities. Values may share one, so copy it before changing it.

@@ -1,0 +1,74 @@
+package spec
+
+import (
+	"mvdp/internal/document"
+	"mvdp/internal/steering"
+)
+
+// The limits of a deployment.
+const (
+	MaxVNFs      = 2_000_000
+	MaxServers   = 100_000
+	MaxResources = 16
+	MaxChain     = steering.MaxChain
+
+	maxFunctions = 100_000
+	maxNameBytes = 253
+)
+
+const (
+	overVNFs      = "the deployment is past the limit of 2,000,000 VNFs"
+	overServers   = "the deployment is past the limit of 100,000 servers"
+	overFunctions = "the deployment is past the limit of 100,000 functions"
+	overChain     = "this chain is past the limit of 254 VNFs in a chain"
+	overResources = "the deployment is past the limit of 16 resources"
+)
+
+// limits counts a file's servers and VNFs before any value is built for them.
+func (r *reader) limits(root document.Node) {
+	servers := 0
+	quiet := document.NewChecker("") // the reader reports a faulty count, with the other faults
+	for server := range root.Get("servers").Items() {
+		if servers += quiet.Int(server.Get("count"), 1, 1, mostCount); servers > MaxServers {
+			r.Errorf(server, overServers)
+			break
+		}
+	}
+	if functions := root.Get("functions"); functions.Len() > maxFunctions {
+		r.Errorf(functions, overFunctions)
+	}
+	vnfs := 0
+	for flow := range root.Get("flows").Items() {
+		if vnfs += max(1, r.chainLimit(flow)); vnfs > MaxVNFs {
+			r.Errorf(flow, overVNFs)
+			break
+		}
+	}
+}
+
+// mostCount lets any count through that could be meant, so that the refusal names the limit on servers.
+const mostCount = 1 << 62
+
+func (r *reader) chainLimit(flow document.Node) (length int) {
+	chain := flow.Get("chain")
+	if length = chain.Len(); length > MaxChain {
+		r.Errorf(chain, overChain)
+	}
+	return min(length, MaxChain)
+}
+
+// sizes is limits for values that did not come from a file.
+func (r *rules) sizes() {
+	vnfs := 0
+	for i := range r.d.Flows {
+		vnfs += len(r.d.Flows[i].Chain)
+	}
+	switch whole := (document.Node{}); {
+	case vnfs > MaxVNFs:
+		r.Errorf(whole, overVNFs)
+	case len(r.d.Servers) > MaxServers:
+		r.Errorf(whole, overServers)
+	case len(r.d.Functions) > maxFunctions:
+		r.Errorf(whole, overFunctions)
+	}
+}

@@ -1,0 +1,66 @@
+package spec
+
+import (
+	"errors"
+	"io"
+
+	"mvdp/internal/document"
+)
+
+// Load reads and validates a deployment file in YAML, JSON or TOML. The path "-"
+// is stdin. An error lists every fault of the file, each with its place.
+func Load(path string, stdin io.Reader) (*Deployment, error) {
+	name, data, err := document.ReadFile(path, stdin)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(name, data)
+}
+
+// Parse is Load for a file that has been read already. Its name gives the format, and is used in messages.
+func Parse(name string, data []byte) (*Deployment, error) {
+	root, err := decode(name, data)
+	if err != nil && !errors.Is(err, document.ErrOverLimit) {
+		return nil, err
+	}
+	r := newReader(name)
+	if r.limits(root); r.Err() != nil {
+		return nil, r.Err()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if !root.Given() {
+		return nil, document.Faultf(name, document.Place{}, "it is empty; a deployment has servers, functions and flows")
+	}
+	deployment := r.deployment(root)
+	newRules(deployment, r.Checker, r.places).deployment()
+	if err := r.Err(); err != nil {
+		return nil, err
+	}
+	return deployment, nil
+}
+
+// ParseFlow reads one flow, written as an entry of a file's flows, and checks it
+// against the deployment's servers and functions. It does not look at the other flows.
+func (d *Deployment) ParseFlow(name string, data []byte) (Flow, error) {
+	root, err := document.Decode(name, data)
+	if err != nil {
+		return Flow{}, err
+	}
+	r := newReader(name)
+	r.chainLimit(root)
+	flow := r.flow(root)
+	newRules(d, r.Checker, places{}).flow(&flow, root)
+	return flow, r.Err()
+}
+
+// Validate checks a Deployment that did not come from Parse, by the same rules.
+func (d *Deployment) Validate() error {
+	checker := document.NewChecker("the deployment")
+	rules := newRules(d, checker, places{})
+	if rules.sizes(); checker.Err() == nil {
+		rules.deployment()
+	}
+	return checker.Err()
+}

@@ -1,0 +1,89 @@
+package spec
+
+import (
+	"mvdp/internal/document"
+	"mvdp/internal/quantity"
+	"mvdp/internal/steering"
+)
+
+func (r *reader) flow(n document.Node) Flow {
+	if !r.isEntry(n, "a flow", flowKeys) {
+		return Flow{}
+	}
+	return Flow{
+		Name:    r.required(n, "a flow", "name"),
+		Chain:   r.chain(n.Get("chain")),
+		Rate:    document.Value(r.Checker, n.Get("rate"), 0, quantity.ParseRate),
+		Spread:  r.Bool(n.Get("spread"), false),
+		Match:   r.match(n.Get("match")),
+		Ingress: r.words(n.Get("ingress")),
+		Egress:  r.egress(n.Get("egress")),
+	}
+}
+
+func (r *reader) chain(n document.Node) []Step {
+	chain := make([]Step, 0, min(n.Len(), MaxChain))
+	for step := range r.List(n) {
+		if len(chain) == MaxChain {
+			break
+		}
+		chain = append(chain, r.step(step))
+	}
+	return chain
+}
+
+func (r *reader) step(n document.Node) Step {
+	if n.Kind() != document.Map {
+		return Step{Function: r.word(n)}
+	}
+	r.Keys(n, "a step of a chain", stepKeys...)
+	step := Step{Function: r.required(n, "a step of a chain", "function")}
+	if n.Len() > 1 {
+		override := r.profile(n)
+		step.Override = &override
+	}
+	return step
+}
+
+func (r *reader) match(n document.Node) *steering.Match {
+	if !r.Keys(n, "a match", matchKeys...) {
+		return nil
+	}
+	var m steering.Match
+	sound := true
+	m.Protocol = noting(r, &sound, n.Get("protocol"), parseProtocol)
+	m.Source = noting(r, &sound, n.Get("source"), parseNetwork)
+	m.Destination = noting(r, &sound, n.Get("destination"), parseNetwork)
+	m.SourcePorts = noting(r, &sound, n.Get("source_port"), parsePorts)
+	m.DestinationPorts = noting(r, &sound, n.Get("destination_port"), parsePorts)
+	if !sound {
+		return nil // half a match is wider than was meant, and would seem to clash with others
+	}
+	return &m
+}
+
+// noting reads a value, and clears sound if that fails.
+func noting[T any](r *reader, sound *bool, n document.Node, parse func(string) (T, error)) T {
+	var zero T
+	read := !n.Given()
+	value := document.Value(r.Checker, n, zero, func(text string) (T, error) {
+		value, err := parse(text)
+		read = err == nil
+		return value, err
+	})
+	*sound = *sound && read
+	return value
+}
+
+func (r *reader) egress(n document.Node) Egress {
+	var egress Egress
+	if n.Kind() == document.Scalar {
+		egress.Server = r.word(n)
+	} else if r.Keys(n, "an egress", egressKeys...) {
+		egress.Server = r.word(n.Get("server"))
+		egress.Address = document.Value(r.Checker, n.Get("address"), egress.Address, parseEndpoint)
+		egress.MAC = document.Value(r.Checker, n.Get("mac"), "", parseMAC)
+		egress.Port = r.Int(n.Get("port"), 0, 0, 255)
+	}
+	return egress
+}

@@ -1,0 +1,118 @@
+package spec
+
+import (
+	"math"
+	"slices"
+
+	"mvdp/internal/document"
+	"mvdp/internal/quantity"
+	"mvdp/internal/steering"
+)
+
+func (r *rules) flow(flow *Flow, at document.Node) {
+	about := subject{"flow", flow.Name}
+	r.name(about, at)
+	r.number(about, "rate", flow.Rate, at)
+	switch {
+	case len(flow.Chain) == 0:
+		r.Errorf(field(at, "chain"), "%s needs a chain of at least one function", about)
+	case len(flow.Chain) > MaxChain:
+		r.Errorf(at.Get("chain"), "%s: %s", about, overChain)
+	}
+	for position := range flow.Chain {
+		r.step(flow, position, at)
+	}
+	for i := range flow.Ingress {
+		r.server(about, &flow.Ingress[i], item(at.Get("ingress"), i))
+		if slices.Index(flow.Ingress, flow.Ingress[i]) < i {
+			r.Errorf(item(at.Get("ingress"), i), "%s repeats the ingress %q", about, flow.Ingress[i])
+		}
+	}
+	if flow.Egress.Server != "" {
+		r.server(about, &flow.Egress.Server, field(at.Get("egress"), "server"))
+	}
+	if flow.Egress.Exit != (steering.Exit{}) {
+		if err := flow.Egress.Validate(); err != nil {
+			r.Errorf(at.Get("egress"), "the egress of %s: %v", about, err)
+		}
+	}
+	if flow.Match != nil {
+		if err := flow.Match.Validate(); err != nil {
+			r.Errorf(at.Get("match"), "%s: %v", about, err)
+		}
+	}
+}
+
+func (r *rules) server(about subject, name *string, at document.Node) {
+	if _, known := r.servers.resolve(name); !known && !reported(*name, at) {
+		r.Errorf(at, "%s names the unknown server %q%s", about, *name, r.Hint(*name, r.servers.inOrder))
+	}
+}
+
+func (r *rules) step(flow *Flow, position int, flowAt document.Node) {
+	about, step := subject{"flow", flow.Name}, &flow.Chain[position]
+	at := func() document.Node { return item(flowAt.Get("chain"), position) }
+	if step.Override != nil {
+		r.profile(about, step.Override, at())
+	}
+	index, known := r.functions.resolve(&step.Function)
+	if !known {
+		if !r.Full() && !reported(step.Function, flowAt) {
+			r.Errorf(field(at(), "function"), "%s names the unknown function %q%s", about, step.Function, r.Hint(step.Function, r.functions.inOrder))
+		}
+		return
+	}
+	if flow.Rate == 0 || !slices.Contains(r.resources, Cores) {
+		return
+	}
+	function := &r.d.Functions[index]
+	for _, serverType := range namedTypes(function, step) {
+		layers := layersOf(function, step, serverType)
+		if cores := layers.demand(Cores, flow.Rate); !isWhole(cores) && isWhole(layers.demand(Cores, 0)) {
+			r.Errorf(at(), "at %s, %s of %s needs %g cores, but cores are dedicated and whole; %s",
+				quantity.FormatRate(flow.Rate), step.Function, about, cores, sharedCPUHint)
+			return
+		}
+	}
+}
+
+// isWhole forgives the rounding in a product such as 0.1 × 30.
+func isWhole(value float64) bool { return math.Abs(value-math.Round(value)) < 1e-9 }
+
+// namedTypes lists the server types on which a VNF's needs can differ, with "" for all the others.
+func namedTypes(function *Function, step *Step) []string {
+	types := []string{""}
+	for _, override := range function.ByType {
+		types = append(types, override.Type)
+	}
+	if step.Override != nil {
+		for _, override := range step.Override.ByType {
+			types = append(types, override.Type)
+		}
+	}
+	return types
+}
+
+// claims finds flows that claim the same packets. Default matches are hashes of
+// distinct names, so they are compared only with the matches that were written.
+func (r *rules) claims() {
+	var claims steering.Claims
+	written := false
+	for i := range r.d.Flows {
+		if flow := &r.d.Flows[i]; flow.Match != nil && flow.Match.Validate() == nil {
+			written = true
+			if holder, ok := claims.Claim(flow.Name, *flow.Match); !ok {
+				r.Errorf(nodeAt(r.places.flows, i).Get("match"), "flows %q and %q claim the same packets; narrow a match so that each packet has one flow", holder, flow.Name)
+			}
+		}
+	}
+	for i := 0; written && i < len(r.d.Flows); i++ {
+		flow, at := &r.d.Flows[i], nodeAt(r.places.flows, i)
+		if flow.Match != nil || at.Get("match").Kind() == document.Map {
+			continue
+		}
+		if holder, found := claims.Conflict(flow.Packets()); found {
+			r.Errorf(at, "flows %q and %q claim the same packets: %q has no match, so its packets are %s", holder, flow.Name, flow.Name, flow.Packets())
+		}
+	}
+}

@@ -1,0 +1,218 @@
+package spec
+
+import (
+	"bufio"
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mvdp/internal/quantity"
+	"mvdp/internal/steering"
+)
+
+// Write writes a deployment as a YAML file that Parse reads back as the same values.
+func Write(w io.Writer, d *Deployment) error {
+	out := bufio.NewWriter(w)
+	fmt.Fprintln(out, "servers:")
+	for rest := d.Servers; len(rest) > 0; {
+		entry, count := serverEntry(rest)
+		entry.writeItem(out)
+		rest = rest[count:]
+	}
+	fmt.Fprintln(out, "\nfunctions:"+emptyList(len(d.Functions)))
+	for i := range d.Functions {
+		functionEntry(&d.Functions[i]).writeItem(out)
+	}
+	fmt.Fprintln(out, "\nflows:"+emptyList(len(d.Flows)))
+	for i := range d.Flows {
+		flowEntry(&d.Flows[i]).writeItem(out)
+	}
+	return out.Flush()
+}
+
+func emptyList(length int) string {
+	if length == 0 {
+		return " []"
+	}
+	return ""
+}
+
+// entry is a YAML map, as "key: value" texts.
+type entry []string
+
+// with adds a value that is YAML already, unless it is empty.
+func (e entry) with(key, value string) entry {
+	if value == "" {
+		return e
+	}
+	return append(e, key+": "+value)
+}
+
+func (e entry) inline() string {
+	if len(e) == 0 {
+		return ""
+	}
+	return "{" + strings.Join(e, ", ") + "}"
+}
+
+func (e entry) writeItem(out io.Writer) { fmt.Fprintf(out, "  - %s\n", strings.Join(e, "\n    ")) }
+
+var (
+	plainWord   = regexp.MustCompile(`^[A-Za-z][\w.-]*$`)
+	specialWord = regexp.MustCompile(`^(?i:y|n|yes|no|on|off|true|false|null)$`)
+)
+
+// scalar quotes text wherever any YAML reader could take it for something else.
+func scalar(text string) string {
+	if plainWord.MatchString(text) && !specialWord.MatchString(text) {
+		return text
+	}
+	return strconv.Quote(text) // Go's escapes are among YAML's
+}
+
+// unless returns a scalar, or nothing where it is the default.
+func unless(text, byDefault string) string {
+	if text == byDefault {
+		return ""
+	}
+	return scalar(text)
+}
+
+func list[T any](items []T, format func(T) string) string {
+	if len(items) == 0 {
+		return ""
+	}
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = format(item)
+	}
+	return "[" + strings.Join(texts, ", ") + "]"
+}
+
+// serverEntry describes the first server, with those after it that were counted with it.
+func serverEntry(servers []Server) (e entry, count int) {
+	first := servers[0]
+	pattern, count := countedPattern(servers)
+	if count == 0 {
+		e, pattern, count = e.with("name", scalar(first.Name)), first.Agent, 1
+		first.Group = ""
+	} else {
+		e = e.with("name", scalar(first.Group)).with("count", strconv.Itoa(count))
+	}
+	e = e.with("agent", unless(pattern, "")).with("type", unless(first.Type, cmp.Or(first.Group, first.Name)))
+	if first.Price != 1 {
+		e = e.with("price", quantity.ExactNumber(first.Price))
+	}
+	return e.with("capacity", amountsEntry(first.Capacity).inline()), count
+}
+
+// countedPattern returns the size and the agent pattern of the group that servers
+// start with, or 0 if its members are no longer what one counted entry gives.
+func countedPattern(servers []Server) (pattern string, count int) {
+	template := servers[0]
+	for count < len(servers) && template.Group != "" && servers[count].Group == template.Group {
+		count++
+	}
+	if count > 1 {
+		first, second := template.Agent, servers[1].Agent
+		template.Agent = ""
+		for i := range min(len(first), len(second)) {
+			if first[i] == second[i] {
+				template.Agent += first[i : i+1]
+			} else {
+				template.Agent += numberMark
+			}
+		}
+	}
+	for i, server := range servers[:count] {
+		want := template.numbered(template.Group, i+1)
+		if server.Name != want.Name || server.Agent != want.Agent || server.Type != want.Type || server.Price != want.Price ||
+			!maps.Equal(server.Capacity, want.Capacity) || i > 0 && server.Agent != "" && server.Agent == template.Agent {
+			return "", 0
+		}
+	}
+	return template.Agent, count
+}
+
+func amountsEntry(amounts Amounts) (e entry) {
+	for _, resource := range slices.Sorted(maps.Keys(amounts)) {
+		format := quantity.ExactNumber
+		if isBytes(resource) {
+			format = quantity.ExactBytes
+		}
+		e = e.with(scalar(resource), format(amounts[resource]))
+	}
+	return e
+}
+
+func functionEntry(f *Function) entry {
+	return entry{}.with("name", scalar(f.Name)).with("run", unless(f.Run, f.Name)).with("args", list(f.Args, scalar)).withProfile(&f.Profile)
+}
+
+func (e entry) withNeeds(n *Needs) entry {
+	if n.Cost != nil {
+		e = e.with("cost", quantity.ExactNumber(*n.Cost))
+	}
+	return e.with("demand", amountsEntry(n.Demand).inline()).with("demand_per_gbps", amountsEntry(n.DemandPerGbps).inline())
+}
+
+func (e entry) withProfile(p *Profile) entry {
+	byType := list(p.ByType, func(t TypeNeeds) string { return entry{}.with("type", scalar(t.Type)).withNeeds(&t.Needs).inline() })
+	return e.withNeeds(&p.Needs).with("by_type", byType).with("only", list(p.Only, scalar)).with("avoid", list(p.Avoid, scalar))
+}
+
+func flowEntry(f *Flow) entry {
+	e := entry{}.with("name", scalar(f.Name)).with("chain", list(f.Chain, stepValue))
+	if f.Rate != 0 {
+		e = e.with("rate", quantity.ExactRate(f.Rate))
+	}
+	if f.Spread {
+		e = e.with("spread", "true")
+	}
+	if f.Match != nil {
+		e = e.with("match", matchEntry(f.Match).inline())
+	}
+	return e.with("ingress", list(f.Ingress, scalar)).with("egress", egressEntry(&f.Egress).inline())
+}
+
+func stepValue(s Step) string {
+	if s.Override == nil {
+		return scalar(s.Function)
+	}
+	return entry{}.with("function", scalar(s.Function)).withProfile(s.Override).inline()
+}
+
+func matchEntry(m *steering.Match) entry {
+	network := func(prefix netip.Prefix) string {
+		if !prefix.IsValid() {
+			return ""
+		}
+		return strings.TrimSuffix(prefix.String(), "/32")
+	}
+	ports := func(ports steering.PortRange) string {
+		if ports == (steering.PortRange{}) {
+			return ""
+		}
+		return ports.String()
+	}
+	return entry{}.with("protocol", steering.ProtocolName(m.Protocol)).
+		with("source", network(m.Source)).with("source_port", ports(m.SourcePorts)).
+		with("destination", network(m.Destination)).with("destination_port", ports(m.DestinationPorts))
+}
+
+func egressEntry(egress *Egress) entry {
+	e := entry{}.with("server", unless(egress.Server, ""))
+	if egress.Address.IsValid() {
+		e = e.with("address", scalar(egress.Address.String()))
+	}
+	if e = e.with("mac", unless(egress.MAC, "")); egress.Port != 0 {
+		e = e.with("port", strconv.Itoa(egress.Port))
+	}
+	return e
+}
