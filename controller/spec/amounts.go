@@ -53,7 +53,17 @@ func (l layers) cost() float64 {
 
 // demand returns what the VNF uses of a resource at a rate in bits a second.
 func (l layers) demand(resource string, rate float64) float64 {
-	var fixed, perGbps float64
+	fixed, perGbps := l.terms(resource)
+	// The conversion keeps the product from being fused into the sum, which would differ between processors.
+	return fixed + float64(perGbps*(rate/bitsPerGbps))
+}
+
+// DemandOn returns the two terms of a function's demand for a resource on a type of server.
+func (f *Function) DemandOn(serverType, resource string) (fixed, perGbps float64) {
+	return layersOf(f, &Step{}, serverType).terms(resource)
+}
+
+func (l layers) terms(resource string) (fixed, perGbps float64) {
 	for i := len(l) - 1; i >= 0; i-- {
 		if l[i] == nil {
 			continue
@@ -65,6 +75,5 @@ func (l layers) demand(resource string, rate float64) float64 {
 			perGbps = amount
 		}
 	}
-	// The conversion keeps the product from being fused into the sum, which would differ between processors.
-	return fixed + float64(perGbps*(rate/bitsPerGbps))
+	return fixed, perGbps
 }
