@@ -2,10 +2,14 @@ package command
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
+
+	"mvdp/controller/internal/site"
+	"mvdp/internal/cli"
 )
 
 // systemStateDir is root's default, and the folder that the systemd unit uses.
@@ -13,31 +17,46 @@ const systemStateDir = "/var/lib/mvdp/controller"
 
 // location says where a deployment's state and the credentials for it are.
 type location struct {
-	state, store, server, pki string
+	site.Site
+	server string
 }
 
-// stateFlags adds the flags of a command that works on the state itself.
-func stateFlags(command *cobra.Command) *location {
+// folderFlags adds the flags of a command that needs only credentials.
+func folderFlags(command *cobra.Command) *location {
 	var at location
 	flags := command.Flags()
-	flags.StringVar(&at.state, "state", cmp.Or(os.Getenv("MVDP_STATE"), defaultStateDir()), "`folder` of the controller's state ($MVDP_STATE)")
-	flags.StringVar(&at.store, "store", os.Getenv("MVDP_STORE"), "keep the state in etcd at this `URL`, such as etcd://host:2379 ($MVDP_STORE)")
-	flags.StringVar(&at.pki, "pki", os.Getenv("MVDP_PKI"), "`folder` of the TLS credentials (default STATE/pki, $MVDP_PKI)")
+	flags.StringVar(&at.Dir, "state", cmp.Or(os.Getenv("MVDP_STATE"), defaultStateDir()), "`folder` of the controller's state ($MVDP_STATE)")
+	flags.StringVar(&at.PKI, "pki", os.Getenv("MVDP_PKI"), "`folder` of the TLS credentials (default STATE/pki, $MVDP_PKI)")
 	// These fail only for a flag that is missing.
 	_ = command.MarkFlagDirname("state")
 	_ = command.MarkFlagDirname("pki")
 	return &at
 }
 
-// locationFlags adds the flags of a command that a running `serve` can carry out instead.
-func locationFlags(command *cobra.Command) *location {
-	at := stateFlags(command)
-	command.Flags().StringVar(&at.server, "server", os.Getenv("MVDP_SERVER"), "send the command to the 'controller serve' at this `URL` ($MVDP_SERVER)")
+// stateFlags adds the flags of a command that works on the state itself.
+func stateFlags(command *cobra.Command) *location {
+	at := folderFlags(command)
+	flags := command.Flags()
+	flags.StringVar(&at.Store, "store", os.Getenv("MVDP_STORE"), "keep the state in etcd at this `URL`, such as etcd://host:2379 ($MVDP_STORE)")
+	flags.StringVar(&at.StoreTLS.CA, "store-ca", os.Getenv("MVDP_STORE_CA"), "`file` of the CA that signed etcd's certificate ($MVDP_STORE_CA)")
+	flags.StringVar(&at.StoreTLS.Cert, "store-cert", os.Getenv("MVDP_STORE_CERT"), "`file` of the client certificate for etcd ($MVDP_STORE_CERT)")
+	flags.StringVar(&at.StoreTLS.Key, "store-key", os.Getenv("MVDP_STORE_KEY"), "`file` of that certificate's key ($MVDP_STORE_KEY)")
 	return at
 }
 
-func (at *location) pkiDir() string {
-	return cmp.Or(at.pki, filepath.Join(at.state, "pki"))
+// locationFlags adds the flags of a command that a running `serve` can carry out instead.
+func locationFlags(command *cobra.Command) *location {
+	at := stateFlags(command)
+	command.Flags().StringVar(&at.server, "server", os.Getenv("MVDP_SERVER"),
+		"send the command to the 'controller serve' at this `URL`, or at any of several with commas between ($MVDP_SERVER)")
+	command.MarkFlagsMutuallyExclusive("server", "store")
+	return at
+}
+
+func (at *location) openWriter(command *cobra.Command) (site.Writer, error) {
+	return at.OpenWriter(command.Context(), command.CommandPath(), func(reason error) {
+		fmt.Fprintf(command.ErrOrStderr(), "Waiting: %s.\n", cli.Printable(reason.Error()))
+	})
 }
 
 func defaultStateDir() string {

@@ -29,6 +29,8 @@ Exit status: 0 done, 1 failed while running, 2 bad input or usage, 3 does not fi
 	}
 	for _, subcommand := range []func() *cobra.Command{
 		// One to a line, in alphabetical order.
+		newPKICommand,
+		newStateCommand,
 	} {
 		root.AddCommand(subcommand())
 	}

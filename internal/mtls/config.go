@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
+	"net"
+	"net/http"
 	"os"
 	"path/filepath"
 	"sync"
-	"time"
 )
 
 // Files are the paths of one holder's credentials, in PEM.
@@ -33,19 +35,19 @@ func ServerConfig(files Files) (*tls.Config, error) {
 	if own := identityOf(source.loaded.pair.Leaf); !own.Role.Serves() {
 		return nil, fmt.Errorf("%s is the certificate of %s, which cannot serve", files.Cert, own)
 	}
-	return &tls.Config{
-		MinVersion: tls.VersionTLS13,
-		GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
-			current := source.current()
-			return &tls.Config{
-				MinVersion:             tls.VersionTLS13,
-				Certificates:           []tls.Certificate{current.pair},
-				ClientCAs:              current.authorities,
-				ClientAuth:             tls.RequireAndVerifyClientCert,
-				SessionTicketsDisabled: true,
-			}, nil
-		},
-	}, nil
+	config := &tls.Config{MinVersion: tls.VersionTLS13}
+	config.GetConfigForClient = func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		current := source.current()
+		return &tls.Config{
+			MinVersion:             tls.VersionTLS13,
+			Certificates:           []tls.Certificate{current.pair},
+			ClientCAs:              current.authorities,
+			ClientAuth:             tls.RequireAndVerifyClientCert,
+			SessionTicketsDisabled: true,
+			NextProtos:             config.NextProtos,
+		}, nil
+	}
+	return config, nil
 }
 
 // ClientConfig trusts only a server that has the given role and a certificate for
@@ -60,18 +62,42 @@ func ClientConfig(files Files, server Role) (*tls.Config, error) {
 		RootCAs:    source.loaded.authorities,
 		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
 			pair := &source.current().pair
-			if time.Now().After(pair.Leaf.NotAfter) {
-				return nil, expired(pair.Leaf)
+			if err := checkCurrent(pair.Leaf); err != nil {
+				return nil, refusal{err}
 			}
 			return pair, nil
 		},
 		VerifyConnection: func(state tls.ConnectionState) error {
 			if peer := identityOf(state.PeerCertificates[0]); peer.Role != server {
-				return fmt.Errorf("expected the role %s at this address, and found %s", server, peer)
+				return refusal{fmt.Errorf("expected the role %s at this address, and found %s", server, peer)}
 			}
 			return nil
 		},
 	}, nil
+}
+
+type refusal struct{ error }
+
+// IsRefusal reports whether a connection failed because one side would not
+// accept the other, so that trying again cannot help.
+func IsRefusal(err error) bool {
+	var (
+		own        refusal
+		unverified *tls.CertificateVerificationError
+		notTLS     tls.RecordHeaderError
+		network    *net.OpError
+	)
+	return errors.As(err, &own) || errors.As(err, &unverified) || errors.As(err, &notTLS) || errors.Is(err, http.ErrSchemeMismatch) ||
+		errors.As(err, &network) && network.Op == "remote error"
+}
+
+// Describe returns what the certificate says.
+func (f Files) Describe() (Issued, error) {
+	certificate, err := readCertificate(f.Cert)
+	if err != nil {
+		return Issued{}, err
+	}
+	return describe(filepath.Dir(f.Cert), certificate), nil
 }
 
 type credentials struct {

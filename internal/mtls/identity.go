@@ -68,9 +68,9 @@ func Authorize(w http.ResponseWriter, r *http.Request, allowed ...Role) (Identit
 	}
 	certificate := r.TLS.VerifiedChains[0][0]
 	peer := identityOf(certificate)
-	if time.Now().After(certificate.NotAfter) {
+	if err := checkCurrent(certificate); err != nil {
 		w.Header().Set("Connection", "close")
-		return peer, expired(certificate)
+		return peer, err
 	}
 	if !slices.Contains(allowed, peer.Role) {
 		return peer, fmt.Errorf("the certificate of %s does not allow %s %s", peer, r.Method, r.URL.EscapedPath())
@@ -78,7 +78,10 @@ func Authorize(w http.ResponseWriter, r *http.Request, allowed ...Role) (Identit
 	return peer, nil
 }
 
-func expired(certificate *x509.Certificate) error {
+func checkCurrent(certificate *x509.Certificate) error {
+	if time.Now().Before(certificate.NotAfter) {
+		return nil
+	}
 	return fmt.Errorf("the certificate of %s expired on %s: renew it with 'controller pki renew'",
 		identityOf(certificate), certificate.NotAfter.Format(time.RFC3339))
 }

@@ -33,7 +33,15 @@ type Issued struct {
 	Expires time.Time `json:"expires"`
 	// Dir is the folder to copy to the holder.
 	Dir string `json:"dir"`
+
+	certificate *x509.Certificate
 }
+
+// Covers reports whether the certificate is valid for a host name or address.
+func (i Issued) Covers(host string) bool { return i.certificate.VerifyHostname(host) == nil }
+
+// CheckCurrent says what to do about a certificate that has expired.
+func (i Issued) CheckCurrent() error { return checkCurrent(i.certificate) }
 
 // Files names the credentials in Dir.
 func (i Issued) Files() Files { return FilesIn(i.Dir) }
@@ -52,7 +60,12 @@ func (r Request) Validate() error {
 	case !r.Role.Serves() && len(r.Hosts) > 0:
 		return fmt.Errorf("%s accepts no connections, so it takes no host", r.Identity)
 	}
-	for _, host := range r.Hosts {
+	return CheckHosts(r.Hosts)
+}
+
+// CheckHosts refuses what a certificate cannot name.
+func CheckHosts(hosts []string) error {
+	for _, host := range hosts {
 		if net.ParseIP(host) == nil && !dnsName.MatchString(host) {
 			return fmt.Errorf("%q is neither a host name nor an IP address: give it in ASCII, without a port", host)
 		}
@@ -133,7 +146,7 @@ func (a *Authority) sign(request Request, key crypto.PublicKey) (*x509.Certifica
 }
 
 func describe(dir string, certificate *x509.Certificate) Issued {
-	issued := Issued{Identity: identityOf(certificate), Hosts: slices.Clone(certificate.DNSNames), Expires: certificate.NotAfter, Dir: dir}
+	issued := Issued{Identity: identityOf(certificate), Hosts: slices.Clone(certificate.DNSNames), Expires: certificate.NotAfter, Dir: dir, certificate: certificate}
 	for _, address := range certificate.IPAddresses {
 		issued.Hosts = append(issued.Hosts, address.String())
 	}

@@ -24,17 +24,11 @@ func TestReadOnlyCreatesNothing(t *testing.T) {
 }
 
 func TestSecondWriterIsToldWhoHoldsTheState(t *testing.T) {
-	for holder, advice := range map[string]string{
-		"controller apply":                           "when it has finished",
-		"controller serve at https://a.example:7401": "--server",
-	} {
-		dir := t.TempDir()
-		closedAtEnd(t, must(store.Open(t.Context(), dir, holder)))
-		_, err := store.Open(t.Context(), dir, "controller drain")
-		if !errors.Is(err, store.ErrBusy) || !strings.Contains(err.Error(), fmt.Sprintf("%s (pid %d)", holder, os.Getpid())) ||
-			!strings.Contains(err.Error(), advice) {
-			t.Errorf("got %v", err)
-		}
+	dir := t.TempDir()
+	closedAtEnd(t, must(store.Open(t.Context(), dir, "controller apply")))
+	_, err := store.Open(t.Context(), dir, "controller drain")
+	if !errors.Is(err, store.ErrBusy) || !strings.Contains(err.Error(), fmt.Sprintf("controller apply (pid %d)", os.Getpid())) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"time"
 )
+
+const lockName = "lock"
 
 // transactionWait is far longer than any transaction, so it runs out only
 // behind a process that was stopped in the middle of one.
@@ -19,7 +19,7 @@ const transactionWait = 30 * time.Second
 // lockFolder makes this process the folder's only writer. The kernel releases
 // the lock however the process ends.
 func lockFolder(dir, holder string) (*os.File, error) {
-	file, err := os.OpenFile(filepath.Join(dir, "lock"), os.O_RDWR|os.O_CREATE, 0o600)
+	file, err := os.OpenFile(filepath.Join(dir, lockName), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("locking the state: %w", err)
 	}
@@ -28,8 +28,7 @@ func lockFolder(dir, holder string) (*os.File, error) {
 		if !errors.Is(err, syscall.EWOULDBLOCK) {
 			return nil, fmt.Errorf("locking the state in %s: %w", dir, err)
 		}
-		other, _ := io.ReadAll(io.LimitReader(file, 1024))
-		return nil, Busy("the state in "+dir, string(other))
+		return nil, &BusyError{State: dir, Holder: LastHolder(dir)}
 	}
 	// The note only improves another command's message, so a full disk may drop it.
 	if file.Truncate(0) == nil {
@@ -38,15 +37,10 @@ func lockFolder(dir, holder string) (*os.File, error) {
 	return file, nil
 }
 
-// Busy returns the ErrBusy for a state that holder is writing to.
-func Busy(state, holder string) error {
-	advice := "run this again when it has finished"
-	if holder == "" {
-		holder = "another command"
-	} else if strings.Contains(holder, "https://") {
-		advice = "send the command there with --server"
-	}
-	return fmt.Errorf("%s is %w by %s: %s", state, ErrBusy, holder, advice)
+// LastHolder returns the latest writer of the state in dir, which may since have ended, or "".
+func LastHolder(dir string) string {
+	note, _ := os.ReadFile(filepath.Join(dir, lockName))
+	return string(note)
 }
 
 // unlock releases a lock before closing its file. Closing alone is not enough

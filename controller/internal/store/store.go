@@ -6,6 +6,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -40,6 +41,19 @@ var (
 	ErrReadOnly  = errors.New("the state was opened only for reading")
 	ErrNotLeader = errors.New("this controller is no longer the leader")
 )
+
+// BusyError is the ErrBusy of a state that has a writer.
+type BusyError struct {
+	State string
+	// Holder is how the writer described itself. It may be empty.
+	Holder string
+}
+
+func (e *BusyError) Error() string {
+	return fmt.Sprintf("the state in %s is in use by %s", e.State, cmp.Or(e.Holder, "another command"))
+}
+
+func (e *BusyError) Unwrap() error { return ErrBusy }
 
 // HasAnyPrefix reports whether Read selects a key.
 func HasAnyPrefix(key string, prefixes []string) bool {

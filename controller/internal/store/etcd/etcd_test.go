@@ -67,7 +67,7 @@ func TestFormerLeaderCannotWrite(t *testing.T) {
 	if err := former.Write(t.Context(), store.Changes{"a": {1}}); !errors.Is(err, store.ErrNotLeader) {
 		t.Errorf("the former leader's write gave %v", err)
 	}
-	<-former.Lost()
+	<-former.Context().Done()
 	if entries := must(current.Read(t.Context(), "")); len(entries) != 0 {
 		t.Errorf("the store holds %v", entries)
 	}

@@ -172,8 +172,8 @@ func (l *Leadership) Read(ctx context.Context, prefixes ...string) (map[string][
 // Term implements store.Store.
 func (l *Leadership) Term() uint64 { return l.term.Load() }
 
-// Lost is closed once the holder knows that it no longer leads.
-func (l *Leadership) Lost() <-chan struct{} { return l.session.Done() }
+// Context ends once the holder knows that it no longer leads.
+func (l *Leadership) Context() context.Context { return l.session.Ctx() }
 
 // Close resigns, so that the next candidate need not wait for the lease to run out. The Client stays open.
 func (l *Leadership) Close() error {

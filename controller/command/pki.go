@@ -1,0 +1,256 @@
+package command
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"mvdp/internal/cli"
+	"mvdp/internal/mtls"
+	"mvdp/internal/suggest"
+)
+
+const day = 24 * time.Hour
+
+func newPKICommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "pki",
+		Short: "Create the CA, and issue and renew certificates",
+		Long: `Off loopback, agents and controllers speak only mutual TLS. A certificate has a role:
+
+  controller  commands agents, and serves the API
+  agent       is commanded, and can command nothing
+  operator    reads and changes the deployment through 'controller serve'
+  viewer      only reads: for the dashboard and for Prometheus`,
+		Example: `  controller pki create --host ctl.lab.example
+  controller pki issue agent s1 --host s1.lab.example
+  controller pki list`,
+	}
+	command.AddCommand(newPKICreateCommand(), newPKIIssueCommand(), newPKIRenewCommand(), newPKIListCommand())
+	return command
+}
+
+func newPKICreateCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "create",
+		Short:   "Create the CA and this controller's certificate",
+		Example: "  controller pki create --host ctl.lab.example",
+	}
+	at, format := folderFlags(command), cli.FormatFlag(command)
+	hosts := command.Flags().StringSlice("host", nil, "`name` or address at which others reach 'controller serve'; loopback is always included")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		if err := mtls.CheckHosts(*hosts); err != nil {
+			return cli.WithStatus(cli.ExitBadInput, err)
+		}
+		authority, err := mtls.Create(at.PKIDir(), *hosts...)
+		if errors.Is(err, fs.ErrExist) {
+			return cli.BadInputf("%s is not empty, and was left as it is: a new CA would lock out every agent of the old one", at.PKIDir())
+		} else if err != nil {
+			return err
+		}
+		issued, err := authority.List()
+		if err != nil {
+			return err
+		}
+		return printCertificates(command.OutOrStdout(), *format, authority, issued,
+			"Next, for each server: controller pki issue agent NAME --host HOST")
+	}
+	return command
+}
+
+// certificateFlags adds what issue and renew share, and returns a function that makes their request.
+func certificateFlags(command *cobra.Command) func(mtls.Identity) (mtls.Request, error) {
+	const longest = 36500
+	hosts := command.Flags().StringSlice("host", nil, "`name` or address at which an agent or a controller is reached; may be repeated")
+	days := command.Flags().Int("days", int(mtls.DefaultLifetime/day), "`number` of days that the certificate lasts")
+	command.ValidArgsFunction = func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+		if len(args) > 0 {
+			return nil, cobra.ShellCompDirectiveNoFileComp
+		}
+		return roleNames(), cobra.ShellCompDirectiveNoFileComp
+	}
+	return func(identity mtls.Identity) (mtls.Request, error) {
+		if *days < 1 || *days > longest {
+			return mtls.Request{}, cli.BadInputf("--days must be from 1 to %d", longest)
+		}
+		return mtls.Request{Identity: identity, Hosts: *hosts, Lifetime: time.Duration(*days) * day}, nil
+	}
+}
+
+func roleNames() (names []string) {
+	for _, role := range mtls.Roles {
+		names = append(names, string(role))
+	}
+	return names
+}
+
+func parseRole(text string) (mtls.Role, error) {
+	if !slices.Contains(roleNames(), strings.ToLower(text)) {
+		return "", cli.BadInputf("unknown role %q: expected one of %s%s", text, strings.Join(roleNames(), ", "), suggest.Hint(text, roleNames()))
+	}
+	return mtls.Role(strings.ToLower(text)), nil
+}
+
+func (at *location) authority() (*mtls.Authority, error) {
+	authority, err := mtls.Open(at.PKIDir())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, cli.BadInputf("there is no CA in %s: 'controller pki create' makes one", at.PKIDir())
+	}
+	return authority, err
+}
+
+func newPKIIssueCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "issue ROLE NAME",
+		Short: "Issue a key and a certificate, in a folder to copy to their holder",
+		Example: `  controller pki issue agent s1 --host s1.lab.example --host 192.0.2.11
+  controller pki issue viewer prometheus --days 90`,
+		Args: cobra.ExactArgs(2),
+	}
+	at, format, requestFor := folderFlags(command), cli.FormatFlag(command), certificateFlags(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		role, err := parseRole(args[0])
+		if err != nil {
+			return err
+		}
+		request, err := requestFor(mtls.Identity{Role: role, Name: args[1]})
+		if err != nil {
+			return err
+		}
+		if err := request.Validate(); err != nil {
+			return cli.WithStatus(cli.ExitBadInput, err)
+		}
+		authority, err := at.authority()
+		if err != nil {
+			return err
+		}
+		issued, err := authority.Issue(request)
+		if errors.Is(err, fs.ErrExist) {
+			return cli.BadInputf("%s has a certificate already: 'controller pki renew' extends it or changes its hosts", request.Identity)
+		} else if err != nil {
+			return err
+		}
+		advice := "Copy that folder to its holder, who names it with --pki."
+		if role == mtls.Agent {
+			advice = "Copy that folder to the server, and give its three files to the agent as tls.ca, tls.cert and tls.key."
+		}
+		return printCertificates(command.OutOrStdout(), *format, authority, []mtls.Issued{issued}, advice)
+	}
+	return command
+}
+
+func newPKIRenewCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "renew [ROLE [NAME]]",
+		Short: "Renew every certificate, those of a role, or one",
+		Long: `Renew every certificate, those of a role, or one. The key stays the same, and so do
+the hosts unless --host replaces them.`,
+		Example: `  controller pki renew
+  controller pki renew agent s1 --host s1.lab.example --host 192.0.2.11`,
+		Args: cobra.MaximumNArgs(2),
+	}
+	at, format, requestFor := folderFlags(command), cli.FormatFlag(command), certificateFlags(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		if command.Flags().Changed("host") && len(args) < 2 {
+			return cli.BadInputf("--host needs the role and the name of one certificate")
+		}
+		authority, err := at.authority()
+		if err != nil {
+			return err
+		}
+		chosen, err := chooseCertificates(authority, args)
+		if err != nil {
+			return err
+		}
+		for i, old := range chosen {
+			request, err := requestFor(old.Identity)
+			if err != nil {
+				return err
+			}
+			if err := request.Validate(); err != nil && len(request.Hosts) > 0 {
+				return cli.WithStatus(cli.ExitBadInput, err)
+			}
+			if chosen[i], err = authority.Renew(request); err != nil {
+				return err
+			}
+		}
+		return printCertificates(command.OutOrStdout(), *format, authority, chosen,
+			"Copy each cert.pem over its holder's. Agents and controllers pick it up without a restart.")
+	}
+	return command
+}
+
+// chooseCertificates returns those that [ROLE [NAME]] selects.
+func chooseCertificates(authority *mtls.Authority, args []string) ([]mtls.Issued, error) {
+	all, err := authority.List()
+	if err != nil || len(args) == 0 {
+		return all, err
+	}
+	role, err := parseRole(args[0])
+	if err != nil {
+		return nil, err
+	}
+	all = slices.DeleteFunc(all, func(issued mtls.Issued) bool { return issued.Role != role })
+	if len(args) == 1 {
+		return all, nil
+	}
+	var names []string
+	for _, issued := range all {
+		if issued.Name == args[1] {
+			return []mtls.Issued{issued}, nil
+		}
+		names = append(names, issued.Name)
+	}
+	return nil, cli.BadInputf("no %s is named %q%s", role, args[1], suggest.Hint(args[1], names))
+}
+
+func newPKIListCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "list [ROLE [NAME]]",
+		Short:   "List the certificates, and when they expire",
+		Example: "  controller pki list\n  controller pki list agent -o json",
+		Args:    cobra.MaximumNArgs(2),
+	}
+	at, format := folderFlags(command), cli.FormatFlag(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		authority, err := at.authority()
+		if err != nil {
+			return err
+		}
+		chosen, err := chooseCertificates(authority, args)
+		if err != nil {
+			return err
+		}
+		return printCertificates(command.OutOrStdout(), *format, authority, chosen,
+			fmt.Sprintf("The CA expires on %s.", authority.Expires().Format(time.DateOnly)))
+	}
+	return command
+}
+
+func printCertificates(out io.Writer, format cli.Format, authority *mtls.Authority, issued []mtls.Issued, advice string) error {
+	if format == cli.JSON {
+		return cli.WriteJSON(out, struct {
+			CAExpires    time.Time     `json:"ca_expires"`
+			Certificates []mtls.Issued `json:"certificates"`
+		}{authority.Expires(), append([]mtls.Issued{}, issued...)})
+	}
+	table := cli.NewTable("ROLE", "NAME", "HOSTS", "EXPIRES", ">DAYS LEFT", "FOLDER")
+	for _, one := range issued {
+		left := fmt.Sprintf("%.0f", time.Until(one.Expires).Hours()/24)
+		if one.CheckCurrent() != nil {
+			left = "expired"
+		}
+		table.Row(one.Role, one.Name, strings.Join(one.Hosts, ","), one.Expires.Format(time.DateOnly), left, one.Dir)
+	}
+	if err := table.Write(out); err != nil {
+		return err
+	}
+	_, err := fmt.Fprintf(out, "\n%s\n", advice)
+	return err
+}

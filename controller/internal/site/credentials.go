@@ -1,0 +1,90 @@
+package site
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"mvdp/controller/internal/store/etcd"
+	"mvdp/internal/cli"
+	"mvdp/internal/mtls"
+)
+
+// PKIDir is the folder of the CA, or of one holder's credentials.
+func (s Site) PKIDir() string { return cmp.Or(s.PKI, filepath.Join(s.Dir, mtls.FolderName)) }
+
+func missing(path string) bool {
+	_, err := os.Stat(path)
+	return errors.Is(err, fs.ErrNotExist)
+}
+
+// Credentials returns those in PKIDir itself, or else the controller's within a CA's folder.
+func (s Site) Credentials() (mtls.Files, error) {
+	for _, files := range []mtls.Files{mtls.FilesIn(s.PKIDir()), mtls.ControllerFiles(s.PKIDir())} {
+		if !missing(files.Cert) {
+			return files, nil
+		}
+	}
+	return mtls.Files{}, cli.BadInputf("there are no TLS credentials in %s: make them with 'controller pki create', or name their folder with --pki", s.PKIDir())
+}
+
+// ClientTLS returns the configuration for calling a server with the given role.
+func (s Site) ClientTLS(server mtls.Role) (*tls.Config, error) {
+	files, err := s.Credentials()
+	if err != nil {
+		return nil, err
+	}
+	return mtls.ClientConfig(files, server)
+}
+
+// AgentTLS is nil, for the plain HTTP of agents on loopback, only where the
+// credentials' folder was neither named nor ever made.
+func (s Site) AgentTLS() (*tls.Config, error) {
+	if s.PKI == "" && missing(s.PKIDir()) {
+		return nil, nil
+	}
+	return s.ClientTLS(mtls.Agent)
+}
+
+// Connect reaches the state in etcd.
+func (s Site) Connect(ctx context.Context) (*etcd.Client, error) {
+	location, err := etcd.ParseURL(s.Store)
+	if err == nil && s.StoreTLS != (mtls.Files{}) {
+		location.TLS, err = storeTLS(s.StoreTLS)
+	}
+	if err != nil {
+		return nil, cli.WithStatus(cli.ExitBadInput, err)
+	}
+	return etcd.Connect(ctx, location)
+}
+
+// storeTLS is ordinary TLS, since etcd has its own CA and knows nothing of roles.
+func storeTLS(files mtls.Files) (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if files.CA != "" {
+		text, err := os.ReadFile(files.CA)
+		if err != nil {
+			return nil, fmt.Errorf("--store-ca: %w", err)
+		}
+		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(text) {
+			return nil, fmt.Errorf("--store-ca: %s holds no certificate in PEM", files.CA)
+		}
+	}
+	if files.Cert == "" && files.Key == "" {
+		return config, nil
+	}
+	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		pair, err := tls.LoadX509KeyPair(files.Cert, files.Key)
+		return &pair, err
+	}
+	if _, err := config.GetClientCertificate(nil); err != nil {
+		return nil, fmt.Errorf("--store-cert with --store-key: %w", err)
+	}
+	return config, nil
+}
