@@ -1,0 +1,125 @@
+// Package overview watches a controller over time, and cuts what it sees into
+// pages that stay small however large the deployment is. The dashboard and the
+// Prometheus metrics both come from it.
+package overview
+
+import (
+	"context"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/service"
+)
+
+// The most that one Overview holds in detail.
+const (
+	pageServers = 12
+	pageFlows   = 60
+	pageEvents  = 40
+)
+
+// Source gives overviews.
+type Source interface {
+	Overview(ctx context.Context, request Request) (*Overview, error)
+}
+
+// Request chooses a page.
+type Request struct {
+	// Search keeps the servers and flows whose names hold this text, and the servers that such flows cross.
+	Search string `json:"search,omitempty"`
+	// Flow narrows the page to one flow and the servers of its chain.
+	Flow string `json:"flow,omitempty"`
+	// Server narrows the history and the flows to one server, and turns to its page.
+	Server string `json:"server,omitempty"`
+	// Page counts from 0.
+	Page int `json:"page,omitempty"`
+}
+
+// Overview is one page of the dashboard.
+type Overview struct {
+	// Time is when the agents were last asked.
+	Time       time.Time `json:"time"`
+	Cost       float64   `json:"cost"`
+	LowerBound float64   `json:"lower_bound"`
+	// Changing describes a change that is under way.
+	Changing string `json:"changing,omitempty"`
+	// VNFs counts the VNFs in each state.
+	VNFs      map[api.State]int `json:"vnfs"`
+	FlowCount int               `json:"flow_count"`
+	// Emulated means that some servers' cores are folded onto fewer CPUs.
+	Emulated bool `json:"emulated,omitempty"`
+	// Fleet is every server in brief, and Servers those of this page in full.
+	Fleet   []Brief  `json:"fleet"`
+	Servers []Server `json:"servers"`
+	Page    int      `json:"page"`
+	Pages   int      `json:"pages"`
+	// Flows are the first of the FlowsFound that the request selects.
+	Flows      []Flow          `json:"flows"`
+	FlowsFound int             `json:"flows_found"`
+	History    []Point         `json:"history"`
+	Events     []service.Event `json:"events"`
+}
+
+// Brief is a server at a glance.
+type Brief struct {
+	Name  string `json:"name"`
+	State string `json:"state"`
+	// Load is the largest share of any capacity that is in use, by declared demands.
+	Load float64 `json:"load"`
+	// Ailing counts its VNFs that do not forward.
+	Ailing int `json:"ailing,omitempty"`
+}
+
+// Server is a server with what runs on it.
+type Server struct {
+	Brief
+	Type   string `json:"type"`
+	Reason string `json:"reason,omitempty"`
+	// Cores holds one CPU of each core that NFs can be given.
+	Cores   []int    `json:"cores"`
+	Reading *Reading `json:"reading,omitempty"`
+	VNFs    []VNF    `json:"vnfs"`
+}
+
+// VNF is a VNF on a server.
+type VNF struct {
+	Flow     string    `json:"flow"`
+	Position int       `json:"position"`
+	Function string    `json:"function"`
+	State    api.State `json:"state"`
+	Reason   string    `json:"reason,omitempty"`
+	// Cores is empty where it shares the platform's.
+	Cores   []int    `json:"cores,omitempty"`
+	Reading *Reading `json:"reading,omitempty"`
+}
+
+// Flow is a chain and where it runs.
+type Flow struct {
+	Name  string   `json:"name"`
+	Chain []string `json:"chain"`
+	// Servers holds the server of each position, or "" where there is none.
+	Servers []string `json:"servers"`
+	// Forwarding means that every position has a running VNF.
+	Forwarding bool `json:"forwarding"`
+	// PPS is the packets a second that reach its first VNF.
+	PPS *float64 `json:"pps,omitempty"`
+}
+
+// Reading is measured use. It is left out, never zero, where there was no measurement.
+type Reading struct {
+	// CPUPercent is 100 for one busy core of a VNF, a share of its host for a server, and the servers' mean for a deployment.
+	CPUPercent float64 `json:"cpu_percent"`
+	// MemoryBytes includes hugepages.
+	MemoryBytes float64 `json:"memory_bytes"`
+	// PPS sums the packets a second that VNFs received.
+	PPS        float64 `json:"pps"`
+	DroppedPPS float64 `json:"dropped_pps"`
+}
+
+// Point is one moment of the history.
+type Point struct {
+	Time       time.Time `json:"time"`
+	Cost       float64   `json:"cost"`
+	LowerBound float64   `json:"lower_bound"`
+	Reading    *Reading  `json:"reading,omitempty"`
+}

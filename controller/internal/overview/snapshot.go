@@ -1,0 +1,151 @@
+package overview
+
+import (
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/service"
+)
+
+// snapshot is the whole deployment at one moment. It does not change once it is made.
+type snapshot struct {
+	time     time.Time
+	status   *service.Status
+	servers  []Server
+	flows    []Flow
+	states   map[api.State]int
+	emulated bool
+	// total covers the servers that gave a reading, and is nil if none did.
+	total *Reading
+}
+
+type placed struct {
+	flow, server string
+	position     int
+}
+
+func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snapshot {
+	s := &snapshot{time: now, status: status, states: map[api.State]int{}}
+	byServer, byVNF := readings(top)
+	servers := s.addServers(byServer)
+	flows := s.addFlows()
+	running := map[placed]bool{}
+	for _, vnf := range status.VNFs {
+		s.states[vnf.State]++
+		reading := byVNF[placed{vnf.Flow, vnf.Server, vnf.Position}]
+		if server := servers[vnf.Server]; server != nil {
+			server.add(vnf, reading)
+		}
+		// A VNF that is moving is listed twice, and its chain is drawn through the one that runs.
+		position := placed{flow: vnf.Flow, position: vnf.Position}
+		if flow := flows[vnf.Flow]; flow != nil && vnf.Position < len(flow.Servers) && !running[position] && vnf.State != service.VNFStale {
+			flow.Servers[vnf.Position], running[position] = vnf.Server, vnf.State == api.Running
+			if vnf.Position == 0 && reading != nil {
+				flow.PPS = &reading.PPS
+			}
+		}
+	}
+	for _, flow := range flows {
+		for position := range flow.Servers {
+			flow.Forwarding = flow.Forwarding && running[placed{flow: flow.Name, position: position}]
+		}
+	}
+	s.total = sum(s.servers)
+	return s
+}
+
+func (s *snapshot) addServers(readings map[string]*Reading) map[string]*Server {
+	s.servers = make([]Server, len(s.status.Servers))
+	byName := make(map[string]*Server, len(s.servers))
+	for i, server := range s.status.Servers {
+		s.servers[i] = Server{
+			Brief: Brief{Name: server.Name, State: server.State, Load: load(server.ServerLoad)},
+			Type:  server.Type, Reason: server.Reason, Cores: cpus(server.Cores), Reading: readings[server.Name], VNFs: []VNF{},
+		}
+		byName[server.Name] = &s.servers[i]
+		s.emulated = s.emulated || server.FoldedOnto > 0
+	}
+	return byName
+}
+
+func (s *snapshot) addFlows() map[string]*Flow {
+	s.flows = make([]Flow, len(s.status.Flows))
+	byName := make(map[string]*Flow, len(s.flows))
+	for i, flow := range s.status.Flows {
+		s.flows[i] = Flow{Name: flow.Name, Chain: flow.Chain, Servers: make([]string, len(flow.Chain)), Forwarding: true}
+		byName[flow.Name] = &s.flows[i]
+	}
+	return byName
+}
+
+func (s *Server) add(vnf service.VNFStatus, reading *Reading) {
+	s.VNFs = append(s.VNFs, VNF{
+		Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Function, State: vnf.State, Reason: vnf.Reason,
+		Cores: cpus(vnf.CoreList), Reading: reading,
+	})
+	if vnf.State != api.Running {
+		s.Ailing++
+	}
+}
+
+// cpus reads a list that the controller itself wrote.
+func cpus(list string) []int {
+	parsed, _ := api.ParseCoreList(list)
+	return append([]int{}, parsed...)
+}
+
+func load(server service.ServerLoad) (share float64) {
+	for resource, capacity := range server.Capacity {
+		if capacity > 0 {
+			share = max(share, server.Used[resource]/capacity)
+		}
+	}
+	return share
+}
+
+func readings(top *service.Top) (byServer map[string]*Reading, byVNF map[placed]*Reading) {
+	byServer, byVNF = map[string]*Reading{}, make(map[placed]*Reading, len(top.VNFs))
+	for _, server := range top.Servers {
+		reading := newReading(server.Usage, nil)
+		for _, daemon := range server.Daemons {
+			reading.DroppedPPS += newReading(daemon.Usage, daemon.Traffic).DroppedPPS
+		}
+		byServer[server.Name] = reading
+	}
+	for _, vnf := range top.VNFs {
+		reading := newReading(vnf.Usage, vnf.Traffic)
+		byVNF[placed{vnf.Flow, vnf.Server, vnf.Position}] = reading
+		if server := byServer[vnf.Server]; server != nil {
+			server.PPS += reading.PPS
+			server.DroppedPPS += reading.DroppedPPS
+		}
+	}
+	return byServer, byVNF
+}
+
+func newReading(usage api.Usage, traffic *api.Traffic) *Reading {
+	reading := &Reading{CPUPercent: usage.CPUPercent, MemoryBytes: 1024 * float64(usage.ResKB+usage.HugepagesKB)}
+	if traffic != nil {
+		reading.PPS, reading.DroppedPPS = traffic.ReceivedPPS, traffic.DroppedPPS
+	}
+	return reading
+}
+
+func sum(servers []Server) *Reading {
+	var total Reading
+	read := 0
+	for _, server := range servers {
+		if reading := server.Reading; reading != nil {
+			read++
+			total.CPUPercent += reading.CPUPercent
+			total.MemoryBytes += reading.MemoryBytes
+			total.PPS += reading.PPS
+			total.DroppedPPS += reading.DroppedPPS
+		}
+	}
+	if read == 0 {
+		return nil
+	}
+	total.CPUPercent /= float64(read)
+	return &total
+}

@@ -1,0 +1,148 @@
+package overview
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"mvdp/controller/internal/service"
+)
+
+const (
+	// DefaultInterval is the time between two looks at a small deployment.
+	DefaultInterval = 2 * time.Second
+	// intervalPerServer stretches it, so that watching asks at most 200 questions a second.
+	intervalPerServer = 10 * time.Millisecond
+	historyPoints     = 300
+)
+
+// Controller is what a Watcher asks.
+type Controller interface {
+	Status(ctx context.Context) (*service.Status, error)
+	Top(ctx context.Context, request service.TopRequest) (*service.Top, error)
+	Events(ctx context.Context, request service.EventsRequest) (*service.Events, error)
+}
+
+// Watcher is a Source that asks the agents at its own pace, however many people are looking.
+type Watcher struct {
+	controller Controller
+	looked     chan struct{} // closed after the first look
+	firstLook  sync.Once
+
+	mutex   sync.Mutex
+	latest  *snapshot
+	failure error
+	history []moment
+	// events counts by kind those after lastEvent was first set.
+	events    map[string]uint64
+	lastEvent *uint64
+}
+
+// moment is what the history keeps of a snapshot.
+type moment struct {
+	Point
+	byServer map[string]*Reading
+}
+
+// NewWatcher returns a Watcher that has nothing to show until it runs.
+func NewWatcher(controller Controller) *Watcher {
+	return &Watcher{controller: controller, looked: make(chan struct{}), events: map[string]uint64{}}
+}
+
+// Run looks at the controller until ctx ends.
+func (w *Watcher) Run(ctx context.Context, interval time.Duration) {
+	for {
+		servers := w.Look(ctx)
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(max(interval, time.Duration(servers)*intervalPerServer)):
+		}
+	}
+}
+
+// Look adds one point to the history, and returns the number of servers. It is not to be called concurrently.
+func (w *Watcher) Look(ctx context.Context) (servers int) {
+	defer w.firstLook.Do(func() { close(w.looked) })
+	seen, events, err := w.ask(ctx)
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	if w.failure = err; err != nil {
+		return 0
+	}
+	w.latest = seen
+	w.history = append(w.history[max(0, len(w.history)+1-historyPoints):], seen.moment())
+	w.count(events)
+	return len(seen.servers)
+}
+
+func (w *Watcher) ask(ctx context.Context) (*snapshot, []service.Event, error) {
+	var (
+		status *service.Status
+		top    *service.Top
+		events *service.Events
+		asking errgroup.Group
+	)
+	sinceLast := service.EventsRequest{Limit: 1}
+	if w.lastEvent != nil {
+		sinceLast = service.EventsRequest{After: *w.lastEvent}
+	}
+	asking.Go(func() (err error) { status, err = w.controller.Status(ctx); return err })
+	asking.Go(func() (err error) { top, err = w.controller.Top(ctx, service.TopRequest{}); return err })
+	asking.Go(func() (err error) { events, err = w.controller.Events(ctx, sinceLast); return err })
+	if err := asking.Wait(); err != nil {
+		return nil, nil, err
+	}
+	return newSnapshot(time.Now(), status, top), events.Events, nil
+}
+
+func (w *Watcher) count(events []service.Event) {
+	first := w.lastEvent == nil
+	if first {
+		w.lastEvent = new(uint64)
+	}
+	for _, event := range events {
+		*w.lastEvent = event.ID
+		if !first {
+			w.events[event.Kind]++
+		}
+	}
+}
+
+func (s *snapshot) moment() moment {
+	m := moment{Point{s.time, s.status.Cost, s.status.LowerBound, s.total}, make(map[string]*Reading, len(s.servers))}
+	for _, server := range s.servers {
+		m.byServer[server.Name] = server.Reading
+	}
+	return m
+}
+
+// Overview implements Source.
+func (w *Watcher) Overview(ctx context.Context, request Request) (*Overview, error) {
+	select {
+	case <-w.looked:
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	}
+	w.mutex.Lock()
+	latest, history, failure := w.latest, w.history, w.failure
+	w.mutex.Unlock()
+	if failure != nil {
+		return nil, failure
+	}
+	events, err := w.controller.Events(ctx, service.EventsRequest{Flow: request.Flow, Server: request.Server, Limit: pageEvents})
+	if err != nil {
+		return nil, err
+	}
+	page := latest.page(request)
+	page.Events = events.Events
+	for _, past := range history {
+		if request.Server != "" {
+			past.Reading = past.byServer[request.Server]
+		}
+		page.History = append(page.History, past.Point)
+	}
+	return page, nil
+}
