@@ -1,0 +1,73 @@
+package web
+
+import (
+	"context"
+
+	"mvdp/controller/internal/overview"
+	"mvdp/controller/internal/service"
+)
+
+// Overview implements overview.Source.
+func (c *Client) Overview(ctx context.Context, request overview.Request) (*overview.Overview, error) {
+	return overviewRoute.send(ctx, c, request)
+}
+
+// Status implements service.Service.
+func (c *Client) Status(ctx context.Context) (*service.Status, error) {
+	return statusRoute.send(ctx, c, struct{}{})
+}
+
+// Top implements service.Service.
+func (c *Client) Top(ctx context.Context, request service.TopRequest) (*service.Top, error) {
+	return topRoute.send(ctx, c, request)
+}
+
+// Logs implements service.Service.
+func (c *Client) Logs(ctx context.Context, request service.LogsRequest) (*service.Logs, error) {
+	return logsRoute.send(ctx, c, request)
+}
+
+// Events implements service.Service.
+func (c *Client) Events(ctx context.Context, request service.EventsRequest) (*service.Events, error) {
+	return eventsRoute.send(ctx, c, request)
+}
+
+// Plan implements service.Service.
+func (c *Client) Plan(ctx context.Context, request service.PlanRequest) (*service.Plan, error) {
+	return planRoute.send(ctx, c, request)
+}
+
+// Apply implements service.Service.
+func (c *Client) Apply(ctx context.Context, request service.ApplyRequest) (*service.Plan, error) {
+	return applyRoute.send(ctx, c, request)
+}
+
+// Destroy implements service.Service.
+func (c *Client) Destroy(ctx context.Context, request service.DestroyRequest) (*service.Plan, error) {
+	return destroyRoute.send(ctx, c, request)
+}
+
+// AddFlow implements service.Service.
+func (c *Client) AddFlow(ctx context.Context, request service.AddFlowRequest) (*service.FlowChange, error) {
+	return addFlowRoute.send(ctx, c, request)
+}
+
+// RemoveFlow implements service.Service.
+func (c *Client) RemoveFlow(ctx context.Context, request service.RemoveFlowRequest) (*service.FlowChange, error) {
+	return removeRoute.send(ctx, c, request)
+}
+
+// Drain implements service.Service.
+func (c *Client) Drain(ctx context.Context, request service.DrainRequest) (*service.Plan, error) {
+	return drainRoute.send(ctx, c, request)
+}
+
+// Undrain implements service.Service.
+func (c *Client) Undrain(ctx context.Context, request service.UndrainRequest) (*service.Plan, error) {
+	return undrainRoute.send(ctx, c, request)
+}
+
+// Rebalance implements service.Service.
+func (c *Client) Rebalance(ctx context.Context, request service.RebalanceRequest) (*service.Plan, error) {
+	return rebalanceRoute.send(ctx, c, request)
+}

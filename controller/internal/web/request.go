@@ -1,0 +1,78 @@
+package web
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"reflect"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/spec"
+)
+
+// bodyName stands for the body where a message would name a file.
+const bodyName = "request"
+
+func tooLarge() error {
+	return service.Errorf(service.CodeInvalid, "the request is over the limit of %d MiB", api.MaxRequestBytes>>20)
+}
+
+// readBody refuses a body that announces too great a length before reading any of it.
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength > api.MaxRequestBytes {
+		return nil, refusal{http.StatusRequestEntityTooLarge, tooLarge()}
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, api.MaxRequestBytes))
+	var overLimit *http.MaxBytesError
+	switch {
+	case errors.As(err, &overLimit):
+		return nil, refusal{http.StatusRequestEntityTooLarge, tooLarge()}
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return nil, refusal{http.StatusRequestTimeout, errors.New("the request's body did not arrive in time")}
+	case err != nil:
+		return nil, service.Errorf(service.CodeInvalid, "reading the request: %v", err)
+	}
+	return body, nil
+}
+
+func (s shape) encodeBody(request reflect.Value) ([]byte, error) {
+	if s.body == nil || request.FieldByIndex(s.body.index).IsNil() {
+		return nil, nil
+	}
+	value := request.FieldByIndex(s.body.index)
+	if s.body.of == flowType {
+		return value.Bytes(), nil
+	}
+	var file bytes.Buffer
+	err := spec.Write(&file, value.Interface().(*spec.Deployment))
+	return file.Bytes(), err
+}
+
+func (s shape) decodeBody(body []byte, request reflect.Value) error {
+	switch empty := len(bytes.TrimSpace(body)) == 0; {
+	case s.body == nil && !empty:
+		return errors.New("this request takes no body: give its options as query parameters")
+	case s.body != nil && s.body.required && empty:
+		return fmt.Errorf("this request needs a %s as its body", s.body.name)
+	case empty:
+		return nil
+	case s.body.of == flowType:
+		s.body.in(request).SetBytes(body) // only the controller knows the functions that it may name
+		return nil
+	}
+	deployment, err := spec.Parse(bodyName, body)
+	s.body.in(request).Set(reflect.ValueOf(deployment))
+	return err
+}
+
+func (s shape) decode(query string, body []byte, request any) error {
+	value := reflect.ValueOf(request).Elem()
+	if err := errors.Join(s.decodeQuery(query, value), s.decodeBody(body, value)); err != nil {
+		return service.Errorf(service.CodeInvalid, "%v", err)
+	}
+	return nil
+}

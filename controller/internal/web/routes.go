@@ -1,0 +1,77 @@
+// Package web is the controller's HTTP API, and the client that makes it a
+// service.Service again. openapi.json describes it.
+package web
+
+import (
+	"context"
+	"net/http"
+	"reflect"
+
+	"mvdp/controller/internal/overview"
+	"mvdp/controller/internal/service"
+)
+
+// DefaultPort is the API's TCP port.
+const DefaultPort = "7401"
+
+// Leader is what answers requests.
+type Leader struct {
+	service.Service
+	overview.Source
+}
+
+// route is one operation, whatever its types.
+type route struct {
+	method, path, summary string
+	// changes means that it needs an operator, and honours an idempotency key.
+	changes bool
+	shape   shape
+	request reflect.Type
+	answer  reflect.Type
+	// prepare decodes a request, and returns the call that it asks for.
+	prepare func(query string, body []byte) (call, error)
+}
+
+type call func(context.Context, Leader) (any, error)
+
+// operation is a route with its types, so that the compiler holds the client to the server.
+type operation[Request, Answer any] struct{ *route }
+
+const (
+	reads   = false
+	changes = true
+)
+
+// routes is filled by define, in the order below.
+var routes []*route
+
+var (
+	statusRoute = define(http.MethodGet, "/v1/status", reads, "What should run, beside what does",
+		func(l Leader, ctx context.Context, _ struct{}) (*service.Status, error) { return l.Status(ctx) }) //nolint:revive // the order of a method expression
+	topRoute       = define(http.MethodGet, "/v1/top", reads, "The newest readings", Leader.Top)
+	logsRoute      = define(http.MethodGet, "/v1/logs", reads, "The end of a VNF's output", Leader.Logs)
+	eventsRoute    = define(http.MethodGet, "/v1/events", reads, "What the controller did, and why", Leader.Events)
+	overviewRoute  = define(http.MethodGet, "/v1/overview", reads, "One page of the dashboard", Leader.Overview)
+	planRoute      = define(http.MethodPost, "/v1/plan", reads, "What applying a deployment would do", Leader.Plan)
+	applyRoute     = define(http.MethodPost, "/v1/apply", changes, "Deploy, and answer once every VNF forwards", Leader.Apply)
+	destroyRoute   = define(http.MethodPost, "/v1/destroy", changes, "Stop every VNF", Leader.Destroy)
+	addFlowRoute   = define(http.MethodPost, "/v1/flows/add", changes, "Place one chain without moving any other", Leader.AddFlow)
+	removeRoute    = define(http.MethodPost, "/v1/flows/remove", changes, "Stop one chain", Leader.RemoveFlow)
+	drainRoute     = define(http.MethodPost, "/v1/drain", changes, "Move every VNF off a server", Leader.Drain)
+	undrainRoute   = define(http.MethodPost, "/v1/undrain", changes, "Let a server take VNFs again", Leader.Undrain)
+	rebalanceRoute = define(http.MethodPost, "/v1/rebalance", changes, "Move VNFs to lower the cost", Leader.Rebalance)
+)
+
+func define[Request, Answer any](method, path string, changes bool, summary string,
+	serve func(Leader, context.Context, Request) (*Answer, error),
+) operation[Request, Answer] {
+	r := &route{method: method, path: path, summary: summary, changes: changes, request: reflect.TypeFor[Request](), answer: reflect.TypeFor[Answer]()}
+	r.shape = shapeOf(r.request)
+	r.prepare = func(query string, body []byte) (call, error) {
+		var request Request
+		err := r.shape.decode(query, body, &request)
+		return func(ctx context.Context, leader Leader) (any, error) { return serve(leader, ctx, request) }, err
+	}
+	routes = append(routes, r)
+	return operation[Request, Answer]{r}
+}
