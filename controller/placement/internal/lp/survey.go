@@ -1,0 +1,123 @@
+package lp
+
+import (
+	"math"
+
+	"mvdp/controller/placement/internal/parallel"
+)
+
+// survey holds the magnitudes of a problem, by which temperatures, steps and tolerances are measured.
+type survey struct {
+	// weight is the number of units of all items.
+	weight float64
+	// spread is how much more than its cheapest bin an average bin costs an average unit.
+	spread float64
+	// dearest is the cost of putting every item in its dearest bin.
+	dearest float64
+	// grain is the share of each row that a typical unit takes.
+	grain []float64
+}
+
+// reader reads the rows of a problem into buffers of its own.
+type reader struct {
+	*solver
+	cost, demand []float64
+}
+
+func (s *solver) newReader() reader {
+	return reader{s, make([]float64, s.bins), make([]float64, s.rows)}
+}
+
+func (r *reader) read(item int) {
+	r.Row(item, r.cost, r.demand)
+	for _, row := range r.empty {
+		if r.demand[row] > 0 {
+			r.cost[row/r.Resources] = math.Inf(1)
+		}
+	}
+}
+
+// inParts calls do on consecutive ranges of the items, in parallel, and returns the results in order.
+// do should stop early once the solver's context has ended.
+func inParts[T any](s *solver, do func(r *reader, from, to int) T) ([]T, error) {
+	results := make([]T, parallel.Parts(len(s.Weights)*s.bins))
+	parallel.For(s.workers, len(results), func(part int) {
+		r := s.newReader()
+		from, to := parallel.Span(len(s.Weights), len(results), part)
+		results[part] = do(&r, from, to)
+	})
+	return results, s.ctx.Err()
+}
+
+// cancelled looks at the context now and then.
+func (s *solver) cancelled(step int) bool {
+	return step%64 == 0 && s.ctx.Err() != nil
+}
+
+type tally struct {
+	weight, spread, dearest float64
+	// demands and squares are weighted sums over the items, for each row.
+	demands, squares []float64
+	homeless         bool
+}
+
+func (s *solver) takeSurvey() error {
+	parts, err := inParts(s, (*reader).tally)
+	if err != nil {
+		return err
+	}
+	s.grain = make([]float64, s.rows)
+	demands := make([]float64, s.rows)
+	for _, t := range parts {
+		if t.homeless {
+			return errHomeless
+		}
+		s.weight, s.spread, s.dearest = s.weight+t.weight, s.spread+t.spread, s.dearest+t.dearest
+		addTo(demands, t.demands)
+		addTo(s.grain, t.squares)
+	}
+	s.spread /= max(s.weight, math.SmallestNonzeroFloat64)
+	for r := range s.grain {
+		// Weighting each demand by itself keeps the many items that need none of a resource from counting.
+		if s.grain[r] *= s.perUnit[r] / demands[r]; !(s.grain[r] > 0) {
+			s.grain[r] = 1
+		}
+	}
+	return nil
+}
+
+func (r *reader) tally(from, to int) tally {
+	t := tally{demands: make([]float64, r.rows), squares: make([]float64, r.rows)}
+	d := r.Resources
+	for item := from; item < to && !r.cancelled(item); item++ {
+		r.read(item)
+		w := r.Weights[item]
+		least, most, total, open := math.Inf(1), math.Inf(-1), 0.0, 0.0
+		for bin, cost := range r.cost {
+			if cost > math.MaxFloat64 {
+				continue
+			}
+			least, most, total, open = min(least, cost), max(most, cost), total+cost, open+1
+			for row := bin * d; row < (bin+1)*d; row++ {
+				t.demands[row] += w * r.demand[row]
+				t.squares[row] += w * r.demand[row] * r.demand[row]
+			}
+		}
+		if open == 0 {
+			t.homeless = true
+			break
+		}
+		t.weight += w
+		t.dearest += w * most
+		if most > least {
+			t.spread += w * max(total/open-least, 0)
+		}
+	}
+	return t
+}
+
+func addTo(total, part []float64) {
+	for i, v := range part {
+		total[i] += v
+	}
+}
