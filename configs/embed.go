@@ -7,3 +7,8 @@ import _ "embed" // for go:embed
 //
 //go:embed testbed.yaml
 var Testbed []byte
+
+// Schema is the JSON Schema of a deployment file.
+//
+//go:embed deployment.schema.json
+var Schema []byte

@@ -1,6 +1,8 @@
 package spec
 
 import (
+	"reflect"
+
 	"mvdp/internal/document"
 	"mvdp/internal/quantity"
 	"mvdp/internal/steering"
@@ -38,8 +40,7 @@ func (r *reader) step(n document.Node) Step {
 	}
 	r.Keys(n, "a step of a chain", stepKeys...)
 	step := Step{Function: r.required(n, "a step of a chain", "function")}
-	if n.Len() > 1 {
-		override := r.profile(n)
+	if override := r.profile(n); !reflect.ValueOf(override).IsZero() {
 		step.Override = &override
 	}
 	return step

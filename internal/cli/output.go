@@ -71,5 +71,8 @@ func PrintableLines(text string) string {
 }
 
 func steersTerminal(r rune) bool {
+	if r <= unicode.MaxASCII {
+		return unicode.IsControl(r)
+	}
 	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
 }

@@ -3,6 +3,7 @@ package document
 import (
 	"bytes"
 	"errors"
+	"strings"
 
 	"github.com/pelletier/go-toml/v2/unstable"
 )
@@ -42,6 +43,9 @@ func parseTOML(text []byte) (*tree, error) {
 		at := Place{}
 		if syntax.Highlight != nil {
 			at = PlaceOf(text, cap(text)-cap(syntax.Highlight))
+		}
+		if strings.Contains(syntax.Message, "nested more than") {
+			return p.tree, tooDeep(at)
 		}
 		return p.tree, faultf(at, "this is not valid TOML: %s", syntax.Message)
 	}

@@ -3,11 +3,10 @@ package document
 import (
 	"errors"
 	"io"
-	"regexp"
-	"strconv"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
+	"go.yaml.in/yaml/v4"
+	"go.yaml.in/yaml/v4/plugin/aliasdata"
 )
 
 type yamlParser struct {
@@ -36,10 +35,17 @@ func (p *yamlParser) parse() error {
 	if err := p.pieces.check(); err != nil {
 		return err
 	}
-	decoder := yaml.NewDecoder(p.pieces.reader())
+	lastingAnchors, err := aliasdata.New(aliasdata.WithStream(true))
+	if err != nil {
+		return err
+	}
+	loader, err := yaml.NewLoader(p.pieces.reader(), yaml.WithPlugin(lastingAnchors))
+	if err != nil {
+		return err
+	}
 	for {
 		var piece yaml.Node
-		if err := decoder.Decode(&piece); errors.Is(err, io.EOF) {
+		if err := loader.Load(&piece); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return p.explain(err)
@@ -186,24 +192,23 @@ func (p *yamlParser) merge(into index, sources []Node) error {
 	return nil
 }
 
-var yamlError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
-
 func (p *yamlParser) explain(err error) error {
-	parts := yamlError.FindStringSubmatch(err.Error())
-	if parts == nil {
+	var syntax *yaml.LoadError
+	if !errors.As(err, &syntax) {
 		return err
 	}
-	line, _ := strconv.Atoi(parts[1]) // 0 where the library gives none
-	shift, _ := p.pieces.locate(line)
-	at, cause := Place{Line: line - shift}, parts[2]
+	place := func(mark yaml.Mark) Place {
+		shift, _ := p.pieces.locate(mark.Line)
+		return Place{mark.Line - shift, mark.Column}
+	}
+	at, from := place(syntax.Mark), place(syntax.ContextMark)
 	switch {
-	case strings.HasPrefix(cause, "exceeded max depth"):
+	case strings.Contains(syntax.Message, "exceeded max depth"):
 		return tooDeep(at)
-	case strings.HasPrefix(cause, "unknown anchor '"):
-		name := strings.TrimSuffix(strings.TrimPrefix(cause, "unknown anchor '"), "' referenced")
-		return faultf(p.pieces.find("*"+name), "the alias *%s has no anchor &%s above it", name, name)
 	case p.pieces.indentsWithTab(at.Line):
 		return faultf(at, "YAML is indented with spaces, and this line has a tab")
+	case from.Line > 0 && from.Line != at.Line:
+		return faultf(at, "this is not valid YAML: %s, %s that starts on line %d", syntax.Message, syntax.ContextMsg, from.Line)
 	}
-	return faultf(at, "this is not valid YAML: %s", cause)
+	return faultf(at, "this is not valid YAML: %s", syntax.Message)
 }

@@ -14,8 +14,8 @@ const yamlPieceBytes = 1 << 20
 // The library builds a whole document before it returns any of it, at some fifty
 // times the size of the text, so no limit could be checked before the memory was
 // gone. A long list under a top-level key is therefore cut between two items, by
-// inserting "---" and the key again. Anchors carry over, as they do within any
-// stream. A cut inside a quoted or bracketed value is a syntax error, never a misreading.
+// inserting "---" and the key again, and the library is told to keep its
+// anchors. A cut inside a quoted or bracketed value is a syntax error, never a misreading.
 type yamlPieces struct {
 	text []byte
 	cuts []yamlCut
@@ -103,13 +103,6 @@ func (p *yamlPieces) locate(line int) (shift int, isCut bool) {
 		shift += linesPerCut
 	}
 	return shift, isCut
-}
-
-func (p *yamlPieces) find(word string) Place {
-	if at := bytes.Index(p.text, []byte(word)); at >= 0 {
-		return PlaceOf(p.text, at)
-	}
-	return Place{}
 }
 
 func (p *yamlPieces) indentsWithTab(number int) bool {

@@ -3,6 +3,8 @@ package suggest
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -19,18 +21,10 @@ func Nearest(typed string, valid []string) (string, bool) {
 		return "", false
 	}
 	typed = strings.ToLower(typed)
-	best, least := "", max(2, length/3)+1
+	best, least := "", float64(max(2, length/3))+0.5
 	for _, word := range valid {
-		folded := strings.ToLower(word)
-		distance := least
-		if gap := utf8.RuneCountInString(folded) - length; max(gap, -gap) <= least {
-			distance = levenshtein.ComputeDistance(typed, folded)
-		}
-		if min(length, len(folded)) >= 3 && (strings.HasPrefix(folded, typed) || strings.HasPrefix(typed, folded)) {
-			distance = min(distance, 2)
-		}
-		if distance < least && distance < max(length, 2) {
-			best, least = word, distance
+		if cost := slipCost(typed, strings.ToLower(word)); cost < least && cost < float64(max(length, 2)) {
+			best, least = word, cost
 		}
 	}
 	return best, best != ""
@@ -42,4 +36,16 @@ func Hint(typed string, valid []string) string {
 		return fmt.Sprintf("; did you mean %q?", word)
 	}
 	return ""
+}
+
+// slipCost is the edit distance, lowered for letters in the wrong order and for a word cut short or run on.
+func slipCost(typed, word string) float64 {
+	if min(len(typed), len(word)) >= 3 && (strings.HasPrefix(word, typed) || strings.HasPrefix(typed, word)) {
+		return min(2.25, math.Abs(float64(len(word)-len(typed))))
+	}
+	distance := float64(levenshtein.ComputeDistance(typed, word))
+	if distance == 2 && slices.Equal(slices.Sorted(slices.Values([]rune(typed))), slices.Sorted(slices.Values([]rune(word)))) {
+		return 0.75
+	}
+	return distance
 }
