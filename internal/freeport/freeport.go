@@ -16,22 +16,25 @@ import (
 const (
 	first = 12000
 	last  = 29999
-	tries = 200
 )
 
-// Pick returns an address of this host whose port is free for "tcp" or "udp".
-func Pick(network string, host netip.Addr) (netip.AddrPort, error) {
-	for range tries {
-		address := netip.AddrPortFrom(host, uint16(first+rand.IntN(last-first+1)))
+// Pick returns count addresses of this host, with different ports that are free for "tcp" or "udp".
+func Pick(network string, host netip.Addr, count int) ([]netip.AddrPort, error) {
+	var picked []netip.AddrPort
+	for _, offset := range rand.Perm(last - first + 1) {
+		address := netip.AddrPortFrom(host, uint16(first+offset))
 		socket, err := bind(network, address.String())
-		if err == nil {
-			return address, socket.Close()
+		if errors.Is(err, syscall.EADDRINUSE) {
+			continue
+		} else if err != nil {
+			return nil, err
 		}
-		if !errors.Is(err, syscall.EADDRINUSE) {
-			return netip.AddrPort{}, err
+		socket.Close()
+		if picked = append(picked, address); len(picked) >= count {
+			return picked, nil
 		}
 	}
-	return netip.AddrPort{}, fmt.Errorf("found no free %s port from %d to %d on %s", network, first, last, host)
+	return nil, fmt.Errorf("too few %s ports from %d to %d are free on %s", network, first, last, host)
 }
 
 func bind(network, address string) (io.Closer, error) {

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"mvdp/internal/batchio"
 	"mvdp/internal/steering"
 	"mvdp/internal/trail"
-	"mvdp/internal/udpbatch"
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded"
 	"mvdp/nfvm/nsh"
@@ -22,23 +22,23 @@ const flow = `../a "flow"`
 // ends sends numbered frames into a chain, and expects them out of it whole, in order and fully stamped.
 type ends struct {
 	t              *testing.T
-	writer         *udpbatch.Writer
-	sink           *udpbatch.Group
-	poller         *udpbatch.Poller
-	reader         udpbatch.Reader
+	writer         *batchio.Writer
+	sink           *batchio.Group
+	poller         *batchio.Poller
+	reader         batchio.Reader
 	sent, received int
 }
 
 func newEnds(t *testing.T, ingress *server) *ends {
 	e := &ends{t: t}
 	var err error
-	if e.writer, err = udpbatch.Dial(ingress.address); err != nil {
+	if e.writer, err = batchio.Dial(ingress.address); err != nil {
 		t.Fatal(err)
 	}
-	if e.sink, err = udpbatch.Listen(netip.MustParseAddrPort("127.0.0.1:0")); err != nil {
+	if e.sink, err = batchio.Listen(netip.MustParseAddrPort("127.0.0.1:0")); err != nil {
 		t.Fatal(err)
 	}
-	if e.poller, err = udpbatch.NewPoller(e.sink.Sockets...); err != nil {
+	if e.poller, err = batchio.NewPoller(e.sink.Sockets...); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { e.writer.Close(); e.sink.Close(); e.poller.Close() })

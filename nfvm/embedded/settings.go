@@ -36,13 +36,14 @@ func (s Settings) dataAddress(dir string) (netip.AddrPort, error) {
 			return kept, nil
 		}
 	}
-	if address, err = freeport.Pick("udp", address.Addr()); err != nil {
+	free, err := freeport.Pick("udp", address.Addr(), 1)
+	if err != nil {
 		return address, fmt.Errorf("choosing a port for embedded.data_address: %w", err)
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return address, err
 	}
-	return address, renameio.WriteFile(path, []byte(address.String()), 0o600, renameio.WithTempDir(dir))
+	return free[0], renameio.WriteFile(path, []byte(free[0].String()), 0o600, renameio.WithTempDir(dir))
 }
 
 func (s Settings) defaultExit() (netip.AddrPort, error) {

@@ -88,7 +88,7 @@ func Write(socket int, data []byte) (written int, err error) {
 	return 0, errno
 }
 
-// transfer bypasses the scheduler, for the reason that package udpbatch gives.
+// transfer bypasses the scheduler, for the reason that package batchio gives.
 func transfer(call uintptr, socket int, data []byte) (int, unix.Errno) {
 	count, _, errno := unix.RawSyscall6(call, uintptr(socket), uintptr(unsafe.Pointer(unsafe.SliceData(data))),
 		uintptr(len(data)), unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL, 0, 0)

@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"mvdp/internal/batchio"
 	"mvdp/internal/steering"
-	"mvdp/internal/udpbatch"
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/route"
 	"mvdp/nfvm/nsh"
@@ -24,25 +24,25 @@ import (
 type plane struct {
 	counters *counters.File
 	own      *counters.Slot
-	group    *udpbatch.Group
-	poller   *udpbatch.Poller
+	group    *batchio.Group
+	poller   *batchio.Poller
 	log      io.Writer
 
 	round  sync.Mutex
 	router *route.Router
-	reader udpbatch.Reader
+	reader batchio.Reader
 	// The attached NFs.
 	byID     [counters.MaxServiceID + 1]*port
 	bySocket map[int]*port
-	peers    map[netip.AddrPort]*udpbatch.Writer
+	peers    map[netip.AddrPort]*batchio.Writer
 	// What has output waiting in this round.
 	busyPorts []*port
-	busyPeers []*udpbatch.Writer
+	busyPeers []*batchio.Writer
 	overflows uint64
 }
 
-func newPlane(file *counters.File, group *udpbatch.Group, log io.Writer) (*plane, error) {
-	poller, err := udpbatch.NewPoller(group.Sockets...)
+func newPlane(file *counters.File, group *batchio.Group, log io.Writer) (*plane, error) {
+	poller, err := batchio.NewPoller(group.Sockets...)
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +56,7 @@ func newPlane(file *counters.File, group *udpbatch.Group, log io.Writer) (*plane
 	}
 	return &plane{
 		counters: file, own: &file.Slots[steering.ServiceID], group: group, poller: poller, log: log,
-		bySocket: map[int]*port{}, peers: map[netip.AddrPort]*udpbatch.Writer{},
+		bySocket: map[int]*port{}, peers: map[netip.AddrPort]*batchio.Writer{},
 	}, nil
 }
 
@@ -131,7 +131,7 @@ func (p *plane) send(verdict *route.Verdict) {
 	peer := p.peers[verdict.To]
 	if peer == nil {
 		var err error
-		if peer, err = udpbatch.Dial(verdict.To); err != nil {
+		if peer, err = batchio.Dial(verdict.To); err != nil {
 			p.drop(route.SendFailed, 1)
 			return
 		}

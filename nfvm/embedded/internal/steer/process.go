@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
+	"mvdp/internal/batchio"
 	"mvdp/internal/steering"
-	"mvdp/internal/udpbatch"
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/link"
 )
@@ -26,7 +26,7 @@ func Run(ctx context.Context, dir string, address netip.AddrPort, log io.Writer)
 		return err
 	}
 	defer file.Close()
-	group, err := udpbatch.Listen(address)
+	group, err := batchio.Listen(address)
 	if err != nil {
 		return err
 	}

@@ -1,9 +1,9 @@
-// Package udpbatch moves UDP datagrams over IPv4 or IPv6 many to a system call.
+// Package batchio moves datagrams, of UDP or of a packet socket, many to a system call.
 //
 // Its calls never block, and they bypass the Go scheduler: a call that the
 // scheduler hears of wakes the runtime's monitor thread, which at low packet
 // rates costs more than the packets do.
-package udpbatch
+package batchio
 
 import (
 	"fmt"
@@ -19,7 +19,7 @@ const (
 	maxSockets   = 16
 )
 
-// Group is the sockets that receive on one address.
+// Group is the sockets that receive on one UDP address.
 //
 // Without root, a socket's buffer is capped by net.core.rmem_max, by default at
 // some 500 datagrams. A group makes up for that with more sockets. The kernel

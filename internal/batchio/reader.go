@@ -1,4 +1,4 @@
-package udpbatch
+package batchio
 
 import (
 	"encoding/binary"

@@ -1,4 +1,4 @@
-package udpbatch
+package batchio
 
 import (
 	"encoding/binary"
@@ -18,7 +18,7 @@ const (
 	maxJoinedDatagram = 1400
 )
 
-// Writer gathers datagrams for one destination. Those of equal size go to the
+// Writer gathers datagrams for one destination. On UDP, those of equal size go to the
 // kernel as one message, which it cuts apart as late as it can.
 type Writer struct {
 	socket int
@@ -34,7 +34,14 @@ type Writer struct {
 // run is count datagrams of one size, which follow each other in data from start.
 type run struct{ start, size, count int }
 
-// Dial returns a Writer with a socket of its own.
+// NewWriter takes over a socket that knows where its datagrams go.
+func NewWriter(socket int) *Writer {
+	// The default buffer serves too, if less well.
+	_ = unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_SNDBUF, wantedBuffer)
+	return &Writer{socket: socket, join: unix.SetsockoptInt(socket, unix.IPPROTO_UDP, unix.UDP_SEGMENT, 0) == nil}
+}
+
+// Dial returns a Writer for a UDP address.
 func Dial(destination netip.AddrPort) (*Writer, error) {
 	socket, err := newSocket(destination.Addr())
 	if err != nil {
@@ -44,10 +51,7 @@ func Dial(destination netip.AddrPort) (*Writer, error) {
 		unix.Close(socket)
 		return nil, fmt.Errorf("sending to UDP %s: %w", destination, err)
 	}
-	// The default buffer serves too, if less well.
-	_ = unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_SNDBUF, wantedBuffer)
-	join := unix.SetsockoptInt(socket, unix.IPPROTO_UDP, unix.UDP_SEGMENT, 0) == nil
-	return &Writer{socket: socket, join: join}, nil
+	return NewWriter(socket), nil
 }
 
 // Add queues one datagram, made of head and body, until Flush. Head must not be empty.

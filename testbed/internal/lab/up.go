@@ -1,0 +1,203 @@
+package lab
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/google/renameio/v2"
+	"golang.org/x/sync/errgroup"
+
+	"mvdp/controller/spec"
+	"mvdp/internal/cli"
+	"mvdp/internal/mtls"
+)
+
+// Started is a lab whose servers are all ready.
+type Started struct {
+	*Lab
+	// AgentPIDs follows Servers, and so does Fresh, which tells the agents that were not running before.
+	AgentPIDs []int
+	Fresh     []bool
+	// SetAside is where a deployment.yaml that was in the way has gone.
+	SetAside string
+}
+
+// Up makes whatever part of a lab is missing, and returns when its servers are ready. They outlive this process.
+func Up(ctx context.Context, options Options) (*Started, error) {
+	return up(ctx, options, false)
+}
+
+func up(ctx context.Context, options Options, mortal bool) (*Started, error) {
+	dir, err := filepath.Abs(options.Dir)
+	if err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return nil, err
+	}
+	unlock, err := lock(ctx, dir)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+
+	started := &Started{}
+	old, err := read(dir)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return nil, err
+	}
+	if old != nil && !old.Down {
+		started.Lab = old
+		if err := options.agreeWith(old); err != nil {
+			return nil, err
+		}
+		return started, started.start(ctx, mortal)
+	}
+	if err := started.found(dir, options, old); err != nil {
+		return nil, err
+	}
+	// Half a new lab is of no use, and whoever sees the error would not think to remove it.
+	if err := started.start(ctx, mortal); err != nil {
+		return nil, errors.Join(err, started.remove())
+	}
+	return started, nil
+}
+
+// found designs a lab and writes its two files. The folder may hold an earlier lab that is down.
+func (s *Started) found(dir string, options Options, old *Lab) (err error) {
+	if options.Deployment == nil {
+		if options.Deployment, err = PaperTestbed(); err != nil {
+			return err
+		}
+	}
+	if err := options.validate(); err != nil {
+		return err
+	}
+	if s.Lab, err = design(dir, options); err != nil {
+		return err
+	}
+	for _, folder := range s.folders() {
+		if entries, _ := os.ReadDir(folder); old == nil && len(entries) > 0 {
+			return cli.BadInputf("%s is not a lab's, and 'testbed down' would remove it: choose another --dir", folder)
+		}
+	}
+	if err := s.setAside(old); err != nil {
+		return err
+	}
+	if err := s.writeDeployment(*options.Deployment); err != nil {
+		return err
+	}
+	return s.save()
+}
+
+// setAside keeps a deployment.yaml that somebody has written or edited.
+func (s *Started) setAside(old *Lab) error {
+	text, err := os.ReadFile(s.DeploymentFile())
+	if errors.Is(err, os.ErrNotExist) || old != nil && old.Written == digest(text) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	s.SetAside = filepath.Join(s.Dir, "deployment-"+digest(text)[:8]+".yaml")
+	return os.Rename(s.DeploymentFile(), s.SetAside)
+}
+
+func digest(text []byte) string { return fmt.Sprintf("%x", sha256.Sum256(text)) }
+
+func (l *Lab) writeDeployment(deployment spec.Deployment) error {
+	deployment.Servers = slices.Clone(deployment.Servers)
+	for i := range deployment.Servers {
+		deployment.Servers[i].Agent = l.Servers[i].Agent
+	}
+	var text bytes.Buffer
+	if err := spec.Write(&text, &deployment); err != nil {
+		return err
+	}
+	l.Written = digest(text.Bytes())
+	return renameio.WriteFile(l.DeploymentFile(), text.Bytes(), 0o644, renameio.WithTempDir(l.Dir))
+}
+
+func (s *Started) start(ctx context.Context, mortal bool) error {
+	if err := errors.Join(s.installProgram(), s.issueCertificates()); err != nil {
+		return err
+	}
+	if s.Network != nil {
+		if err := s.Network.Build(); err != nil {
+			return err
+		}
+	}
+	tlsConfig, err := mtls.ClientConfig(mtls.ControllerFiles(s.pkiDir()), mtls.Agent)
+	if err != nil {
+		return err
+	}
+	s.AgentPIDs, s.Fresh = make([]int, len(s.Servers)), make([]bool, len(s.Servers))
+	group, ctx := errgroup.WithContext(ctx)
+	for i := range s.Servers {
+		group.Go(func() (err error) {
+			if s.AgentPIDs[i], s.Fresh[i], err = s.agent(i).ensure(ctx, tlsConfig, mortal); err != nil {
+				return fmt.Errorf("server %s: %w", s.Servers[i].Name, err)
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+// installProgram gives the lab its own name for this program. Agents start NFs
+// from it long after `go run` has deleted the original, or a build has replaced it.
+func (l *Lab) installProgram() error {
+	if _, err := os.Stat(l.program()); err == nil {
+		return nil
+	}
+	if err := os.MkdirAll(filepath.Dir(l.program()), 0o700); err != nil {
+		return err
+	}
+	if self, err := os.Executable(); err == nil && os.Link(self, l.program()) == nil {
+		return nil
+	}
+	self, err := os.Open("/proc/self/exe")
+	if err != nil {
+		return err
+	}
+	defer self.Close()
+	duplicate, err := renameio.NewPendingFile(l.program(), renameio.WithPermissions(0o700), renameio.WithTempDir(filepath.Dir(l.program())))
+	if err != nil {
+		return err
+	}
+	defer duplicate.Cleanup() //nolint:errcheck // it matters only after an error that is returned
+	if _, err := io.Copy(duplicate, self); err != nil {
+		return err
+	}
+	return duplicate.CloseAtomicallyReplace()
+}
+
+func (l *Lab) issueCertificates() error {
+	if err := os.MkdirAll(l.stateDir(), 0o700); err != nil {
+		return err
+	}
+	authority, err := mtls.Create(l.pkiDir())
+	if errors.Is(err, os.ErrExist) {
+		authority, err = mtls.Open(l.pkiDir())
+	}
+	if err != nil {
+		return err
+	}
+	for i, server := range l.Servers {
+		address, err := netip.ParseAddrPort(server.Agent)
+		if err == nil {
+			_, err = authority.Issue(mtls.Request{Identity: l.agent(i).identity(), Hosts: []string{address.Addr().String()}})
+		}
+		if err != nil && !errors.Is(err, os.ErrExist) {
+			return err
+		}
+	}
+	return nil
+}

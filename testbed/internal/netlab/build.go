@@ -1,0 +1,173 @@
+package netlab
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netns"
+)
+
+const (
+	// mtu leaves room for a full frame inside either platform's headers.
+	mtu = 1600
+	// queues is what OpenNetVM needs of a port when its NFs share cores.
+	queues = 2
+
+	dataBridge       = "data"
+	managementBridge = "mgmt"
+)
+
+// cable is a veth from a NIC to a port of a bridge.
+type cable struct {
+	// namespace is empty for the host's own.
+	namespace, nic string
+	bridge, port   string
+	mac            net.HardwareAddr
+	ip             netip.Addr
+}
+
+func (n *Network) cables() []cable {
+	data := func(namespace string, host int) cable {
+		c := cable{namespace: namespace, nic: DataInterface, bridge: dataBridge, port: fmt.Sprint("data-", host), mac: macOf(host)}
+		if n.DataIP {
+			c.ip = hostIn(dataSubnet, host)
+		}
+		return c
+	}
+	cables := []cable{
+		{nic: n.ID, bridge: managementBridge, port: "host", ip: hostIn(n.Management, outsider)},
+		data(n.TrafficNamespace(), outsider),
+	}
+	for server := range n.Servers {
+		namespace := n.ServerNamespace(server)
+		cables = append(cables, data(namespace, server+1),
+			cable{namespace: namespace, nic: "mgmt0", bridge: managementBridge, port: fmt.Sprint("mgmt-", server+1), ip: n.AgentIP(server)})
+	}
+	return cables
+}
+
+// Namespaces lists the names of the network namespaces.
+func (n *Network) Namespaces() []string {
+	names := []string{n.SwitchNamespace(), n.TrafficNamespace()}
+	for server := range n.Servers {
+		names = append(names, n.ServerNamespace(server))
+	}
+	return names
+}
+
+// Build makes whatever part of the network is missing.
+func (n *Network) Build() error {
+	for _, name := range n.Namespaces() {
+		if err := network(name).ensure(prepareNetwork); err != nil {
+			return err
+		}
+	}
+	for server := range n.Servers {
+		if err := n.ipc(server).ensure(func() error { return nil }); err != nil {
+			return err
+		}
+	}
+	for _, c := range n.cables() {
+		if err := c.lay(network(n.SwitchNamespace())); err != nil {
+			return fmt.Errorf("connecting %s of %s to the %s bridge: %w", c.nic, c.namespace, c.bridge, err)
+		}
+	}
+	return nil
+}
+
+// prepareNetwork turns IPv6 off, whose announcements would reach the platforms as packets of no flow.
+func prepareNetwork() error {
+	err := os.WriteFile("/proc/sys/net/ipv6/conf/default/disable_ipv6", []byte("1"), 0)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	return netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}})
+}
+
+func (c cable) lay(switchSpace namespace) error {
+	peerSpace, err := netns.GetFromPath(switchSpace.path)
+	if err != nil {
+		return err
+	}
+	defer peerSpace.Close()
+	makeNIC := func() error { return c.makeNIC(peerSpace) }
+	if c.namespace == "" {
+		err = makeNIC()
+	} else {
+		err = network(c.namespace).run(makeNIC)
+	}
+	if err != nil {
+		return err
+	}
+	return switchSpace.run(c.plugIn)
+}
+
+func (c cable) makeNIC(peerSpace netns.NsHandle) error {
+	attributes := netlink.NewLinkAttrs()
+	attributes.Name, attributes.HardwareAddr, attributes.MTU = c.nic, c.mac, mtu
+	attributes.NumTxQueues, attributes.NumRxQueues = queues, queues
+	veth := netlink.NewVeth(attributes)
+	veth.PeerName, veth.PeerNamespace = c.port, netlink.NsFd(peerSpace)
+	nic, err := ensureLink(veth)
+	if err != nil {
+		return err
+	}
+	if c.ip.IsValid() {
+		address := &netlink.Addr{IPNet: &net.IPNet{IP: c.ip.AsSlice(), Mask: net.CIDRMask(24, 32)}}
+		if err := netlink.AddrReplace(nic, address); err != nil {
+			return err
+		}
+	}
+	return netlink.LinkSetUp(nic)
+}
+
+func (c cable) plugIn() error {
+	attributes := netlink.NewLinkAttrs()
+	attributes.Name, attributes.MTU = c.bridge, mtu
+	// A bridge that snoops joins a multicast group, and says so to every port.
+	bridge, err := ensureLink(&netlink.Bridge{LinkAttrs: attributes, MulticastSnooping: new(false)})
+	if err != nil {
+		return err
+	}
+	port, err := netlink.LinkByName(c.port)
+	if err != nil {
+		return err
+	}
+	return errors.Join(netlink.LinkSetUp(bridge), netlink.LinkSetUp(port), netlink.LinkSetMaster(port, bridge))
+}
+
+func ensureLink(wanted netlink.Link) (netlink.Link, error) {
+	if err := netlink.LinkAdd(wanted); err != nil && !errors.Is(err, os.ErrExist) {
+		return nil, err
+	}
+	return netlink.LinkByName(wanted.Attrs().Name)
+}
+
+// Remove takes away whatever part of the network exists.
+func (n *Network) Remove() error {
+	var errs []error
+	// The kernel would remove the host's veth with the switch, but only some time later.
+	if nic, err := netlink.LinkByName(n.ID); err == nil {
+		errs = append(errs, netlink.LinkDel(nic))
+	}
+	for _, name := range n.Namespaces() {
+		errs = append(errs, network(name).remove())
+	}
+	for server := range n.Servers {
+		errs = append(errs, n.ipc(server).remove())
+	}
+	return errors.Join(append(errs, os.RemoveAll(n.runDir()))...)
+}
+
+// Validate checks a Network that was read from a file, since Remove builds paths from it.
+func (n *Network) Validate() error {
+	var id uint32
+	if _, err := fmt.Sscanf(n.ID, "mvdp-%x", &id); err != nil || n.ID != fmt.Sprintf("mvdp-%06x", id) || !n.Management.Addr().Is4() {
+		return fmt.Errorf("%q on %s is not a lab's network", n.ID, n.Management)
+	}
+	return nil
+}
