@@ -30,4 +30,8 @@ func newRootCommand() *cobra.Command {
 
 var subcommands = []func() *cobra.Command{
 	// One line each, in alphabetical order.
+	newDownCommand,
+	newSweepCommand,
+	newTrafficCommand,
+	newUpCommand,
 }
