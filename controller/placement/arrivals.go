@@ -9,7 +9,7 @@ import (
 // solveByArrival runs Greedy, Online or Priced: it shows a Placer one flow at a time.
 func solveByArrival(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	flows := p.chains()
-	placer, err := NewPlacer(p, nil, PlacerOptions{Expected: len(flows), A: o.A, Overbook: o.Overbook})
+	placer, err := NewPlacer(p, nil, PlacerOptions{Expected: len(flows), Workers: o.Workers, A: o.A, Overbook: o.Overbook})
 	if err != nil {
 		return nil, err
 	}
@@ -32,6 +32,7 @@ func solveByArrival(ctx context.Context, p *Problem, o Options) (*Result, error)
 		}
 		result.Assignment = append(result.Assignment, servers...)
 	}
+	result.Iterations = placer.priced.iterations
 	return result, nil
 }
 

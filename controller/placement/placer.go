@@ -12,6 +12,10 @@ type PlacerOptions struct {
 	Closed []int
 	// Expected is how many flows there will be at once in the end, or 0 where nobody knows.
 	Expected int
+	// State, if not nil, is what an earlier Placer had learned.
+	State *PlacerState
+	// Workers bounds the threads that learn prices; 0 is all. It never changes a choice.
+	Workers int
 	// A is Algorithm 2's parameter a; 0 is the largest that its analysis allows.
 	A float64
 	// Overbook ignores loads and Spread, as Algorithm 2 does as published.
@@ -21,12 +25,11 @@ type PlacerOptions struct {
 // A Placer gives chains their servers as they arrive, and moves nothing.
 // An arrival costs the same however much is deployed. It is not safe for concurrent use.
 type Placer struct {
-	problem *Problem
-	ledger  *ledger
-	online  *onlineRule
+	ledger *ledger
+	online *onlineRule
+	priced *pricedRule
 	// loaded names the algorithm whose prices are in the ledger.
 	loaded Algorithm
-	vnfs   int
 }
 
 // NewPlacer starts from the VNFs of p that assignment gives a server; it may be
@@ -35,13 +38,11 @@ func NewPlacer(p *Problem, assignment []int, o PlacerOptions) (*Placer, error) {
 	if err := p.Validate(); err != nil {
 		return nil, fmt.Errorf("malformed problem: %w", err)
 	}
-	if err := errors.Join(Options{A: o.A}.Validate(), p.checkAssignment(assignment), p.checkServers(o.Closed)); err != nil {
+	if err := errors.Join(Options{A: o.A, Workers: o.Workers}.Validate(), p.checkAssignment(assignment), p.checkServers(o.Closed)); err != nil {
 		return nil, err
 	}
-	placer := &Placer{
-		problem: &Problem{Resources: p.Resources, Servers: p.Servers},
-		ledger:  newLedger(p, o.Overbook), online: newOnlineRule(p, o.A),
-	}
+	placer := &Placer{ledger: newLedger(p, o.Overbook), online: newOnlineRule(p, o.A)}
+	placer.priced = &pricedRule{market: newMarket(placer.ledger), expected: o.Expected, workers: o.Workers}
 	for _, server := range o.Closed {
 		placer.SetClosed(server, true)
 	}
@@ -52,8 +53,17 @@ func NewPlacer(p *Problem, assignment []int, o PlacerOptions) (*Placer, error) {
 			placer.Hold(chain, assignment[flow.First:flow.First+flow.Length])
 		}
 	}
+	if o.State != nil {
+		if err := placer.priced.restore(o.State); err != nil {
+			return nil, err
+		}
+	}
 	return placer, nil
 }
+
+// State returns what the Placer has learned. Algorithm 2's prices are not in
+// it, since they follow from what is deployed.
+func (p *Placer) State() PlacerState { return p.priced.save() }
 
 // Admit places a whole chain or none of it, by Priced (also for ""), Online or
 // Greedy. A refusal is a *NoFitError whose VNF is a position in the chain, and
@@ -63,7 +73,7 @@ func NewPlacer(p *Problem, assignment []int, o PlacerOptions) (*Placer, error) {
 func (p *Placer) Admit(ctx context.Context, chain []Kind, spread bool, algorithm Algorithm) ([]int, error) {
 	types := p.ledger.tree.types()
 	for position := range chain {
-		if err := chain[position].validate(types, len(p.problem.Resources)); err != nil {
+		if err := chain[position].validate(types, p.ledger.resources); err != nil {
 			return nil, fmt.Errorf("malformed chain: VNF %d: %w", position, err)
 		}
 	}
@@ -81,6 +91,7 @@ func (p *Placer) Admit(ctx context.Context, chain []Kind, spread bool, algorithm
 		}
 		p.shift(chain, servers, +1)
 	}
+	p.priced.arrive(chain, servers)
 	return servers, nil
 }
 
@@ -90,28 +101,42 @@ func (p *Placer) Hold(chain []Kind, servers []int) {
 		p.online.foresee(&chain[position])
 	}
 	p.shift(chain, servers, +1)
+	p.priced.arrive(chain, servers)
 }
 
 // Release frees a chain that was admitted or held.
 func (p *Placer) Release(chain []Kind, servers []int) {
 	p.shift(chain, servers, -1)
+	p.priced.depart(servers)
 }
 
 // SetClosed stops or resumes placing on a server. What it holds stays.
 func (p *Placer) SetClosed(server int, closed bool) {
-	p.ledger.setClosed(server, closed)
+	if p.ledger.closed[server] != closed {
+		p.ledger.setClosed(server, closed)
+		p.priced.stale = true
+	}
 }
 
 // prepare loads an algorithm's prices into the ledger, and returns the weight that they carry.
-func (p *Placer) prepare(_ context.Context, chain []Kind, algorithm Algorithm) (float64, error) {
+func (p *Placer) prepare(ctx context.Context, chain []Kind, algorithm Algorithm) (float64, error) {
 	switch algorithm {
+	case "", Priced:
+		if p.priced.due() {
+			if err := p.priced.learn(ctx); err != nil {
+				return 0, err
+			}
+			p.loaded = ""
+		}
+		p.load(Priced, p.priced.pricesOf)
+		return 1, nil
 	case Greedy:
 		return 0, nil
 	case Online:
 		for position := range chain {
 			p.online.foresee(&chain[position])
 		}
-		p.online.vnfs = max(p.online.vnfs, p.vnfs+len(chain))
+		p.online.vnfs = max(p.online.vnfs, p.priced.vnfs+len(chain))
 		p.load(Online, p.online.growth)
 		return p.online.startPrice(), nil
 	default:
@@ -124,7 +149,7 @@ func (p *Placer) load(algorithm Algorithm, pricesOf func(server int) []float64) 
 		return
 	}
 	p.loaded = algorithm
-	for server := range p.problem.Servers {
+	for server := range p.ledger.servers {
 		p.ledger.setPrices(server, pricesOf(server))
 	}
 }
@@ -159,7 +184,6 @@ func (p *Placer) shift(chain []Kind, servers []int, change int) {
 		} else {
 			p.ledger.remove(kind, server)
 		}
-		p.vnfs += change
 		p.online.count(kind, server, float64(change))
 		if p.loaded == Online {
 			p.ledger.setPrices(server, p.online.growth(server))

@@ -29,22 +29,30 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 			return nil, err
 		}
 	}
-	e := Evaluate(p, result.Assignment)
-	if err := e.check(o.Overbook); err != nil {
+	if err := result.certify(p, o.Overbook); err != nil {
 		return nil, err
 	}
-	result.Cost, result.PeakLoad = e.Cost, e.PeakLoad
-	if len(e.Violations) == 0 && result.Prices != nil && (result.Optimal || e.Cost-result.LowerBound <= optimalGap*math.Abs(e.Cost)) {
-		result.Optimal, result.LowerBound = true, e.Cost
-	}
 	return result, nil
+}
+
+// certify checks the assignment against the problem, and fills in what follows from the two.
+func (r *Result) certify(p *Problem, overbook bool) error {
+	e := Evaluate(p, r.Assignment)
+	if err := e.check(overbook); err != nil {
+		return err
+	}
+	r.Cost, r.PeakLoad = e.Cost, e.PeakLoad
+	if len(e.Violations) == 0 && r.Prices != nil && (r.Optimal || e.Cost-r.LowerBound <= optimalGap*math.Abs(e.Cost)) {
+		r.Optimal, r.LowerBound = true, e.Cost
+	}
+	return nil
 }
 
 func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	switch o.Algorithm {
 	case Opt:
 		return solveOpt(ctx, p, o)
-	case Greedy, Online:
+	case Greedy, Online, Priced:
 		return solveByArrival(ctx, p, o)
 	default:
 		return firstFit(p)

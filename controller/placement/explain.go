@@ -1,0 +1,120 @@
+package placement
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// Constraint is a resource that binds on some alike servers.
+type Constraint struct {
+	Servers []int
+	// Resource is an index into Problem.Resources.
+	Resource int
+	// Used and Capacity are sums over the servers.
+	Used, Capacity float64
+	// Saving is what one more unit on one of them is worth in the relaxation. It is a
+	// rate: it holds for small additions, and more capacity never saves more than it promises.
+	Saving float64
+}
+
+// Binding returns the resources that keep a result from being cheaper. Those
+// whose whole capacity is worth most come first, since units differ.
+func Binding(p *Problem, result *Result) []Constraint {
+	if result.Prices == nil {
+		return nil
+	}
+	var constraints []Constraint
+	loads := Evaluate(p, result.Assignment).Loads
+	for _, shape := range groupServers(p.Servers, sameShape) {
+		for k, capacity := range p.Servers[shape[0]].Capacity {
+			// Alike servers differ in price where VNFs are kept from some of them.
+			bySaving := map[float64]int{}
+			for _, i := range shape {
+				saving := result.Prices[i][k]
+				if saving*capacity <= noticeableSaving*math.Abs(result.Cost) {
+					continue
+				}
+				if _, known := bySaving[saving]; !known {
+					bySaving[saving], constraints = len(constraints), append(constraints, Constraint{Resource: k, Saving: saving})
+				}
+				c := &constraints[bySaving[saving]]
+				c.Servers, c.Used, c.Capacity = append(c.Servers, i), c.Used+loads[i][k], c.Capacity+capacity
+			}
+		}
+	}
+	slices.SortStableFunc(constraints, func(a, b Constraint) int { return cmp.Compare(b.Saving*b.Capacity, a.Saving*a.Capacity) })
+	return constraints
+}
+
+// Obstacle says what keeps a VNF from a server.
+type Obstacle string
+
+// The obstacles. Where several apply, the first of these is named.
+const (
+	// ObstacleForbidden means that the VNF is not allowed there.
+	ObstacleForbidden Obstacle = "forbidden"
+	// ObstacleTooSmall means that the server could not hold it even if it were empty.
+	ObstacleTooSmall Obstacle = "too-small"
+	// ObstacleSpread means that another VNF of its spread flow is there.
+	ObstacleSpread Obstacle = "spread"
+	// ObstacleFull means that other VNFs have the room that it needs.
+	ObstacleFull Obstacle = "full"
+	// ObstacleNone means that it could move there now.
+	ObstacleNone Obstacle = "none"
+)
+
+// Alternative is a server on which a VNF would cost less.
+type Alternative struct {
+	Server   int
+	Saving   float64
+	Obstacle Obstacle
+	// Peer is the VNF behind ObstacleSpread, or else -1.
+	Peer int
+	// Shortages sets the VNF's demand against the capacity for ObstacleTooSmall, and otherwise against what is free.
+	Shortages []Shortage
+	// Displaced is what the room that it would take is worth to other VNFs, less the
+	// worth of the room that it would leave. A move pays only if Saving is more.
+	Displaced float64
+}
+
+// Alternatives says why a VNF is not on each cheaper server, the cheapest first.
+func Alternatives(p *Problem, result *Result, vnf int) []Alternative {
+	d := newDraft(p, result.Assignment)
+	kind, here := p.kindOf(vnf), result.Assignment[vnf]
+	var alternatives []Alternative
+	for i := range p.Servers {
+		a := Alternative{Server: i, Saving: d.gain(vnf, i), Peer: -1, Shortages: d.ledger.lacking(kind, i)}
+		if a.Saving <= 0 {
+			continue
+		}
+		if result.Prices != nil {
+			a.Displaced = worthOf(p.Demand(vnf, i), result.Prices[i]) - worthOf(p.Demand(vnf, here), result.Prices[here])
+		}
+		switch peer := d.peerOn(vnf, i); {
+		case !kind.Allowed.Has(i):
+			a.Obstacle, a.Shortages = ObstacleForbidden, nil
+		case !p.couldHold(vnf, i):
+			a.Obstacle, a.Shortages = ObstacleTooSmall, exceeding(p.Demand(vnf, i), p.Servers[i].Capacity)
+		case peer >= 0:
+			a.Obstacle, a.Peer = ObstacleSpread, peer
+		case len(a.Shortages) > 0:
+			a.Obstacle = ObstacleFull
+		default:
+			a.Obstacle = ObstacleNone
+		}
+		alternatives = append(alternatives, a)
+	}
+	slices.SortStableFunc(alternatives, func(a, b Alternative) int { return cmp.Compare(b.Saving, a.Saving) })
+	return alternatives
+}
+
+func exceeding(demand, capacity []float64) []Shortage {
+	var shortages []Shortage
+	for k, amount := range demand {
+		if !withinCapacity(amount, capacity[k]) {
+			shortages = append(shortages, Shortage{Resource: k, Needed: amount, Available: capacity[k]})
+		}
+	}
+	return shortages
+}

@@ -1,0 +1,114 @@
+package placement
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+)
+
+// ReviseOptions says how to revise a placement. With the zero value, only what must move does.
+type ReviseOptions struct {
+	// Options says how the VNFs that need a server are placed in the room that is left.
+	Options
+	// MaxMoves is how many more VNFs may move to lower the cost.
+	MaxMoves int
+	// MinSaving is the least that each of those moves must save, on average over moves that depend on each other.
+	MinSaving float64
+	// AllowBreaks lets those moves include exchanges between full servers, in which a
+	// VNF must stop before it can start again. They come only after all the others.
+	AllowBreaks bool
+}
+
+// Revision is a placement, and the way to it from the one before.
+type Revision struct {
+	Result
+	// Moves is in an order in which each finds room at its destination while its VNF
+	// still holds its source. New VNFs find room after the last of them.
+	Moves []Move
+	// Saving is what the moves with the reason MoveCheaper gain.
+	Saving float64
+}
+
+// Move takes a running VNF to another server.
+type Move struct {
+	VNF, From, To int
+	Reason        MoveReason
+	// BreakFirst means that earlier moves need the room that this VNF holds, so it must stop before them.
+	BreakFirst bool
+}
+
+// MoveReason says why a VNF moves.
+type MoveReason string
+
+// The reasons.
+const (
+	// MoveForbidden means that the VNF is no longer allowed on its server.
+	MoveForbidden MoveReason = "forbidden"
+	// MoveOverfull means that its server no longer has room for all that it runs.
+	MoveOverfull MoveReason = "overfull"
+	// MoveSpread means that it shared a server with another VNF of a spread flow.
+	MoveSpread MoveReason = "spread"
+	// MoveMakeRoom means that another VNF fitted nowhere else.
+	MoveMakeRoom MoveReason = "make-room"
+	// MoveCheaper means that the move lowers the cost, alone or together with others.
+	MoveCheaper MoveReason = "cheaper"
+)
+
+// Revise finds a placement that fits and stays as close as it can to current,
+// which gives each VNF the server that it runs on, or Unplaced. The lower bound is
+// that of the whole problem, so the gap includes what staying put costs.
+// Errors are those of Solve.
+func Revise(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*Revision, error) {
+	if err := errors.Join(o.validate(), p.checkAssignment(current)); err != nil {
+		return nil, err
+	}
+	if !slices.ContainsFunc(current, func(server int) bool { return server != Unplaced }) {
+		result, err := Solve(ctx, p, o.Options)
+		if err != nil {
+			return nil, err
+		}
+		return &Revision{Result: *result}, nil
+	}
+	if err := p.Validate(); err != nil {
+		return nil, fmt.Errorf("malformed problem: %w", err)
+	}
+	revision, err := revise(ctx, p.withReserve(o.Reserve), current, o)
+	if err != nil {
+		return nil, err
+	}
+	if err := revision.certify(p, o.Overbook); err != nil {
+		return nil, err
+	}
+	return revision, nil
+}
+
+func (o ReviseOptions) validate() error {
+	switch {
+	case o.MaxMoves < 0:
+		return fmt.Errorf("number of moves %d is negative", o.MaxMoves)
+	case !(o.MinSaving >= 0):
+		return fmt.Errorf("least saving %g must not be negative", o.MinSaving)
+	}
+	return o.Validate()
+}
+
+func revise(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*Revision, error) {
+	revision := &Revision{}
+	if !o.SkipBound || o.MaxMoves > 0 {
+		var err error
+		if revision.LowerBound, revision.Prices, err = LowerBound(ctx, p); err != nil {
+			return nil, err
+		}
+	}
+	d := newDraft(p, current)
+	fewest := d.evict()
+	if err := d.settle(ctx, o.Options, fewest); err != nil {
+		return nil, err
+	}
+	if o.MaxMoves > 0 && !o.Overbook {
+		revision.Saving = d.rebalance(ctx, revision.Prices, o)
+	}
+	revision.Assignment, revision.Moves, revision.Interrupted = d.at, d.orderMoves(), ctx.Err() != nil
+	return revision, nil
+}
