@@ -1,0 +1,156 @@
+package onvm
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mvdp/internal/steering"
+	"mvdp/internal/suggest"
+)
+
+const (
+	binaryForm = "binary"
+	scriptForm = "go.sh"
+
+	destinationWord = "{destination}"
+	argsWord        = "{args}"
+)
+
+var (
+	placeholder = regexp.MustCompile(`\{[a-z_]+\}`)
+	// go.sh expands its arguments unquoted, so that only these stay one word each.
+	plainWord = regexp.MustCompile(`^[A-Za-z0-9_.,:/=+@%-]+$`)
+	// printInterval is all that the built-in functions take.
+	printInterval = regexp.MustCompile(`^(-p ?[1-9][0-9]{0,8})?$`)
+)
+
+// entry is a validated Function.
+type entry struct {
+	Function
+	builtIn bool
+}
+
+func newCatalogue(s Settings) (map[string]entry, error) {
+	template := []string{"-d", destinationWord, argsWord}
+	catalogue := map[string]entry{
+		"forward": {Function{"forward", s.inHome(examplePath("simple_forward")), template, binaryForm}, true},
+		"monitor": {Function{"monitor", s.ownProgram("monitor"), template, binaryForm}, true},
+	}
+	var faults []error
+	for _, function := range s.Catalogue {
+		function.Form = cmp.Or(function.Form, binaryForm)
+		if function.Form == scriptForm {
+			function.Path = cmp.Or(function.Path, filepath.Join("examples", function.Name, "go.sh"))
+		}
+		function.Path = s.inHome(cmp.Or(function.Path, examplePath(function.Name)))
+		err := function.validate()
+		if earlier, listed := catalogue[function.Name]; listed && !earlier.builtIn {
+			err = errors.New("it is listed twice")
+		}
+		if err != nil {
+			faults = append(faults, fmt.Errorf("onvm.catalogue: %q: %w", function.Name, err))
+		}
+		catalogue[function.Name] = entry{Function: function}
+	}
+	return catalogue, errors.Join(faults...)
+}
+
+func examplePath(name string) string { return filepath.Join("examples", name, "build", "app", name) }
+
+func (f Function) validate() error {
+	if f.Name == "" {
+		return errors.New("it needs a name")
+	}
+	if forms := []string{binaryForm, scriptForm}; !slices.Contains(forms, f.Form) {
+		return fmt.Errorf("the form %q is neither %q nor %q%s", f.Form, binaryForm, scriptForm, suggest.Hint(f.Form, forms))
+	}
+	handsBack := f.Form == scriptForm
+	for _, arg := range f.Args {
+		for _, word := range placeholder.FindAllString(arg, -1) {
+			switch {
+			case word == destinationWord:
+				handsBack = true
+			case word != argsWord:
+				return fmt.Errorf("%s is not a placeholder%s", word, suggest.Hint(word, []string{destinationWord, argsWord}))
+			case arg != argsWord:
+				return fmt.Errorf("%s must be an element of its own", argsWord)
+			}
+		}
+	}
+	if !handsBack {
+		return fmt.Errorf("its args need %s, the service that it passes packets to, as in [-d, %q]", destinationWord, destinationWord)
+	}
+	return nil
+}
+
+// ownArgs fills in the template. Every NF's destination is steering, which alone knows the next hop.
+func (e entry) ownArgs(given []string) []string {
+	var args []string
+	for _, arg := range e.Args {
+		if arg == argsWord {
+			args = append(args, given...)
+		} else {
+			args = append(args, strings.ReplaceAll(arg, destinationWord, strconv.Itoa(steering.ServiceID)))
+		}
+	}
+	return args
+}
+
+// admit refuses arguments that could reach past the NF's own. They follow the
+// second "--", where neither EAL nor OpenNetVM's library looks, so what is left
+// to guard is the destination, and whatever a script does with them.
+func (e entry) admit(given []string) error {
+	if len(given) > 0 && !slices.Contains(e.Args, argsWord) {
+		return fmt.Errorf("%s takes no arguments, since its catalogue entry has no %s", e.Name, argsWord)
+	}
+	if e.builtIn && !printInterval.MatchString(strings.Join(given, " ")) {
+		return fmt.Errorf("%s takes only -p and a whole number, for how often it prints, and not %q", e.Name, given)
+	}
+	for _, arg := range given {
+		_, eal := reservedEAL[optionName(arg)]
+		switch {
+		case strings.ContainsRune(arg, 0):
+			return fmt.Errorf("%s cannot be given %q, which holds a NUL", e.Name, arg)
+		case eal && strings.HasPrefix(arg, "--"):
+			return fmt.Errorf("%s cannot be given %q: the core, the service ID and EAL options are the platform's", e.Name, arg)
+		case e.Form == scriptForm && !plainWord.MatchString(arg):
+			return fmt.Errorf("%s cannot be given %q, which go.sh would split or expand", e.Name, arg)
+		case e.Form == scriptForm && setsOption(arg, "-n"):
+			return fmt.Errorf("%s cannot be given %q: the manager chooses instance IDs", e.Name, arg)
+		case slices.ContainsFunc(e.destinationOptions(), func(option string) bool { return setsOption(arg, option) }):
+			return fmt.Errorf("%s cannot be given %q: it could change the destination service, which is the platform's", e.Name, arg)
+		}
+	}
+	return nil
+}
+
+// destinationOptions returns the options by which the template sets the destination.
+func (e entry) destinationOptions() []string {
+	var options []string
+	for i, arg := range e.Args {
+		if arg == destinationWord && i > 0 {
+			arg = e.Args[i-1]
+		} else if !strings.Contains(arg, destinationWord) {
+			continue
+		}
+		if strings.HasPrefix(arg, "-") {
+			options = append(options, optionName(arg))
+		}
+	}
+	return options
+}
+
+// setsOption reports whether getopt might read arg as the option: a long one
+// can be abbreviated, and a short one can follow others in one word.
+func setsOption(arg, option string) bool {
+	if strings.HasPrefix(arg, "--") {
+		return strings.HasPrefix(option, optionName(arg))
+	}
+	return len(option) == 2 && strings.HasPrefix(arg, "-") && strings.Contains(arg[1:], option[1:])
+}

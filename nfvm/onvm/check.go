@@ -1,0 +1,177 @@
+package onvm
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mvdp/nfvm"
+)
+
+func (p *platform) Check(context.Context) []nfvm.Problem {
+	problems := slices.Concat(p.checkPrograms(), p.checkCores())
+	manager, alive := p.managerPID()
+	switch {
+	case p.settings.Attach && !alive:
+		return append(problems, warning("onvm-no-manager",
+			fmt.Sprintf("no manager runs with the file prefix %q, so NFs wait for one", p.settings.FilePrefix),
+			"start your manager, correct onvm.file_prefix, or unset onvm.attach to have the agent run one"))
+	case p.settings.Attach:
+		return problems
+	case alive && !p.writesOurLog(manager):
+		return append(problems, blocking("onvm-other-manager",
+			fmt.Sprintf("process %d already runs as DPDK's primary with the file prefix %q", manager, p.settings.FilePrefix),
+			"set onvm.attach to use it, choose another onvm.file_prefix, or stop it"))
+	case alive:
+		return append(problems, p.checkPorts()...)
+	}
+	return slices.Concat(problems, p.checkPorts(), p.checkHugepages(), p.checkWakeups())
+}
+
+func blocking(code, message, fix string) nfvm.Problem {
+	return nfvm.Problem{Code: code, Blocking: true, Message: message, Fix: fix}
+}
+
+func warning(code, message, fix string) nfvm.Problem {
+	return nfvm.Problem{Code: code, Message: message, Fix: fix}
+}
+
+// writesOurLog tells the manager that the agent started from anyone else's.
+func (p *platform) writesOurLog(pid int) bool {
+	output, err := os.Stat(filepath.Join("/proc", strconv.Itoa(pid), "fd/2"))
+	log, logErr := os.Stat(p.managerLog())
+	return err == nil && logErr == nil && os.SameFile(output, log)
+}
+
+func (p *platform) checkPrograms() []nfvm.Problem {
+	s := p.settings
+	if info, err := os.Stat(s.Home); err != nil || !info.IsDir() {
+		return []nfvm.Problem{blocking("onvm-no-tree", s.Home+" is not a folder", "set onvm.home to your OpenNetVM tree")}
+	}
+	var problems []nfvm.Problem
+	if !s.Attach && !executable(s.Manager) {
+		problems = append(problems, blocking("onvm-not-built", "there is no manager at "+s.Manager, "build OpenNetVM, or set onvm.manager"))
+	}
+	own := []string{s.ownProgram("steering"), s.ownProgram("release"), s.ownProgram("monitor")}
+	if missing := slices.DeleteFunc(slices.Clone(own), executable); len(missing) > 0 {
+		problems = append(problems, blocking("onvm-nfs-not-built", "mvdp's own programs are missing: "+strings.Join(missing, ", "),
+			fmt.Sprintf("run make ONVM_HOME=%s in /usr/share/mvdp/onvm-nf, or in nfvm/onvm/nf of a checkout", s.Home)))
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.catalogue)) {
+		if path := p.catalogue[name].Path; !executable(path) && !slices.Contains(own, path) {
+			problems = append(problems, warning("onvm-function-missing",
+				fmt.Sprintf("the function %q cannot run, since there is no program at %s", name, path),
+				"build it, or give its path in onvm.catalogue"))
+		}
+	}
+	return problems
+}
+
+func (p *platform) checkCores() []nfvm.Problem {
+	var problems []nfvm.Problem
+	if p.cores.short > 0 && !p.settings.Attach && !p.folded() {
+		problems = append(problems, nfvm.Problem{
+			Code: "onvm-few-cpus", Blocking: !p.settings.SharedCores,
+			Message: fmt.Sprintf("the manager's %d threads would have to share %d reserved CPUs", len(p.cores.manager), len(p.host.Reserved)),
+			Fix:     "reserve 4 CPUs, or in a small lab set onvm.shared_cores",
+		})
+	}
+	if highest := p.highestCPU(); p.cores.steering > highest {
+		problems = append(problems, blocking("onvm-steering-cpu",
+			fmt.Sprintf("steering would run on CPU %d, and the manager admits no NF above CPU %d", p.cores.steering, highest),
+			"reserve CPUs with lower numbers"))
+	}
+	return problems
+}
+
+func (p *platform) checkPorts() []nfvm.Problem {
+	var problems []nfvm.Problem
+	for _, name := range p.ports.interfaces {
+		if link, err := net.InterfaceByName(name); err != nil {
+			problems = append(problems, blocking("onvm-no-port", fmt.Sprintf("there is no interface %q", name), "correct onvm.ports"))
+		} else if link.Flags&net.FlagUp == 0 {
+			problems = append(problems, warning("onvm-port-down", fmt.Sprintf("the interface %q is down", name), "run ip link set dev "+name+" up"))
+		}
+	}
+	if len(p.ports.nics(p.root)) < len(p.ports.ids) {
+		// Not blocking, since some NICs stay with their kernel driver, and EAL arguments can add ports.
+		problems = append(problems, warning("onvm-no-port",
+			fmt.Sprintf("the manager is to use port %d, but %d NICs are bound to %s",
+				slices.Max(p.ports.ids), len(boundNICs(p.root)), strings.Join(dpdkDrivers, ", ")),
+			"bind the NIC with dpdk-devbind.py, or name a kernel interface in onvm.ports"))
+	}
+	return problems
+}
+
+func (p *platform) checkHugepages() []nfvm.Problem {
+	const prepare = "run prepare-host.sh, which reserves hugepages and mounts them"
+	mounts := p.usableMounts()
+	if len(mounts) == 0 && p.settings.HugepageDir != "" {
+		return []nfvm.Problem{blocking("onvm-no-hugetlbfs", p.settings.HugepageDir+" is not on a hugetlbfs", "correct onvm.hugepage_dir, or "+prepare)}
+	}
+	if len(mounts) == 0 {
+		return []nfvm.Problem{blocking("onvm-no-hugetlbfs", "no hugetlbfs is mounted", prepare)}
+	}
+	var available int64
+	for _, mount := range mounts {
+		available = max(available, p.availableIn(mount))
+	}
+	if available >= int64(p.settings.HugepageMiB)<<20 {
+		return nil
+	}
+	message := fmt.Sprintf("the manager needs %d MiB of hugepages, and %d MiB are free", p.settings.HugepageMiB, available>>20)
+	if stale := p.othersStaleFiles(); len(stale) > 0 {
+		return []nfvm.Problem{blocking("onvm-stale-hugepages", message+"; files that no process uses hold "+strings.Join(stale, ", "),
+			"remove those files, which are not the agent's to remove, or reserve more hugepages")}
+	}
+	return []nfvm.Problem{blocking("onvm-no-hugepages", message, prepare)}
+}
+
+// availableIn counts our own stale files as free, since the manager takes them over.
+func (p *platform) availableIn(mount hugeMount) int64 {
+	available := mount.freeBytes(p.root)
+	for _, file := range mount.staleFiles(p.root) {
+		if file.prefix == p.settings.FilePrefix {
+			available += file.bytes
+		}
+	}
+	return available
+}
+
+// othersStaleFiles looks in every mount, since all draw on the same pool.
+func (p *platform) othersStaleFiles() []string {
+	held := map[string]int64{}
+	for _, mount := range hugeMounts(p.root) {
+		for _, file := range mount.staleFiles(p.root) {
+			if file.prefix != p.settings.FilePrefix {
+				held[filepath.Join(mount.dir, file.prefix+"map_*")] += file.bytes
+			}
+		}
+	}
+	var found []string
+	for _, pattern := range slices.Sorted(maps.Keys(held)) {
+		found = append(found, fmt.Sprintf("%d MiB in %s", held[pattern]>>20, pattern))
+	}
+	return found
+}
+
+func (p *platform) checkWakeups() []nfvm.Problem {
+	if !p.settings.SharedCores {
+		return nil
+	}
+	for _, s := range wakeupSegments(p.root) {
+		// Instance 0 is never given out, so only a manager attaches to its segment.
+		if s.instance == 0 && s.attached > 0 {
+			return []nfvm.Problem{blocking("onvm-shared-keys",
+				"another manager in shared-core mode uses the SysV keys and semaphores, which OpenNetVM does not let us rename",
+				"run the agent in an IPC namespace with a /dev/shm of its own, or stop that manager")}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,140 @@
+package exchange
+
+import (
+	"encoding/binary"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// ReportName is the file that steering keeps locked, and rewrites every 20 ms.
+const ReportName = "report"
+
+// reportFormat is "mvdprep1" read as a little-endian number.
+const reportFormat = 0x317065727064766d
+
+// DropReasons names the counters of drops, in the order of nf/steer.h.
+var DropReasons = [...]string{
+	"malformed", "unmatched", "no-route", "unknown-service", "ttl-expired", "other-address", "too-big",
+	"no-port", "nf-down", "nf-full", "steering-full", "send-failed",
+}
+
+// Report is what the steering NF sees.
+type Report struct {
+	PID, ManagerPID int
+	Age             time.Duration
+	// Table is the ID of the table in use, and Refused that of the last one that could not be loaded.
+	Table, Refused uint64
+	Drops          map[string]uint64
+	// Services holds those that the manager lists as running, steering's own too.
+	Services map[int]Service
+}
+
+// Service is the state of one NF.
+type Service struct {
+	// Ready means that it has begun to take from its queues.
+	Ready                                     bool
+	Progress, Received, Sent, Dropped, Queued uint64
+}
+
+// RawReport is the file: 64-bit words in the host's byte order.
+type RawReport struct {
+	Format, Checksum uint64
+	// Time is in nanoseconds of CLOCK_MONOTONIC.
+	Time, ManagerPID uint64
+	Table, Refused   uint64
+	Drops            [16]uint64
+	Services         [MaxServiceID + 1]RawService
+}
+
+// RawService is all zero for a service without an NF.
+type RawService struct {
+	Instance, Ready                           uint64
+	Progress, Received, Sent, Dropped, Queued uint64
+}
+
+// ReadReport returns the report of the steering process, if one runs and has written any.
+func ReadReport(dir string) (report Report, running bool) {
+	file, err := os.Open(filepath.Join(dir, ReportName))
+	if err != nil {
+		return Report{}, false
+	}
+	defer file.Close()
+	pid, locked := holderOf(file)
+	if !locked {
+		return Report{}, false
+	}
+	// A read that meets a write can mix two reports.
+	const attempts = 5
+	data := make([]byte, binary.Size(RawReport{}))
+	for range attempts {
+		if _, err := file.ReadAt(data, 0); err != nil {
+			break
+		}
+		var raw RawReport
+		if _, err := binary.Decode(data, binary.NativeEndian, &raw); err == nil && raw.Format == reportFormat && sum(data) == 0 {
+			return raw.report(pid), true
+		}
+	}
+	return Report{}, false
+}
+
+// Seal returns the file as steering would write it now.
+func (r RawReport) Seal() []byte {
+	r.Format, r.Checksum, r.Time = reportFormat, 0, monotonic()
+	data, _ := binary.Append(nil, binary.NativeEndian, r) // it has a fixed size
+	binary.NativeEndian.PutUint64(data[8:], -sum(data))
+	return data
+}
+
+// sum adds a report's words, which the checksum brings to zero.
+func sum(data []byte) (total uint64) {
+	for ; len(data) >= 8; data = data[8:] {
+		total += binary.NativeEndian.Uint64(data)
+	}
+	return total
+}
+
+func (r *RawReport) report(pid int) Report {
+	report := Report{
+		PID: pid, ManagerPID: int(r.ManagerPID), Age: time.Duration(monotonic() - r.Time),
+		Table: r.Table, Refused: r.Refused, Drops: map[string]uint64{}, Services: map[int]Service{},
+	}
+	for i, reason := range DropReasons {
+		if r.Drops[i] > 0 {
+			report.Drops[reason] = r.Drops[i]
+		}
+	}
+	for id, s := range r.Services {
+		if s.Instance != 0 {
+			report.Services[id] = Service{s.Ready != 0, s.Progress, s.Received, s.Sent, s.Dropped, s.Queued}
+		}
+	}
+	return report
+}
+
+func monotonic() uint64 {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every kernel has this clock
+	return uint64(now.Nano())
+}
+
+// LockHolder returns the process that holds a record lock on a file. Its PID is 0 if it is in another namespace.
+func LockHolder(path string) (pid int, locked bool) {
+	file, err := os.Open(path)
+	if err != nil {
+		return 0, false
+	}
+	defer file.Close()
+	return holderOf(file)
+}
+
+func holderOf(file *os.File) (pid int, locked bool) {
+	lock := unix.Flock_t{Type: unix.F_RDLCK}
+	if err := unix.FcntlFlock(file.Fd(), unix.F_GETLK, &lock); err != nil || lock.Type == unix.F_UNLCK {
+		return 0, false
+	}
+	return int(lock.Pid), true
+}

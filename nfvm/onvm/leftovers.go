@@ -1,0 +1,82 @@
+package onvm
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// In shared-core mode the manager makes a SysV segment and a named semaphore for
+// each possible instance. Their keys and names are fixed, and it removes none reliably.
+const (
+	instances       = 128
+	firstSegmentKey = 1230
+	semaphoreFile   = "dev/shm/sem.MProc_Client_%d_SEM"
+)
+
+// segment is the SysV shared memory of one instance.
+type segment struct {
+	instance, id, creator, attached int
+}
+
+func wakeupSegments(root string) []segment {
+	var segments []segment
+	for line := range strings.Lines(readText(root, "proc/sysvipc/shm")) {
+		var s segment
+		var key, mode, size, lastUser int
+		_, err := fmt.Sscanf(line, "%d %d %o %d %d %d %d", &key, &s.id, &mode, &size, &s.creator, &lastUser, &s.attached)
+		if s.instance = key - firstSegmentKey; err == nil && s.instance >= 0 && s.instance < instances {
+			segments = append(segments, s)
+		}
+	}
+	return segments
+}
+
+// removeLeftovers removes what a manager of ours left, and nothing that another made or still uses.
+func (p *platform) removeLeftovers(manager int) error {
+	if _, anotherRuns := p.managerPID(); anotherRuns || p.settings.Attach {
+		return nil
+	}
+	var faults []error
+	for _, mount := range p.usableMounts() {
+		for _, file := range mount.staleFiles(p.root) {
+			if file.prefix == p.settings.FilePrefix {
+				faults = append(faults, removeFile(file.path))
+			}
+		}
+	}
+	for _, s := range wakeupSegments(p.root) {
+		if s.creator == manager && manager > 0 && s.attached == 0 {
+			faults = append(faults, p.removeWakeup(s))
+		}
+	}
+	// An NF that finds the files of a dead manager attaches to them and waits for ever.
+	faults = append(faults, os.RemoveAll(filepath.Dir(p.settings.dpdkConfig())))
+	if err := errors.Join(faults...); err != nil {
+		return fmt.Errorf("removing what the manager left: %w", err)
+	}
+	return nil
+}
+
+// removeWakeup takes the segment last, since only the segment says whose the two are.
+func (p *platform) removeWakeup(s segment) error {
+	if err := removeFile(filepath.Join(p.root, fmt.Sprintf(semaphoreFile, s.instance))); err != nil {
+		return err
+	}
+	if _, err := unix.SysvShmCtl(s.id, unix.IPC_RMID, nil); err != nil {
+		return fmt.Errorf("SysV segment %d: %w", s.id, err)
+	}
+	return nil
+}
+
+func removeFile(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}

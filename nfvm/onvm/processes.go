@@ -1,0 +1,131 @@
+package onvm
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"mvdp/internal/steering"
+	"mvdp/nfvm"
+)
+
+const (
+	// The manager waits up to 9 s for its links, and then sleeps 5 s.
+	managerReadyWithin = time.Minute
+	// It waits up to 10 s for NFs that it believes to be alive.
+	managerStopWithin = 15 * time.Second
+	// An NF needs two of the manager's 1 s ticks to start, and when stopped meanwhile waits for four.
+	nfReadyWithin = 30 * time.Second
+	nfStopWithin  = 5 * time.Second
+)
+
+func (p *platform) managerProcess() nfvm.Process {
+	s := p.settings
+	eal := append(p.cores.managerLcores(), "-n", "4", "--proc-type=primary", "--base-virtaddr=0x7f000000000")
+	// Memory taken later would need every NF's consent, and one that is frozen would bring the manager down.
+	if !slices.ContainsFunc(s.EALArgs, func(arg string) bool { return optionName(arg) == "--socket-mem" }) {
+		eal = append(eal, "-m", strconv.Itoa(s.HugepageMiB))
+	}
+	own := []string{"--", "-p", fmt.Sprintf("%#x", p.ports.mask()), "-n", fmt.Sprintf("%#x", p.cores.nfMask), "-s", "stderr", "-v", "3", "-z", "1"}
+	if s.SharedCores {
+		own = append(own, "-c")
+	}
+	if s.JumboFrames {
+		own = append(own, "-j")
+	}
+	return nfvm.Process{
+		Name:        managerName,
+		Path:        s.Manager,
+		Args:        slices.Concat(eal, p.ports.devices(p.txQueues()), p.commonEAL(), own),
+		Env:         p.environment(),
+		CPUs:        p.cores.managerCPUs(),
+		Log:         p.managerLog(),
+		ReadyWithin: managerReadyWithin,
+		StopWithin:  managerStopWithin,
+		Vital:       true,
+	}
+}
+
+// txQueues is how many the manager asks of each port: one for each thread but RX and statistics.
+func (p *platform) txQueues() int { return len(p.cores.manager) - 2 }
+
+func (p *platform) steeringProcess() nfvm.Process {
+	own := []string{
+		"-d", p.host.Dir, "-c", p.settings.dpdkConfig(), "-a", p.mac.String(),
+		"-p", strconv.Itoa(p.ports.ids[0]), "-f", strconv.Itoa(p.ports.largestFrame(p.settings.JumboFrames)),
+	}
+	if p.txQueues() > 1 {
+		for _, name := range p.ports.interfaces {
+			own = append(own, "-q", fmt.Sprintf("%s:%d", name, ringFrames))
+		}
+	}
+	cpus := []int{p.cores.steering}
+	// Sharing its core lets it start at once, whatever the manager believes of its predecessor.
+	args := p.nfArgs(coreList(cpus), strconv.Itoa(steering.ServiceID), true, own)
+	return p.nfProcess(steeringName, p.settings.ownProgram("steering"), cpus, args)
+}
+
+func (p *platform) nfProcess(name, path string, cpus []int, args []string) nfvm.Process {
+	return nfvm.Process{
+		Name: name, Path: path, Args: args, Env: p.environment(), CPUs: cpus,
+		Log: p.logOf(name), ReadyWithin: nfReadyWithin, StopWithin: nfStopWithin,
+	}
+}
+
+func (p *platform) functionArgs(function entry, coreList, serviceID string, given []string) []string {
+	if function.Form == scriptForm {
+		return append([]string{coreList, serviceID, strconv.Itoa(steering.ServiceID)}, function.ownArgs(given)...)
+	}
+	return p.nfArgs(coreList, serviceID, p.settings.SharedCores || p.folded(), function.ownArgs(given))
+}
+
+func (p *platform) nfArgs(coreList, serviceID string, shareCore bool, own []string) []string {
+	// Without -m the manager would choose the core.
+	library := []string{"--", "-m", "-r", serviceID}
+	if shareCore {
+		library = append(library, "-s")
+	}
+	return slices.Concat([]string{"-l", coreList}, p.secondaryEAL(), library, []string{"--"}, own)
+}
+
+func (p *platform) secondaryEAL() []string {
+	return append([]string{"-n", "3", "--proc-type=secondary"}, p.commonEAL()...)
+}
+
+func (p *platform) commonEAL() []string {
+	var args []string
+	if p.settings.FilePrefix != dpdkPrefix {
+		args = append(args, "--file-prefix="+p.settings.FilePrefix)
+	}
+	if p.settings.HugepageDir != "" {
+		args = append(args, "--huge-dir="+p.settings.HugepageDir)
+	}
+	if len(p.ports.interfaces) > 0 {
+		args = append(args, "--no-pci")
+	}
+	return append(args, p.settings.EALArgs...)
+}
+
+// environment keeps DPDK from following the agent's own RUNTIME_DIRECTORY, which systemd sets.
+func (p *platform) environment() []string {
+	return []string{"RUNTIME_DIRECTORY=" + p.settings.RuntimeDir, "XDG_RUNTIME_DIR=" + p.settings.RuntimeDir}
+}
+
+func (p *platform) logOf(name string) string { return filepath.Join(p.host.Dir, "logs", name+".log") }
+
+// managerLog is empty for an operator's manager that keeps none.
+func (p *platform) managerLog() string {
+	if p.settings.Attach {
+		return p.settings.ManagerLog
+	}
+	return p.logOf(managerName)
+}
+
+// lastLines returns the end of a program's output as one line, for an error.
+func lastLines(output []byte) string {
+	lines := strings.Split(strings.TrimSpace(string(output)), "\n")
+	return strings.Join(lines[max(0, len(lines)-3):], "; ")
+}

@@ -1,0 +1,67 @@
+package onvm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"mvdp/internal/steering"
+	"mvdp/nfvm/onvm/internal/exchange"
+)
+
+// patience bounds each wait for steering or the manager. They answer within a tick of 1 s.
+const patience = 15 * time.Second
+
+func (p *platform) Steer(ctx context.Context, table steering.Table) error {
+	if err := p.checkExits(table); err != nil {
+		return err
+	}
+	p.steering.Lock()
+	defer p.steering.Unlock()
+	id, err := exchange.StoreTable(p.host.Dir, table)
+	if err != nil {
+		return err
+	}
+	err = await(ctx, func() (bool, error) {
+		report, running := exchange.ReadReport(p.host.Dir)
+		if running && report.Refused == id {
+			return false, errors.New("steering refused it, and its log says why")
+		}
+		return !running || report.Table == id, nil
+	})
+	if err != nil {
+		return fmt.Errorf("loading the steering table: %w", err)
+	}
+	return nil
+}
+
+// checkExits cannot speak for an operator's manager, where steering counts such packets as dropped.
+func (p *platform) checkExits(table steering.Table) error {
+	for _, route := range table.Routes {
+		if route.Exit != nil && !p.settings.Attach && !slices.Contains(p.ports.ids, route.Exit.Port) {
+			return fmt.Errorf("path %d leaves by port %d, but onvm.ports has only %v: set the flow's egress port, or add it",
+				route.Path, route.Exit.Port, p.ports.ids)
+		}
+	}
+	return nil
+}
+
+// await polls until done says so or fails, or patience runs out.
+func await(ctx context.Context, done func() (bool, error)) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("no answer in %v", patience))
+	defer cancel()
+	poll := time.NewTicker(5 * time.Millisecond)
+	defer poll.Stop()
+	for {
+		if finished, err := done(); finished || err != nil {
+			return err
+		}
+		select {
+		case <-poll.C:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
