@@ -79,6 +79,7 @@ type Process struct {
 	// CPUs are the host CPUs that it is pinned to from its first instruction.
 	CPUs []int
 	// Log is the file that its output is appended to. The agent bounds it by truncating it in place.
+	// The folder of that file is its working folder.
 	Log string
 	// ReadyWithin is how long it may take to become ready, and StopWithin how long to exit after SIGTERM.
 	ReadyWithin, StopWithin time.Duration
@@ -128,6 +129,12 @@ type Problem struct {
 // Diagnoser is a Platform that can name the likely cause of a failure from a process's last lines.
 type Diagnoser interface {
 	Diagnose(lastLines []string) (cause string, known bool)
+}
+
+// TableChecker is a Platform that can tell beforehand that Steer would refuse a table.
+// The agent then refuses the desired state, and keeps the one that it has.
+type TableChecker interface {
+	CheckTable(table steering.Table) error
 }
 
 // Host is what the agent tells a platform about the server.

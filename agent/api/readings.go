@@ -17,6 +17,7 @@ type Sample struct {
 	Time     time.Time     `json:"time"`
 	Interval time.Duration `json:"interval_ns"`
 	// Server sums the VNFs and the daemons, with CPU as a share of the host.
+	// Its hugepages are those of the largest mapping, since the processes share them.
 	Server  Usage           `json:"server"`
 	Daemons []DaemonReading `json:"daemons"`
 	VNFs    []VNFReading    `json:"vnfs"`

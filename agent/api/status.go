@@ -47,6 +47,8 @@ type Process struct {
 	// Reason says why it is not running, and LastLines is the end of its output when it last failed.
 	Reason    string   `json:"reason,omitempty"`
 	LastLines []string `json:"last_lines,omitempty"`
+	// LastFailure says what ended the process before this one. Unlike Reason it stays once it runs again.
+	LastFailure string `json:"last_failure,omitempty"`
 }
 
 // DaemonStatus is the state of a platform process, such as the steering process or the manager.
@@ -83,7 +85,9 @@ const (
 	CodeOtherOwner = "other-owner" // another deployment's VNFs are desired here
 	CodeForbidden  = "forbidden"   // the caller's certificate does not allow it
 	CodeNotFound   = "not-found"
-	CodeStorage    = "storage" // the state could not be stored, and nothing has changed
+	CodeTooLarge   = "too-large" // the request is longer than MaxRequestBytes
+	CodeFailed     = "failed"    // the agent could not do it, for a reason of its own
+	CodeStorage    = "storage"   // the state could not be stored, and nothing has changed
 )
 
 // Error is an agent's refusal.

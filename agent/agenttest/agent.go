@@ -1,0 +1,184 @@
+// Package agenttest runs real agents inside a test: the real supervisor, meter
+// and HTTP API, on a fake machine whose processes and disk are values in memory.
+// It is cheap enough to run a thousand.
+//
+// An Agent fails its test by itself if a core or a service ID ever has two
+// owners, or if an NF is started before the last holder's release.
+package agenttest
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"log/slog"
+	"net"
+	"testing"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/agent/internal/host"
+	"mvdp/agent/internal/meter"
+	"mvdp/agent/internal/server"
+	"mvdp/agent/internal/supervisor"
+)
+
+const (
+	reservedCPUs = 4
+	keptSamples  = 600
+)
+
+// Options describe a server. The zero value is usable.
+type Options struct {
+	// CPUs is 16 by default. CPUs 0 to 3 are reserved.
+	CPUs int
+	// MemoryBytes is 128 GiB by default.
+	MemoryBytes uint64
+	// Functions is the catalogue: forward and monitor by default.
+	Functions    []string
+	MaxServiceID int
+	Polling      bool
+	// Manager puts a vital daemon named "manager" before the steering process.
+	Manager bool
+	// TLS is the agent's side of mutual TLS. Without it the agent speaks plain HTTP.
+	TLS *tls.Config
+	// Inventory changes what the agent reports. It holds desired states to those CPUs too.
+	Inventory func(*api.Inventory)
+	// SampleInterval is a second by default, and HangAfter ten.
+	SampleInterval, HangAfter time.Duration
+}
+
+// Agent is an agent on a fake machine. Its methods are safe for concurrent use,
+// except that calls of Kill, Restart and Reboot must not overlap.
+type Agent struct {
+	t         testing.TB
+	options   Options
+	inventory api.Inventory
+	machine   *machine
+	door      *door
+	// end stops the present agent, and waits for it.
+	end func()
+}
+
+// Start returns an agent that listens on loopback until the test ends.
+func Start(t testing.TB, options Options) *Agent {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	a := &Agent{t: t, options: options, door: newDoor(listener), end: func() {}}
+	a.machine = newMachine(t, describe(options, a.Address()))
+	a.inventory = api.Inventory{
+		Hostname: "fake.example", AgentVersion: "test", CPUModel: "fake",
+		CPUs:        host.EmulatedCPUs(cmp.Or(options.CPUs, 16)),
+		MemoryBytes: cmp.Or(options.MemoryBytes, 128<<30),
+		Platform:    host.DescribePlatform(a.machine.description),
+	}
+	for n := range min(reservedCPUs, len(a.inventory.CPUs)) {
+		a.inventory.CPUs[n].Reserved = true
+	}
+	if options.Inventory != nil {
+		options.Inventory(&a.inventory)
+	}
+	t.Cleanup(func() {
+		a.Kill()
+		a.door.close()
+	})
+	a.Restart()
+	return a
+}
+
+// Address returns the agent's host:port, which stays the same through restarts.
+func (a *Agent) Address() string { return a.door.listener.Addr().String() }
+
+// Client returns a client that speaks plain HTTP.
+func (a *Agent) Client() *api.Client {
+	client := api.NewClient(a.Address(), nil)
+	a.t.Cleanup(client.Close)
+	return client
+}
+
+// Kill ends the agent as SIGKILL would. Its NFs live on, and its connections are cut.
+func (a *Agent) Kill() {
+	a.machine.locked(a.machine.killAgent)
+	a.end()
+}
+
+// KillAfter has the agent killed once it has made so many more changes to its
+// machine: writes to its disk, starts, signals, releases and loads of the table.
+// Restart brings it back, and calls off a kill that is still to come.
+func (a *Agent) KillAfter(changes int) {
+	a.machine.locked(func() {
+		if l := a.machine.agent; l != nil {
+			l.changesLeft = changes
+		}
+	})
+}
+
+// Killed reports whether there is no agent now.
+func (a *Agent) Killed() (killed bool) {
+	a.machine.locked(func() { killed = a.machine.agent == nil })
+	return killed
+}
+
+// Restart kills the agent if it lives, and starts another on the same machine and disk.
+func (a *Agent) Restart() {
+	a.t.Helper()
+	a.Kill()
+	ctx, cancel := context.WithCancel(context.Background())
+	listener := a.door.open()
+	life := a.machine.newAgent(func() {
+		a.door.shut()
+		cancel()
+	})
+	agent, err := a.assemble(life)
+	if err != nil {
+		a.t.Errorf("starting the agent: %v", err)
+		return
+	}
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		_ = agent.Run(ctx, listener) // being killed is an error, and the only way for it to end
+	}()
+	a.end = func() { <-ended }
+}
+
+// Reboot ends the agent and every process, and starts the agent again.
+func (a *Agent) Reboot() {
+	a.t.Helper()
+	a.Kill()
+	a.machine.locked(a.machine.reboot)
+	a.Restart()
+}
+
+// Hang makes the agent accept connections and answer nothing, until Resume. It still supervises its NFs.
+func (a *Agent) Hang() { a.door.hold() }
+
+// Resume ends a Hang.
+func (a *Agent) Resume() { a.door.letPass() }
+
+func (a *Agent) assemble(l *life) (*server.Server, error) {
+	// What is waited for out of regard for real processes is shortened. A back-off lasts long enough to be seen.
+	timing := supervisor.DefaultTiming()
+	timing.HangAfter = cmp.Or(a.options.HangAfter, timing.HangAfter)
+	timing.Quiet, timing.Retry = 0, 10*time.Millisecond
+	log := slog.New(slog.DiscardHandler)
+	supervision, err := supervisor.New(supervisor.Config{
+		Platform: platform{l}, Runner: runner{l}, Store: disk{l}, Timing: timing, Log: log,
+		CPUs: func() ([]api.CPU, error) { return a.inventory.CPUs, nil },
+	})
+	if err != nil {
+		return nil, err
+	}
+	return server.New(server.Config{
+		Supervisor:     supervision,
+		Platform:       platform{l},
+		Meter:          meter.New(gauge{a.machine}, len(a.inventory.CPUs), keptSamples),
+		Inventory:      func() (api.Inventory, error) { return a.inventory, nil },
+		Checks:         a.machine.checks,
+		TLS:            a.options.TLS,
+		SampleInterval: cmp.Or(a.options.SampleInterval, time.Second),
+		Log:            log,
+	}), nil
+}

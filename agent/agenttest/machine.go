@@ -1,0 +1,177 @@
+package agenttest
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"testing"
+
+	"mvdp/agent/api"
+	"mvdp/agent/internal/process"
+	"mvdp/agent/internal/state"
+	"mvdp/internal/steering"
+	"mvdp/nfvm"
+)
+
+const (
+	// firstPID is above any that Linux gives, so that a fake PID can never be a real process's.
+	firstPID  = 1 << 23
+	killedHow = "was ended by SIGKILL"
+)
+
+var errKilled = errors.New("the agent has been killed")
+
+// machine is everything that outlives an agent.
+type machine struct {
+	t           testing.TB
+	description nfvm.Description
+
+	mu    sync.Mutex
+	agent *life
+
+	lastPID   int
+	processes map[process.ID]*fakeProcess
+	// claims are the NFs that the platform has not been told to release, dead or alive.
+	claims map[string]NF
+	table  steering.Table
+	starts int
+
+	desired  []byte
+	records  map[process.ID]state.Record
+	logs     map[string][]string
+	diskFull bool
+
+	failing  map[string]string
+	usage    func(NF) api.Usage
+	packets  func(NF) Packets
+	problems []api.Problem
+}
+
+type fakeProcess struct {
+	name     string
+	nf       NF
+	id       process.ID
+	frozen   bool
+	progress uint64
+	// how is set before ended is closed.
+	how   string
+	ended chan struct{}
+}
+
+func newMachine(t testing.TB, description nfvm.Description) *machine {
+	return &machine{
+		t: t, description: description, lastPID: firstPID,
+		processes: map[process.ID]*fakeProcess{}, claims: map[string]NF{},
+		records: map[process.ID]state.Record{}, logs: map[string][]string{}, failing: map[string]string{},
+		usage:   func(NF) api.Usage { return api.Usage{CPUPercent: 1, ResKB: 8 << 10} },
+		packets: func(NF) Packets { return Packets{} },
+	}
+}
+
+func (m *machine) locked(do func()) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	do()
+}
+
+// life is one agent's access to the machine, which ends the instant that it is killed.
+type life struct {
+	*machine
+	// changesLeft is negative unless a kill is planned.
+	changesLeft int
+	onKill      func()
+}
+
+func (m *machine) newAgent(onKill func()) *life {
+	l := &life{machine: m, changesLeft: -1, onKill: onKill}
+	m.locked(func() { m.agent = l })
+	return l
+}
+
+func (m *machine) killAgent() {
+	if m.agent != nil {
+		m.agent.onKill()
+		m.agent = nil
+	}
+}
+
+// change does something to the machine, unless the agent is dead or is to die now.
+func (l *life) change(do func() error) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.agent == l && l.changesLeft == 0 {
+		l.killAgent()
+	}
+	if l.agent != l {
+		return errKilled
+	}
+	l.changesLeft--
+	return do()
+}
+
+func (m *machine) reboot() {
+	for _, p := range m.processes {
+		m.exit(p, killedHow)
+	}
+	clear(m.claims)
+	m.table = steering.Table{}
+	for id, record := range m.records {
+		record.EarlierBoot = "earlier"
+		m.records[id] = record
+	}
+}
+
+func (m *machine) run(p *fakeProcess) {
+	for _, other := range m.processes {
+		if other.name == p.name {
+			m.t.Errorf("%s runs twice", p.name)
+		}
+	}
+	m.processes[p.id] = p
+	m.logs[p.name] = append(m.logs[p.name], p.name+" has started")
+	if p.nf.ServiceID == 0 {
+		return
+	}
+	for name, held := range m.claims {
+		if name == p.name || slices.ContainsFunc(held.Cores, func(core int) bool { return slices.Contains(p.nf.Cores, core) }) {
+			m.t.Errorf("%+v was started while %+v still had its service ID or a core", p.nf, held)
+		}
+	}
+	m.claims[p.name] = p.nf
+	m.starts++
+	if lastLine, fails := m.failing[p.nf.Function]; fails {
+		m.logs[p.name] = append(m.logs[p.name], lastLine)
+		m.exit(p, "exited with status 1")
+	}
+}
+
+func (m *machine) exit(p *fakeProcess, how string) {
+	if m.processes[p.id] == p {
+		delete(m.processes, p.id)
+		p.how = how
+		close(p.ended)
+	}
+}
+
+func (m *machine) checks(context.Context) (problems []api.Problem) {
+	m.locked(func() { problems = m.problems })
+	return problems
+}
+
+// gauge is the fake meter.Gauge.
+type gauge struct{ *machine }
+
+func (g gauge) Read(ids []process.ID) map[process.ID]api.Usage {
+	usage := make(map[process.ID]api.Usage, len(ids))
+	g.locked(func() {
+		for _, id := range ids {
+			if p := g.processes[id]; p != nil && p.nf.ServiceID != 0 {
+				usage[id] = g.usage(p.nf)
+			} else if p != nil {
+				usage[id] = api.Usage{}
+			}
+		}
+	})
+	return usage
+}

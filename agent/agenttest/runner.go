@@ -1,0 +1,93 @@
+package agenttest
+
+import (
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"mvdp/agent/internal/process"
+	"mvdp/agent/internal/supervisor"
+	"mvdp/nfvm"
+)
+
+// runner is the fake supervisor.Runner.
+type runner struct{ *life }
+
+func (r runner) Start(spec nfvm.Process, record func(process.ID) error) (supervisor.Handle, error) {
+	var id process.ID
+	r.locked(func() {
+		r.lastPID++
+		id = process.ID{PID: r.lastPID, Started: 1}
+	})
+	if err := record(id); err != nil {
+		return nil, err
+	}
+	p := &fakeProcess{name: spec.Name, nf: nfOf(spec, id.PID), id: id, ended: make(chan struct{})}
+	return r.hold(p), r.change(func() error {
+		r.run(p)
+		return nil
+	})
+}
+
+func (r runner) Adopt(id process.ID) (supervisor.Handle, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if p := r.processes[id]; p != nil {
+		return r.hold(p), nil
+	}
+	return nil, process.ErrGone
+}
+
+func (r runner) Tail(log string, lines int) (tail []string, _ error) {
+	r.locked(func() { tail = slices.Clone(r.logs[log][max(0, len(r.logs[log])-lines):]) })
+	return tail, nil
+}
+
+func (r runner) RemoveLog(log string) error {
+	return r.change(func() error {
+		delete(r.logs, log)
+		return nil
+	})
+}
+
+func (r runner) hold(p *fakeProcess) *handle {
+	closed := make(chan struct{})
+	return &handle{life: r.life, process: p, closed: closed, close: sync.OnceFunc(func() { close(closed) })}
+}
+
+type handle struct {
+	*life
+	process *fakeProcess
+	closed  chan struct{}
+	close   func()
+}
+
+func (h *handle) Wait() (string, error) {
+	select {
+	case <-h.process.ended:
+		return h.process.how, nil
+	case <-h.closed:
+		return "", os.ErrClosed
+	}
+}
+
+func (h *handle) Terminate() error {
+	return h.change(func() error {
+		if !h.process.frozen {
+			h.exit(h.process, "exited with status 0")
+		}
+		return nil
+	})
+}
+
+func (h *handle) Kill() error {
+	return h.change(func() error {
+		h.exit(h.process, killedHow)
+		return nil
+	})
+}
+
+func (h *handle) Repin([]int, bool) ([]int, error)  { return nil, nil }
+func (h *handle) Scheduling() (bool, time.Duration) { return false, 0 }
+func (h *handle) Close()                            { h.close() }

@@ -1,0 +1,186 @@
+// Package host finds out what a server has to offer, and what is wrong with it.
+package host
+
+import (
+	"cmp"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"slices"
+
+	"mvdp/agent/api"
+	"mvdp/agent/internal/process"
+	"mvdp/internal/cli"
+	"mvdp/nfvm"
+)
+
+// Machine is where facts about the host come from.
+type Machine struct {
+	// Root holds proc/ and sys/.
+	Root fs.FS
+	// Allowed returns the CPUs of the agent's cpuset, and Affinity those that it runs on.
+	Allowed, Affinity func() ([]int, error)
+	// Links returns the network interfaces, without their nodes.
+	Links func() ([]api.NIC, error)
+}
+
+// This returns the machine that the agent runs on.
+func This() Machine {
+	return Machine{
+		Root:     os.DirFS("/"),
+		Allowed:  process.AllowedCPUs,
+		Affinity: func() ([]int, error) { return process.Affinity(os.Getpid()) },
+		Links:    netlinkLinks,
+	}
+}
+
+// Shape is what the settings say about a server.
+type Shape struct {
+	// Reserved lists the platform's CPUs. Without any, the first ReservedCores physical cores are taken.
+	Reserved      []int
+	ReservedCores int
+	// EmulatedCPUs and EmulatedMemory replace the machine's own when they are not 0.
+	EmulatedCPUs   int
+	EmulatedMemory uint64
+}
+
+// Server is a machine, real or emulated, with some CPUs set aside for the platform.
+type Server struct {
+	machine  Machine
+	shape    Shape
+	foldOnto []int
+	hostCPUs int
+}
+
+// NewServer settles which CPUs are reserved. It refuses one that the machine cannot give.
+func NewServer(machine Machine, shape Shape) (*Server, error) {
+	online, err := readCPUList(machine.Root, cpuFolder+"online")
+	if err != nil {
+		return nil, fmt.Errorf("reading the online CPUs: %w", err)
+	}
+	s := &Server{machine: machine, shape: shape, hostCPUs: len(online)}
+	if shape.EmulatedCPUs > 0 {
+		if s.foldOnto, err = machine.Affinity(); err != nil {
+			return nil, err
+		}
+	}
+	cpus, err := s.CPUs()
+	if err != nil {
+		return nil, err
+	}
+	if len(shape.Reserved) == 0 {
+		s.shape.Reserved = firstCores(cpus, shape.ReservedCores)
+	}
+	allowed := ids(cpus, func(cpu api.CPU) bool { return cpu.Allowed })
+	for _, id := range s.shape.Reserved {
+		if !slices.Contains(allowed, id) {
+			return nil, fmt.Errorf("reserved CPU %d is not among this server's online and allowed CPUs, %s", id, api.FormatCoreList(allowed))
+		}
+	}
+	return s, nil
+}
+
+// firstCores returns one CPU of each of the first physical cores, passing over
+// isolated ones while it can. It leaves one core for NFs unless there is only one.
+func firstCores(cpus []api.CPU, count int) []int {
+	var shared, isolated []int
+	seen := map[int]bool{}
+	for _, cpu := range cpus {
+		if !cpu.Allowed || seen[cpu.Core] {
+			continue
+		}
+		seen[cpu.Core] = true
+		if cpu.Isolated {
+			isolated = append(isolated, cpu.ID)
+		} else {
+			shared = append(shared, cpu.ID)
+		}
+	}
+	cores := append(shared, isolated...)
+	return slices.Sorted(slices.Values(cores[:min(count, max(len(cores)-1, 1), len(cores))]))
+}
+
+// HostCPUs returns how many CPUs the real machine has online.
+func (s *Server) HostCPUs() int { return s.hostCPUs }
+
+// CPUs returns the server's online CPUs as they are now. A reserved CPU reserves its whole physical core.
+func (s *Server) CPUs() ([]api.CPU, error) {
+	cpus := EmulatedCPUs(s.shape.EmulatedCPUs)
+	if len(cpus) == 0 {
+		var err error
+		if cpus, err = s.machine.cpus(); err != nil {
+			return nil, fmt.Errorf("reading the CPUs: %w", err)
+		}
+	}
+	reserved := map[int]bool{}
+	for _, cpu := range cpus {
+		reserved[cpu.Core] = reserved[cpu.Core] || slices.Contains(s.shape.Reserved, cpu.ID)
+	}
+	for n := range cpus {
+		cpus[n].Reserved = reserved[cpus[n].Core]
+	}
+	return cpus, nil
+}
+
+// EmulatedCPUs returns the CPUs of an emulated server: one socket, and no hyper-threads.
+func EmulatedCPUs(count int) []api.CPU {
+	cpus := make([]api.CPU, count)
+	for id := range cpus {
+		cpus[id] = api.CPU{ID: id, Core: id, Allowed: true}
+	}
+	return cpus
+}
+
+// ForPlatform returns what a platform with the given folder is told about the server.
+func (s *Server) ForPlatform(folder string) (nfvm.Host, error) {
+	cpus, err := s.CPUs()
+	return nfvm.Host{Dir: folder, Reserved: s.shape.Reserved, Offered: ids(cpus, offered), FoldOnto: s.foldOnto}, err
+}
+
+// Inventory returns what the server has to offer now.
+func (s *Server) Inventory(platform nfvm.Description) (api.Inventory, error) {
+	cpus, err := s.CPUs()
+	if err != nil {
+		return api.Inventory{}, err
+	}
+	nics, err := s.machine.nics(platform.DataInterfaces)
+	if err != nil {
+		return api.Inventory{}, fmt.Errorf("listing the network interfaces: %w", err)
+	}
+	return api.Inventory{
+		Hostname:     readText(s.machine.Root, "proc/sys/kernel/hostname"),
+		AgentVersion: cli.Version(),
+		CPUModel:     readField(s.machine.Root, "proc/cpuinfo", "model name", ":"),
+		CPUs:         cpus,
+		MemoryBytes:  cmp.Or(s.shape.EmulatedMemory, s.machine.memory()),
+		Hugepages:    s.machine.hugepages(),
+		NICs:         nics,
+		Platform:     DescribePlatform(platform),
+		FoldedOnto:   len(s.foldOnto),
+	}, nil
+}
+
+// DescribePlatform returns a platform's part of an inventory.
+func DescribePlatform(d nfvm.Description) api.Platform {
+	platform := api.Platform{
+		Name: d.Name, DataAddress: d.DataAddress, MaxServiceID: d.MaxServiceID, MaxCPU: d.MaxCPU,
+		HugepageBytes: d.HugepageBytes, Polling: d.Polling, Catalogue: []api.Entry{},
+	}
+	for _, name := range slices.Sorted(maps.Keys(d.Catalogue)) {
+		platform.Catalogue = append(platform.Catalogue, api.Entry{Name: name, Command: d.Catalogue[name]})
+	}
+	return platform
+}
+
+func offered(cpu api.CPU) bool { return cpu.Allowed && !cpu.Reserved }
+
+func ids(cpus []api.CPU, meets func(api.CPU) bool) []int {
+	var found []int
+	for _, cpu := range cpus {
+		if meets(cpu) {
+			found = append(found, cpu.ID)
+		}
+	}
+	return found
+}

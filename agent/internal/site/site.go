@@ -1,0 +1,50 @@
+// Package site puts an agent together from its settings: the state folder, the host and the platform.
+package site
+
+import (
+	"log/slog"
+
+	"mvdp/agent/internal/host"
+	"mvdp/agent/internal/settings"
+	"mvdp/agent/internal/state"
+	"mvdp/agent/internal/supervisor"
+	"mvdp/nfvm"
+	"mvdp/nfvm/embedded"
+)
+
+// site is one agent's surroundings.
+type site struct {
+	settings settings.Settings
+	folder   *state.Folder
+	server   *host.Server
+	platform nfvm.Platform
+}
+
+// open starts nothing. The platform may write to platformFolder.
+func open(s settings.Settings, folder *state.Folder, platformFolder string) (*site, error) {
+	server, err := host.NewServer(host.This(), s.Shape())
+	if err != nil {
+		return nil, err
+	}
+	facts, err := server.ForPlatform(platformFolder)
+	if err != nil {
+		return nil, err
+	}
+	platform, err := newPlatform(facts, s)
+	if err != nil {
+		return nil, err
+	}
+	return &site{settings: s, folder: folder, server: server, platform: platform}, nil
+}
+
+func newPlatform(facts nfvm.Host, s settings.Settings) (nfvm.Platform, error) {
+	return embedded.New(facts, s.Embedded)
+}
+
+func (s *site) supervisor(log *slog.Logger) (*supervisor.Supervisor, error) {
+	timing := supervisor.DefaultTiming()
+	timing.HangAfter = s.settings.HangAfter
+	return supervisor.New(supervisor.Config{
+		Platform: s.platform, Runner: supervisor.Linux{}, Store: s.folder, CPUs: s.server.CPUs, Timing: timing, Log: log,
+	})
+}

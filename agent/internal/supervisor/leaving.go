@@ -1,0 +1,170 @@
+package supervisor
+
+import (
+	"slices"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/agent/internal/state"
+	"mvdp/internal/steering"
+)
+
+// leaving is the emptying of a VNF that is no longer desired.
+type leaving struct {
+	since time.Time
+	// quietSince is when it was first seen with nothing to do, and the rest are the counters of that moment.
+	quietSince                         time.Time
+	received, progress, daemonProgress uint64
+	empty                              bool
+}
+
+// steeringState tracks the table by revisions, so that a settled server never compares tables.
+type steeringState struct {
+	// wanted rises whenever the table may have changed. forDesired is its first value for the current desired state.
+	wanted, forDesired, loaded uint64
+	busy                       bool
+	retryAt                    time.Time
+	failure                    error
+}
+
+// forget has the table loaded again, since only that proves that a new steering process uses it.
+func (s *steeringState) forget() {
+	s.wanted++
+	s.forDesired = s.wanted
+}
+
+// current reports whether the desired routes are in use.
+func (s *steeringState) current() bool { return s.loaded > 0 && s.loaded >= s.forDesired }
+
+// watchLeaving decides which leaving VNFs are empty. Zero counters are not enough:
+// they must be fresh, and steering must have taken what was handed back to it.
+func (w *world) watchLeaving(seen sighting) {
+	var daemonProgress, daemonQueued uint64
+	for _, daemon := range seen.Daemons {
+		daemonProgress, daemonQueued = daemonProgress+daemon.Progress, daemonQueued+daemon.Queued
+	}
+	for _, i := range w.instances {
+		if i.slot != nil || i.phase != alive {
+			continue
+		}
+		now, l := i.health.activity, &i.leaving
+		switch {
+		case seen.blind || !w.steering.current() || now.Queued > 0:
+			*l = leaving{since: l.since}
+		case l.quietSince.IsZero() || now.Received != l.received:
+			*l = leaving{since: l.since, quietSince: seen.at, received: now.Received, progress: now.Progress, daemonProgress: daemonProgress}
+		default:
+			fresh := !w.polling || now.Progress != l.progress
+			taken := daemonQueued == 0 || daemonProgress != l.daemonProgress
+			l.empty = fresh && taken && seen.at.Sub(l.quietSince) >= w.timing.Quiet
+		}
+	}
+}
+
+// emptied reports whether a leaving VNF can be stopped without losing a packet, or has had its time.
+func (w *world) emptied(i *instance, now time.Time) bool {
+	if i.VNF == nil || now.Sub(i.leaving.since) >= w.timing.DrainWithin || !i.adopted && i.health.readyAt.IsZero() {
+		return true
+	}
+	mayFeed := func(other *instance) bool {
+		return other.slot == nil && other.phase == alive && !other.leaving.empty &&
+			other.VNF != nil && other.VNF.Flow == i.VNF.Flow && other.VNF.Position < i.VNF.Position
+	}
+	return i.leaving.empty && !slices.ContainsFunc(w.instances, mayFeed)
+}
+
+// wiringToKeep returns the present steering of the live VNFs that a new desired state leaves out.
+func (w *world) wiringToKeep(next []*slot) []state.Wiring {
+	if w.desired == nil {
+		return nil
+	}
+	var kept []state.Wiring
+	for _, i := range w.instances {
+		if i.VNF == nil || slices.ContainsFunc(next, i.serves) {
+			continue
+		}
+		if wiring, wired := w.wiringOf(i); wired {
+			kept = append(kept, wiring)
+		}
+	}
+	return kept
+}
+
+func (w *world) wiringOf(i *instance) (state.Wiring, bool) {
+	if i.slot == nil {
+		for _, wiring := range w.desired.Leaving {
+			if wiring.Service.ID == i.serviceID() {
+				return wiring, true
+			}
+		}
+		return state.Wiring{}, false
+	}
+	table := w.desired.Steering
+	at := slices.IndexFunc(table.Services, func(s steering.Service) bool { return s.ID == i.serviceID() })
+	if at < 0 {
+		return state.Wiring{}, false
+	}
+	wiring := state.Wiring{Service: table.Services[at]}
+	next := steering.Hop{Path: wiring.Service.Path, Position: wiring.Service.Position + 1}
+	if at := slices.IndexFunc(table.Routes, func(r steering.Route) bool { return r.Hop == next }); at >= 0 {
+		wiring.Onward = &table.Routes[at]
+	}
+	return wiring, true
+}
+
+// table returns what steering should do now: the desired table, with the leaving VNFs wired in.
+func (w *world) table() steering.Table {
+	var wirings []state.Wiring
+	held := map[int]bool{}
+	for _, i := range w.instances {
+		if i.slot == nil && i.VNF != nil {
+			held[i.VNF.ServiceID] = true
+			if wiring, wired := w.wiringOf(i); wired {
+				wirings = append(wirings, wiring)
+			}
+		}
+	}
+	if len(held) == 0 {
+		return w.desired.Steering
+	}
+	return mergeTable(w.desired.Desired, held, wirings)
+}
+
+// mergeTable adds the wiring of leaving VNFs to a desired table, whose own routes
+// win. A service ID that a leaving VNF still holds gets none of its successor's packets.
+func mergeTable(desired api.Desired, held map[int]bool, wirings []state.Wiring) steering.Table {
+	table := steering.Table{Classifiers: desired.Steering.Classifiers}
+	served, routed := map[int]steering.Hop{}, map[steering.Hop]bool{}
+	for _, service := range desired.Steering.Services {
+		if !held[service.ID] {
+			table.Services = append(table.Services, service)
+			served[service.ID] = service.Hop
+		}
+	}
+	for _, route := range desired.Steering.Routes {
+		routed[route.Hop] = true
+		if !held[route.Local] {
+			table.Routes = append(table.Routes, route)
+		}
+	}
+	for _, wiring := range wirings {
+		table.Services = append(table.Services, wiring.Service)
+		served[wiring.Service.ID] = wiring.Service.Hop
+	}
+	add := func(route steering.Route) {
+		if !routed[route.Hop] && (route.Local == 0 || served[route.Local] == route.Hop) {
+			routed[route.Hop] = true
+			table.Routes = append(table.Routes, route)
+		}
+	}
+	for _, wiring := range wirings {
+		if wiring.Onward != nil {
+			add(*wiring.Onward)
+		}
+	}
+	// Packets may still be on their way from the previous hop.
+	for _, wiring := range wirings {
+		add(steering.Route{Hop: wiring.Service.Hop, Local: wiring.Service.ID})
+	}
+	return table
+}

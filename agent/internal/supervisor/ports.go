@@ -1,0 +1,56 @@
+package supervisor
+
+import (
+	"time"
+
+	"mvdp/agent/internal/logfile"
+	"mvdp/agent/internal/process"
+	"mvdp/agent/internal/state"
+	"mvdp/nfvm"
+)
+
+// Store is what outlives the agent. *state.Folder is the real one.
+type Store interface {
+	LoadDesired() (*state.Desired, error)
+	SaveDesired(*state.Desired) error
+	Records() ([]state.Record, error)
+	Remember(state.Record) error
+	Forget(state.Record) error
+}
+
+// Runner is the operating system's side of supervision. Linux is the real one.
+type Runner interface {
+	// Start lets the program run only once record has returned nil.
+	Start(spec nfvm.Process, record func(process.ID) error) (Handle, error)
+	// Adopt returns process.ErrGone unless that very process still runs.
+	Adopt(process.ID) (Handle, error)
+	Tail(log string, lines int) ([]string, error)
+	RemoveLog(log string) error
+}
+
+// Handle is one process, as *process.Handle holds it.
+type Handle interface {
+	Wait() (how string, err error)
+	Terminate() error
+	Kill() error
+	Repin(cpus []int, polling bool) (strayedTo []int, err error)
+	Scheduling() (runnable bool, cpu time.Duration)
+	Close()
+}
+
+// Linux runs real processes.
+type Linux struct{}
+
+// Start is process.Start.
+func (Linux) Start(spec nfvm.Process, record func(process.ID) error) (Handle, error) {
+	return process.Start(spec, record)
+}
+
+// Adopt is process.Adopt.
+func (Linux) Adopt(id process.ID) (Handle, error) { return process.Adopt(id) }
+
+// Tail is logfile.Tail.
+func (Linux) Tail(log string, lines int) ([]string, error) { return logfile.Tail(log, lines) }
+
+// RemoveLog is logfile.Remove.
+func (Linux) RemoveLog(log string) error { return logfile.Remove(log) }

@@ -1,0 +1,140 @@
+package supervisor
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/agent/internal/process"
+	"mvdp/internal/steering"
+)
+
+// Member is a process that runs, or should.
+type Member struct {
+	Name string
+	// VNF is nil for a daemon.
+	VNF *api.VNF
+	// ID is zero while there is no process.
+	ID  process.ID
+	Log string
+}
+
+// Status returns what runs.
+func (s *Supervisor) Status() api.Status { return s.latest.Load().status }
+
+// Await returns the status once the server has settled, a process has failed, or ctx has ended.
+func (s *Supervisor) Await(ctx context.Context) api.Status {
+	for {
+		latest := s.latest.Load()
+		if concluded(latest.status) {
+			return latest.status
+		}
+		select {
+		case <-latest.replaced:
+		case <-ctx.Done():
+			return s.Status()
+		}
+	}
+}
+
+// Desired returns the stored desired state.
+func (s *Supervisor) Desired() api.Desired { return s.latest.Load().desired }
+
+// Members returns the daemons, the desired VNFs and then the leaving ones.
+func (s *Supervisor) Members() []Member { return s.latest.Load().members }
+
+// Problems returns what supervision has found wrong with the server.
+func (s *Supervisor) Problems() []api.Problem {
+	problems := slices.Clone(s.latest.Load().problems)
+	if s.Desired().Owner == "" {
+		// The file is read afresh, so that moving it away clears the problem.
+		if _, damage := s.config.Store.LoadDesired(); damage != nil {
+			problems = append(problems, DamageProblem(damage))
+		}
+	}
+	return problems
+}
+
+// VNFLog returns the last lines of a VNF, or of the steering process, which is the last daemon.
+func (s *Supervisor) VNFLog(serviceID, lines int) (api.Log, error) {
+	if daemons := s.description.Daemons; serviceID == steering.ServiceID && len(daemons) > 0 {
+		return s.DaemonLog(daemons[len(daemons)-1].Name, lines)
+	}
+	return s.log(fmt.Sprintf("service %d", serviceID), lines, func(m Member) bool { return m.VNF != nil && m.VNF.ServiceID == serviceID })
+}
+
+// DaemonLog returns the last lines of a platform process.
+func (s *Supervisor) DaemonLog(name string, lines int) (api.Log, error) {
+	return s.log(fmt.Sprintf("daemon %.100q", name), lines, func(m Member) bool { return m.VNF == nil && m.Name == name })
+}
+
+func (s *Supervisor) log(wanted string, lines int, is func(Member) bool) (api.Log, error) {
+	members := s.Members()
+	at := slices.IndexFunc(members, is)
+	if at < 0 {
+		return api.Log{}, &api.Error{Code: api.CodeNotFound, Message: "this server has no " + wanted}
+	}
+	tail, err := s.config.Runner.Tail(members[at].Log, lines)
+	return api.Log{Lines: append([]string{}, tail...)}, err
+}
+
+// publish is called with mu held.
+func (s *Supervisor) publish() *report {
+	next := &report{
+		status: s.world.status(time.Now()), desired: api.Desired{VNFs: []api.VNF{}},
+		members: s.world.members(), problems: s.world.problems(), replaced: make(chan struct{}),
+	}
+	next.status.AgentPID = os.Getpid()
+	if s.world.desired != nil {
+		next.desired = s.world.desired.Desired
+	}
+	if last := s.latest.Swap(next); last != nil {
+		close(last.replaced)
+	}
+	return next
+}
+
+func (w *world) members() []Member {
+	members := make([]Member, 0, len(w.daemons)+len(w.vnfs))
+	for s := range w.slots() {
+		member := Member{Name: s.spec.Name, VNF: s.vnf, Log: s.spec.Log}
+		if i := s.current; i != nil && i.live() {
+			member.ID, member.Log = i.ID, i.Log
+		}
+		members = append(members, member)
+	}
+	for _, i := range w.instances {
+		if i.slot == nil && i.live() {
+			members = append(members, Member{Name: i.Name, VNF: i.VNF, ID: i.ID, Log: i.Log})
+		}
+	}
+	return members
+}
+
+func (w *world) problems() []api.Problem {
+	var problems []api.Problem
+	for s := range w.slots() {
+		i := s.current
+		if i == nil || !i.live() {
+			continue
+		}
+		if s.repins > 0 {
+			problems = append(problems, api.Problem{
+				Code:    "affinity-changed",
+				Message: fmt.Sprintf("%s was found off CPUs %s, and pinned again (times: %d)", s, api.FormatCoreList(i.CPUs), s.repins),
+				Fix:     "find what changes its affinity: the NF itself, taskset, tuned, numad or a change of cpuset",
+			})
+		}
+		if s.vnf == nil && i.Command != nil && !slices.Equal(i.Command, commandLine(s.spec)) {
+			problems = append(problems, api.Problem{
+				Code:    "daemon-outdated",
+				Message: fmt.Sprintf("the %s process was started with other settings than the agent now has", s),
+				Fix:     "when traffic can be interrupted, run 'agent stop' and start the agent again",
+			})
+		}
+	}
+	return problems
+}

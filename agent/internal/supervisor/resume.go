@@ -1,0 +1,118 @@
+package supervisor
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/agent/internal/process"
+	"mvdp/agent/internal/state"
+	"mvdp/nfvm"
+)
+
+// New takes up where the last agent on this store left off: it reads the desired
+// state and adopts the processes that still run. It starts and stops nothing.
+func New(config Config) (*Supervisor, error) {
+	now := time.Now()
+	s := &Supervisor{config: config, description: config.Platform.Describe(), wake: make(chan struct{}, 1), lastLook: now, lastEvent: now}
+	s.world = world{timing: config.Timing, polling: s.description.Polling}
+	for rank, spec := range s.description.Daemons {
+		s.world.daemons = append(s.world.daemons, &slot{rank: rank, spec: spec})
+	}
+	host, err := s.capabilities()
+	if err != nil {
+		return nil, err
+	}
+	if err := s.adopt(host); err != nil {
+		s.letGo()
+		return nil, err
+	}
+	s.resumeDesired(host, now)
+	s.publish()
+	return s, nil
+}
+
+func (s *Supervisor) capabilities() (capabilities, error) {
+	cpus, err := s.config.CPUs()
+	host := capabilities{cpus: cpus, platform: s.description, command: s.config.Platform.Command}
+	if checker, ok := s.config.Platform.(nfvm.TableChecker); ok {
+		host.checkTable = checker.CheckTable
+	}
+	return host, err
+}
+
+func (s *Supervisor) adopt(host capabilities) error {
+	records, err := s.config.Store.Records()
+	if err != nil {
+		return fmt.Errorf("reading which processes were started: %w", err)
+	}
+	for _, record := range records {
+		i := &instance{Record: record, adopted: true, phase: exited}
+		if record.Unreadable != nil {
+			i.Rank = vnfRank
+			s.logAbout(i).Warn("going by its name alone", "error", record.Unreadable)
+		}
+		if record.VNF != nil {
+			i.cores = host.physicalCores(record.VNF.CoreList)
+		}
+		s.world.instances = append(s.world.instances, i)
+		if err := s.takeHold(i); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Supervisor) takeHold(i *instance) error {
+	if i.EarlierBoot != "" {
+		return nil
+	}
+	handle, err := s.config.Runner.Adopt(i.ID)
+	if errors.Is(err, process.ErrGone) {
+		s.logAbout(i).Warn("ended while no agent watched it")
+		return nil
+	} else if err != nil {
+		return fmt.Errorf("adopting %s: %w", i, err)
+	}
+	i.handle, i.phase = handle, alive
+	if name := s.description.Name; i.Platform != name && i.Platform != "" && name != "" {
+		return fmt.Errorf("processes of the %s platform still run from this state folder: go back to that platform, or end them with 'agent stop'", i.Platform)
+	}
+	s.logAbout(i).Info("adopted")
+	return nil
+}
+
+// resumeDesired never takes a missing or damaged state for an empty one, which would stop every VNF.
+func (s *Supervisor) resumeDesired(host capabilities, now time.Time) {
+	var running []api.VNF
+	for _, i := range s.world.instances {
+		if i.VNF != nil && i.live() {
+			running = append(running, *i.VNF)
+		}
+	}
+	unknown := slices.ContainsFunc(s.world.instances, func(i *instance) bool { return i.live() && i.Unreadable != nil })
+
+	var desired *state.Desired
+	desired, s.damage = s.config.Store.LoadDesired()
+	switch {
+	case desired != nil:
+		s.world.setDesired(desired, host.slots(desired.VNFs), now)
+	case s.damage == nil && len(running) == 0 && !unknown:
+		s.world.setDesired(&state.Desired{Desired: normalize(api.Desired{})}, nil, now)
+	default:
+		s.world.setDesired(nil, host.slots(normalize(api.Desired{VNFs: running}).VNFs), now)
+		s.config.Log.Error("no desired state can be read: keeping what runs", "vnfs", len(running), "error", s.damage)
+	}
+}
+
+func (s *Supervisor) watchAdopted() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, i := range s.world.instances {
+		if i.live() {
+			s.watch(i)
+		}
+	}
+}

@@ -1,0 +1,183 @@
+// Package supervisor keeps a server's processes as its desired state says.
+//
+// It works in steps: look at the platform, decide, act. What it knows is a
+// world, whose methods do no I/O; only the Supervisor's own methods do. Whatever
+// can be slow (waiting for an exit, steering, releasing) runs apart, and reports back.
+package supervisor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/nfvm"
+)
+
+const (
+	observeWithin = 2 * time.Second
+	steerWithin   = 20 * time.Second
+	releaseWithin = 20 * time.Second
+)
+
+// Config is what a Supervisor works with.
+type Config struct {
+	Platform nfvm.Platform
+	Runner   Runner
+	Store    Store
+	// CPUs returns the server's CPUs as they are now.
+	CPUs   func() ([]api.CPU, error)
+	Timing Timing
+	Log    *slog.Logger
+}
+
+// Supervisor is safe for concurrent use.
+type Supervisor struct {
+	config      Config
+	description nfvm.Description
+
+	// mu is held for a whole step, and for a whole change of the desired state.
+	mu    sync.Mutex
+	world world
+	// damage is why the stored desired state cannot be read.
+	damage              error
+	blindness           error
+	lastLook, lastEvent time.Time
+	abandoned           []error
+
+	wake    chan struct{}
+	helpers sync.WaitGroup
+	// latest lets readers go on while a step or a write to disk holds mu.
+	latest atomic.Pointer[report]
+}
+
+// report is the outcome of one step.
+type report struct {
+	status   api.Status
+	desired  api.Desired
+	members  []Member
+	problems []api.Problem
+	// replaced is closed when there is a newer report.
+	replaced chan struct{}
+}
+
+// Run supervises until ctx ends, and then leaves every process running.
+// After StopAll it returns by itself once none is left.
+func (s *Supervisor) Run(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer s.helpers.Wait()
+	defer s.letGo()
+	defer cancel()
+	s.watchAdopted()
+
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for ctx.Err() == nil {
+		pause, finished := s.step(ctx)
+		if finished {
+			return errors.Join(s.abandoned...)
+		}
+		timer.Reset(pause)
+		select {
+		case <-ctx.Done():
+		case <-s.wake:
+		case <-timer.C:
+		}
+	}
+	return nil
+}
+
+// StopAll has Run stop the VNFs, and then the daemons in reverse order. The desired state stays stored.
+func (s *Supervisor) StopAll() {
+	s.change(func(time.Time) { s.world.closing = true })
+}
+
+// Healthy returns nil once the supervisor has completed another step.
+func (s *Supervisor) Healthy(ctx context.Context) error {
+	replaced := s.latest.Load().replaced
+	s.poke()
+	select {
+	case <-replaced:
+		return nil
+	case <-ctx.Done():
+		return fmt.Errorf("the supervisor is stuck: %w", ctx.Err())
+	}
+}
+
+func (s *Supervisor) step(ctx context.Context) (pause time.Duration, finished bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.look(ctx)
+	decided := time.Now()
+	if decision := s.world.decide(decided); !decision.empty() {
+		s.act(ctx, decision)
+		s.lastEvent = time.Now()
+	}
+	s.publish()
+	return s.world.pause(decided, s.lastEvent), s.world.closing && len(s.world.instances) == 0
+}
+
+func (s *Supervisor) look(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, observeWithin)
+	defer cancel()
+	observation, err := s.config.Platform.Observe(ctx)
+	if err != nil && s.blindness == nil && !errors.Is(err, context.Canceled) {
+		s.config.Log.Warn("cannot observe the platform", "error", err)
+	}
+	s.blindness = err
+
+	now := time.Now()
+	seen := sighting{at: now, elapsed: now.Sub(s.lastLook), blind: err != nil, suspects: map[*instance]scheduling{}}
+	if err == nil {
+		seen.Observation = observation
+	}
+	s.lastLook = now
+	for _, i := range s.world.instances {
+		if s.world.suspect(i) {
+			runnable, cpu := i.handle.Scheduling()
+			seen.suspects[i] = scheduling{runnable, cpu}
+		}
+	}
+	for _, i := range s.world.see(seen) {
+		s.repin(i)
+		s.logAbout(i).Info("running")
+	}
+}
+
+// change applies news from outside the loop, and wakes it.
+func (s *Supervisor) change(apply func(now time.Time)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.lastEvent = time.Now()
+	apply(s.lastEvent)
+	s.poke()
+}
+
+func (s *Supervisor) poke() {
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (s *Supervisor) letGo() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, i := range s.world.instances {
+		if i.handle != nil {
+			i.handle.Close()
+		}
+	}
+}
+
+func (s *Supervisor) logAbout(i *instance) *slog.Logger {
+	log := s.config.Log.With("process", i.Name, "pid", i.ID.PID)
+	if i.VNF != nil {
+		log = log.With("flow", i.VNF.Flow, "position", i.VNF.Position, "corelist", i.VNF.CoreList)
+	}
+	return log
+}

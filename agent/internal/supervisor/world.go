@@ -1,0 +1,236 @@
+package supervisor
+
+import (
+	"fmt"
+	"iter"
+	"math"
+	"slices"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/agent/internal/state"
+	"mvdp/nfvm"
+)
+
+// vnfRank puts every VNF after every daemon.
+const vnfRank = math.MaxInt32
+
+// world is all that the supervisor knows. Its methods do no I/O and read no clock.
+type world struct {
+	timing  Timing
+	polling bool
+
+	// desired is nil while no stored state can be read. Then what runs is kept as it is.
+	desired *state.Desired
+	// closing means that everything is to stop.
+	closing bool
+
+	daemons, vnfs []*slot
+	instances     []*instance
+	steering      steeringState
+}
+
+// slot is a process that should run. It lasts through that process's restarts.
+type slot struct {
+	// vnf is nil for a daemon.
+	vnf  *api.VNF
+	rank int
+	spec nfvm.Process
+	// unrunnable is set when a stored VNF no longer suits the host or the catalogue.
+	unrunnable error
+	// cores are physical cores, each named by its first CPU.
+	cores   []int
+	current *instance
+
+	starts, repins int
+	// failures counts those in a row.
+	failures    int
+	retryAt     time.Time
+	lastFailure string
+	lastLines   []string
+}
+
+type phase int
+
+const (
+	alive phase = iota
+	terminating
+	killed
+	exited
+	releasing
+)
+
+// instance is a process, from its start until the platform has released it.
+// For all that time it holds its name, its service ID and its cores.
+type instance struct {
+	state.Record
+	handle Handle
+	cores  []int
+	// slot is nil once the process is no longer desired.
+	slot    *slot
+	adopted bool
+
+	phase phase
+	// due is when the next step of ending it may be taken: SIGKILL, or another try at releasing.
+	due time.Time
+	// verdict is why the supervisor killed it.
+	verdict         *verdict
+	releaseError    error
+	releaseFailures int
+	pinError        error
+
+	health  health
+	leaving leaving
+}
+
+// verdict is a reason to kill a process.
+type verdict struct {
+	reason string
+	// hung puts the fault in the process itself, so that it counts towards its back-off.
+	hung bool
+}
+
+func (s *slot) String() string     { return describe(s.vnf, s.spec.Name) }
+func (i *instance) String() string { return describe(i.VNF, i.Name) }
+
+func describe(vnf *api.VNF, name string) string {
+	if vnf == nil {
+		return name
+	}
+	return fmt.Sprintf("service %d (flow %q, position %d)", vnf.ServiceID, vnf.Flow, vnf.Position)
+}
+
+func (i *instance) live() bool       { return i.phase < exited }
+func (i *instance) forwarding() bool { return i.phase == alive && i.health.ready }
+func (s *slot) forwarding() bool     { return s.current != nil && s.current.forwarding() }
+
+func (i *instance) serviceID() int {
+	if i.VNF == nil {
+		return 0
+	}
+	return i.VNF.ServiceID
+}
+
+// slots yields the slots in the order of starting.
+func (w *world) slots() iter.Seq[*slot] {
+	return func(yield func(*slot) bool) {
+		for _, group := range [][]*slot{w.daemons, w.vnfs} {
+			for _, s := range group {
+				if !yield(s) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// daemonBefore returns the first daemon that starts before a rank and meets a condition.
+func (w *world) daemonBefore(rank int, meets func(*slot) bool) *slot {
+	for _, daemon := range w.daemons {
+		if daemon.rank < rank && meets(daemon) {
+			return daemon
+		}
+	}
+	return nil
+}
+
+// awaitedDaemon returns the daemon that a process of some rank is still waiting for.
+func (w *world) awaitedDaemon(rank int) *slot {
+	return w.daemonBefore(rank, func(daemon *slot) bool { return !daemon.forwarding() })
+}
+
+func (w *world) instanceAfter(rank int) *instance {
+	for _, i := range w.instances {
+		if i.Rank > rank {
+			return i
+		}
+	}
+	return nil
+}
+
+// sameProcess reports whether a running VNF can stay for a desired one.
+func sameProcess(a, b *api.VNF) bool {
+	return a.ServiceID == b.ServiceID && a.Flow == b.Flow && a.Position == b.Position &&
+		a.Run == b.Run && a.CoreList == b.CoreList && slices.Equal(a.Args, b.Args)
+}
+
+// serves goes by the name alone for a process whose record could not be read.
+func (i *instance) serves(s *slot) bool {
+	if i.VNF == nil || s.vnf == nil {
+		return i.Name == s.spec.Name && (i.Unreadable != nil || i.VNF == s.vnf)
+	}
+	return sameProcess(i.VNF, s.vnf)
+}
+
+// link gives each process without a slot the one that it serves, if there is one.
+func (w *world) link(now time.Time) {
+	for _, i := range w.instances {
+		if i.slot != nil {
+			continue
+		}
+		for s := range w.slots() {
+			if s.current == nil && i.serves(s) {
+				i.fill(s)
+				break
+			}
+		}
+		if i.slot == nil && i.leaving.since.IsZero() {
+			i.leaving.since = now
+		}
+	}
+}
+
+func (i *instance) fill(s *slot) {
+	s.current, s.starts = i, max(s.starts, i.Restarts+1)
+	i.slot, i.leaving = s, leaving{}
+	if i.Unreadable != nil {
+		i.Unreadable = nil
+		i.VNF, i.Rank, i.cores = s.vnf, s.rank, s.cores
+		i.CPUs, i.Log, i.StopWithin = s.spec.CPUs, s.spec.Log, s.spec.StopWithin
+	}
+}
+
+// setDesired replaces the VNFs' slots, keeping those that stay. It returns the
+// slots that are dropped with no process, since nothing more will be heard of them.
+func (w *world) setDesired(desired *state.Desired, slots []*slot, now time.Time) (dropped []*slot) {
+	old := make(map[int]*slot, len(w.vnfs))
+	for _, s := range w.vnfs {
+		old[s.vnf.ServiceID] = s
+	}
+	for n, s := range slots {
+		if kept := old[s.vnf.ServiceID]; kept != nil && sameProcess(kept.vnf, s.vnf) {
+			kept.vnf, kept.spec, kept.unrunnable = s.vnf, s.spec, s.unrunnable
+			slots[n] = kept
+			delete(old, s.vnf.ServiceID)
+		}
+	}
+	for _, s := range old {
+		if s.current == nil {
+			dropped = append(dropped, s)
+		} else {
+			s.current.slot = nil
+		}
+	}
+	w.desired, w.vnfs = desired, slots
+	w.link(now)
+	w.steering.wanted++
+	w.steering.forDesired = w.steering.wanted
+	return dropped
+}
+
+// retryNow ends every back-off, as an operator expects who has mended something and applies again.
+func (w *world) retryNow() {
+	for s := range w.slots() {
+		s.retryAt = time.Time{}
+	}
+	w.steering.retryAt = time.Time{}
+}
+
+func (w *world) remove(gone *instance) {
+	w.instances = slices.DeleteFunc(w.instances, func(i *instance) bool { return i == gone })
+	if gone.slot != nil {
+		gone.slot.current = nil
+	} else {
+		w.steering.wanted++
+	}
+}
