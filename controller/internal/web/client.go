@@ -155,6 +155,9 @@ func (c *Client) attempt(ctx context.Context, server string, outgoing message) (
 	if err != nil {
 		return nil, err
 	}
+	if len(outgoing.body) > 0 {
+		request.Header.Set("Content-Type", "application/yaml")
+	}
 	if outgoing.key != "" {
 		request.Header.Set(keyHeader, outgoing.key)
 	}

@@ -1,0 +1,100 @@
+package overview_test
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/testutil"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/overview"
+	"mvdp/controller/internal/service"
+)
+
+type scripted struct {
+	status service.Status
+	top    service.Top
+	events []service.Event
+}
+
+func (s *scripted) Status(context.Context) (*service.Status, error) { return new(s.status), nil }
+
+func (s *scripted) Top(context.Context, service.TopRequest) (*service.Top, error) { return &s.top, nil }
+
+func (s *scripted) Events(_ context.Context, request service.EventsRequest) (*service.Events, error) {
+	return &service.Events{Events: s.events[request.After:]}, nil
+}
+
+func server(name string) service.ServerStatus {
+	return service.ServerStatus{ServerLoad: service.ServerLoad{Name: name}, State: service.ServerReady}
+}
+
+func vnf(flow, server string, state api.State) service.VNFStatus {
+	return service.VNFStatus{VNF: service.VNF{Flow: flow, Server: server}, State: state}
+}
+
+func look(t *testing.T, watcher *overview.Watcher, request overview.Request) *overview.Overview {
+	watcher.Look(t.Context())
+	page, err := watcher.Overview(t.Context(), request)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return page
+}
+
+func TestMissingReadingsAreNotZero(t *testing.T) {
+	controller := &scripted{
+		status: service.Status{Servers: []service.ServerStatus{server("read"), server("silent")}},
+		top:    service.Top{Servers: []service.ServerUsage{{Name: "read", Usage: api.Usage{CPUPercent: 40, ResKB: 1, HugepagesKB: 2}}}},
+	}
+	watcher := overview.NewWatcher(controller)
+	if got := look(t, watcher, overview.Request{}).History[0].Reading; *got != (overview.Reading{CPUPercent: 40, MemoryBytes: 3072}) {
+		t.Errorf("the deployment reads %+v", got)
+	}
+	if got := look(t, watcher, overview.Request{Server: "silent"}).History[1].Reading; got != nil {
+		t.Errorf("the silent server reads %+v", got)
+	}
+	if series := testutil.CollectAndCount(prometheus.CollectorFunc(watcher.Collect), "mvdp_controller_server_cpu_ratio"); series != 1 {
+		t.Errorf("%d servers have a CPU metric", series)
+	}
+}
+
+func TestChainIsDrawnThroughTheVNFThatRuns(t *testing.T) {
+	controller := &scripted{status: service.Status{
+		Servers: []service.ServerStatus{server("a"), server("b")},
+		Flows:   []service.Flow{{Name: "moving", Chain: []string{"f"}}, {Name: "failing", Chain: []string{"f"}}},
+		VNFs: []service.VNFStatus{
+			vnf("moving", "a", api.Running), vnf("moving", "b", api.Starting),
+			vnf("failing", "b", api.Backoff), vnf("failing", "a", service.VNFStale),
+		},
+	}}
+	flows := look(t, overview.NewWatcher(controller), overview.Request{Page: 9}).Flows
+	if flows[0].Name != "failing" || flows[0].Forwarding || !slices.Equal(flows[0].Servers, []string{"b"}) ||
+		!flows[1].Forwarding || !slices.Equal(flows[1].Servers, []string{"a"}) {
+		t.Errorf("got %+v", flows)
+	}
+}
+
+func TestHistoryIsBoundedAndEventsCountOnce(t *testing.T) {
+	controller := &scripted{events: []service.Event{{ID: 1, Kind: service.EventMoved}}}
+	watcher := overview.NewWatcher(controller)
+	watcher.Look(t.Context())
+	controller.events = append(controller.events, service.Event{ID: 2, Kind: service.EventMoved})
+	for range 400 {
+		controller.status.Cost++
+		watcher.Look(t.Context())
+	}
+	if history := look(t, watcher, overview.Request{}).History; len(history) != 300 || history[0].Cost != 102 {
+		t.Errorf("the history has %d points, from %+v", len(history), history[0])
+	}
+	const want = `# HELP mvdp_controller_events_total Events since this controller began to lead, by kind.
+# TYPE mvdp_controller_events_total counter
+mvdp_controller_events_total{kind="moved"} 1
+`
+	if err := testutil.CollectAndCompare(prometheus.CollectorFunc(watcher.Collect), strings.NewReader(want), "mvdp_controller_events_total"); err != nil {
+		t.Error(err)
+	}
+}

@@ -1,0 +1,213 @@
+package web
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/service"
+	"mvdp/internal/cli"
+	"mvdp/internal/mtls"
+	"mvdp/internal/testenv"
+)
+
+func TestViewerCanChangeNothing(t *testing.T) {
+	s, controller := newSite(t), &echo{}
+	viewer := s.client(mtls.Viewer, s.leader(controller).url)
+	for _, path := range []string{"apply", "destroy", "flows/add", "flows/remove", "drain", "undrain", "rebalance"} {
+		viewer.raw("POST /v1/"+path, nil).expect(t, http.StatusForbidden, `viewer \"someone\" does not allow`)
+	}
+	if got := controller.received(); len(got) > 0 {
+		t.Errorf("the controller received %v", got)
+	}
+	for _, line := range []string{"GET /v1/status", "GET /v1/overview", "POST /v1/plan", "GET /metrics"} {
+		viewer.raw(line, nil).expect(t, http.StatusOK)
+	}
+}
+
+func TestFaultyRequestsAreRefusedByCause(t *testing.T) {
+	s, controller := newSite(t), &echo{}
+	client := s.client(mtls.Operator, s.leader(controller).url)
+	for _, c := range []struct {
+		line, body string
+		status     int
+		want       []string
+	}{
+		{"GET /v1/stauts", "", 404, []string{`\"/v1/status\"`}},
+		{"GET /v1/destroy", "", 405, []string{"takes POST"}},
+		{"POST /v1/drain?dryrun=true", "", 400, []string{"server is missing", `\"dry_run\"`}},
+		{"POST /v1/drain?server=a&server=b&force=maybe", "", 400, []string{"given 2 times", "neither true nor false"}},
+		{"POST /v1/drain?server=%ff", "", 400, []string{"not UTF-8"}},
+		{"POST /v1/drain?server=%zz", "", 400, []string{"malformed"}},
+		{"POST /v1/destroy", `{"force": true}`, 400, []string{"takes no body"}},
+		{"POST /v1/rebalance?max_moves=-1", "", 400, []string{"max_moves", "whole number"}},
+		{"POST /v1/plan?time_limit=5&reserve=NaN", "", 400, []string{"length of time", "reserve"}},
+		{"POST /v1/apply", "", 400, []string{"needs a deployment"}},
+		{"POST /v1/apply", strings.Replace(deployment, "rate", "rtae", 1), 400, []string{"request:3:", `\"rate\"`}},
+	} {
+		client.raw(c.line, strings.NewReader(c.body)).expect(t, c.status, c.want...)
+	}
+	client.raw("POST /v1/destroy", nil, "Sec-Fetch-Site", "cross-site").expect(t, http.StatusForbidden)
+
+	large := strings.Repeat(" ", api.MaxRequestBytes+1)
+	client.raw("POST /v1/plan", strings.NewReader(large)).expect(t, http.StatusRequestEntityTooLarge, "16 MiB")
+	ofUnknownLength := io.MultiReader(strings.NewReader(large))
+	client.raw("POST /v1/plan", ofUnknownLength).expect(t, http.StatusRequestEntityTooLarge, "16 MiB")
+	if got := controller.received(); len(got) > 0 {
+		t.Errorf("the controller received %v", got)
+	}
+}
+
+func TestSlowRequestIsCutOffAndSlowWorkIsNot(t *testing.T) {
+	const limit = 600 * time.Millisecond
+	s, cutOff := newSite(t), make(chan struct{})
+	server := s.serve(limit)
+	s.lead(server, &echo{during: func(ctx context.Context) error {
+		<-cutOff
+		return ctx.Err()
+	}})
+	client := s.client(mtls.Operator, server.url)
+	var working sync.WaitGroup
+	defer working.Wait()
+	defer close(cutOff)
+	working.Go(func() {
+		if _, err := client.Plan(t.Context(), service.PlanRequest{}); err != nil {
+			t.Error(err)
+		}
+	})
+
+	// On a loaded machine the handshake itself may be too slow.
+	testenv.Eventually(t, func() error {
+		config := client.http.Transport.(*http.Transport).TLSClientConfig
+		connection, err := tls.Dial("tcp", strings.TrimPrefix(server.url, "https://"), &tls.Config{RootCAs: config.RootCAs, GetClientCertificate: config.GetClientCertificate})
+		if err != nil {
+			return err
+		}
+		defer connection.Close()
+		fmt.Fprint(connection, "POST /v1/apply HTTP/1.1\r\nHost: localhost\r\nContent-Length: 100\r\n\r\nservers")
+		if answer, _ := io.ReadAll(connection); !strings.HasPrefix(string(answer), "HTTP/1.1 408") {
+			return fmt.Errorf("got %q", answer)
+		}
+		return nil
+	})
+}
+
+func TestErrorsKeepTheirTextAndExitStatus(t *testing.T) {
+	s := newSite(t)
+	for _, sent := range []error{
+		errors.New("an agent\nfailed"), cli.BadInputf("%s", awkward),
+		service.Errorf(service.CodeNoFit, "short of cores"), service.Errorf(service.CodeNotFound, "no such server"),
+	} {
+		client := s.client(mtls.Operator, s.leader(&echo{during: func(context.Context) error { return sent }}).url)
+		_, got := client.Drain(t.Context(), service.DrainRequest{Server: "s1"})
+		if got == nil || got.Error() != sent.Error() || cli.Status(got) != cli.Status(sent) {
+			t.Errorf("%q with status %d became %q with status %d", sent, cli.Status(sent), got, cli.Status(got))
+		}
+	}
+}
+
+func TestRepeatedRequestRunsOnce(t *testing.T) {
+	s, release := newSite(t), make(chan struct{})
+	first := &echo{during: func(context.Context) error { <-release; return nil }}
+	server := s.serve(0)
+	resign := s.lead(server, first)
+	client := s.client(mtls.Operator, server.url)
+	send := func(target string) result { return client.raw("POST /v1/flows/remove?"+target, nil, keyHeader, "k") }
+
+	var repeats sync.WaitGroup
+	for range 5 {
+		repeats.Go(func() { send("name=a").expect(t, http.StatusOK, `"changed":true`) })
+	}
+	close(release)
+	repeats.Wait()
+	send("name=b").expect(t, http.StatusConflict, "different request")
+
+	resign()
+	second := &echo{}
+	s.lead(server, second)
+	again := send("name=a")
+	again.expect(t, http.StatusOK, `"changed":true`)
+	if len(first.received()) != 1 || len(second.received()) != 0 || again.header.Get(replayedHeader) != "true" {
+		t.Errorf("the leaders ran %v and %v, and the last answer has %v", first.received(), second.received(), again.header)
+	}
+}
+
+func TestFailedRequestCanBeRepeated(t *testing.T) {
+	s := newSite(t)
+	var calls atomic.Int32
+	client := s.client(mtls.Operator, s.leader(&echo{during: func(context.Context) error {
+		if calls.Add(1) == 1 {
+			return errors.New("an agent is away")
+		}
+		return nil
+	}}).url)
+	client.raw("POST /v1/destroy", nil, keyHeader, "k").expect(t, http.StatusInternalServerError)
+	client.raw("POST /v1/destroy", nil, keyHeader, "k").expect(t, http.StatusOK)
+}
+
+func TestOldReceiptsLeaveTheStore(t *testing.T) {
+	s := newSite(t)
+	book := must(loadReceipts(t.Context(), s.state))
+	for _, key := range []string{"old", "new"} {
+		if _, _, err := book.once(t.Context(), key, "", func() ([]byte, error) { return []byte("1"), nil }); err != nil {
+			t.Fatal(err)
+		}
+		book.oldest[0].Time = time.Now().Add(-2 * receiptLife)
+	}
+	if kept := must(s.state.Read(t.Context(), "")); len(kept) != 1 || kept[receiptPrefix+"new"] == nil {
+		t.Errorf("the store holds %q", kept)
+	}
+}
+
+func TestClientFollowsAChangeOfLeader(t *testing.T) {
+	s, begun := newSite(t), make(chan struct{})
+	former, next, successor := s.serve(0), s.serve(0), &echo{}
+	resign := s.lead(former, &echo{during: func(ctx context.Context) error {
+		close(begun)
+		<-ctx.Done()
+		return ctx.Err()
+	}})
+	var asking sync.WaitGroup
+	asking.Go(func() {
+		if _, err := s.client(mtls.Operator, former.url).Destroy(t.Context(), service.DestroyRequest{}); err != nil {
+			t.Error(err)
+		}
+	})
+	<-begun
+	resign()
+	s.client(mtls.Viewer, former.url).raw("GET /v1/status", nil).expect(t, http.StatusServiceUnavailable, codeNotLeader)
+	s.lead(next, successor)
+	former.follows.Store(&next.url)
+	if asking.Wait(); len(successor.received()) != 1 {
+		t.Errorf("the next leader received %v", successor.received())
+	}
+}
+
+func TestClientDoesNotWaitForWhatCannotMend(t *testing.T) {
+	s := newSite(t)
+	closed := must(net.Listen("tcp", "127.0.0.1:0"))
+	closed.Close()
+	ctx, cancel := context.WithTimeout(t.Context(), electionWait-time.Second)
+	defer cancel()
+	for want, client := range map[string]*Client{
+		"is 'controller serve' running": s.client(mtls.Viewer, closed.Addr().String()),
+		"unknown authority":             newSite(t).client(mtls.Viewer, s.leader(&echo{}).url),
+	} {
+		if _, err := client.Status(ctx); err == nil || !strings.Contains(err.Error(), want) || ctx.Err() != nil {
+			t.Errorf("want %q at once, got %v", want, err)
+		}
+	}
+	if _, err := s.client(mtls.Viewer, closed.Addr().String(), s.leader(&echo{}).url).Status(ctx); err != nil {
+		t.Errorf("with one of two there: %v", err)
+	}
+}
