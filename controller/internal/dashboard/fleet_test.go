@@ -1,0 +1,64 @@
+package dashboard_test
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/spec"
+)
+
+// fleet is a made-up deployment: servers of 20 cores, and chains of 4 that each cross four of them.
+type fleet struct {
+	status service.Status
+	top    service.Top
+	events service.Events
+	failed atomic.Pointer[error]
+}
+
+func newFleet(servers, flows []string) *fleet {
+	f := &fleet{status: service.Status{Cost: 41.2 * float64(len(flows)), LowerBound: 40 * float64(len(flows))}}
+	for _, name := range servers {
+		f.status.Servers = append(f.status.Servers, service.ServerStatus{
+			ServerLoad: service.ServerLoad{Name: name, Capacity: spec.Amounts{spec.Cores: 20}, Used: spec.Amounts{}},
+			State:      service.ServerReady, Type: "e5-2630", Cores: "4-23",
+		})
+		f.top.Servers = append(f.top.Servers, service.ServerUsage{Name: name, Usage: api.Usage{CPUPercent: 12, ResKB: 90_000}})
+	}
+	for i, name := range flows {
+		f.status.Flows = append(f.status.Flows, service.Flow{Name: name, Chain: []string{"forward", "monitor", "forward", "monitor"}})
+		for position := range 4 {
+			server := &f.status.Servers[(i+[]int{0, 1, 4, 2}[position])%len(servers)]
+			vnf := service.VNF{Flow: name, Position: position, Function: "forward", Server: server.Name, CoreList: fmt.Sprint(4 + server.VNFs)}
+			server.VNFs++
+			server.Used[spec.Cores]++
+			f.status.VNFs = append(f.status.VNFs, service.VNFStatus{VNF: vnf, State: api.Running})
+			f.top.VNFs = append(f.top.VNFs, service.VNFUsage{VNF: vnf, Usage: api.Usage{CPUPercent: 30}, Traffic: &api.Traffic{ReceivedPPS: 1500}})
+		}
+	}
+	f.events.Events = []service.Event{{
+		ID: 1, Time: time.Now(), Kind: service.EventMoved, Flow: flows[0], Position: new(1), From: servers[0], Server: servers[1], Message: servers[0] + " was drained",
+	}}
+	return f
+}
+
+func numbered(prefix string, count int) (names []string) {
+	for i := range count {
+		names = append(names, fmt.Sprint(prefix, i+1))
+	}
+	return names
+}
+
+func (f *fleet) Status(context.Context) (*service.Status, error) { return &f.status, nil }
+
+func (f *fleet) Top(context.Context, service.TopRequest) (*service.Top, error) { return &f.top, nil }
+
+func (f *fleet) Events(context.Context, service.EventsRequest) (*service.Events, error) {
+	if err := f.failed.Load(); err != nil {
+		return nil, *err
+	}
+	return &f.events, nil
+}

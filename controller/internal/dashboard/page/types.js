@@ -1,0 +1,35 @@
+// @ts-check
+// The JSON of package overview, and the page's own state.
+
+/**
+ * @typedef {{cpu_percent: number, memory_bytes: number, pps: number, dropped_pps: number}} Reading
+ * @typedef {{time: string, cost: number, lower_bound: number, reading?: Reading}} Point
+ * @typedef {{name: string, state: string, load: number, ailing?: number}} Brief
+ * @typedef {{flow: string, position: number, function: string, state: string, reason?: string, cores?: number[], reading?: Reading}} VNF
+ * @typedef {Brief & {type: string, reason?: string, cores: number[], reading?: Reading, vnfs: VNF[]}} Server
+ * @typedef {{name: string, chain: string[], servers: string[], forwarding: boolean, pps?: number}} Flow
+ * @typedef {{id: number, time: string, kind: string, flow?: string, position?: number, server?: string, from?: string, message: string}} LogEvent
+ */
+
+/**
+ * @typedef {object} Overview
+ * @property {string} time
+ * @property {number} cost
+ * @property {number} lower_bound
+ * @property {string} [changing]
+ * @property {Record<string, number>} vnfs
+ * @property {number} flow_count
+ * @property {boolean} [emulated]
+ * @property {Brief[]} fleet
+ * @property {Server[]} servers
+ * @property {number} page
+ * @property {number} pages
+ * @property {Flow[]} flows
+ * @property {number} flows_found
+ * @property {Point[]} history
+ * @property {LogEvent[] | null} events
+ */
+
+/** @typedef {{search: string, flow: string, server: string, page: number}} View What the user has chosen to see. */
+
+export {};
