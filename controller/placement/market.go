@@ -18,6 +18,8 @@ const (
 	leastRoom = 1e-4
 	// overloadMargin is the room to spare that is granted to a forecast that does not fit.
 	overloadMargin = 1.02
+	// loadSurcharge is how much dearer a resource is on a full server than on an empty one of its tier.
+	loadSurcharge = 0.01
 )
 
 // A market prices the room that is left in a ledger, by an LP over a forecast of the
@@ -28,6 +30,7 @@ type market struct {
 	tierOf []int
 	// prices has a row of resources for each tier.
 	prices     []float64
+	quoted     []float64
 	iterations int
 }
 
@@ -83,6 +86,19 @@ func modelOf(servers []Server, members []int) Server {
 
 func (m *market) sampleLimit() int {
 	return min(largestSample, max(smallestSample, samplePairs/max(1, len(m.tiers))))
+}
+
+// quote returns a server's prices: its tier's, raised a little by its own load. A VNF
+// then goes where its mix of demands evens out the loads, and no resource is stranded
+// on a server that has run out of another. The next call overwrites the prices.
+func (m *market) quote(server int) []float64 {
+	m.quoted = append(m.quoted[:0], m.pricesOf(server)...)
+	for k, capacity := range m.ledger.servers[server].Capacity {
+		if capacity > 0 {
+			m.quoted[k] *= 1 + loadSurcharge*m.ledger.loadOf(server)[k]/capacity
+		}
+	}
+	return m.quoted
 }
 
 func (m *market) pricesOf(server int) []float64 {

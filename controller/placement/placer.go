@@ -128,7 +128,7 @@ func (p *Placer) prepare(ctx context.Context, chain []Kind, algorithm Algorithm)
 			}
 			p.loaded = ""
 		}
-		p.load(Priced, p.priced.pricesOf)
+		p.load(Priced, p.priced.quote)
 		return 1, nil
 	case Greedy:
 		return 0, nil
@@ -185,8 +185,11 @@ func (p *Placer) shift(chain []Kind, servers []int, change int) {
 			p.ledger.remove(kind, server)
 		}
 		p.online.count(kind, server, float64(change))
-		if p.loaded == Online {
+		switch p.loaded {
+		case Online:
 			p.ledger.setPrices(server, p.online.growth(server))
+		case Priced:
+			p.ledger.setPrices(server, p.priced.quote(server))
 		}
 	}
 }

@@ -92,14 +92,17 @@ func (d *draft) placeByPrices(ctx context.Context, workers int) error {
 			return err
 		}
 		for server := range d.Servers {
-			d.ledger.setPrices(server, market.pricesOf(server))
+			d.ledger.setPrices(server, market.quote(server))
 		}
 		batch := len(vnfs)
 		if batch > repriceAbove {
 			batch /= 2
 		}
 		for _, j := range vnfs[:batch] {
-			d.put(j, d.destination(j, 1, Unplaced))
+			if server := d.destination(j, 1, Unplaced); server != Unplaced {
+				d.put(j, server)
+				d.ledger.setPrices(server, market.quote(server))
+			}
 		}
 		vnfs = vnfs[batch:]
 	}
