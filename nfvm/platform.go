@@ -47,6 +47,9 @@ type Description struct {
 	HugepageBytes uint64
 	// Polling NFs read 100% CPU at any load.
 	Polling bool
+	// PinsThreads means that its processes place their own threads, as DPDK's do.
+	// The agent then holds only a main thread to its CPUs. Polling implies it.
+	PinsThreads bool
 	// Catalogue maps each function to its command line, for display. A line holds
 	// the words {corelist} and {service_id}, and the element {args}.
 	Catalogue map[string][]string

@@ -14,14 +14,14 @@ import (
 
 // Repin puts the process back on its CPUs if it has strayed, and then returns where it was found.
 //
-// A polling process pins its own threads: DPDK keeps the main one on the first
-// CPU and moves its control threads off the list. So only its main thread is held.
-func (h *Handle) Repin(cpus []int, polling bool) (strayedTo []int, err error) {
+// mainOnly is for a process that pins its own threads: DPDK keeps the main one on
+// the first CPU, and moves its control threads off the list.
+func (h *Handle) Repin(cpus []int, mainOnly bool) (strayedTo []int, err error) {
 	if len(cpus) == 0 {
 		return nil, nil
 	}
 	threads, target := []int{h.id.PID}, cpus[:1]
-	if !polling {
+	if !mainOnly {
 		threads, _ = threadsOf(h.id.PID)
 		target = cpus
 	}

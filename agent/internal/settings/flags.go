@@ -12,7 +12,7 @@ const (
 // flags are the settings that have a flag of their own. Any other takes --set.
 // A word in backquotes names the value in the help.
 var flags = []struct{ name, key, usage string }{
-	{"state", "state", "the agent's `folder` (default " + systemState + " for root, else ~/.local/state/mvdp-agent)"},
+	{"state", "state", "the agent's `folder` (default " + systemState + " for root, else ~/.local/state/mvdp/agent)"},
 	{"listen", "listen", "`address` of the API (default 127.0.0.1:7400); off loopback it needs the three TLS files"},
 	{"platform", "platform", "`name` of what NFs run on: embedded (default) or onvm"},
 	{"data-address", "embedded.data_address", "`ip:port` on which the embedded platform receives packets"},

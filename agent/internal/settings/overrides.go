@@ -5,10 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/spf13/pflag"
 
@@ -28,20 +30,27 @@ type override struct {
 }
 
 // keys returns every setting's dotted name.
-func keys() []string { return keysOf(reflect.TypeFor[Settings](), "") }
+func keys() []string { return slices.Sorted(maps.Keys(kinds())) }
 
-func keysOf(section reflect.Type, prefix string) []string {
-	var names []string
+// kinds tells how each setting is written.
+var kinds = sync.OnceValue(func() map[string]reflect.Kind {
+	found := map[string]reflect.Kind{}
+	addKinds(found, reflect.TypeFor[Settings](), "")
+	return found
+})
+
+func addKinds(found map[string]reflect.Kind, section reflect.Type, prefix string) {
 	for field := range section.Fields() {
 		name, _, _ := strings.Cut(field.Tag.Get("mapstructure"), ",")
-		isText := reflect.PointerTo(field.Type).Implements(reflect.TypeFor[encoding.TextUnmarshaler]())
-		if field.Type.Kind() == reflect.Struct && !isText {
-			names = append(names, keysOf(field.Type, prefix+name+".")...)
-		} else if name != "" {
-			names = append(names, prefix+name)
+		switch {
+		case reflect.PointerTo(field.Type).Implements(reflect.TypeFor[encoding.TextUnmarshaler]()):
+			found[prefix+name] = reflect.String
+		case field.Type.Kind() == reflect.Struct:
+			addKinds(found, field.Type, prefix+name+".")
+		default:
+			found[prefix+name] = field.Type.Kind()
 		}
 	}
-	return names
 }
 
 func envName(key string) string {
@@ -89,10 +98,13 @@ func fromFlags(set *pflag.FlagSet) (overrides []override, faults []error) {
 	return overrides, faults
 }
 
-// value returns the override as a file would hold it, once it is known to suit its setting. A list is written in brackets.
+// value returns the override as a file would hold it, once it is known to suit its setting.
+// A list is written in YAML's brackets, which one of a single item may leave out.
 func (o override) value() (any, error) {
 	var value any = o.text
-	if strings.HasPrefix(o.text, "[") && strings.HasSuffix(o.text, "]") && o.key != "listen" {
+	if isList := kinds()[o.key] == reflect.Slice; isList && !strings.HasPrefix(o.text, "[") {
+		value = []any{o.text}
+	} else if isList {
 		list, err := document.Decode("value.yaml", []byte(o.text))
 		if err != nil {
 			return nil, o.blame(err)

@@ -17,6 +17,7 @@ import (
 	"mvdp/internal/quantity"
 	"mvdp/internal/service"
 	"mvdp/nfvm/embedded"
+	"mvdp/nfvm/onvm"
 )
 
 // The platforms.
@@ -31,7 +32,7 @@ var Platforms = []string{Embedded, ONVM}
 const (
 	// SystemFile and systemState belong to the agent that the packages install.
 	SystemFile  = "/etc/mvdp/agent.yaml"
-	systemState = "/var/lib/mvdp-agent"
+	systemState = "/var/lib/mvdp/agent"
 
 	// platformCores is what OpenNetVM's manager and the steering NF take between them.
 	platformCores = 4
@@ -56,6 +57,7 @@ type Settings struct {
 	LogFormat  service.LogFormat `mapstructure:"log_format"`
 
 	Embedded embedded.Settings `mapstructure:"embedded"`
+	ONVM     onvm.Settings     `mapstructure:"onvm"`
 }
 
 // Emulate makes the agent report a server other than its host.
@@ -82,10 +84,10 @@ func defaultState() string {
 		return systemState
 	}
 	if base := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(base) {
-		return filepath.Join(base, "mvdp-agent")
+		return filepath.Join(base, "mvdp", "agent")
 	}
 	if home, err := os.UserHomeDir(); err == nil {
-		return filepath.Join(home, ".local", "state", "mvdp-agent")
+		return filepath.Join(home, ".local", "state", "mvdp", "agent")
 	}
 	return ""
 }

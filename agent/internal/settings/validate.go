@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -33,6 +34,9 @@ func (s *Settings) complete(from sources) {
 	for key, path := range s.paths() {
 		*path = from.absolute(key, *path)
 	}
+	if s.Platform == ONVM && s.ONVM.Home == "" {
+		s.ONVM.Home = os.Getenv("ONVM_HOME") // it is stored with the rest, for 'agent stop' from another environment
+	}
 	if _, _, err := net.SplitHostPort(s.Listen); err != nil && s.Listen != "" {
 		s.Listen = net.JoinHostPort(strings.Trim(s.Listen, "[]"), strconv.Itoa(api.DefaultPort))
 	}
@@ -46,7 +50,11 @@ func (s *Settings) complete(from sources) {
 }
 
 func (s *Settings) paths() map[string]*string {
-	return map[string]*string{"state": &s.State, "tls.ca": &s.TLS.CA, "tls.cert": &s.TLS.Cert, "tls.key": &s.TLS.Key}
+	return map[string]*string{
+		"state": &s.State, "tls.ca": &s.TLS.CA, "tls.cert": &s.TLS.Cert, "tls.key": &s.TLS.Key,
+		"onvm.home": &s.ONVM.Home, "onvm.manager_log": &s.ONVM.ManagerLog,
+		"onvm.hugepage_dir": &s.ONVM.HugepageDir, "onvm.runtime_dir": &s.ONVM.RuntimeDir,
+	}
 }
 
 // OnLoopback reports whether only this host can reach the API.

@@ -10,6 +10,7 @@ import (
 	"mvdp/agent/internal/supervisor"
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded"
+	"mvdp/nfvm/onvm"
 )
 
 // site is one agent's surroundings.
@@ -38,6 +39,9 @@ func open(s settings.Settings, folder *state.Folder, platformFolder string) (*si
 }
 
 func newPlatform(facts nfvm.Host, s settings.Settings) (nfvm.Platform, error) {
+	if s.Platform == settings.ONVM {
+		return onvm.New(facts, s.ONVM)
+	}
 	return embedded.New(facts, s.Embedded)
 }
 

@@ -189,7 +189,7 @@ func (s *Supervisor) Repin() {
 }
 
 func (s *Supervisor) repin(i *instance) {
-	found, err := i.handle.Repin(i.CPUs, s.description.Polling)
+	found, err := i.handle.Repin(i.CPUs, s.description.PinsThreads || s.description.Polling)
 	switch {
 	case err != nil && i.pinError == nil:
 		s.logAbout(i).Error("cannot pin it again", "found_on", api.FormatCoreList(found), "error", err)

@@ -54,7 +54,7 @@ func (w *world) watchLeaving(seen sighting) {
 		case l.quietSince.IsZero() || now.Received != l.received:
 			*l = leaving{since: l.since, quietSince: seen.at, received: now.Received, progress: now.Progress, daemonProgress: daemonProgress}
 		default:
-			fresh := !w.polling || now.Progress != l.progress
+			fresh := now.Progress != l.progress
 			taken := daemonQueued == 0 || daemonProgress != l.daemonProgress
 			l.empty = fresh && taken && seen.at.Sub(l.quietSince) >= w.timing.Quiet
 		}

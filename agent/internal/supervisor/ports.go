@@ -33,7 +33,7 @@ type Handle interface {
 	Wait() (how string, err error)
 	Terminate() error
 	Kill() error
-	Repin(cpus []int, polling bool) (strayedTo []int, err error)
+	Repin(cpus []int, mainOnly bool) (strayedTo []int, err error)
 	Scheduling() (runnable bool, cpu time.Duration)
 	Close()
 }

@@ -17,7 +17,7 @@ import (
 func New(config Config) (*Supervisor, error) {
 	now := time.Now()
 	s := &Supervisor{config: config, description: config.Platform.Describe(), wake: make(chan struct{}, 1), lastLook: now, lastEvent: now}
-	s.world = world{timing: config.Timing, polling: s.description.Polling}
+	s.world = world{timing: config.Timing}
 	for rank, spec := range s.description.Daemons {
 		s.world.daemons = append(s.world.daemons, &slot{rank: rank, spec: spec})
 	}

@@ -17,8 +17,7 @@ const vnfRank = math.MaxInt32
 
 // world is all that the supervisor knows. Its methods do no I/O and read no clock.
 type world struct {
-	timing  Timing
-	polling bool
+	timing Timing
 
 	// desired is nil while no stored state can be read. Then what runs is kept as it is.
 	desired *state.Desired
