@@ -43,7 +43,7 @@ work meanwhile. Lost packets are a result, not a failure. Ctrl-C ends it early, 
 		if err != nil {
 			return err
 		}
-		deployment, err := spec.Load(cmp.Or(file, l.DeploymentFile()), command.InOrStdin())
+		deployment, err := loadDeployment(command, cmp.Or(file, l.DeploymentFile()))
 		if err != nil {
 			return err
 		}

@@ -33,7 +33,7 @@ running, on the same addresses, and leaves that file alone.`,
 	format := cli.FormatFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) (err error) {
 		if file != "" {
-			if options.Deployment, err = spec.Load(file, command.InOrStdin()); err != nil {
+			if options.Deployment, err = loadDeployment(command, file); err != nil {
 				return err
 			}
 		}
@@ -50,6 +50,18 @@ running, on the same addresses, and leaves that file alone.`,
 		return printLab(command.OutOrStdout(), started)
 	}
 	return command
+}
+
+// loadDeployment reads a deployment file, and shows what was assumed about it.
+func loadDeployment(command *cobra.Command, file string) (*spec.Deployment, error) {
+	deployment, err := spec.Load(file, command.InOrStdin())
+	if err != nil {
+		return nil, err
+	}
+	for _, note := range deployment.Notes {
+		fmt.Fprintln(command.ErrOrStderr(), cli.Printable(note))
+	}
+	return deployment, nil
 }
 
 // dirFlag adds the --dir that every command on a lab needs.

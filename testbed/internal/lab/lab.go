@@ -16,11 +16,13 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/gofrs/flock"
 	"github.com/google/renameio/v2"
 
+	"mvdp/controller/spec"
 	"mvdp/internal/cli"
 	"mvdp/internal/mtls"
 	"mvdp/testbed/internal/deploy"
@@ -121,6 +123,16 @@ func lock(ctx context.Context, dir string) (unlock func(), err error) {
 
 // DeploymentFile is the file to apply.
 func (l *Lab) DeploymentFile() string { return filepath.Join(l.Dir, "deployment.yaml") }
+
+// Deployment reads that file.
+func (l *Lab) Deployment() (*spec.Deployment, error) { return spec.Load(l.DeploymentFile(), nil) }
+
+// Runs reports whether every server of a deployment is one of the lab's.
+func (l *Lab) Runs(deployment *spec.Deployment) bool {
+	return !slices.ContainsFunc(deployment.Servers, func(wanted spec.Server) bool {
+		return !slices.ContainsFunc(l.Servers, func(own Server) bool { return own.Agent == wanted.Agent })
+	})
+}
 
 // Controller works on the lab's state.
 func (l *Lab) Controller() deploy.Controller { return deploy.Controller{State: l.stateDir()} }

@@ -1,0 +1,160 @@
+// Package table2 measures the paper's Table 2: the most CPU and memory that any
+// server uses, for three placements of one deployment at three packet rates.
+package table2
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"mvdp/controller/spec"
+	"mvdp/internal/cli"
+	"mvdp/testbed/internal/deploy"
+)
+
+// Controller is what the experiment needs of a deploy.Controller.
+type Controller interface {
+	Apply(ctx context.Context, deployment *spec.Deployment, algorithm string) (deploy.Plan, error)
+	Status(ctx context.Context) (deploy.Status, error)
+	Top(ctx context.Context, window time.Duration) (deploy.Top, error)
+	Destroy(ctx context.Context) error
+}
+
+// Source sends a deployment's flows.
+type Source interface {
+	// Describe says what sends, and what its 100% is.
+	Describe() string
+	// Send sends at each of Rates in turn. Once a rate has been sent for the
+	// duration it calls read, and goes on sending while that works.
+	Send(ctx context.Context, job Job, read func(rate int) error) ([]Sent, error)
+}
+
+// Job is what a Source sends, and into what.
+type Job struct {
+	Deployment *spec.Deployment
+	Status     deploy.Status
+	Duration   time.Duration
+}
+
+// Sent is a Source's account of one rate.
+type Sent struct {
+	Sent, Delivered uint64
+	PPS             float64
+	// Slow means that the source fell short of the rate.
+	Slow bool
+	// HopsChecked means that Delivered counts only packets that passed their whole chain.
+	HopsChecked bool
+}
+
+// Experiment is one measurement of the table.
+type Experiment struct {
+	Deployment *spec.Deployment
+	Controller Controller
+	Source     Source
+	Runs       int
+	// Duration is how long each cell is sent for.
+	Duration time.Duration
+	Progress io.Writer
+	// Namespaces says, for the report, that the servers have network namespaces of their own.
+	Namespaces bool
+}
+
+// trial is one cell of one run.
+type trial struct {
+	run    int
+	scheme Scheme
+	rate   int
+	Sent
+	peaks    figures
+	readings []deploy.Readings
+}
+
+// Run deploys each scheme afresh for each run. After an error, a scheme may still be deployed.
+func (e *Experiment) Run(ctx context.Context) (*Report, error) {
+	report := &Report{Costs: map[Scheme]float64{}}
+	for run := 1; run <= e.Runs; run++ {
+		for _, scheme := range Schemes {
+			if err := e.runScheme(ctx, report, run, scheme); ctx.Err() != nil {
+				return nil, errors.New("interrupted, so there is no table")
+			} else if err != nil {
+				return nil, fmt.Errorf("%s: %w", schemeTitles[scheme], err)
+			}
+		}
+	}
+	report.Cells = cellsOf(report.trials)
+	return report, nil
+}
+
+func (e *Experiment) runScheme(ctx context.Context, report *Report, run int, scheme Scheme) error {
+	start := time.Now()
+	plan, err := e.Controller.Apply(ctx, e.Deployment, string(scheme))
+	if err != nil {
+		return err
+	}
+	e.say(len(report.trials), "%s: %d VNFs forward after %.1f s, at cost %.6g", schemeTitles[scheme], len(plan.VNFs), time.Since(start).Seconds(), plan.Cost)
+	status, err := e.Controller.Status(ctx)
+	if err != nil {
+		return err
+	}
+	trials, err := e.measure(ctx, status, trial{run: run, scheme: scheme}, len(report.trials))
+	if err != nil {
+		return err
+	}
+	report.trials = append(report.trials, trials...)
+	report.Costs[scheme], report.Setup = plan.Cost, e.setup(status, trials[0])
+	return e.Controller.Destroy(ctx)
+}
+
+// measure fills in a copy of blank for each rate. So many cells are done already.
+func (e *Experiment) measure(ctx context.Context, status deploy.Status, blank trial, done int) ([]trial, error) {
+	var trials []trial
+	sent, err := e.Source.Send(ctx, Job{e.Deployment, status, e.Duration}, func(rate int) (err error) {
+		t := blank
+		t.rate = rate
+		if t.readings, err = e.read(ctx); err != nil {
+			return err
+		}
+		t.peaks = peaksOf(t.readings)
+		trials = append(trials, t)
+		e.say(done+len(trials), "%s at %d%%: %.1f%% CPU, %.0f KB", schemeTitles[t.scheme], rate, t.peaks[serverCPU], t.peaks[serverRes])
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(sent) != len(Rates) || len(trials) != len(Rates) {
+		return nil, fmt.Errorf("of %d rates, %d were counted and %d were read", len(Rates), len(sent), len(trials))
+	}
+	for i := range trials {
+		trials[i].Sent = sent[i]
+		if sent[i].Sent == 0 || sent[i].Delivered == 0 {
+			return nil, fmt.Errorf("at %d%%, %d packets were sent and %d came back: the run failed, so there is no table",
+				trials[i].rate, sent[i].Sent, sent[i].Delivered)
+		}
+	}
+	return trials, nil
+}
+
+// read returns each server's samples that lie wholly within the time that the rate has been sent for.
+func (e *Experiment) read(ctx context.Context) ([]deploy.Readings, error) {
+	top, err := e.Controller.Top(ctx, e.Duration)
+	if err != nil {
+		return nil, err
+	}
+	if len(top.Unread) > 0 {
+		return nil, fmt.Errorf("server %s gave no reading: %s", top.Unread[0].Server, top.Unread[0].Reason)
+	}
+	for i := range top.Servers {
+		server := &top.Servers[i]
+		if server.Samples = within(server.Samples, e.Duration); len(server.Samples) == 0 {
+			return nil, fmt.Errorf("server %s took no whole sample in %s: raise --duration", server.Name, e.Duration)
+		}
+	}
+	return top.Servers, nil
+}
+
+func (e *Experiment) say(done int, format string, args ...any) {
+	fmt.Fprintf(e.Progress, "[%d/%d] %s\n", done, e.Runs*len(Schemes)*len(Rates), cli.Printable(fmt.Sprintf(format, args...)))
+}
