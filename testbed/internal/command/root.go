@@ -7,11 +7,26 @@ import (
 
 	"github.com/spf13/cobra"
 
+	agent "mvdp/agent/command"
+	controller "mvdp/controller/command"
 	"mvdp/internal/cli"
 )
 
 // Run executes the testbed command and returns its exit status.
+//
+// A lab needs no other program, because this one is also the agent, its NFs and
+// the controller, by a first argument of "agent", "nf" or "controller".
 func Run(ctx context.Context, args []string, in io.Reader, out, errOut io.Writer) int {
+	if len(args) > 0 {
+		switch args[0] {
+		case "nf":
+			return agent.Run(ctx, args, in, out, errOut)
+		case "agent":
+			return agent.Run(ctx, args[1:], in, out, errOut)
+		case "controller":
+			return controller.Run(ctx, args[1:], in, out, errOut)
+		}
+	}
 	return cli.Run(ctx, newRootCommand(), args, cli.Streams{In: in, Out: out, Err: errOut})
 }
 
@@ -32,6 +47,7 @@ var subcommands = []func() *cobra.Command{
 	// One line each, in alphabetical order.
 	newDownCommand,
 	newSweepCommand,
+	newTable2Command,
 	newTrafficCommand,
 	newUpCommand,
 }
