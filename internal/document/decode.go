@@ -19,7 +19,7 @@ func Decode(name string, data []byte) (Node, error) {
 		return Node{}, err
 	}
 	var parsed *tree
-	switch format := formatOf(name, text); format {
+	switch formatOf(name, text) {
 	case "toml":
 		parsed, err = parseTOML(text)
 	case "json":
@@ -27,7 +27,7 @@ func Decode(name string, data []byte) (Node, error) {
 	default:
 		parsed, err = parseYAMLOrJSON(text)
 	}
-	if err = inFile(name, err); err != nil && !errors.Is(err, ErrOverLimit) {
+	if err = inFile(name, blamePasting(text, err)); err != nil && !errors.Is(err, ErrOverLimit) {
 		return Node{}, err
 	}
 	return parsed.root(), err

@@ -64,7 +64,10 @@ func (p *jsonParser) container(to slot, kind Kind, closing jsontext.Kind) error 
 	if err != nil {
 		return err
 	}
-	for p.decoder.PeekKind() != closing {
+	for count := 0; p.decoder.PeekKind() != closing; count++ {
+		if count > maxAtOnce {
+			return overLimit(to.place, "this list is past the limit of 2,500,000 entries")
+		}
 		entry := slot{parent: parent, place: p.nextPlace(), depth: to.depth + 1}
 		if kind == Map {
 			key, err := p.decoder.ReadToken()

@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"runtime/debug"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -66,9 +67,19 @@ func readBounded(from io.Reader, expected int) ([]byte, error) {
 		case len(pieces) == 1:
 			return pieces[0], nil
 		default:
-			return bytes.Join(pieces, nil), nil
+			return join(pieces), nil
 		}
 	}
+}
+
+func join(pieces [][]byte) []byte {
+	whole := bytes.Join(pieces, nil)
+	if len(whole) > MaxBytes/4 {
+		// The collector would otherwise let the heap reach four times the file before it next ran.
+		clear(pieces)
+		debug.FreeOSMemory()
+	}
+	return whole
 }
 
 // UTF8 returns a file's text in UTF-8, without a byte-order mark and with LF or CRLF ending its lines.

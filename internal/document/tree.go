@@ -16,7 +16,7 @@ const (
 	MaxValues = 20_000_000
 	// maxKeys bounds the distinct keys, each of which costs far more memory than a value.
 	maxKeys = 100_000
-	// maxAtOnce bounds the values handed to a parser that builds a tree of its own, at some 200 bytes a value.
+	// maxAtOnce bounds one list, and the values handed to a parser that builds a tree of its own, at some 200 bytes a value.
 	maxAtOnce = 2_500_000
 )
 

@@ -1,6 +1,7 @@
 package document
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"strings"
@@ -205,7 +206,7 @@ func (p *yamlParser) explain(err error) error {
 	switch {
 	case strings.Contains(syntax.Message, "exceeded max depth"):
 		return tooDeep(at)
-	case p.pieces.indentsWithTab(at.Line):
+	case bytes.HasPrefix(bytes.TrimLeft(lineOf(p.pieces.text, at.Line), " "), []byte("\t")):
 		return faultf(at, "YAML is indented with spaces, and this line has a tab")
 	case from.Line > 0 && from.Line != at.Line:
 		return faultf(at, "this is not valid YAML: %s, %s that starts on line %d", syntax.Message, syntax.ContextMsg, from.Line)

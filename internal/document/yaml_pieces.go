@@ -73,7 +73,12 @@ func (p *yamlPieces) check() (err error) {
 		for _, mark := range []string{",", ": ", ": ", "- ", "? ", "[", "{", ":\n", ":\r", "-\n", "-\r"} {
 			values += bytes.Count(text, []byte(mark)) // ": " stands for a key and its value
 		}
-		if values > maxAtOnce && err == nil {
+		if values <= maxAtOnce || err != nil {
+			return
+		}
+		if at := bytes.Index(text, bytes.Repeat([]byte("["), MaxDepth+1)); at >= 0 {
+			err = tooDeep(PlaceOf(p.text, cut.offset+at))
+		} else {
 			err = overLimit(Place{Line: cut.line}, "it is past the limit of 2,500,000 values in one piece of YAML; "+
 				"start each entry of a long top-level list on a line of its own with \"- \", or write the file as JSON")
 		}
@@ -103,13 +108,4 @@ func (p *yamlPieces) locate(line int) (shift int, isCut bool) {
 		shift += linesPerCut
 	}
 	return shift, isCut
-}
-
-func (p *yamlPieces) indentsWithTab(number int) bool {
-	for line := range bytes.Lines(p.text) {
-		if number--; number == 0 {
-			return bytes.HasPrefix(bytes.TrimLeft(line, " "), []byte("\t"))
-		}
-	}
-	return false
 }
