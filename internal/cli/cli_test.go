@@ -21,7 +21,7 @@ func TestExitStatusesAndMessages(t *testing.T) {
 		{"flow", ExitDone, "Available Commands"},
 		{"flwo", ExitBadInput, `unknown command "flwo"; did you mean "flow"?`},
 		{"flow ad", ExitBadInput, `did you mean "add"?`},
-		{"flow add --ouput json", ExitBadInput, `did you mean "--output"?`},
+		{"flow add --outpt json", ExitBadInput, `did you mean "--output"?`},
 		{"flow add -o jsno", ExitBadInput, `did you mean "json"?`},
 		{"flow add stray", ExitBadInput, "stray"},
 		{"flow add --end plain", ExitFailed, `tool: broke\x1b[2J`},
