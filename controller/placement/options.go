@@ -38,6 +38,8 @@ type Options struct {
 	Reserve float64
 	// TimeLimit lets Auto and Opt search this long. Without it they stop after a fixed amount of work.
 	TimeLimit time.Duration
+	// Effort scales that fixed amount; 0 is 1.
+	Effort float64
 	// Workers bounds the threads in use; 0 is all. Only with a TimeLimit can it change the result.
 	Workers int
 	// A is Algorithm 2's parameter a; 0 is the largest that its analysis allows.

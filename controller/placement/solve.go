@@ -1,7 +1,9 @@
 package placement
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -19,15 +21,9 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	if err := p.Validate(); err != nil {
 		return nil, fmt.Errorf("malformed problem: %w", err)
 	}
-	usable := p.withReserve(o.Reserve)
-	result, err := runAlgorithm(ctx, usable, o)
+	result, err := runAlgorithm(ctx, p.withReserve(o.Reserve), o)
 	if err != nil {
 		return nil, err
-	}
-	if result.Prices == nil && !o.SkipBound {
-		if result.LowerBound, result.Prices, err = LowerBound(ctx, usable); err != nil {
-			return nil, err
-		}
 	}
 	if err := result.certify(p, o.Overbook); err != nil {
 		return nil, err
@@ -48,15 +44,53 @@ func (r *Result) certify(p *Problem, overbook bool) error {
 	return nil
 }
 
+// runAlgorithm solves a valid problem, leaving the cost and the peak load to certify.
 func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
-	switch o.Algorithm {
-	case Opt:
-		return solveOpt(ctx, p, o)
-	case Greedy, Online, Priced:
-		return solveByArrival(ctx, p, o)
+	switch {
+	case len(p.VNFs) == 0:
+		d := len(p.Resources)
+		return &Result{Assignment: []int{}, Prices: rowsOf(make([]float64, len(p.Servers)*d), len(p.Servers), d)}, nil
+	case o.Algorithm == Greedy, o.Algorithm == Online, o.Algorithm == Priced:
+		return solveAndBound(ctx, p, o)
+	case o.Algorithm == Offline:
+		return solveOffline(ctx, p, o)
+	case o.Algorithm == Opt:
+		return boundAndSolve(ctx, p, o)
 	default:
-		return firstFit(p)
+		return solveAuto(ctx, p, o)
 	}
+}
+
+// solveAndBound runs an arrival rule, and then the LP: to bound its cost or, if it failed, to see whether anything could fit.
+func solveAndBound(ctx context.Context, p *Problem, o Options) (*Result, error) {
+	result, err := solveByArrival(ctx, p, o)
+	var noFit *NoFitError
+	if o.SkipBound || err != nil && (!errors.As(err, &noFit) || noFit.Proved) {
+		return result, err
+	}
+	r, lpErr := relaxWithin(ctx, p, o, (*pooled).affordablePools)
+	if lpErr != nil || err != nil {
+		return nil, cmp.Or(lpErr, err)
+	}
+	result.LowerBound, result.Prices = r.bound, r.serverPrices()
+	return result, nil
+}
+
+// boundAndSolve runs the LP before branch and bound, since it names the cause where nothing fits.
+func boundAndSolve(ctx context.Context, p *Problem, o Options) (*Result, error) {
+	if !denseEnough(p) {
+		return solveOpt(ctx, p, o)
+	}
+	r, err := relax(ctx, p, o.Workers)
+	if err != nil {
+		return nil, err
+	}
+	result, err := solveOpt(ctx, p, o)
+	if err != nil {
+		return nil, err
+	}
+	result.LowerBound, result.Prices = max(result.LowerBound, r.bound), r.serverPrices()
+	return result, nil
 }
 
 // withReserve returns the problem with a share of each capacity held back.

@@ -9,6 +9,9 @@ import (
 // maxAmount bounds every cost, price, demand and capacity, so that no product or sum of them overflows.
 const maxAmount = 1e100
 
+// maxEffort keeps counts of work within 64 bits.
+const maxEffort = 1e6
+
 // Validate reports the first way in which p is malformed. A problem that does not fit is still valid.
 func (p *Problem) Validate() error {
 	types := 0
@@ -89,6 +92,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("reserve %g must be at least 0 and less than 1", o.Reserve)
 	case o.TimeLimit < 0:
 		return fmt.Errorf("time limit %v is negative", o.TimeLimit)
+	case !(o.Effort >= 0 && o.Effort <= maxEffort):
+		return fmt.Errorf("effort %g is not between 0 and %g", o.Effort, maxEffort)
 	case o.Workers < 0:
 		return fmt.Errorf("number of workers %d is negative", o.Workers)
 	case !(o.A >= 0 && o.A <= maxAmount):

@@ -1,0 +1,194 @@
+package packing
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"time"
+
+	"mvdp/controller/placement/internal/parallel"
+)
+
+const (
+	// shardSize is how many servers are searched together: enough for a choice of partners, few enough to stay in cache.
+	shardSize = 350
+	// firstEpoch is the work for each server in the first epoch. Each later one has growth times as much as the one before.
+	firstEpoch = 20_000.0
+	growth     = 4.0
+	// The fixed work is fixedWork for each server, and no less than for leastServers.
+	fixedWork    = 500_000
+	leastServers = 400
+	// closeEnough is the distance from the bound, as a share of it, at which fixed work ends early.
+	closeEnough = 0.002
+	// settleWork is the least work that may go into making a shard fit.
+	settleWork = 2_000_000
+)
+
+// Budget says how long to search.
+type Budget struct {
+	// Effort scales the fixed amount of work. At 0 there is one short epoch.
+	Effort float64
+	// Deadline, unless it is zero, replaces the fixed amount of work. The first epoch runs even past it.
+	Deadline time.Time
+	// Workers bounds the threads in use; 0 is all. Only with a Deadline can it change the outcome.
+	Workers int
+	// Bound is a cost that cannot be undercut.
+	Bound float64
+}
+
+// Repair makes an assignment fit, with few moves and little extra cost.
+func Repair(ctx context.Context, p *Problem, start []int) Outcome {
+	s := newSearch(p, start, 1)
+	if !s.separated {
+		return s.Outcome
+	}
+	whole := s.cut(1, 1)[0]
+	whole.setLevel(firstLevel)
+	work := max(int(fixedWork)*len(p.Servers)/10, settleWork)
+	s.Fits = whole.settle(ctx, terms{thrift: thrift, toll: s.worth / 100}, work) ||
+		whole.settle(ctx, terms{thrift: thrift, threshold: heat * s.worth, paired: paired}, 4*work)
+	whole.writeTo(s.Assignment)
+	return s.Outcome
+}
+
+// Search looks for the cheapest assignment that fits, from one that need not. It goes in epochs of growing length,
+// each of which deals the servers into shards, anneals each shard, and keeps those that came out better.
+// When ctx ends it returns the best so far.
+func Search(ctx context.Context, p *Problem, start []int, b Budget) Outcome {
+	s := newSearch(p, start, b.Workers)
+	if !s.separated {
+		return s.Outcome
+	}
+	if !b.Deadline.IsZero() {
+		s.runUntil(ctx, b)
+		return s.Outcome
+	}
+	scale := max(float64(leastServers)/float64(len(p.Servers)), 1)
+	left := b.Effort * fixedWork * scale
+	for work := firstEpoch; ; work = min(work*growth, left) {
+		s.epoch(ctx, work, 1)
+		if left -= work; left < work || ctx.Err() != nil || s.within(closeEnough/b.Effort, b.Bound) {
+			return s.Outcome
+		}
+	}
+}
+
+type search struct {
+	*guide
+	Outcome
+	workers   int
+	separated bool
+	random    *rand.Rand
+	epochs    int
+}
+
+func newSearch(p *Problem, start []int, workers int) *search {
+	s := &search{guide: newGuide(p, start, workers), workers: workers, random: rand.New(rand.NewPCG(4, 4))}
+	s.Assignment = slices.Clone(start)
+	s.separated = s.separate(s.Assignment)
+	return s
+}
+
+// runUntil sizes each epoch to end before the deadline, since one that is cut short gains nothing.
+func (s *search) runUntil(ctx context.Context, b Budget) {
+	const proved, margin = 1e-9, 0.85
+	timed, cancel := context.WithDeadline(ctx, b.Deadline)
+	defer cancel()
+	workers := b.Workers
+	if workers <= 0 {
+		workers = runtime.GOMAXPROCS(0)
+	}
+	for work, epochCtx := firstEpoch, ctx; ; epochCtx = timed {
+		began := time.Now()
+		s.epoch(epochCtx, work, workers)
+		if timed.Err() != nil || s.within(proved, b.Bound) {
+			return
+		}
+		affordable := work * margin * time.Until(b.Deadline).Seconds() / max(time.Since(began).Seconds(), 1e-6)
+		if work *= growth; affordable < work*growth/2 {
+			work = max(affordable, firstEpoch)
+		}
+	}
+}
+
+func (s *search) within(gap, bound float64) bool {
+	cost := 0.0
+	for j, i := range s.Assignment {
+		cost += s.Kinds[s.KindOf[j]].costOn(&s.Servers[i])
+	}
+	return s.Fits && cost-bound <= gap*math.Abs(bound)
+}
+
+// attempt is how a shard stands: the fewer hosts overfull the better, and then the cheaper.
+type attempt struct {
+	overfull int
+	cost     float64
+}
+
+func (s *shard) attempt() attempt { return attempt{len(s.overfullHosts()), s.cost()} }
+
+func (a attempt) beats(b attempt) bool {
+	return a.overfull < b.overfull || a.overfull == b.overfull && a.cost < b.cost
+}
+
+// epoch spends so much work on each server. Threads beyond the number of shards search copies of them.
+func (s *search) epoch(ctx context.Context, work float64, threads int) {
+	count := max(len(s.Servers)/shardSize, 1)
+	if s.epochs++; s.epochs > 2 && !s.Fits {
+		count = 1 // The room that one shard lacks may lie in another.
+	}
+	copies := max(threads/count, 1)
+	shards := s.cut(count, copies)
+	before, after := make([]attempt, len(shards)), make([]attempt, len(shards))
+	parallel.For(s.workers, len(shards), func(n int) {
+		before[n] = shards[n].attempt()
+		shards[n].improve(ctx, int(work*float64(len(shards[n].hosts))))
+		after[n] = shards[n].attempt()
+	})
+	s.Fits = true
+	for first := 0; first < len(shards); first += copies {
+		best := before[first]
+		for n := first; n < first+copies; n++ {
+			if after[n].beats(best) {
+				best = after[n]
+				shards[n].writeTo(s.Assignment)
+			}
+		}
+		s.Fits = s.Fits && best.overfull == 0
+	}
+}
+
+func (s *shard) improve(ctx context.Context, work int) {
+	s.anneal(ctx, work)
+	t := terms{thrift: thrift, paired: paired}
+	if s.settle(ctx, t, max(2*work, settleWork)) {
+		s.polish(ctx, work/8)
+		s.settle(ctx, t, settleWork)
+	}
+	s.recount()
+}
+
+// cut deals the servers into shards, each with its part of every pool, and returns so many copies of each in a row.
+func (s *search) cut(count, copies int) []*shard {
+	shardOf, dealt := make([]int, len(s.Servers)), 0
+	for _, members := range s.members {
+		for _, at := range s.random.Perm(len(members)) {
+			shardOf[members[at]] = dealt % count
+			dealt++
+		}
+	}
+	servers, vnfs, local := make([][]int, count), make([][]int, count), make([]int, len(s.Servers))
+	for i, n := range shardOf {
+		local[i], servers[n] = len(servers[n]), append(servers[n], i)
+	}
+	for j, i := range s.Assignment {
+		vnfs[shardOf[i]] = append(vnfs[shardOf[i]], j)
+	}
+	shards, seed := make([]*shard, count*copies), s.random.Uint64()
+	parallel.For(s.workers, len(shards), func(n int) {
+		shards[n] = s.newShard(servers[n/copies], vnfs[n/copies], s.Assignment, local, seed+uint64(n))
+	})
+	return shards
+}
