@@ -1,0 +1,43 @@
+/* OpenNetVM's headers, and what we do with the manager's memory beyond its library. */
+#ifndef MVDP_MANAGER_H
+#define MVDP_MANAGER_H
+
+#include <stdbool.h>
+
+#include <rte_mempool.h>
+#include <rte_ring.h>
+
+#include <onvm_nflib.h>
+
+/* The library's views of that memory, which onvm_nflib_init sets. */
+extern struct onvm_nf *nfs;
+extern struct port_info *ports;
+extern uint16_t **services;
+extern uint16_t *nf_per_service_count;
+
+/* Queues a message. It bypasses the pool's cache, which is unsafe where two processes have one lcore ID. */
+static inline bool send_message(struct rte_mempool *pool, struct rte_ring *queue, uint8_t type, void *data)
+{
+	void *memory;
+	if (rte_mempool_generic_get(pool, &memory, 1, NULL) != 0)
+		return false;
+	*(struct onvm_nf_msg *)memory = (struct onvm_nf_msg){.msg_type = type, .msg_data = data};
+	if (rte_ring_enqueue(queue, memory) == 0)
+		return true;
+	rte_mempool_generic_put(pool, &memory, 1, NULL);
+	return false;
+}
+
+/*
+ * Returns the index of the second "--", after which an NF's own arguments stand.
+ * Reading them before joining the manager lets a mistake fail at once and leave nothing behind.
+ */
+static inline int own_arguments(int argc, char **argv)
+{
+	for (int i = 1, separators = 0; i < argc; i++)
+		if (!strcmp(argv[i], "--") && ++separators == 2)
+			return i;
+	return argc - 1;
+}
+
+#endif

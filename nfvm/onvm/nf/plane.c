@@ -1,0 +1,94 @@
+#include "plane.h"
+
+enum {
+	/*
+	 * An NF's queue can hold half of the manager's packet buffers, so that two
+	 * dead NFs would starve every chain. Nothing is added to a queue this long.
+	 */
+	LONGEST_QUEUE = 4096,
+	/* The length is on another core's cache line, so it is read only this often. */
+	PACKETS_PER_QUEUE_CHECK = 256,
+};
+
+struct plane plane;
+
+static uint64_t handled;
+
+static bool queue_is_full(uint8_t service)
+{
+	static uint32_t credit[SERVICE_COUNT];
+	if (!credit[service]) {
+		struct onvm_nf *nf = &nfs[services[service][0]];
+		if (onvm_nf_is_valid(nf) && rte_ring_count(nf->rx_q) >= LONGEST_QUEUE)
+			return true;
+		credit[service] = PACKETS_PER_QUEUE_CHECK;
+	}
+	credit[service]--;
+	return false;
+}
+
+/* Turns a verdict that cannot be carried out into a drop. For a port that it lacks, the manager would leak the packet. */
+static struct verdict feasible(struct verdict verdict)
+{
+	if (verdict.action == ACTION_TO_PORT && (verdict.target >= RTE_MAX_ETHPORTS || !ports->init[verdict.target]))
+		return (struct verdict){ACTION_DROP, DROP_NO_PORT};
+	if (verdict.action == ACTION_TO_SERVICE && !nf_per_service_count[verdict.target])
+		return (struct verdict){ACTION_DROP, DROP_NF_DOWN};
+	if (verdict.action == ACTION_TO_SERVICE && queue_is_full(verdict.target))
+		return (struct verdict){ACTION_DROP, DROP_NF_FULL};
+	return verdict;
+}
+
+static void count_drop(uint8_t reason)
+{
+	uint64_t count = atomic_load_explicit(&plane.drops[reason], memory_order_relaxed);
+	atomic_store_explicit(&plane.drops[reason], count + 1, memory_order_relaxed);
+}
+
+int plane_handle_packet(struct rte_mbuf *packet, struct onvm_pkt_meta *meta, struct onvm_nf_local_ctx *context)
+{
+	static const uint8_t actions[] = {
+		[ACTION_DROP] = ONVM_NF_ACTION_DROP,
+		[ACTION_TO_SERVICE] = ONVM_NF_ACTION_TONF,
+		[ACTION_TO_PORT] = ONVM_NF_ACTION_OUT,
+	};
+	(void)context;
+	uint8_t *start = rte_pktmbuf_mtod(packet, uint8_t *);
+	struct frame frame = {packet->buf_addr, start, start + packet->data_len};
+
+	/* The source is the instance that last had the packet, and 0 for a port. */
+	struct verdict verdict = feasible(meta->src ? steer_from_service(&plane.steerer, nfs[meta->src].service_id, &frame)
+						    : steer_from_port(&plane.steerer, &frame));
+	if (verdict.action == ACTION_DROP)
+		count_drop(verdict.target);
+
+	int moved = (int)(frame.start - start);
+	packet->data_off += moved;
+	packet->data_len -= moved;
+	packet->pkt_len -= moved;
+	meta->action = actions[verdict.action];
+	meta->destination = verdict.target;
+	handled++;
+	return 0;
+}
+
+/*
+ * Switches tables once the packets that were waiting when the new one was offered
+ * have passed. Some may come from a VNF that only the old table knows.
+ */
+int plane_after_burst(struct onvm_nf_local_ctx *context)
+{
+	static bool waiting;
+	static uint64_t switch_at;
+	const struct table *offered = atomic_load_explicit(&plane.offered, memory_order_acquire);
+	if (!offered)
+		return 0;
+	if (!waiting)
+		switch_at = handled + rte_ring_count(context->nf->rx_q);
+	waiting = handled < switch_at;
+	if (!waiting) {
+		plane.steerer.table = offered;
+		atomic_store_explicit(&plane.offered, NULL, memory_order_release);
+	}
+	return 0;
+}

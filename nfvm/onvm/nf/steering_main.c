@@ -1,0 +1,68 @@
+/* The NF at service 1, through which every packet passes before and after each VNF. */
+#include <err.h>
+#include <getopt.h>
+
+#include "join.h"
+#include "spare_queue.h"
+#include "watch.h"
+
+static const char usage[] = "usage: steering EAL_ARGS -- NF_ARGS -- -d FOLDER -c DPDK_CONFIG -a MAC -p PORT -f LARGEST_FRAME"
+			    " [-q INTERFACE:QUEUE_FRAMES]...";
+
+struct options {
+	const char *folder, *manager_lock;
+	bool has_mac;
+	int spare_queues;
+	struct {
+		const char *interface;
+		unsigned frames;
+	} spare[RTE_MAX_ETHPORTS];
+};
+
+static void add_spare_queue(struct options *options, const char *text)
+{
+	const char *colon = strchr(text, ':');
+	if (!colon || options->spare_queues == RTE_MAX_ETHPORTS)
+		errx(2, usage);
+	options->spare[options->spare_queues].interface = strndup(text, (size_t)(colon - text));
+	options->spare[options->spare_queues++].frames = (unsigned)number_option('q', colon + 1, 1, 1 << 15);
+}
+
+static void parse_options(int argc, char **argv, struct options *options, struct steerer *steerer)
+{
+	for (int option; (option = getopt(argc, argv, "d:c:a:p:f:q:")) != -1;) {
+		switch (option) {
+		case 'd': options->folder = optarg; break;
+		case 'c': options->manager_lock = optarg; break;
+		case 'a': options->has_mac = parse_mac(optarg, steerer->mac); break;
+		case 'p': steerer->port = (uint8_t)number_option(option, optarg, 0, RTE_MAX_ETHPORTS - 1); break;
+		case 'f': steerer->largest_frame = (uint32_t)number_option(option, optarg, 60, UINT16_MAX); break;
+		case 'q': add_spare_queue(options, optarg); break;
+		default: errx(2, usage);
+		}
+	}
+	if (!options->folder || !options->manager_lock || !options->has_mac || !steerer->largest_frame || optind < argc)
+		errx(2, usage);
+}
+
+int main(int argc, char **argv)
+{
+	static struct options options;
+	static struct watcher watcher;
+	setlinebuf(stdout);
+	int own = own_arguments(argc, argv);
+	parse_options(argc - own, argv + own, &options, &plane.steerer);
+	watcher_prepare(&watcher, options.folder, options.manager_lock);
+
+	struct onvm_nf_function_table callbacks = {.pkt_handler = plane_handle_packet, .user_actions = plane_after_burst};
+	struct onvm_nf_local_ctx *context = join_manager(argc, argv, "mvdp_steering", callbacks);
+	/* The manager has its ports open by now, and discards what arrives until we run. */
+	for (int i = 0; i < options.spare_queues; i++)
+		fill_spare_queue(options.spare[i].interface, options.spare[i].frames, plane.steerer.mac);
+
+	watcher_start(&watcher, context->nf);
+	onvm_nflib_run(context);
+	watcher_stop(&watcher);
+	onvm_nflib_stop(context);
+	return 0;
+}
