@@ -47,6 +47,8 @@ type platform struct {
 	counters *counters.File
 }
 
+var _ nfvm.TableChecker = (*platform)(nil)
+
 // New returns the platform. It starts nothing, and leaves running processes undisturbed.
 func New(host nfvm.Host, settings Settings) (nfvm.Platform, error) {
 	p := &platform{host: host}
@@ -129,9 +131,11 @@ func coreList(cores []int) string {
 	return strings.Join(parts, ",")
 }
 
+func (p *platform) CheckTable(table steering.Table) error { return route.Check(table) }
+
 func (p *platform) Steer(ctx context.Context, table steering.Table) error {
 	// A table that steering would refuse must not reach the file, where it would keep the next one from starting.
-	if err := route.Check(table); err != nil {
+	if err := p.CheckTable(table); err != nil {
 		return err
 	}
 	p.steering.Lock()

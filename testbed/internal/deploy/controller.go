@@ -62,10 +62,13 @@ type Server struct {
 // Top is what `controller top --window` prints.
 type Top struct {
 	Servers []Readings `json:"servers"`
-	Unread  []struct {
-		Server string `json:"server"`
-		Reason string `json:"reason"`
-	} `json:"unread"`
+	Unread  []Unread   `json:"unread"`
+}
+
+// Unread is a server without a fresh reading.
+type Unread struct {
+	Server string `json:"server"`
+	Reason string `json:"reason"`
 }
 
 // Readings is one server's part of a Top.

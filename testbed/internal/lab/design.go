@@ -37,8 +37,10 @@ type Options struct {
 	Settings []string
 }
 
-// PaperTestbed returns the deployment of the paper's experiment.
-func PaperTestbed() (*spec.Deployment, error) {
+func (o Options) deployment() (*spec.Deployment, error) {
+	if o.Deployment != nil {
+		return o.Deployment, nil
+	}
 	return spec.Parse("the built-in testbed.yaml", configs.Testbed)
 }
 

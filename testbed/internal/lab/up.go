@@ -59,6 +59,9 @@ func up(ctx context.Context, options Options, mortal bool) (*Started, error) {
 		if err := options.agreeWith(old); err != nil {
 			return nil, err
 		}
+		if err := old.restoreDeployment(options); err != nil {
+			return nil, err
+		}
 		return started, started.start(ctx, mortal)
 	}
 	if err := started.found(dir, options, old); err != nil {
@@ -73,10 +76,8 @@ func up(ctx context.Context, options Options, mortal bool) (*Started, error) {
 
 // found designs a lab and writes its two files. The folder may hold an earlier lab that is down.
 func (s *Started) found(dir string, options Options, old *Lab) (err error) {
-	if options.Deployment == nil {
-		if options.Deployment, err = PaperTestbed(); err != nil {
-			return err
-		}
+	if options.Deployment, err = options.deployment(); err != nil {
+		return err
 	}
 	if err := options.validate(); err != nil {
 		return err
@@ -92,10 +93,21 @@ func (s *Started) found(dir string, options Options, old *Lab) (err error) {
 	if err := s.setAside(old); err != nil {
 		return err
 	}
-	if err := s.writeDeployment(*options.Deployment); err != nil {
+	return s.writeDeployment(*options.Deployment)
+}
+
+// restoreDeployment writes deployment.yaml again if it has been deleted.
+func (l *Lab) restoreDeployment(options Options) (err error) {
+	if _, err := os.Stat(l.DeploymentFile()); !errors.Is(err, os.ErrNotExist) {
+		return nil
+	}
+	if options.Deployment, err = options.deployment(); err != nil {
 		return err
 	}
-	return s.save()
+	if options.agreeWith(l) != nil {
+		return cli.BadInputf("%s is missing: give the -f that the lab was made with", l.DeploymentFile())
+	}
+	return l.writeDeployment(*options.Deployment)
 }
 
 // setAside keeps a deployment.yaml that somebody has written or edited.
@@ -112,6 +124,7 @@ func (s *Started) setAside(old *Lab) error {
 
 func digest(text []byte) string { return fmt.Sprintf("%x", sha256.Sum256(text)) }
 
+// writeDeployment saves the record too, which holds the file's digest.
 func (l *Lab) writeDeployment(deployment spec.Deployment) error {
 	deployment.Servers = slices.Clone(deployment.Servers)
 	for i := range deployment.Servers {
@@ -122,6 +135,9 @@ func (l *Lab) writeDeployment(deployment spec.Deployment) error {
 		return err
 	}
 	l.Written = digest(text.Bytes())
+	if err := l.save(); err != nil {
+		return err
+	}
 	return renameio.WriteFile(l.DeploymentFile(), text.Bytes(), 0o644, renameio.WithTempDir(l.Dir))
 }
 
