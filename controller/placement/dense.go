@@ -14,7 +14,7 @@ const (
 	maxDensePairs = 1 << 17
 	// autoWorkPerPair and maxAutoWork set what Auto spends on the dense search without a time limit.
 	autoWorkPerPair table.Work = 200_000
-	maxAutoWork     table.Work = 500_000_000
+	maxAutoWork     table.Work = 300_000_000
 )
 
 // denseEnough reports whether the problem is small enough to write out pair by pair.
@@ -31,7 +31,7 @@ func improveDense(ctx context.Context, p *Problem, start []int, prices [][]float
 
 func denseOptions(start []int, prices [][]float64, work table.Work, o Options) dense.Options {
 	if o.TimeLimit > 0 {
-		work = math.MaxInt64
+		work = table.Unlimited
 	}
 	if slices.Contains(start, Unplaced) {
 		start = nil
@@ -40,7 +40,7 @@ func denseOptions(start []int, prices [][]float64, work table.Work, o Options) d
 }
 
 func tabulate(p *Problem) *table.Table {
-	t := table.New(len(p.VNFs), len(p.Servers), len(p.Resources))
+	t := table.New(len(p.VNFs), len(p.Servers), max(1, len(p.Resources)))
 	for i := range p.Servers {
 		for r, capacity := range p.Servers[i].Capacity {
 			t.Capacity(i)[r] = capacity * (1 + capacityTolerance)

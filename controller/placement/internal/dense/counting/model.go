@@ -27,10 +27,11 @@ const (
 )
 
 type model struct {
-	table   *table.Table
-	kinds   [][]int
-	classes []class
-	program program
+	table *table.Table
+	// kinds and pools hold the like VNFs and the like servers.
+	kinds, pools [][]int
+	classes      []class
+	program      program
 	// totals holds, for each kind and server, the variables that add up to its count there.
 	totals [][][]term
 }
@@ -41,7 +42,7 @@ func newModel(t *table.Table) *model {
 	if kinds == nil {
 		return nil
 	}
-	m := &model{table: t, kinds: kinds, classes: likeFlows(t, kindOf)}
+	m := &model{table: t, kinds: kinds, pools: likeServers(t, kinds), classes: likeFlows(t, kindOf)}
 	for range kinds {
 		m.totals = append(m.totals, make([][]term, t.Servers))
 	}
@@ -57,7 +58,7 @@ func newModel(t *table.Table) *model {
 	for server := range t.Servers {
 		m.addServerRows(server)
 	}
-	for _, pool := range likeServers(t, kinds) {
+	for _, pool := range m.pools {
 		m.addPoolRows(pool)
 	}
 	if len(m.program.cost) == 0 || len(m.program.rows)*len(m.program.cost) > maxTableau {

@@ -47,8 +47,10 @@ func New(t *table.Table) *Search {
 	return &Search{model: m, lp: newSimplex(&m.program), open: []node{root}, gains: make([][2]mean, len(m.program.lower))}
 }
 
-// Variables returns the size of the model, which is far below VNFs times servers where much is alike.
-func (s *Search) Variables() int { return len(s.model.program.cost) }
+// Symmetric reports whether at least half the VNFs, or any servers, are like others.
+func (s *Search) Symmetric() bool {
+	return 2*len(s.model.kinds) <= s.model.table.VNFs || len(s.model.pools) < s.model.table.Servers
+}
 
 // Run improves the answer until it is proved or the budget is spent. An answer
 // given to a later call must be no worse than this one has become.

@@ -24,7 +24,7 @@ type Table struct {
 	Flows [][]int
 }
 
-// New returns a table of zeros with no spread flow.
+// New returns a table of zeros with no spread flow. The searches need at least one resource.
 func New(vnfs, servers, resources int) *Table {
 	return &Table{
 		VNFs: vnfs, Servers: servers, Resources: resources,
