@@ -128,7 +128,7 @@ func TestInChromium(t *testing.T) {
 		page.counts(".core.busy", 56)
 		page.counts(".chain circle", 56)
 		page.counts(".chart .line:not(.second)", 4)
-		page.shows("#charts", "3.0% above the bound")
+		page.shows("#charts", "3.0% over bound 560")
 		page.shows("#charts", "84 kpps")
 		page.shows("#events", "s1 was drained")
 		page.await("location.hash", "")

@@ -43,7 +43,7 @@ const charts = [
 /** @param {Point} point */
 function gapNote({ cost, lower_bound: bound }) {
   if (!bound) return cost ? "bound not yet computed" : "";
-  return `${format.percent(Math.max(0, 100 * (cost / bound - 1)))} above the bound, ${format.number(bound)}`;
+  return `${format.percent(Math.max(0, 100 * (cost / bound - 1)))} over bound ${format.number(bound)}`;
 }
 
 /** The least round figure above a value. @type {(value: number, step: number) => number} */
@@ -51,47 +51,67 @@ function ceiling(value, step) {
   if (value <= 0) return 1;
   const unit = step ** Math.max(0, Math.floor(Math.log(value) / Math.log(step)));
   const decade = unit * 10 ** Math.floor(Math.log10(value / unit));
-  return decade * ([1.5, 2, 3, 4, 5, 6, 8].find((factor) => factor * decade > value * 1.05) ?? 12);
+  return decade * ([1.5, 2, 3, 4, 5, 6, 8, 10].find((factor) => factor * decade > value * 1.05) ?? 15);
+}
+
+/** The x of each point. @type {(history: Point[]) => number[]} */
+function places(history) {
+  const times = history.map((point) => Date.parse(point.time));
+  const span = times[times.length - 1] - times[0];
+  return times.map((time) => (span > 0 ? (WIDTH * (time - times[0])) / span : WIDTH));
 }
 
 /** Splits a series at its gaps, into runs of x and y. @type {(history: Point[], series: Series, top: number) => number[][][]} */
 function runs(history, series, top) {
-  const times = history.map((point) => Date.parse(point.time));
-  const span = Math.max(1, times[times.length - 1] - times[0]);
   /** @type {number[][][]} */
   const all = [[]];
-  history.forEach((point, i) => {
-    const value = series(point);
+  places(history).forEach((x, i) => {
+    const value = series(history[i]);
     if (value === undefined) all.push([]);
-    else all[all.length - 1].push([(WIDTH * (times[i] - times[0])) / span, HEIGHT * (1 - value / top)]);
+    else all[all.length - 1].push([x, HEIGHT * (1 - value / top)]);
   });
   return all.filter((run) => run.length > 0);
 }
 
-/** @type {(chart: Chart, history: Point[], top: number) => SVGElement} */
-function plot(chart, history, top) {
+/** @type {(chart: Chart, history: Point[], top: number, chosen: number) => SVGElement} */
+function plot(chart, history, top, chosen) {
   const main = runs(history, chart.main, top);
   const second = chart.second ? runs(history, chart.second, top) : [];
   return svg("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": true },
     svg("path", { class: "grid", d: `M0,0H${WIDTH}M0,${HEIGHT / 2}H${WIDTH}M0,${HEIGHT}H${WIDTH}` }),
     ...main.map((run) => svg("path", { class: "area", d: `M${run[0][0]},${HEIGHT}L${run.join("L")}V${HEIGHT}` })),
     ...main.map((run) => svg("path", { class: "line", d: `M${run.join("L")}h0` })),
-    ...second.map((run) => svg("path", { class: "line second", d: `M${run.join("L")}h0` })));
+    ...second.map((run) => svg("path", { class: "line second", d: `M${run.join("L")}h0` })),
+    chosen < history.length - 1 && svg("path", { class: "cursor", d: `M${places(history)[chosen]},0V${HEIGHT}` }));
 }
 
-/** @type {(chart: Chart, history: Point[], view: View) => HTMLElement} */
-function card(chart, history, view) {
-  const latest = history[history.length - 1];
-  const value = chart.main(latest);
-  const top = ceiling(Math.max(...history.flatMap((point) => [chart.main(point) ?? 0, chart.second?.(point) ?? 0])), chart.step ?? 1000);
+/** @type {(chart: Chart, history: Point[], view: View, chosen: number) => HTMLElement} */
+function card(chart, history, view, chosen) {
+  const point = history[chosen];
+  const value = chart.main(point);
+  const top = ceiling(Math.max(...history.flatMap((past) => [chart.main(past) ?? 0, chart.second?.(past) ?? 0])), chart.step ?? 1000);
   return html("figure", { class: "card chart" },
-    html("figcaption", {}, chart.title, ...(view.server && !chart.whole ? [" on ", name(view.server)] : [])),
-    html("p", {}, html("strong", {}, value === undefined ? "–" : chart.text(value)), value === undefined ? "no reading" : chart.note(latest, view)),
-    plot(chart, history, top),
-    html("footer", {}, html("span", {}, format.clock(history[0].time)), html("span", {}, `0 to ${chart.text(top)}`), html("span", {}, format.clock(latest.time))));
+    html("figcaption", {},
+      html("span", {}, chart.title, ...(view.server && !chart.whole ? [" on ", name(view.server)] : [])),
+      chosen < history.length - 1 && html("time", {}, format.clock(point.time))),
+    html("p", {}, html("strong", {}, value === undefined ? "–" : chart.text(value)), value === undefined ? "no reading" : chart.note(point, view)),
+    html("div", { class: "axis" }, html("span", {}, chart.text(top)), html("span", {}, "0")),
+    plot(chart, history, top, chosen),
+    html("footer", {}, ...[history[0], history[history.length - 1]].map((end) => html("span", {}, format.clock(end.time)))));
 }
 
-/** @type {(overview: Overview, view: View) => void} */
-export function showCharts(overview, view) {
-  show("charts", ...charts.map((chart) => card(chart, overview.history, view)));
+/**
+ * @param {Overview} overview
+ * @param {View} view
+ * @param {number} cursor where the figures are read, from 0 for the oldest point to 1 for the newest
+ */
+export function showCharts({ history }, view, cursor) {
+  const chosen = places(history).findIndex((x) => x >= cursor * WIDTH - 1e-6);
+  show("charts", ...charts.map((chart) => card(chart, history, view, chosen)));
+}
+
+/** @param {PointerEvent} event */
+export function cursorOf(event) {
+  const box = event.target instanceof Element && event.target.closest(".chart svg")?.getBoundingClientRect();
+  return box ? Math.min(1, (event.clientX - box.left) / box.width) : 1;
 }

@@ -23,6 +23,9 @@ export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
 /** @type {(count: number, noun: string) => string} */
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
+/** Names that are numbered differ at their ends: flow-1012 becomes f1012. @type {(name: string) => string} */
+export const brief = (name) => (name.length > 5 ? name.replace(/^(\p{L}).*?(\d+)$/u, "$1$2") : name);
+
 /** @type {Map<string, number>} */
 const hues = new Map();
 

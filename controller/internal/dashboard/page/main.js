@@ -1,6 +1,6 @@
 // @ts-check
 /** @import { Overview, View } from "./types.js" */
-import { showCharts } from "./charts.js";
+import { cursorOf, showCharts } from "./charts.js";
 import { byID, show } from "./dom.js";
 import { clock } from "./format.js";
 import { showControls, showEvents, showFlows, showSummary } from "./lists.js";
@@ -11,6 +11,9 @@ const REFRESH_MS = 2000;
 /** @type {View} */
 const view = { search: "", flow: "", server: "", page: 0 };
 let pointedAt = "";
+let cursor = 1;
+/** @type {Overview | undefined} */
+let shown;
 let timer = 0;
 let fetching = new AbortController();
 
@@ -47,10 +50,11 @@ function highlight() {
 
 /** @param {Overview} overview */
 function render(overview) {
+  shown = overview;
   document.querySelector("main")?.removeAttribute("hidden");
   show("live", `as of ${clock(overview.time)}`);
   showSummary(overview);
-  showCharts(overview, view);
+  showCharts(overview, view, cursor);
   showControls(overview, view);
   showFlows(overview, view);
   showPlacement(overview, view);
@@ -97,6 +101,11 @@ document.addEventListener("pointerover", (event) => {
   if (flow === pointedAt) return;
   pointedAt = flow;
   highlight();
+});
+document.addEventListener("pointermove", (event) => {
+  if (!shown || cursorOf(event) === cursor) return;
+  cursor = cursorOf(event);
+  showCharts(shown, view, cursor);
 });
 document.addEventListener("keydown", (event) => event.key === "Escape" && choose({ search: "" }));
 document.addEventListener("visibilitychange", () => document.hidden || refresh());

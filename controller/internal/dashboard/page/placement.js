@@ -26,7 +26,7 @@ function busyCell(vnf, core) {
     class: vnf.state === "running" ? "core busy" : "core busy ailing",
     title: describe(vnf), "data-flow": vnf.flow, "data-position": vnf.position, "data-state": vnf.state,
     "--hue": format.hue(vnf.flow), "--use": `${Math.min(100, vnf.reading?.cpu_percent ?? 0)}%`,
-  }, html("small", {}, core), name(vnf.flow));
+  }, html("small", {}, core), name(format.brief(vnf.flow)));
 }
 
 /** A cell for each core, then one for each VNF that has none of those. @type {(server: Server) => HTMLElement[]} */
@@ -48,8 +48,8 @@ function row(server, view) {
   const title = [server.name, server.type, `${format.percent(100 * server.load)} full`, server.reason].filter(Boolean).join("\n");
   return html("div", { class: "server" },
     html("button", { class: "label", title, "data-server": server.name, "aria-pressed": server.name === view.server },
-      html("span", {}, name(server.name),
-        server.state === "ready" ? html("small", {}, server.type) : html("em", { class: isDown(server) ? "tag bad" : "tag warn" }, server.state)),
+      html("span", {}, name(server.name), server.type !== server.name && html("small", {}, server.type)),
+      server.state !== "ready" && html("em", { class: isDown(server) ? "tag bad" : "tag warn" }, server.state),
       html("small", {}, reading ? `${format.percent(reading.cpu_percent)} · ${format.bytes(reading.memory_bytes)}` : "no reading")),
     html("div", { class: "cores" }, ...cells(server)));
 }
