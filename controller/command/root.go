@@ -29,8 +29,10 @@ Exit status: 0 done, 1 failed while running, 2 bad input or usage, 3 does not fi
 	}
 	for _, subcommand := range []func() *cobra.Command{
 		// One to a line, in alphabetical order.
+		newExportCommand,
 		newPKICommand,
 		newSchemaCommand,
+		newSolveCommand,
 		newStateCommand,
 		newValidateCommand,
 	} {
