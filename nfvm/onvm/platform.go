@@ -77,6 +77,7 @@ func (p *platform) Describe() nfvm.Description {
 		MaxCPU:         p.highestCPU(),
 		HugepageBytes:  uint64(p.settings.HugepageMiB) << 20,
 		Polling:        !p.settings.SharedCores,
+		PinsThreads:    true,
 		Catalogue:      map[string][]string{},
 	}
 	for name, function := range p.catalogue {

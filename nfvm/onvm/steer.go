@@ -37,6 +37,10 @@ func (p *platform) Steer(ctx context.Context, table steering.Table) error {
 	return nil
 }
 
+func (p *platform) CheckTable(table steering.Table) error {
+	return errors.Join(p.checkExits(table), exchange.CheckTable(table))
+}
+
 // checkExits cannot speak for an operator's manager, where steering counts such packets as dropped.
 func (p *platform) checkExits(table steering.Table) error {
 	for _, route := range table.Routes {

@@ -83,7 +83,7 @@ static void free_forgotten_queues(const struct manager *manager, long service)
 static void weed_forms(const struct manager *manager)
 {
 	void *form;
-	for (unsigned left = rte_mempool_ops_get_count(manager->forms); left > 0; left--) {
+	for (unsigned left = rte_mempool_avail_count(manager->forms); left > 0; left--) {
 		if (rte_mempool_generic_get(manager->forms, &form, 1, NULL) != 0)
 			return;
 		if ((uintptr_t)form - (uintptr_t)manager->nfs >= MAX_NFS * sizeof *manager->nfs)

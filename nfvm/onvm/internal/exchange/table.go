@@ -47,6 +47,12 @@ func StoreTable(dir string, table steering.Table) (id uint64, err error) {
 	return id, nil
 }
 
+// CheckTable returns the error that StoreTable would find in the table itself.
+func CheckTable(table steering.Table) error {
+	_, _, err := encodeTable(table)
+	return err
+}
+
 // encodeTable takes the ID from the content, so that it means the same to a restarted agent.
 func encodeTable(table steering.Table) (text []byte, id uint64, err error) {
 	var body bytes.Buffer
