@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// maxLeavers is how many VNFs may leave a server to let one in.
-	maxLeavers = 4
+	// leaversForGain and leaversForRoom are how many VNFs may leave a server to let one in.
+	leaversForGain, leaversForRoom = 4, 64
 	// exchangeTargets is how many full servers are compared for one VNF.
 	exchangeTargets = 16
 )
@@ -85,7 +85,7 @@ func (x *exchanger) couldReplace(vnf, entrant int) bool {
 
 // propose estimates the exchange that brings a VNF to a server. Each disturbed
 // leaver is taken to cost charge, beside its loss.
-func (x *exchanger) propose(vnf, server int, charge float64) (exchange, bool) {
+func (x *exchanger) propose(vnf, server int, charge float64, maxLeavers int) (exchange, bool) {
 	if server == x.at[vnf] || !x.couldHold(vnf, server) {
 		return exchange{}, false
 	}
@@ -244,7 +244,7 @@ func (x *exchanger) force(vnf int) bool {
 	good := 0
 	for _, server := range servers {
 		// The charge outweighs any loss, so that the number of leavers decides.
-		if e, ok := x.propose(vnf, server, maxAmount*maxAmount); ok {
+		if e, ok := x.propose(vnf, server, maxAmount*maxAmount, leaversForRoom); ok {
 			if proposals = append(proposals, e); e.moves <= 1 {
 				good++
 			}

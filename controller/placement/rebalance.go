@@ -157,7 +157,7 @@ func (r *rebalancer) bestExchange(vnf int) (best exchange, found bool) {
 	}
 	var proposals []exchange
 	for _, server := range r.targets(vnf) {
-		if e, ok := r.propose(vnf, server, r.gain(vnf, server)/4); ok && e.moves <= r.budget {
+		if e, ok := r.propose(vnf, server, r.gain(vnf, server)/4, leaversForGain); ok && e.moves <= r.budget {
 			proposals = append(proposals, e)
 		}
 	}

@@ -96,10 +96,11 @@ func (o ReviseOptions) validate() error {
 func revise(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*Revision, error) {
 	revision := &Revision{}
 	if !o.SkipBound || o.MaxMoves > 0 {
-		var err error
-		if revision.LowerBound, revision.Prices, err = LowerBound(ctx, p); err != nil {
+		relaxed, err := relaxWithin(ctx, p, o.Options, (*pooled).affordablePools)
+		if err != nil {
 			return nil, err
 		}
+		revision.Result = *relaxed.result(nil)
 	}
 	d := newDraft(p, current)
 	fewest := d.evict()

@@ -10,8 +10,6 @@ import (
 const (
 	// fewShapes is how many unlike servers Auto is given without first trying prices, which are quicker.
 	fewShapes = 64
-	// reshufflePairs bounds the VNFs times servers of a search for the fewest moves.
-	reshufflePairs = 200_000
 	// repriceAbove is the number of VNFs left to place below which the prices are not found again.
 	repriceAbove = 128
 )
@@ -33,7 +31,7 @@ func (d *draft) settle(ctx context.Context, o Options, fewest int) error {
 	if err != nil || o.Overbook {
 		return err
 	}
-	if d.countMoves() > fewest && len(d.VNFs)*len(d.Servers) <= reshufflePairs {
+	if d.countMoves() > fewest && denseEnough(d.Problem) {
 		d.tryFewerMoves(ctx, o)
 	}
 	if o.Algorithm == "" || o.Algorithm == Auto {
@@ -137,78 +135,6 @@ func (p *Problem) capacityOf(servers *ServerSet) []float64 {
 	}
 	return total
 }
-
-// reshuffle places the unplaced VNFs by a search in which all those on nearby servers may move, at a charge.
-// If it fails, the draft is of no further use.
-func (d *draft) reshuffle(ctx context.Context, o Options) error {
-	stuck := d.unplaced()
-	refusal := &NoFitError{VNF: stuck[0], Flow: d.flowIndex(stuck[0]), Shortages: d.ledger.nearestMiss(d.kindOf(stuck[0]))}
-	servers := d.neighbourhood(stuck)
-	err := d.solveForFewestMoves(ctx, servers, o)
-	if isNoFit(err) && len(servers) < len(d.Servers) {
-		return refusal // what a part proves, it proves of itself alone
-	}
-	return err
-}
-
-// tryFewerMoves searches the whole problem, and keeps the draft unless it finds one with fewer moves.
-func (d *draft) tryFewerMoves(ctx context.Context, o Options) {
-	before, moves := slices.Clone(d.at), d.countMoves()
-	order := indexes(len(before))
-	slices.SortFunc(order, func(a, b int) int { return d.placedAt[a] - d.placedAt[b] })
-	if err := d.solveForFewestMoves(ctx, indexes(len(d.Servers)), o); err != nil || d.countMoves() >= moves {
-		for _, j := range order {
-			d.put(j, before[j])
-		}
-	}
-}
-
-func (d *draft) solveForFewestMoves(ctx context.Context, servers []int, o Options) error {
-	for _, server := range servers {
-		for len(d.residents[server]) > 0 {
-			d.put(d.residents[server][0], Unplaced)
-		}
-	}
-	vnfs := d.unplaced()
-	sub := d.chargeForMoves(d.subproblem(vnfs, servers), vnfs, servers)
-	return d.solvePart(ctx, sub, vnfs, servers, Options{TimeLimit: o.TimeLimit, Workers: o.Workers})
-}
-
-// neighbourhood returns, in order, as many servers as one search can take: by turns
-// the one with most room that the first stuck VNF may use, and the one with most room of all.
-func (d *draft) neighbourhood(stuck []int) []int {
-	if len(d.VNFs)*len(d.Servers) <= reshufflePairs {
-		return indexes(len(d.Servers))
-	}
-	unit, room := largestCapacities(d.Problem), make([]float64, len(d.Servers))
-	for i := range room {
-		for k := range unit {
-			room[i] += d.ledger.free(i, k) / unit[k]
-		}
-	}
-	roomiest := indexes(len(d.Servers))
-	slices.SortStableFunc(roomiest, func(a, b int) int { return cmp.Compare(room[b], room[a]) })
-	usable := slices.DeleteFunc(slices.Clone(roomiest), func(i int) bool { return !d.couldHold(stuck[0], i) })
-	var servers []int
-	for turn, vnfs := 0, len(stuck); turn < 2*len(roomiest); turn++ {
-		server := roomiest[turn/2]
-		if turn%2 == 0 && turn/2 < len(usable) {
-			server = usable[turn/2]
-		}
-		if slices.Contains(servers, server) {
-			continue
-		}
-		if vnfs += len(d.residents[server]); len(servers) >= minNeighbours && vnfs*(len(servers)+1) > reshufflePairs {
-			break
-		}
-		servers = append(servers, server)
-	}
-	slices.Sort(servers)
-	return servers
-}
-
-// minNeighbours is how many servers a search takes however many VNFs they hold.
-const minNeighbours = 8
 
 // couldHold reports whether a server that was empty could take a VNF.
 func (p *Problem) couldHold(vnf, server int) bool {

@@ -79,34 +79,3 @@ func (d *draft) solvePart(ctx context.Context, sub *Problem, vnfs, servers []int
 	}
 	return nil
 }
-
-// chargeForMoves rewrites a subproblem so that its optimum moves the fewest
-// running VNFs, and is the cheapest of those. Each server becomes a type of its own.
-func (d *draft) chargeForMoves(sub *Problem, vnfs, servers []int) *Problem {
-	charged := &Problem{Resources: sub.Resources, Flows: sub.Flows}
-	for i, server := range sub.Servers {
-		charged.Servers = append(charged.Servers, Server{Type: i, Price: 1, Capacity: server.Capacity})
-	}
-	charge := 0.0 // more than all other costs can differ by
-	for at := range vnfs {
-		kind := Kind{Allowed: sub.kindOf(at).Allowed}
-		for i := range sub.Servers {
-			kind.Cost, kind.Demand = append(kind.Cost, sub.Cost(at, i)), append(kind.Demand, sub.Demand(at, i)...)
-		}
-		charge += 2 * (slices.Max(kind.Cost) - slices.Min(kind.Cost))
-		charged.VNFs, charged.Kinds = append(charged.VNFs, at), append(charged.Kinds, kind)
-	}
-	if charge == 0 {
-		charge = 1
-	}
-	for at, j := range vnfs {
-		costs := charged.Kinds[at].Cost
-		least := slices.Min(costs)
-		for i, server := range servers {
-			if costs[i] = (costs[i] - least) / charge; d.home[j] != Unplaced && d.home[j] != server {
-				costs[i]++
-			}
-		}
-	}
-	return charged
-}
