@@ -29,11 +29,21 @@ Exit status: 0 done, 1 failed while running, 2 bad input or usage, 3 does not fi
 	}
 	for _, subcommand := range []func() *cobra.Command{
 		// One to a line, in alphabetical order.
+		newApplyCommand,
+		newDestroyCommand,
+		newDrainCommand,
 		newExportCommand,
+		newFlowCommand,
+		newLogsCommand,
 		newPKICommand,
+		newPlanCommand,
+		newRebalanceCommand,
 		newSchemaCommand,
 		newSolveCommand,
 		newStateCommand,
+		newStatusCommand,
+		newTopCommand,
+		newUndrainCommand,
 		newValidateCommand,
 	} {
 		root.AddCommand(subcommand())

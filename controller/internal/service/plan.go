@@ -1,6 +1,11 @@
 package service
 
-import "mvdp/controller/spec"
+import (
+	"fmt"
+	"strings"
+
+	"mvdp/controller/spec"
+)
 
 // Plan is a placement, and its difference from what ran before.
 type Plan struct {
@@ -60,6 +65,25 @@ type Changes struct {
 	Waves int `json:"waves"`
 }
 
+// Any reports whether the plan touches any VNF or any flow's steering.
+func (c Changes) Any() bool { return c.Start+c.Move+c.Replace+c.Stop+c.Resteer > 0 }
+
+func (c Changes) String() string {
+	var parts []string
+	for _, part := range []struct {
+		verb  string
+		count int
+	}{{"start", c.Start}, {"move", c.Move}, {"replace", c.Replace}, {"stop", c.Stop}, {"keep", c.Keep}, {"steer anew", c.Resteer}} {
+		if part.count > 0 {
+			parts = append(parts, fmt.Sprint(part.verb, " ", part.count))
+		}
+	}
+	if len(parts) == 0 {
+		return "no VNFs"
+	}
+	return strings.Join(parts, ", ")
+}
+
 // VNF is where a VNF runs.
 type VNF struct {
 	Flow      string `json:"flow"`
@@ -110,12 +134,12 @@ type Explanation struct {
 	Cheaper []Alternative `json:"cheaper,omitempty"`
 }
 
-// Binding is a resource of which a server could use more.
+// Binding is a resource of which some alike servers could use more. Used and Capacity are their sums.
 type Binding struct {
-	Server   string  `json:"server"`
-	Resource string  `json:"resource"`
-	Used     float64 `json:"used"`
-	Capacity float64 `json:"capacity"`
+	Servers  []string `json:"servers"`
+	Resource string   `json:"resource"`
+	Used     float64  `json:"used"`
+	Capacity float64  `json:"capacity"`
 	// Saving is what one more unit would save, by the relaxation's prices.
 	Saving float64 `json:"saving"`
 }

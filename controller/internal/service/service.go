@@ -46,6 +46,8 @@ type Solving struct {
 	TimeLimit time.Duration       `json:"time_limit_ns,omitempty"`
 	// Reserve is the share of each capacity that is held back.
 	Reserve float64 `json:"reserve,omitempty"`
+	// Solver is what opt runs on: builtin, which is the default, or cbc.
+	Solver string `json:"solver,omitempty"`
 }
 
 // PlanRequest asks what applying a deployment would do.
@@ -125,6 +127,8 @@ type UndrainRequest struct {
 type RebalanceRequest struct {
 	// MaxMoves bounds the moves that are made for gain.
 	MaxMoves int `json:"max_moves"`
+	// AllowBreaks lets them include swaps between full servers, which lose packets unless a third has room.
+	AllowBreaks bool `json:"allow_breaks,omitempty"`
 	// Measured takes demands from the readings where there are enough.
 	Measured bool `json:"measured,omitempty"`
 	DryRun   bool `json:"dry_run,omitempty"`

@@ -1,0 +1,230 @@
+package cluster
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/mip"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/placement"
+	"mvdp/controller/spec"
+)
+
+// Plan implements service.Service. Only for measured demands does it ask the agents.
+func (c *Controller) Plan(ctx context.Context, request service.PlanRequest) (*service.Plan, error) {
+	wanted, err := c.requestFor(ctx, request.Deployment, request.Solving, request.Measured)
+	if err != nil {
+		return nil, err
+	}
+	wanted.Prune, wanted.Options.Overbook = request.Prune, request.Overbook
+	state, generation := c.snapshot()
+	if d := request.Deployment; d != nil {
+		state.Apply(state.Reidentify(d, state.IdentifyByAddress(d)))
+	} else if len(state.Servers) == 0 {
+		return nil, service.Errorf(service.CodeInvalid, "nothing is deployed: give a deployment file with -f")
+	}
+	planned, err := plan.Make(ctx, state, wanted)
+	if err != nil {
+		return nil, err
+	}
+	report := planned.Report(request.Commands)
+	report.Generation = generation
+	report.Warnings = append(report.Warnings, planned.MissingPrograms()...)
+	if request.Measured && len(report.Measured) == 0 {
+		report.Notes = append(report.Notes, "there are too few fresh readings to change any demand")
+	}
+	if request.Explain || request.ExplainVNF != nil {
+		if report.Explanation, err = planned.Explain(request.ExplainVNF); err != nil {
+			return nil, err
+		}
+	}
+	return report, nil
+}
+
+// snapshot returns a copy of the state, so that a long search holds up no change.
+func (c *Controller) snapshot() (*plan.State, uint64) {
+	c.mutex.RLock()
+	defer c.mutex.RUnlock()
+	return c.state.With(plan.Update{}), c.header.Generation
+}
+
+func (c *Controller) requestFor(ctx context.Context, d *spec.Deployment, solving service.Solving, measured bool) (plan.Request, error) {
+	request := plan.Request{Deployment: d, Compare: true, Demands: c.demandsFor(ctx, d, measured)}
+	request.Options.Options = placement.Options{Algorithm: solving.Algorithm, TimeLimit: solving.TimeLimit, Reserve: solving.Reserve}
+	var err error
+	if request.Solve, err = mip.Choose(solving.Solver); err != nil {
+		return request, service.Errorf(service.CodeInvalid, "%v", err)
+	}
+	return request, nil
+}
+
+// Apply implements service.Service.
+func (c *Controller) Apply(ctx context.Context, request service.ApplyRequest) (*service.Plan, error) {
+	if err := checkApplicable(request); err != nil {
+		return nil, err
+	}
+	if err := c.turn.take(ctx); err != nil {
+		return nil, err
+	}
+	defer c.turn.give()
+	c.takingOver.Store(request.TakeOver)
+	defer c.takingOver.Store(false)
+	c.introduced = map[string]*api.Client{}
+	defer c.dropIntroduced()
+
+	ch, err := c.prepareApply(ctx, request)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.carryOut(ctx, ch); err != nil {
+		return nil, err
+	}
+	everything := goal{running: func(*api.VNF) bool { return true }, emptied: true}
+	if err := c.awaitAll(ctx, slices.Collect(maps.Keys(c.state.Servers)), always(everything), ch.timeout); err != nil {
+		return nil, err
+	}
+	if err := c.tidy(ctx, ch.timeout); err != nil {
+		return nil, err
+	}
+	return ch.report, nil
+}
+
+func checkApplicable(request service.ApplyRequest) error {
+	if request.Deployment == nil || request.Timeout < 0 {
+		return service.Errorf(service.CodeInvalid, "apply needs a deployment, and a timeout that is not negative")
+	}
+	var without []string
+	for _, server := range request.Deployment.Servers {
+		if server.Agent == "" {
+			without = append(without, server.Name)
+		}
+	}
+	if len(without) > 0 {
+		return service.Errorf(service.CodeInvalid, "apply needs each server's `agent: HOST:PORT`, and the file gives none for %s", plan.Abridge(without))
+	}
+	return nil
+}
+
+// prepareApply checks the hosts, finishes any earlier change, and plans this one.
+func (c *Controller) prepareApply(ctx context.Context, request service.ApplyRequest) (*change, error) {
+	d, timeout := request.Deployment, cmp.Or(request.Timeout, defaultTimeout)
+	wanted, err := c.requestFor(ctx, d, request.Solving, request.Measured)
+	if err != nil {
+		return nil, err
+	}
+	found := c.takeSurvey(ctx, d)
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	if err := c.review(found, request.TakeOver); err != nil {
+		return nil, err
+	}
+	if err := c.absorb(ctx, d, found); err != nil {
+		return nil, err
+	}
+	for _, l := range c.links {
+		l.forget() // being told again makes an agent retry a failed VNF at once
+	}
+	if err := c.resume(ctx, timeout); err != nil {
+		return nil, err
+	}
+	wanted.Prune, wanted.Inventories = request.Prune, map[string]*api.Inventory{}
+	for _, h := range found.hosts {
+		if h.err == nil {
+			wanted.Inventories[h.server.Name] = h.inventory
+		}
+	}
+	ch, err := c.prepare(ctx, "apply", wanted)
+	if err != nil {
+		return nil, err
+	}
+	if missing := ch.plan.MissingPrograms(); len(missing) > 0 {
+		return nil, errors.New(strings.Join(abridgeLines(missing), "\n") + "\nnothing was changed")
+	}
+	ch.timeout, ch.event = timeout, service.Event{Kind: service.EventApplied, Message: summarize(ch.report)}
+	ch.report.Warnings = append(ch.report.Warnings, found.warnings...)
+	if len(found.gone) > 0 {
+		ch.report.Warnings = append(ch.report.Warnings, leftBehind(found.gone))
+	}
+	return ch, nil
+}
+
+func leftBehind(servers []string) string {
+	return fmt.Sprintf("forgotten without being told: %s; if VNFs still run there, stop them on the host with `agent stop --forget`", plan.Abridge(servers))
+}
+
+func (c *Controller) dropIntroduced() {
+	for _, l := range c.links {
+		delete(c.introduced, l.address)
+	}
+	for _, client := range c.introduced {
+		client.Close()
+	}
+	c.introduced = nil
+}
+
+// Destroy implements service.Service. It needs no stages, since no packet is to be kept.
+func (c *Controller) Destroy(ctx context.Context, request service.DestroyRequest) (*service.Plan, error) {
+	if err := c.turn.take(ctx); err != nil {
+		return nil, err
+	}
+	defer c.turn.give()
+	update, report := c.state.Demolish()
+	report.Generation = c.header.Generation
+	if len(update.Servers) == 0 {
+		return report, nil
+	}
+	if len(update.Flows) > 0 {
+		update.Events = []service.Event{{Kind: service.EventDestroyed, Message: summarize(report)}}
+	}
+	err := c.commit(ctx, transaction{
+		Update: update, demands: plan.Some[feedback.Demands](nil), prices: plan.Some[*placement.PlacerState](nil), lowerBound: plan.Some(0.0),
+	})
+	if err != nil {
+		return nil, err
+	}
+	left, err := c.emptyAll(ctx, request.Force)
+	if len(left) > 0 {
+		report.Warnings = append(report.Warnings, leftBehind(left))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return report, nil
+}
+
+// emptyAll forgets each server once its VNFs have exited. By force it forgets the others too, and returns them.
+func (c *Controller) emptyAll(ctx context.Context, force bool) (left []string, err error) {
+	names := slices.Sorted(maps.Keys(c.links))
+	failures := inParallel(names, func(name string) error {
+		err := c.await(ctx, c.links[name], goal{emptied: true, unsteered: true}, defaultTimeout)
+		if refusal := (*api.Error)(nil); errors.As(err, &refusal) && refusal.Code == api.CodeOtherOwner {
+			return nil // it was taken over, so nothing there is this state's
+		}
+		return err
+	})
+	forget := plan.Update{Servers: map[string]*plan.Server{}}
+	for i, name := range names {
+		if failures[i] != nil && force && ctx.Err() == nil {
+			left, failures[i] = append(left, name), nil
+		}
+		if failures[i] == nil {
+			forget.Servers[name] = nil
+		}
+	}
+	if err := c.commit(ctx, transaction{Update: forget}); err != nil {
+		return nil, err
+	}
+	if err := joinFaults(failures); err != nil {
+		return nil, fmt.Errorf("%w\nthe other servers are empty; run destroy again, or forget these with --force", err)
+	}
+	return left, nil
+}

@@ -1,0 +1,133 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/placement"
+)
+
+// AddFlow implements service.Service. A new flow has no packets to lose, so it
+// takes one commit and one push. It waits for its agents without holding the turn.
+func (c *Controller) AddFlow(ctx context.Context, request service.AddFlowRequest) (*service.FlowChange, error) {
+	if !slices.Contains([]placement.Algorithm{"", placement.Priced, placement.Online, placement.Greedy}, request.Algorithm) {
+		return nil, service.Errorf(service.CodeInvalid, "%q cannot place one flow at a time: choose priced, online or greedy", request.Algorithm)
+	}
+	var chain *plan.Chain
+	var added *service.FlowChange
+	err := c.runErrand(ctx, func(b *batch) (err error) {
+		chain, added, err = b.add(ctx, request)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if request.NoWait {
+		c.pushAllLater(ctx, chain.Servers())
+		return added, nil
+	}
+	own := goal{running: func(vnf *api.VNF) bool { return vnf.Flow == chain.Flow.Name }}
+	if err = c.awaitAll(ctx, chain.Servers(), always(own), defaultTimeout); err == nil {
+		return added, nil
+	}
+	if added.Changed && ctx.Err() == nil {
+		return nil, c.takeBack(ctx, chain, err)
+	}
+	return nil, fmt.Errorf("%w\nflow %s is stored, and may not forward: add it again, or remove it", err, chain.Flow.Name)
+}
+
+func (b *batch) add(ctx context.Context, request service.AddFlowRequest) (*plan.Chain, *service.FlowChange, error) {
+	flow, err := b.Parse(request)
+	if err != nil {
+		return nil, nil, err
+	}
+	if chain := b.chain(flow.Name); chain != nil {
+		if !plan.Alike(chain.Flow, flow) {
+			return nil, nil, service.Errorf(service.CodeConflict, "there is a flow %q already, and it differs: remove it first", flow.Name)
+		}
+		return chain, b.Describe(chain), nil
+	}
+	chain, err := b.Admit(ctx, flow, request.Algorithm)
+	if err != nil {
+		return nil, nil, err
+	}
+	added := b.Describe(chain)
+	added.Changed = true
+	servers := make([]string, len(chain.VNFs))
+	for i, vnf := range chain.VNFs {
+		servers[i] = vnf.Server
+	}
+	b.update.Flows[flow.Name] = &plan.Flow{Live: chain}
+	b.update.Events = append(b.update.Events, service.Event{
+		Kind: service.EventFlowAdded, Flow: flow.Name, Message: fmt.Sprintf("placed on %s at a cost of %.6g", strings.Join(servers, ", "), added.Cost),
+	})
+	return chain, added, nil
+}
+
+func (b *batch) remove(chain *plan.Chain, event service.Event) {
+	b.Release(chain)
+	event.Flow = chain.Flow.Name
+	b.update.Flows[event.Flow], b.update.Events = nil, append(b.update.Events, event)
+}
+
+// takeBack removes a flow that did not start, so that it is added whole or not at all.
+func (c *Controller) takeBack(ctx context.Context, added *plan.Chain, cause error) error {
+	servers := added.Servers()
+	err := c.runErrand(ctx, func(b *batch) error {
+		if chain := b.chain(added.Flow.Name); chain != nil && chain.Online && chain.Path == added.Path {
+			servers = chain.Servers()
+			b.remove(chain, service.Event{Kind: service.EventFailed, Message: "not added: " + cause.Error()})
+		}
+		return nil
+	})
+	if err != nil {
+		return errors.Join(cause, err)
+	}
+	c.pushAllLater(ctx, servers)
+	return fmt.Errorf("%w\nflow %s was not added", cause, added.Flow.Name)
+}
+
+func (c *Controller) pushAllLater(ctx context.Context, servers []string) {
+	for _, name := range servers {
+		c.pushLater(ctx, c.link(name))
+	}
+}
+
+// RemoveFlow implements service.Service.
+func (c *Controller) RemoveFlow(ctx context.Context, request service.RemoveFlowRequest) (*service.FlowChange, error) {
+	var servers []string
+	var removed *service.FlowChange
+	var unknown error
+	err := c.runErrand(ctx, func(b *batch) error {
+		chain := b.chain(request.Name)
+		if chain == nil {
+			// An earlier try may have been killed between storing and telling. Run would have made up for that.
+			if unknown = plan.NoSuchFlow(request.Name, slices.Collect(maps.Keys(b.state.Flows))); !c.watching.Load() {
+				servers = slices.Collect(maps.Keys(b.state.Servers))
+			}
+			return nil
+		}
+		servers, removed = chain.Servers(), b.Describe(chain)
+		b.remove(chain, service.Event{Kind: service.EventFlowRemoved, Message: "removed on request"})
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	err = c.awaitAll(ctx, servers, always(goal{emptied: true}), defaultTimeout)
+	switch {
+	case unknown != nil:
+		return nil, unknown
+	case err != nil:
+		return nil, fmt.Errorf("%w\nflow %s is removed, and its VNFs there stop when the agent is next told: by apply, or by serve", err, request.Name)
+	}
+	removed.Changed = true
+	return removed, nil
+}

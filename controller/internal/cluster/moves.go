@@ -1,0 +1,134 @@
+package cluster
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+	"mvdp/internal/suggest"
+)
+
+// Drain implements service.Service.
+func (c *Controller) Drain(ctx context.Context, request service.DrainRequest) (*service.Plan, error) {
+	wanted := plan.Request{Drain: request.Server, Demands: c.demandsFor(ctx, nil, false)}
+	if request.DryRun {
+		state, generation := c.snapshot()
+		if err := checkListed(state, request.Server); err != nil {
+			return nil, err
+		}
+		return preview(ctx, state, generation, wanted)
+	}
+	if err := c.turn.take(ctx); err != nil {
+		return nil, err
+	}
+	defer c.turn.give()
+	if err := checkListed(c.state, request.Server); err != nil {
+		return nil, err
+	}
+	if request.Force {
+		if err := c.giveUpIfSilent(ctx, request.Server); err != nil {
+			return nil, err
+		}
+	}
+	return c.move(ctx, "drain", wanted, service.Event{Kind: service.EventDrained, Server: request.Server})
+}
+
+func (c *Controller) giveUpIfSilent(ctx context.Context, name string) error {
+	if c.state.Servers[name].Lost || !isUnreachable(c.askStatuses(ctx, []string{name})[0].err) {
+		return nil
+	}
+	return c.changeServers(ctx, []string{name}, func(server *plan.Server) { server.Lost = true }, service.EventLost, "it does not answer, and was drained by force")
+}
+
+// Undrain implements service.Service.
+func (c *Controller) Undrain(ctx context.Context, request service.UndrainRequest) (*service.Plan, error) {
+	if err := c.turn.take(ctx); err != nil {
+		return nil, err
+	}
+	defer c.turn.give()
+	if err := checkListed(c.state, request.Server); err != nil {
+		return nil, err
+	}
+	if !c.state.Servers[request.Server].Open() {
+		inventory, err := c.links[request.Server].inventory(ctx)
+		if err != nil {
+			return nil, err
+		}
+		reopen := func(server *plan.Server) { server.Drained, server.Lost, server.Inventory = false, false, inventory }
+		if err := c.changeServers(ctx, []string{request.Server}, reopen, service.EventUndrained, "it takes VNFs again"); err != nil {
+			return nil, err
+		}
+	}
+	return c.move(ctx, "undrain", plan.Request{Demands: c.demands, Compare: true}, service.Event{})
+}
+
+// Rebalance implements service.Service.
+func (c *Controller) Rebalance(ctx context.Context, request service.RebalanceRequest) (*service.Plan, error) {
+	if request.MaxMoves < 0 {
+		return nil, service.Errorf(service.CodeInvalid, "the number of moves, %d, is negative", request.MaxMoves)
+	}
+	wanted := plan.Request{Demands: c.demandsFor(ctx, nil, request.Measured), Compare: true}
+	wanted.Options.MaxMoves, wanted.Options.AllowBreaks = request.MaxMoves, request.AllowBreaks
+	if request.DryRun {
+		state, generation := c.snapshot()
+		return preview(ctx, state, generation, wanted)
+	}
+	if err := c.turn.take(ctx); err != nil {
+		return nil, err
+	}
+	defer c.turn.give()
+	if len(c.state.Servers) == 0 {
+		return nil, errNothingDeployed
+	}
+	if request.Generation != 0 && request.Generation != c.header.Generation {
+		return nil, service.Errorf(service.CodeConflict, "the deployment has changed since the saving was shown, so nothing was moved: run rebalance again")
+	}
+	return c.move(ctx, "rebalance", wanted, service.Event{Kind: service.EventRebalanced})
+}
+
+var errNothingDeployed = service.Errorf(service.CodeConflict, "nothing is deployed: run `controller apply` first, or give the right --state")
+
+// move changes where VNFs run, and nothing else. The caller holds the turn.
+func (c *Controller) move(ctx context.Context, cause string, wanted plan.Request, event service.Event) (*service.Plan, error) {
+	if err := c.resume(ctx, defaultTimeout); err != nil {
+		return nil, err
+	}
+	ch, err := c.prepare(ctx, cause, wanted)
+	if err != nil {
+		return nil, err
+	}
+	ch.event = event
+	ch.event.Message = summarize(ch.report)
+	if err := c.carryOut(ctx, ch); err != nil {
+		return nil, err
+	}
+	if err := c.tidy(ctx, ch.timeout); err != nil {
+		return nil, err
+	}
+	return ch.report, nil
+}
+
+func preview(ctx context.Context, state *plan.State, generation uint64, wanted plan.Request) (*service.Plan, error) {
+	if len(state.Servers) == 0 {
+		return nil, errNothingDeployed
+	}
+	planned, err := plan.Make(ctx, state, wanted)
+	if err != nil {
+		return nil, err
+	}
+	report := planned.Report(false)
+	report.Generation = generation
+	return report, nil
+}
+
+func checkListed(state *plan.State, name string) error {
+	if len(state.Servers) == 0 {
+		return errNothingDeployed
+	}
+	if server := state.Servers[name]; server == nil || server.Retired {
+		return service.Errorf(service.CodeNotFound, "there is no server %q%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(state.Servers))))
+	}
+	return nil
+}

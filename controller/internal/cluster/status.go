@@ -1,0 +1,209 @@
+package cluster
+
+import (
+	"context"
+	"fmt"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+)
+
+// view is the state as of one moment, for a request that changes nothing.
+type view struct {
+	*plan.Ledger
+	servers  []*plan.Server
+	names    []string
+	progress *plan.Progress
+	header   header
+}
+
+func (c *Controller) view() *view {
+	c.mutex.RLock()
+	defer c.mutex.RUnlock()
+	v := &view{Ledger: plan.NewLedger(c.state), servers: c.state.RankedServers(), progress: c.state.Progress, header: c.header}
+	if v.header.LowerBound == 0 && c.bound.generation == c.header.Generation {
+		v.header.LowerBound = c.bound.value
+	}
+	for _, server := range v.servers {
+		v.names = append(v.names, server.Name)
+	}
+	return v
+}
+
+type answer[T any] struct {
+	value *T
+	err   error
+}
+
+// askAll puts one question to some servers' agents.
+func askAll[T any](ctx context.Context, c *Controller, servers []string, ask func(context.Context, *link) (T, error)) []answer[T] {
+	return inParallel(servers, func(name string) answer[T] {
+		l := c.link(name)
+		if l == nil {
+			return answer[T]{err: fmt.Errorf("server %s has left the deployment", name)}
+		}
+		if err := c.knownSilent(l); err != nil {
+			return answer[T]{err: err}
+		}
+		value, err := call(ctx, l, 0, func(ctx context.Context) (T, error) { return ask(ctx, l) })
+		if err != nil {
+			return answer[T]{err: err}
+		}
+		return answer[T]{value: &value}
+	})
+}
+
+func (c *Controller) askStatuses(ctx context.Context, servers []string) []answer[api.Status] {
+	return askAll(ctx, c, servers, func(ctx context.Context, l *link) (api.Status, error) { return l.client.Status(ctx, 0) })
+}
+
+// Status implements service.Service. An agent that does not answer is part of the answer, not an error.
+func (c *Controller) Status(ctx context.Context) (*service.Status, error) {
+	v := c.view()
+	answers := c.askStatuses(ctx, v.names)
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	status := &service.Status{
+		LowerBound: v.header.LowerBound, Generation: v.header.Generation,
+		Servers: []service.ServerStatus{}, Flows: []service.Flow{}, VNFs: v.vnfStatuses(answers),
+	}
+	if v.progress != nil {
+		status.Changing = v.progress.String()
+	}
+	var loads []service.ServerLoad
+	status.Cost, loads = v.Totals()
+	for i, server := range v.servers {
+		described := v.serverStatus(server, answers[i])
+		if i < len(loads) { // the retired servers come last, and have none
+			described.ServerLoad = loads[i]
+		}
+		status.Servers = append(status.Servers, described)
+	}
+	for _, chain := range v.Chains() {
+		status.Flows = append(status.Flows, chain.DescribeFlow())
+	}
+	return status, nil
+}
+
+func (v *view) serverStatus(server *plan.Server, a answer[api.Status]) service.ServerStatus {
+	s := service.ServerStatus{State: service.ServerReady, Agent: server.Agent, Type: server.Type}
+	s.Name = server.Name
+	if inventory := server.Inventory; inventory != nil {
+		s.Platform, s.DataAddress = inventory.Platform.Name, inventory.Platform.DataAddress
+		s.Cores, s.FoldedOnto = plan.OfferedCPUs(inventory), inventory.FoldedOnto
+	}
+	if a.err != nil {
+		s.Reason = a.err.Error()
+	} else {
+		s.AgentPID, s.Daemons = a.value.AgentPID, a.value.Daemons
+	}
+	switch {
+	case server.Retired:
+		s.State = service.ServerRetired
+	case server.Lost:
+		s.State = service.ServerLost
+	case a.err != nil:
+		s.State = service.ServerUnreachable
+	case v.obeysOther(a.value):
+		s.State, s.Reason = service.ServerForeign, "its agent obeys another state"
+	case server.Drained:
+		s.State = service.ServerDrained
+	}
+	return s
+}
+
+func (v *view) obeysOther(status *api.Status) bool {
+	return status.Owner != "" && status.Owner != v.header.Owner && len(status.VNFs) > 0
+}
+
+// processKey tells a VNF from one that had its service ID before it.
+type processKey struct {
+	server, flow        string
+	serviceID, position int
+}
+
+func keyOf(vnf service.VNF) processKey {
+	return processKey{vnf.Server, vnf.Flow, vnf.ServiceID, vnf.Position}
+}
+
+// vnfStatuses lists the VNFs that should run, and then any others that do.
+func (v *view) vnfStatuses(answers []answer[api.Status]) []service.VNFStatus {
+	var found []service.VNFStatus
+	index, silent := map[processKey]int{}, map[string]bool{}
+	for i, a := range answers {
+		silent[v.names[i]] = a.err != nil
+		if a.err != nil || v.obeysOther(a.value) {
+			continue
+		}
+		for _, vnf := range a.value.VNFs {
+			status := describeVNF(v.names[i], vnf)
+			if vnf.State != api.Stopping {
+				index[keyOf(status.VNF)] = len(found)
+			}
+			found = append(found, status)
+		}
+	}
+	statuses, listed := []service.VNFStatus{}, make([]bool, len(found))
+	for _, chain := range v.Chains() {
+		for position := range chain.VNFs {
+			status := service.VNFStatus{VNF: chain.Describe(position), State: service.VNFMissing}
+			if i, runs := index[keyOf(status.VNF)]; runs {
+				status, listed[i] = found[i], true
+			} else if silent[status.Server] {
+				status.State = service.VNFUnknown
+			} else if v.progress != nil {
+				status.State, status.Reason = api.Pending, "it waits for its wave"
+			}
+			statuses = append(statuses, status)
+		}
+	}
+	for i, status := range found {
+		if listed[i] {
+			continue
+		}
+		if v.progress == nil && status.State != api.Stopping {
+			status.State = service.VNFStale
+		}
+		statuses = append(statuses, status)
+	}
+	return statuses
+}
+
+func describeVNF(server string, vnf api.VNFStatus) service.VNFStatus {
+	return service.VNFStatus{
+		VNF:   service.VNF{Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Function, Server: server, CoreList: vnf.CoreList, ServiceID: vnf.ServiceID},
+		State: vnf.State, PID: vnf.PID, Since: vnf.Since, Restarts: vnf.Restarts, Repins: vnf.Repins, Reason: vnf.Reason, LastLines: vnf.LastLines,
+	}
+}
+
+const defaultLogLines = 50
+
+// Logs implements service.Service.
+func (c *Controller) Logs(ctx context.Context, request service.LogsRequest) (*service.Logs, error) {
+	if request.Lines < 0 {
+		return nil, service.Errorf(service.CodeInvalid, "the number of lines, %d, is negative", request.Lines)
+	}
+	if request.Lines == 0 {
+		request.Lines = defaultLogLines
+	}
+	c.mutex.RLock()
+	chains := c.state.Chains()
+	c.mutex.RUnlock()
+	f, err := plan.Find(chains, request.VNFID)
+	if err != nil {
+		return nil, err
+	}
+	vnf := chains[f].Describe(request.Position)
+	if vnf.Server == "" {
+		return nil, service.Errorf(service.CodeNotFound, "VNF %s/%d has no server: run apply", vnf.Flow, vnf.Position)
+	}
+	a := askAll(ctx, c, []string{vnf.Server}, func(ctx context.Context, l *link) (api.Log, error) {
+		return l.client.Logs(ctx, vnf.ServiceID, request.Lines)
+	})[0]
+	if a.err != nil {
+		return nil, a.err
+	}
+	return &service.Logs{VNF: vnf, Lines: append([]string{}, a.value.Lines...)}, nil
+}

@@ -1,0 +1,238 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/spec"
+)
+
+// host is what one of a file's agents says of itself.
+type host struct {
+	server    *spec.Server
+	status    *api.Status
+	inventory *api.Inventory
+	problems  []api.Problem
+	err       error
+}
+
+// survey is what an apply learns before it changes anything.
+type survey struct {
+	hosts []*host
+	// identities maps the file's servers to the known ones that they are.
+	identities map[string]string
+	// gone lists the known servers that are not in the file, and do not answer.
+	gone     []string
+	warnings []string
+}
+
+// takeSurvey asks every agent of a file, and those of the servers that leave.
+func (c *Controller) takeSurvey(ctx context.Context, d *spec.Deployment) *survey {
+	known := map[string]*link{}
+	for _, l := range c.links {
+		known[l.address] = l
+	}
+	s, links := &survey{}, map[*host]*link{}
+	for i := range d.Servers {
+		h := &host{server: &d.Servers[i]}
+		if links[h] = known[h.server.Agent]; links[h] == nil {
+			links[h] = c.newLink(h.server.Name, h.server.Agent)
+			c.introduced[h.server.Agent] = links[h].client
+		}
+		s.hosts = append(s.hosts, h)
+	}
+	inParallel(s.hosts, func(h *host) error {
+		h.err = c.examine(ctx, links[h], h)
+		return nil
+	})
+	c.identify(ctx, s, known)
+	return s
+}
+
+func (c *Controller) examine(ctx context.Context, l *link, h *host) (err error) {
+	if err := c.knownSilent(l); err != nil {
+		return err
+	}
+	if h.status, err = l.askStatus(ctx, 0); err != nil {
+		return err
+	}
+	if h.inventory, err = l.inventory(ctx); err != nil {
+		return err
+	}
+	h.problems, err = call(ctx, l, 0, l.client.Checks)
+	return err
+}
+
+// inventory leaves out what changes from moment to moment, so that two can be compared.
+func (l *link) inventory(ctx context.Context) (*api.Inventory, error) {
+	inventory, err := call(ctx, l, 0, l.client.Inventory)
+	if err != nil {
+		return nil, err
+	}
+	for i := range inventory.Hugepages {
+		inventory.Hugepages[i].Free = 0
+	}
+	inventory.NICs = slices.DeleteFunc(inventory.NICs, func(nic api.NIC) bool { return !nic.Data })
+	return &inventory, nil
+}
+
+// identify knows a host by its address, or else by the name under which its
+// agent was last told. A name at a new address is a new host only while the old one still answers.
+func (c *Controller) identify(ctx context.Context, s *survey, byAddress map[string]*link) {
+	s.identities = map[string]string{}
+	claimed := map[string]bool{}
+	claim := func(name, known string) {
+		if _, done := s.identities[name]; !done && !claimed[known] && c.state.Servers[known] != nil {
+			s.identities[name], claimed[known] = known, true
+		}
+	}
+	for _, h := range s.hosts {
+		if l := byAddress[h.server.Agent]; l != nil {
+			claim(h.server.Name, l.server)
+		}
+	}
+	for _, h := range s.hosts {
+		if h.status != nil && h.status.Owner == c.header.Owner {
+			claim(h.server.Name, h.status.Server)
+		}
+	}
+	var leaving []string
+	for _, server := range c.state.RankedServers() {
+		if !claimed[server.Name] {
+			leaving = append(leaving, server.Name)
+		}
+	}
+	silent := map[string]bool{}
+	for i, answer := range c.askStatuses(ctx, leaving) {
+		silent[leaving[i]] = answer.err != nil || c.isForeign(answer.value)
+	}
+	for _, h := range s.hosts {
+		if silent[h.server.Name] {
+			claim(h.server.Name, h.server.Name)
+		}
+	}
+	s.gone = slices.DeleteFunc(leaving, func(name string) bool { return claimed[name] || !silent[name] })
+}
+
+// isForeign reports whether an agent runs VNFs for another state. The caller holds the mutex or the turn.
+func (c *Controller) isForeign(status *api.Status) bool {
+	return status.Owner != c.header.Owner && slices.ContainsFunc(status.VNFs, func(vnf api.VNFStatus) bool { return vnf.State != api.Stopping })
+}
+
+// review returns every reason why the file cannot be deployed on the hosts, and notes the warnings.
+func (c *Controller) review(s *survey, takeOver bool) error {
+	var failures []error
+	var promises []string
+	for _, h := range s.hosts {
+		if h.err != nil {
+			if !c.dispensable(s.identities[h.server.Name]) {
+				failures = append(failures, h.err)
+			}
+			continue
+		}
+		if !takeOver {
+			failures = append(failures, c.checkOwner(h.server.Name, h.status))
+		}
+		promises = append(promises, plan.BrokenPromises(h.server, h.inventory)...)
+		for _, problem := range h.problems {
+			text := fmt.Sprintf("server %s: %s (fix: %s)", h.server.Name, problem.Message, problem.Fix)
+			if problem.Blocking {
+				failures = append(failures, errors.New(text))
+			} else {
+				s.warnings = append(s.warnings, text)
+			}
+		}
+	}
+	s.warnings = abridgeLines(s.warnings)
+	promises = abridgeLines(append(promises, mismatches(s.hosts)...))
+	if err := joinFaults(failures); err != nil {
+		hint := ""
+		if len(c.state.Flows) > 0 {
+			hint = forceHint(err)
+		}
+		return fmt.Errorf("%w\n%s%s", err, strings.Join(append(promises, "nothing was changed"), "\n"), hint)
+	}
+	if len(promises) > 0 {
+		return service.Errorf(service.CodeInvalid, "%s\nnothing was changed", strings.Join(promises, "\n"))
+	}
+	return nil
+}
+
+// dispensable reports whether a change can do without a known server's agent.
+func (c *Controller) dispensable(name string) bool {
+	server := c.state.Servers[name]
+	return server != nil && (server.Lost || server.Drained && !c.state.InUse(name))
+}
+
+func (c *Controller) checkOwner(server string, status *api.Status) error {
+	own := c.version()
+	switch {
+	case c.isForeign(status):
+		return fmt.Errorf("server %s runs the VNFs of another state: give that one's --state, or replace them with `apply --take-over`", server)
+	case own.Owner != "" && status.Version != own && reaches(status.Version, own):
+		return fmt.Errorf("server %s obeys a newer copy of this state (term %d, generation %d; this has %d, %d): use that one, or overrule it with `apply --take-over`",
+			server, status.Term, status.Generation, own.Term, own.Generation)
+	default:
+		return nil
+	}
+}
+
+// mismatches lists the servers that could not pass packets to each other.
+func mismatches(hosts []*host) []string {
+	var faults []string
+	var first *host
+	byAddress := map[string]string{}
+	for _, h := range hosts {
+		if h.err != nil {
+			continue
+		}
+		platform := h.inventory.Platform
+		if first == nil {
+			first = h
+		} else if platform.Name != first.inventory.Platform.Name {
+			faults = append(faults, fmt.Sprintf("server %s has the platform %s and server %s has %s, and packets cannot cross between the two",
+				h.server.Name, platform.Name, first.server.Name, first.inventory.Platform.Name))
+		}
+		if other, taken := byAddress[platform.DataAddress]; taken {
+			faults = append(faults, fmt.Sprintf("servers %s and %s both have the data address %q: they are one agent, or one's settings are wrong",
+				other, h.server.Name, platform.DataAddress))
+		}
+		byAddress[platform.DataAddress] = h.server.Name
+	}
+	return faults
+}
+
+// absorb stores what a survey has shown of the known servers, whatever becomes of the apply.
+func (c *Controller) absorb(ctx context.Context, d *spec.Deployment, s *survey) error {
+	gone := slices.DeleteFunc(slices.Clone(s.gone), func(name string) bool { return c.state.Servers[name].Lost })
+	if err := c.changeServers(ctx, gone, func(server *plan.Server) { server.Lost = true }, service.EventLost, "it has left the file, and does not answer"); err != nil {
+		return err
+	}
+	t := transaction{Update: c.state.Reidentify(d, s.identities)}
+	own := c.version()
+	for _, h := range s.hosts {
+		if h.status != nil && h.status.Version != own && own.Owner != "" && reaches(h.status.Version, own) {
+			t.moreTerms = max(t.moreTerms, h.status.Term-own.Term+1)
+		}
+		known := c.state.Servers[s.identities[h.server.Name]]
+		if known == nil || known.Lost == (h.err != nil) && (h.err != nil || plan.Alike(known.Inventory, h.inventory)) {
+			continue
+		}
+		server := *known
+		server.Name, server.Agent, server.Lost = h.server.Name, h.server.Agent, h.err != nil
+		if h.err == nil {
+			server.Inventory = h.inventory
+		}
+		t.Servers[server.Name] = &server
+	}
+	if len(t.Servers) == 0 && t.moreTerms == 0 {
+		return nil
+	}
+	return c.commit(ctx, t)
+}

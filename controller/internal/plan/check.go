@@ -1,0 +1,34 @@
+package plan
+
+import "fmt"
+
+// Check reports a record that refers to one that is missing, as can happen in a backup that was edited.
+func (s *State) Check() error {
+	functions := map[string]bool{}
+	for _, function := range s.Functions {
+		functions[function.Name] = true
+	}
+	for name, flow := range s.Flows {
+		if flow.Live == nil && len(flow.Pending) == 0 || len(flow.Pending) > 0 && s.Progress == nil {
+			return fmt.Errorf("flow %q is neither running nor part of a change", name)
+		}
+		for chain := range flow.chains() {
+			if len(chain.VNFs) == 0 || len(chain.VNFs) != len(chain.Flow.Chain) {
+				return fmt.Errorf("flow %q has %d VNFs for a chain of %d", name, len(chain.VNFs), len(chain.Flow.Chain))
+			}
+		}
+		if final := flow.Final(); final != nil {
+			for _, step := range final.Flow.Chain {
+				if !functions[step.Function] {
+					return fmt.Errorf("flow %q has the unknown function %q", name, step.Function)
+				}
+			}
+		}
+	}
+	for server := range s.involved {
+		if s.InUse(server) && s.Servers[server] == nil {
+			return fmt.Errorf("a flow uses the unknown server %q", server)
+		}
+	}
+	return nil
+}

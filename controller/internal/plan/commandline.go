@@ -1,0 +1,47 @@
+package plan
+
+import (
+	"path"
+	"strconv"
+	"strings"
+)
+
+// commandLine returns the command that starts a VNF on a server: from the
+// agent's catalogue, or else in OpenNetVM's standard form.
+func commandLine(server *Server, vnf *VNF) []string {
+	template := []string{
+		path.Join("examples", vnf.Run, "build/app", vnf.Run), "-l", "{corelist}", "-n", "3", "--proc-type=secondary",
+		"--", "-m", "-r", "{service_id}", "--", "-d", "1", "{args}",
+	}
+	if entry := server.entry(vnf.Run); entry != nil {
+		template = entry.Command
+	}
+	cores := vnf.CoreList
+	if cores == "" {
+		cores = sharedCPUs(server)
+	}
+	words := strings.NewReplacer("{corelist}", cores, "{service_id}", strconv.Itoa(vnf.ServiceID))
+	var line []string
+	for _, word := range template {
+		if word == "{args}" {
+			line = append(line, vnf.Args...)
+		} else {
+			line = append(line, words.Replace(word))
+		}
+	}
+	return line
+}
+
+// sharedCPUs lists the platform's CPUs, on which a VNF without cores runs.
+func sharedCPUs(server *Server) string {
+	if server.Inventory == nil {
+		return "0-" + strconv.Itoa(assumedReserved-1)
+	}
+	var reserved []core
+	for _, cpu := range server.Inventory.CPUs {
+		if cpu.Reserved {
+			reserved = append(reserved, core{cpu: cpu.ID})
+		}
+	}
+	return coreList(reserved)
+}

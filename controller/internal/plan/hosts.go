@@ -1,0 +1,104 @@
+package plan
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/spec"
+)
+
+// Capacity returns the most that VNFs can have of a host, once the platform has taken its share.
+func Capacity(inventory api.Inventory) spec.Amounts {
+	platform := float64(inventory.Platform.HugepageBytes)
+	capacity := spec.Amounts{
+		spec.Cores:  float64(len(offeredCores(&inventory))),
+		spec.Memory: max(0, float64(inventory.MemoryBytes)-platform),
+	}
+	if spare := hugepageBytes(&inventory) - platform; spare > 0 {
+		capacity[spec.Hugepages] = spare
+	}
+	return capacity
+}
+
+func hugepageBytes(inventory *api.Inventory) float64 {
+	total := 0.0
+	for _, pool := range inventory.Hugepages {
+		total += float64(pool.Total) * float64(pool.PageBytes)
+	}
+	return total
+}
+
+// usableCapacity is what the file promises, less what the platform takes or cannot address.
+func (s *Server) usableCapacity() spec.Amounts {
+	if s.Inventory == nil {
+		return s.Capacity
+	}
+	usable, most := maps.Clone(s.Capacity), Capacity(*s.Inventory)
+	for _, resource := range []string{spec.Cores, spec.Memory, spec.Hugepages} {
+		if promised, listed := usable[resource]; listed {
+			usable[resource] = min(promised, most[resource])
+		}
+	}
+	return usable
+}
+
+// BrokenPromises lists what a file promises of a server and its host does not have.
+func BrokenPromises(server *spec.Server, inventory *api.Inventory) []string {
+	var faults []string
+	if promised, has := server.Capacity[spec.Cores], len(hostCores(inventory)); promised > float64(has) {
+		faults = append(faults, fmt.Sprintf("server %s: the file promises %s cores, and the host can dedicate %d (%s)",
+			server.Name, spec.FormatAmount(spec.Cores, promised), has, describeCPUs(inventory)))
+	}
+	has := spec.Amounts{spec.Memory: float64(inventory.MemoryBytes), spec.Hugepages: hugepageBytes(inventory)}
+	for _, resource := range []string{spec.Memory, spec.Hugepages} {
+		if promised := server.Capacity[resource]; promised > has[resource] {
+			faults = append(faults, fmt.Sprintf("server %s: the file promises %s of %s, and the host has %s",
+				server.Name, spec.FormatAmount(resource, promised), resource, spec.FormatAmount(resource, has[resource])))
+		}
+	}
+	return faults
+}
+
+// describeCPUs accounts for every CPU that cannot be dedicated.
+func describeCPUs(inventory *api.Inventory) string {
+	offered := hostCores(inventory)
+	var online, reserved, forbidden, siblings []int
+	for _, cpu := range inventory.CPUs {
+		online = append(online, cpu.ID)
+		switch {
+		case cpu.Reserved:
+			reserved = append(reserved, cpu.ID)
+		case !cpu.Allowed:
+			forbidden = append(forbidden, cpu.ID)
+		case !slices.ContainsFunc(offered, func(c core) bool { return c.cpu == cpu.ID }):
+			siblings = append(siblings, cpu.ID)
+		}
+	}
+	var parts []string
+	for _, part := range []struct {
+		cpus []int
+		are  string
+	}{{online, "online"}, {reserved, "reserved for the platform"}, {forbidden, "outside the agent's cpuset"}, {siblings, "hyper-threads of the others"}} {
+		if len(part.cpus) > 0 {
+			parts = append(parts, part.are+": "+api.FormatCoreList(part.cpus))
+		}
+	}
+	return "CPUs " + strings.Join(parts, "; ")
+}
+
+// entry returns a program of the server's catalogue, if the catalogue is known and has it.
+func (s *Server) entry(run string) *api.Entry {
+	if s.Inventory == nil {
+		return nil
+	}
+	catalogue := s.Inventory.Platform.Catalogue
+	if i := slices.IndexFunc(catalogue, func(entry api.Entry) bool { return entry.Name == run }); i >= 0 {
+		return &catalogue[i]
+	}
+	return nil
+}
+
+func (s *Server) lacks(run string) bool { return s.Inventory != nil && s.entry(run) == nil }

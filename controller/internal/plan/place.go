@@ -1,0 +1,132 @@
+package plan
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"mvdp/controller/placement"
+)
+
+// place gives every VNF a server: afresh where nothing runs, and otherwise as close as can be to what does.
+func (p *Plan) place(ctx context.Context, request Request) error {
+	open, current := p.problem.Without(p.closed), p.current()
+	solve := request.Solve
+	if solve == nil {
+		solve = placement.Solve
+	}
+	var err error
+	if !slices.ContainsFunc(current, func(server int) bool { return server != placement.Unplaced }) {
+		p.result, err = solve(ctx, open, request.Options.Options)
+	} else if err = p.revise(ctx, open, current, request); err == nil && request.Compare && !p.result.Optimal {
+		p.compare(ctx, open, request.Options.Options)
+	}
+	var noFit *placement.NoFitError
+	switch {
+	case !errors.As(err, &noFit):
+		return err
+	case request.Salvage:
+		return p.salvage(ctx, current)
+	default:
+		return p.explainNoFit(open, noFit)
+	}
+}
+
+// current returns the server that each VNF runs on. One whose place in the chain goes to another function counts as new.
+func (p *Plan) current() []int {
+	current := make([]int, 0, len(p.problem.VNFs))
+	for f, chain := range p.after {
+		for position, step := range chain.Flow.Chain {
+			server := placement.Unplaced
+			if vnf := p.before[f].at(position); vnf != nil && (vnf.Function == step.Function || p.sameProgram(vnf, step.Function)) {
+				server = p.serverOf(vnf)
+			}
+			current = append(current, server)
+		}
+	}
+	return current
+}
+
+func (m *model) sameProgram(vnf *VNF, function string) bool {
+	return vnf.Run == m.functions[function].Run && slices.Equal(vnf.Args, m.functions[function].Args)
+}
+
+func (p *Plan) revise(ctx context.Context, open *placement.Problem, current []int, request Request) error {
+	revision, err := placement.Revise(ctx, open, current, request.Options)
+	if err != nil {
+		return err
+	}
+	p.result, p.moves = &revision.Result, map[int]placement.MoveReason{}
+	for _, move := range revision.Moves {
+		p.moves[move.VNF] = move.Reason
+	}
+	if request.Budget > 0 && len(revision.Moves) > request.Budget {
+		// Each move has room once those before it are made, so any first few can be made alone.
+		for _, move := range revision.Moves[request.Budget:] {
+			if !move.BreakFirst {
+				revision.Assignment[move.VNF] = move.From
+			}
+		}
+		p.settleFor(revision.Assignment)
+	}
+	return nil
+}
+
+// compare is only for information, so a solver that finds nothing is no failure.
+func (p *Plan) compare(ctx context.Context, open *placement.Problem, options placement.Options) {
+	const noticeable = 1e-9
+	options.SkipBound = true
+	if free, err := placement.Solve(ctx, open, options); err == nil && p.result.Cost-free.Cost > noticeable*p.result.Cost {
+		p.stayingCost = p.result.Cost - free.Cost
+	}
+}
+
+// salvage mends, flow by flow, as many chains as there is room for. The rest stay where they were.
+func (p *Plan) salvage(ctx context.Context, assignment []int) error {
+	placer, err := placement.NewPlacer(p.problem, assignment, placement.PlacerOptions{Closed: p.closed})
+	if err != nil {
+		return err
+	}
+	p.moves = map[int]placement.MoveReason{}
+	for _, flow := range p.problem.Flows {
+		stranded, kinds := p.strandedOf(flow, assignment)
+		if len(stranded) == 0 {
+			continue
+		}
+		servers, err := placer.Admit(ctx, kinds, flow.Spread, placement.Greedy)
+		if err != nil {
+			continue
+		}
+		for i, vnf := range stranded {
+			assignment[vnf], p.moves[vnf] = servers[i], placement.MoveForbidden
+		}
+	}
+	if slices.Contains(assignment, placement.Unplaced) {
+		return errors.New("there is no room to start the VNFs that have no server")
+	}
+	p.settleFor(assignment)
+	return nil
+}
+
+// settleFor takes a placement that is only better than what runs, and so has no bound.
+func (p *Plan) settleFor(assignment []int) {
+	evaluation := placement.Evaluate(p.problem, assignment)
+	p.result = &placement.Result{Assignment: assignment, Cost: evaluation.Cost, PeakLoad: evaluation.PeakLoad}
+}
+
+// strandedOf returns a flow's VNFs that have no live server, with kinds that keep them from their peers if it is spread.
+func (p *Plan) strandedOf(flow placement.Flow, assignment []int) (stranded []int, kinds []placement.Kind) {
+	var peers []int
+	for vnf := flow.First; vnf < flow.First+flow.Length; vnf++ {
+		if server := assignment[vnf]; server == placement.Unplaced || p.servers[server].Lost {
+			stranded, kinds = append(stranded, vnf), append(kinds, p.problem.Kinds[p.problem.VNFs[vnf]])
+		} else if flow.Spread {
+			peers = append(peers, server)
+		}
+	}
+	if len(stranded) == 0 {
+		return nil, nil
+	}
+	chain := placement.Problem{Servers: p.problem.Servers, Kinds: kinds}
+	return stranded, chain.Without(peers).Kinds
+}

@@ -1,0 +1,97 @@
+package plan
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"mvdp/controller/spec"
+)
+
+// IdentifyByAddress guesses, without asking any agent, which known server each of a file's servers is.
+func (s *State) IdentifyByAddress(d *spec.Deployment) map[string]string {
+	if len(s.Servers) == 0 {
+		return nil
+	}
+	byAddress, claimed := map[string]string{}, map[string]bool{}
+	for name, server := range s.Servers {
+		if server.Agent != "" {
+			byAddress[server.Agent] = name
+		}
+	}
+	identities := map[string]string{}
+	for _, server := range d.Servers {
+		if known, found := byAddress[server.Agent]; found {
+			identities[server.Name], claimed[known] = known, true
+		}
+	}
+	for _, server := range d.Servers {
+		if _, found := identities[server.Name]; !found && s.Servers[server.Name] != nil && !claimed[server.Name] {
+			identities[server.Name] = server.Name
+		}
+	}
+	return identities
+}
+
+// Reidentify returns the update after which every known host has the name and
+// the address that the file gives it. Identities maps the file's servers to the
+// known ones that they are. A known host whose name the file gives to another
+// steps aside, so that its VNFs move from it as from any server that leaves.
+func (s *State) Reidentify(d *spec.Deployment, identities map[string]string) Update {
+	names, addresses := map[string]string{}, map[string]string{}
+	for _, server := range d.Servers {
+		if known, found := identities[server.Name]; found {
+			names[known], addresses[known] = server.Name, server.Agent
+		}
+	}
+	for _, server := range d.Servers {
+		if _, stays := names[server.Name]; !stays && s.Servers[server.Name] != nil {
+			names[server.Name] = fmt.Sprintf("%s (%s)", server.Name, s.Servers[server.Name].Agent)
+		}
+	}
+	u := Update{Servers: map[string]*Server{}, Flows: map[string]*Flow{}}
+	rename := func(name string) string { return cmp.Or(names[name], name) }
+	for old, name := range names {
+		server := *s.Servers[old]
+		server.Name, server.Agent = name, cmp.Or(addresses[old], server.Agent)
+		if name == old && server.Agent == s.Servers[old].Agent {
+			continue
+		}
+		u.Servers[name] = &server
+		if _, taken := u.Servers[old]; !taken {
+			u.Servers[old] = nil
+		}
+		for flow := range s.involved[old] {
+			u.Flows[flow] = s.Flows[flow].renamed(rename)
+		}
+	}
+	return u
+}
+
+func (f *Flow) renamed(rename func(string) string) *Flow {
+	changed := &Flow{Live: f.Live.renamed(rename)}
+	for _, pending := range f.Pending {
+		changed.Pending = append(changed.Pending, Pending{Wave: pending.Wave, Chain: pending.Chain.renamed(rename)})
+	}
+	return changed
+}
+
+func (c *Chain) renamed(rename func(string) string) *Chain {
+	if c == nil {
+		return nil
+	}
+	all := func(names []string) []string {
+		names = slices.Clone(names)
+		for i, name := range names {
+			names[i] = rename(name)
+		}
+		return names
+	}
+	changed := *c
+	changed.Ingress, changed.Flow.Ingress, changed.Flow.Egress.Server = all(c.Ingress), all(c.Flow.Ingress), rename(c.Flow.Egress.Server)
+	changed.VNFs = slices.Clone(c.VNFs)
+	for i := range changed.VNFs {
+		changed.VNFs[i].Server = rename(changed.VNFs[i].Server)
+	}
+	return &changed
+}

@@ -1,0 +1,116 @@
+// Package render prints a controller's answers for people. Whatever came from a user or an agent is made printable.
+package render
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mvdp/controller/internal/service"
+	"mvdp/controller/spec"
+	"mvdp/internal/cli"
+)
+
+// page writes paragraphs with a blank line between them, and keeps the first error.
+type page struct {
+	out     io.Writer
+	err     error
+	started bool
+}
+
+func (p *page) paragraph(write func() error) {
+	if p.err == nil && p.started {
+		_, p.err = fmt.Fprintln(p.out)
+	}
+	if p.err == nil {
+		p.err, p.started = write(), true
+	}
+}
+
+func (p *page) table(table *cli.Table) {
+	p.paragraph(func() error { return table.Write(p.out) })
+}
+
+func (p *page) lines(lines ...string) {
+	if len(lines) == 0 {
+		return
+	}
+	p.paragraph(func() error {
+		var text strings.Builder
+		for _, line := range lines {
+			text.WriteString(cli.Printable(strings.ReplaceAll(line, "\t", "    ")) + "\n")
+		}
+		_, err := io.WriteString(p.out, text.String())
+		return err
+	})
+}
+
+func vnfName(vnf service.VNF) string { return vnf.Flow + "/" + strconv.Itoa(vnf.Position) }
+
+func cost(value float64) string {
+	return strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(value, 'f', 4, 64), "0"), ".")
+}
+
+// positive leaves a cell empty for 0.
+func positive(number int) string {
+	if number == 0 {
+		return ""
+	}
+	return strconv.Itoa(number)
+}
+
+func count(number int, noun string) string {
+	if number != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(number, " ", noun)
+}
+
+// resourcesOf returns the resources that any of some servers offers.
+func resourcesOf(loads []service.ServerLoad) []string {
+	offered := spec.Amounts{}
+	for _, load := range loads {
+		maps.Copy(offered, load.Capacity)
+	}
+	return slices.Sorted(maps.Keys(offered))
+}
+
+func resourceHeadings(resources []string) []string {
+	headings := make([]string, len(resources))
+	for i, resource := range resources {
+		headings[i] = ">" + cli.Printable(strings.ToUpper(resource))
+	}
+	return headings
+}
+
+func loadCells(load service.ServerLoad, resources []string) []any {
+	cells := make([]any, len(resources))
+	for i, resource := range resources {
+		cells[i] = share(resource, load.Used, load.Capacity)
+	}
+	return cells
+}
+
+func share(resource string, used, capacity spec.Amounts) string {
+	if capacity[resource] == 0 {
+		return ""
+	}
+	return spec.FormatAmount(resource, used[resource]) + "/" + spec.FormatAmount(resource, capacity[resource])
+}
+
+var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+
+// shellLine joins words so that a POSIX shell reads them back as they are.
+func shellLine(words []string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		if quoted[i] = word; !plainWord.MatchString(word) {
+			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(quoted, " ")
+}

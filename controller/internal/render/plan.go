@@ -1,0 +1,153 @@
+package render
+
+import (
+	"fmt"
+	"io"
+	"slices"
+
+	"mvdp/controller/internal/service"
+	"mvdp/internal/cli"
+)
+
+// Plan prints a whole plan.
+func Plan(out io.Writer, plan *service.Plan) error {
+	p := &page{out: out}
+	p.vnfs(slices.Concat(plan.VNFs, plan.Stopped))
+	p.servers(plan.Servers)
+	p.commands(plan)
+	p.measured(plan.Measured)
+	p.explanation(plan.Explanation)
+	p.lines(append(costLines(plan), intent(plan))...)
+	return p.err
+}
+
+// Changes prints only what a plan would change.
+func Changes(out io.Writer, plan *service.Plan) error {
+	p := &page{out: out}
+	p.vnfs(changed(plan))
+	p.measured(plan.Measured)
+	p.lines(append(costLines(plan), intent(plan))...)
+	return p.err
+}
+
+// Applied prints what an apply has changed, and what the servers now hold.
+func Applied(out io.Writer, plan *service.Plan) error {
+	p := &page{out: out}
+	p.vnfs(changed(plan))
+	p.servers(plan.Servers)
+	p.measured(plan.Measured)
+	p.lines(append(costLines(plan), Outcome(plan))...)
+	return p.err
+}
+
+// Moved prints the moves that were made.
+func Moved(out io.Writer, plan *service.Plan) error {
+	p := &page{out: out}
+	p.vnfs(changed(plan))
+	p.lines(append(costLines(plan), Outcome(plan))...)
+	return p.err
+}
+
+// Destroyed prints how much was stopped.
+func Destroyed(out io.Writer, plan *service.Plan) error {
+	_, err := fmt.Fprintf(out, "Stopped %s.\n", count(plan.Changes.Stop, "VNF"))
+	return err
+}
+
+// Outcome says in a line what was done.
+func Outcome(plan *service.Plan) string {
+	if !plan.Changes.Any() {
+		return "Done: no VNF had to change."
+	}
+	return fmt.Sprintf("Done: %s%s.", plan.Changes, inWaves(plan))
+}
+
+func intent(plan *service.Plan) string {
+	if !plan.Changes.Any() {
+		return "Plan: no VNF changes."
+	}
+	return fmt.Sprintf("Plan: %s%s.", plan.Changes, inWaves(plan))
+}
+
+func inWaves(plan *service.Plan) string {
+	if plan.Changes.Waves < 2 {
+		return ""
+	}
+	return fmt.Sprintf(", in %d waves", plan.Changes.Waves)
+}
+
+func changed(plan *service.Plan) []service.PlannedVNF {
+	return slices.DeleteFunc(slices.Concat(plan.VNFs, plan.Stopped), func(vnf service.PlannedVNF) bool { return vnf.Change == service.Keep })
+}
+
+func costLines(plan *service.Plan) []string {
+	quality := ""
+	switch {
+	case plan.Optimal:
+		quality = " (proved optimal)"
+	case plan.LowerBound > 0 && plan.Cost >= plan.LowerBound:
+		quality = fmt.Sprintf(" (gap %.2f%%)", 100*(plan.Cost/plan.LowerBound-1))
+	}
+	lines := []string{fmt.Sprintf("Cost %s, lower bound %s%s. Peak load %.1f%%.", cost(plan.Cost), cost(plan.LowerBound), quality, 100*plan.PeakLoad)}
+	switch saving := plan.PreviousCost - plan.Cost; {
+	case plan.PreviousCost == 0 || cost(plan.PreviousCost) == cost(plan.Cost):
+	case saving > 0:
+		lines = append(lines, fmt.Sprintf("That is a saving of %s (%.1f%%) on %s.", cost(saving), 100*saving/plan.PreviousCost, cost(plan.PreviousCost)))
+	default:
+		lines = append(lines, fmt.Sprintf("That is %s more than %s.", cost(-saving), cost(plan.PreviousCost)))
+	}
+	if plan.StayingCost > 0 {
+		lines = append(lines, fmt.Sprintf("Staying put costs %s: placed afresh, it would cost %s. See `controller rebalance`.", cost(plan.StayingCost), cost(plan.Cost-plan.StayingCost)))
+	}
+	if plan.Repaired > 0 {
+		lines = append(lines, fmt.Sprintf("The repair after rounding moved %s.", count(plan.Repaired, "VNF")))
+	}
+	if plan.Interrupted {
+		lines = append(lines, "The search was interrupted, and this is the best that it had found.")
+	}
+	return lines
+}
+
+func (p *page) vnfs(vnfs []service.PlannedVNF) {
+	if len(vnfs) == 0 {
+		return
+	}
+	table := cli.NewTable("VNF", "FUNCTION", "SERVER", ">CORELIST", ">SERVICE_ID", "CHANGE")
+	for _, vnf := range vnfs {
+		change := string(vnf.Change)
+		if vnf.From != "" {
+			change += " from " + vnf.From
+		}
+		if vnf.Break {
+			change += ", with a break"
+		}
+		if vnf.Reason != "" {
+			change += ": " + vnf.Reason
+		}
+		table.Row(vnfName(vnf.VNF), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID), change)
+	}
+	p.table(table)
+}
+
+func (p *page) servers(loads []service.ServerLoad) {
+	resources := resourcesOf(loads)
+	table := cli.NewTable(append([]string{"SERVER", ">VNFS"}, resourceHeadings(resources)...)...)
+	for _, load := range loads {
+		table.Row(append([]any{load.Name, load.VNFs}, loadCells(load, resources)...)...)
+	}
+	p.table(table)
+}
+
+func (p *page) commands(plan *service.Plan) {
+	byServer := map[string][]string{}
+	for _, vnf := range plan.VNFs {
+		if len(vnf.Command) > 0 {
+			byServer[vnf.Server] = append(byServer[vnf.Server], shellLine(vnf.Command)+"  # "+vnfName(vnf.VNF))
+		}
+	}
+	for _, server := range plan.Servers {
+		if lines := byServer[server.Name]; len(lines) > 0 {
+			p.lines(append([]string{"# on " + server.Name}, lines...)...)
+		}
+	}
+}

@@ -1,0 +1,153 @@
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/service"
+	"mvdp/internal/cli"
+)
+
+const nothingDeployed = "Nothing is deployed."
+
+// Status prints the servers, the flows, the VNFs, and then whatever is wrong.
+func Status(out io.Writer, status *service.Status) error {
+	p := &page{out: out}
+	if len(status.Servers) == 0 {
+		p.lines(nothingDeployed)
+		return p.err
+	}
+	p.serverStatuses(status.Servers)
+	if len(status.VNFs) > 0 {
+		p.flows(status.Flows)
+		p.vnfStatuses(status.VNFs)
+	}
+	p.lines(troubles(status)...)
+	running := 0
+	for _, vnf := range status.VNFs {
+		if vnf.State == api.Running {
+			running++
+		}
+	}
+	summary := fmt.Sprintf("%d of %s running. Cost %s", running, count(len(status.VNFs), "VNF"), cost(status.Cost))
+	if status.LowerBound > 0 {
+		summary += ", lower bound " + cost(status.LowerBound)
+	}
+	p.lines(summary + ".")
+	return p.err
+}
+
+func (p *page) serverStatuses(servers []service.ServerStatus) {
+	loads := make([]service.ServerLoad, len(servers))
+	for i, server := range servers {
+		loads[i] = server.ServerLoad
+	}
+	resources := resourcesOf(loads)
+	table := cli.NewTable(slices.Concat([]string{"SERVER", "STATE", ">VNFS"}, resourceHeadings(resources), []string{"PLATFORM", "AGENT", ">PID", "DATA ADDRESS"})...)
+	for _, s := range servers {
+		platform := s.Platform
+		if s.FoldedOnto > 0 {
+			platform += ", folded onto " + count(s.FoldedOnto, "CPU")
+		}
+		table.Row(slices.Concat([]any{s.Name, s.State, s.VNFs}, loadCells(s.ServerLoad, resources), []any{platform, s.Agent, positive(s.AgentPID), s.DataAddress})...)
+	}
+	p.table(table)
+}
+
+func (p *page) flows(flows []service.Flow) {
+	table := cli.NewTable("FLOW", "FROM", "MATCH", "INGRESS", ">PATH", "EGRESS")
+	for _, flow := range flows {
+		origin, egress := "file", []string{flow.Egress.Server, flow.Egress.MAC}
+		if flow.Online {
+			origin = "flow add"
+		}
+		if flow.Egress.Address.IsValid() {
+			egress = append(egress, flow.Egress.Address.String())
+		}
+		if flow.Egress.Port > 0 {
+			egress = append(egress, fmt.Sprint("port ", flow.Egress.Port))
+		}
+		egress = slices.DeleteFunc(egress, func(part string) bool { return part == "" })
+		table.Row(flow.Name, origin, flow.Match, strings.Join(flow.Ingress, ", "), flow.Path, strings.Join(egress, ", "))
+	}
+	p.table(table)
+}
+
+func (p *page) vnfStatuses(vnfs []service.VNFStatus) {
+	table := cli.NewTable("VNF", "FUNCTION", "SERVER", ">CORELIST", ">SERVICE_ID", ">PID", "STATE", ">RESTARTS")
+	for _, vnf := range vnfs {
+		table.Row(vnfName(vnf.VNF), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID), positive(vnf.PID), vnf.State, vnf.Restarts)
+	}
+	p.table(table)
+}
+
+func troubles(status *service.Status) []string {
+	var lines []string
+	explain := func(name string, state api.State, reason string, lastLines []string) {
+		lines = append(lines, fmt.Sprintf("%s: %s", name, cmp.Or(reason, string(state))))
+		for _, line := range lastLines {
+			lines = append(lines, "    | "+line)
+		}
+	}
+	for _, server := range status.Servers {
+		if server.Reason != "" {
+			explain(server.Name, "", server.Reason, nil)
+		}
+		for _, daemon := range server.Daemons {
+			if daemon.State != api.Running {
+				explain(daemon.Name+" on "+server.Name, daemon.State, daemon.Reason, daemon.LastLines)
+			}
+		}
+	}
+	for _, vnf := range status.VNFs {
+		name := vnfName(vnf.VNF) + " on " + vnf.Server
+		if vnf.State != api.Running && vnf.Reason != "" {
+			explain(name, vnf.State, vnf.Reason, vnf.LastLines)
+		}
+		if vnf.Repins > 0 {
+			explain(name, "", fmt.Sprintf("something changed its affinity, and it was pinned again %s", count(vnf.Repins, "time")), nil)
+		}
+	}
+	if status.Changing != "" {
+		lines = append(lines, fmt.Sprintf("A change is under way (%s). If its command has ended, run that again.", status.Changing))
+	}
+	return lines
+}
+
+// Logs prints a VNF's output.
+func Logs(out io.Writer, logs *service.Logs) error {
+	p := &page{out: out}
+	p.lines(logs.Lines...)
+	return p.err
+}
+
+// FlowAdded prints where an arrival was placed.
+func FlowAdded(out io.Writer, flow *service.FlowChange) error {
+	p := &page{out: out}
+	table := cli.NewTable("VNF", "FUNCTION", "SERVER", ">CORELIST", ">SERVICE_ID")
+	for _, vnf := range flow.VNFs {
+		table.Row(vnfName(vnf), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID))
+	}
+	p.table(table)
+	outcome := "Added flow %s, at a cost of %s."
+	if !flow.Changed {
+		outcome = "Flow %s was there already, at a cost of %s."
+	}
+	p.lines(fmt.Sprintf(outcome, flow.Name, cost(flow.Cost)), fmt.Sprintf("Its packets (%s) enter at %s.", flow.Match, strings.Join(flow.Ingress, ", ")))
+	return p.err
+}
+
+// FlowRemoved prints what a departure has freed.
+func FlowRemoved(out io.Writer, flow *service.FlowChange) error {
+	p := &page{out: out}
+	lines := []string{fmt.Sprintf("Removed flow %s: %s, at a cost of %s.", flow.Name, count(len(flow.VNFs), "VNF"), cost(flow.Cost))}
+	if !flow.Online {
+		lines = append(lines, "It came from the deployment file, and returns with the next apply unless it is removed there too.")
+	}
+	p.lines(lines...)
+	return p.err
+}
