@@ -13,8 +13,9 @@ import (
 // The codes that the API adds to those of a service.Error.
 const (
 	codeForbidden = "forbidden"
-	// codeNotLeader promises that sending the request again, here or elsewhere, is right.
+	// After these two the request is to be sent again. A controller that was deposed may have carried it out.
 	codeNotLeader = "not-leader"
+	codeDeposed   = "deposed"
 )
 
 // answerTimeout ends the answer to a client that has stopped reading.
@@ -26,6 +27,7 @@ var statusOfCode = map[string]int{
 	service.CodeNotFound: http.StatusNotFound,
 	service.CodeConflict: http.StatusConflict,
 	service.CodeNoFit:    http.StatusUnprocessableEntity,
+	codeDeposed:          http.StatusServiceUnavailable,
 	codeNotLeader:        http.StatusServiceUnavailable,
 }
 

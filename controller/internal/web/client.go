@@ -122,18 +122,26 @@ type miss struct {
 	referral string
 	// absent means that nothing accepted the connection.
 	absent bool
+	// cutOff means that the request may have been carried out.
+	cutOff bool
 }
+
+var errRepeated = errors.New("an earlier attempt was cut off, and may have taken effect")
 
 // deliver gives up at once if none of the controllers is there. Otherwise it waits out an election.
 func (c *Client) deliver(ctx context.Context, outgoing message) ([]byte, error) {
 	server, absent, anyThere := *c.leader.Load(), map[string]bool{}, false
 	var deadline time.Time
+	var doubt error
 	for attempt := 0; ; attempt++ {
 		answer, err := c.attempt(ctx, server, outgoing)
 		var missed miss
 		if !errors.As(err, &missed) {
 			c.leader.Store(&server)
-			return answer, err
+			return answer, withDoubt(err, doubt)
+		}
+		if missed.cutOff && outgoing.key != "" {
+			doubt = errRepeated
 		}
 		if attempt == 0 {
 			deadline = time.Now().Add(electionWait)
@@ -141,13 +149,20 @@ func (c *Client) deliver(ctx context.Context, outgoing message) ([]byte, error) 
 		absent[server], anyThere = missed.absent, anyThere || !missed.absent
 		untried := slices.ContainsFunc(c.servers, func(other string) bool { return !absent[other] })
 		if !anyThere && !untried || time.Now().After(deadline) || ctx.Err() != nil {
-			return nil, missed.error
+			return nil, withDoubt(missed.error, doubt)
 		}
 		if attempt >= len(c.servers) {
 			time.Sleep(retryPause)
 		}
 		server = cmp.Or(missed.referral, c.servers[(slices.Index(c.servers, server)+1)%len(c.servers)])
 	}
+}
+
+func withDoubt(err, doubt error) error {
+	if err == nil {
+		return nil
+	}
+	return errors.Join(err, doubt)
 }
 
 func (c *Client) attempt(ctx context.Context, server string, outgoing message) ([]byte, error) {
@@ -177,10 +192,10 @@ func (c *Client) attempt(ctx context.Context, server string, outgoing message) (
 	if json.Unmarshal(body, &refused) != nil || refused.Code == "" {
 		return nil, fmt.Errorf("%s did not answer as a controller does: %s: %.200q", server, response.Status, body)
 	}
-	if refused.Code != codeNotLeader {
+	if refused.Code != codeNotLeader && refused.Code != codeDeposed {
 		return nil, &refused
 	}
-	missed := miss{error: &refused}
+	missed := miss{error: &refused, cutOff: refused.Code == codeDeposed}
 	if leader, err := response.Location(); err == nil {
 		missed.referral = "https://" + leader.Host
 	}
@@ -197,6 +212,6 @@ func unreached(server string, cause error) error {
 	case mtls.IsRefusal(cause):
 		return err
 	default:
-		return miss{error: err}
+		return miss{error: err, cutOff: true}
 	}
 }

@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"errors"
 
 	"mvdp/controller/internal/overview"
 	"mvdp/controller/internal/service"
@@ -52,9 +53,13 @@ func (c *Client) AddFlow(ctx context.Context, request service.AddFlowRequest) (*
 	return addFlowRoute.send(ctx, c, request)
 }
 
-// RemoveFlow implements service.Service.
+// RemoveFlow implements service.Service. A flow that is gone after an attempt that was cut off counts as removed.
 func (c *Client) RemoveFlow(ctx context.Context, request service.RemoveFlowRequest) (*service.FlowChange, error) {
-	return removeRoute.send(ctx, c, request)
+	removed, err := removeRoute.send(ctx, c, request)
+	if errors.Is(err, errRepeated) && service.AsError(err).Code == service.CodeNotFound {
+		return &service.FlowChange{Flow: service.Flow{Name: request.Name}}, nil
+	}
+	return removed, err
 }
 
 // Drain implements service.Service.

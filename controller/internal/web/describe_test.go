@@ -22,7 +22,7 @@ const introduction = `Every request needs a client certificate from 'controller 
 
 A deployment or a flow is the request's body, written as in a deployment file, of at most 16 MiB. Options are query parameters, and an unknown one is refused.
 
-A follower answers 307 with the leader's address, or 503 during an election; the error's code is then not-leader, and the request should be sent again.`
+A follower answers 307 with the leader's address, or 503 during an election; the error's code is then not-leader, and the request should be sent again. So should one whose leader was deposed while it ran.`
 
 type describer struct {
 	schemas object
@@ -50,7 +50,7 @@ func describe() object {
 			"securitySchemes": object{"certificate": object{"type": "mutualTLS"}},
 			"responses": object{"Error": object{
 				"description": "A refusal or a failure. Its code is invalid (400, 405, 408, 413), forbidden (403), not-found (404), " +
-					"conflict (409), no-fit (422), failed (500, 503) or not-leader (307, 503).",
+					"conflict (409), no-fit (422), failed (500, 503), not-leader (307, 503) or deposed (503).",
 				"content": object{"application/json": object{"schema": d.schema(reflect.TypeFor[service.Error]())}},
 			}},
 		},

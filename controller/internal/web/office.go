@@ -77,7 +77,7 @@ func (o *office) run(ctx context.Context, work call) ([]byte, error) {
 	case err == nil:
 		return encode(answer)
 	case o.ctx.Err() != nil || errors.Is(err, store.ErrNotLeader):
-		return nil, service.Errorf(codeNotLeader, "the controller stopped leading during the request: %v", err)
+		return nil, service.Errorf(codeDeposed, "the controller stopped leading during the request: %v", err)
 	default:
 		return nil, err
 	}

@@ -171,7 +171,9 @@ func TestOldReceiptsLeaveTheStore(t *testing.T) {
 
 func TestClientFollowsAChangeOfLeader(t *testing.T) {
 	s, begun := newSite(t), make(chan struct{})
-	former, next, successor := s.serve(0), s.serve(0), &echo{}
+	former, next := s.serve(0), s.serve(0)
+	// The former leader had stored the removal.
+	successor := &echo{during: func(context.Context) error { return service.Errorf(service.CodeNotFound, "no such flow") }}
 	resign := s.lead(former, &echo{during: func(ctx context.Context) error {
 		close(begun)
 		<-ctx.Done()
@@ -179,7 +181,7 @@ func TestClientFollowsAChangeOfLeader(t *testing.T) {
 	}})
 	var asking sync.WaitGroup
 	asking.Go(func() {
-		if _, err := s.client(mtls.Operator, former.url).Destroy(t.Context(), service.DestroyRequest{}); err != nil {
+		if _, err := s.client(mtls.Operator, former.url).RemoveFlow(t.Context(), service.RemoveFlowRequest{Name: "web"}); err != nil {
 			t.Error(err)
 		}
 	})
