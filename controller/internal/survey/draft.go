@@ -1,0 +1,106 @@
+package survey
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"net"
+	"regexp"
+	"slices"
+	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/spec"
+)
+
+const heading = `# The capacities are what each agent can give to NFs. The rest is a start:
+# give the servers their prices, the functions their demands, and list your flows.
+`
+
+// StartingFile returns a valid deployment file for the hosts.
+func StartingFile(hosts []Host) ([]byte, error) {
+	var deployment spec.Deployment
+	for i, name := range names(hosts) {
+		inventory := hosts[i].Inventory
+		deployment.Servers = append(deployment.Servers, spec.Server{
+			Name: name, Agent: hosts[i].Agent, Type: cmp.Or(typeName(inventory.CPUModel), name), Price: 1, Capacity: capacity(inventory),
+		})
+	}
+	// Where no host has a core to dedicate, a function that demanded one could run nowhere.
+	var demand spec.Amounts
+	if slices.ContainsFunc(deployment.Servers, func(server spec.Server) bool { return server.Capacity[spec.Cores] >= 1 }) {
+		demand = spec.Amounts{spec.Cores: 1}
+	}
+	for _, name := range commonFunctions(hosts) {
+		deployment.Functions = append(deployment.Functions, spec.Function{Name: name, Run: name, Profile: spec.Profile{Needs: spec.Needs{Demand: demand}}})
+	}
+	if len(deployment.Functions) > 0 {
+		deployment.Flows = []spec.Flow{{Name: "first", Chain: []spec.Step{{Function: deployment.Functions[0].Name}}}}
+	}
+	if err := deployment.Validate(); err != nil {
+		return nil, err
+	}
+	file := bytes.NewBufferString(heading)
+	err := spec.Write(file, &deployment)
+	return file.Bytes(), err
+}
+
+// capacity rounds memory down to whole MiB, so that the file shows a figure that people can read.
+func capacity(inventory api.Inventory) spec.Amounts {
+	const mebibyte = 1 << 20
+	amounts := plan.Capacity(inventory)
+	if bytes, offered := amounts[spec.Memory]; offered {
+		amounts[spec.Memory] = float64(uint64(bytes) / mebibyte * mebibyte)
+	}
+	return amounts
+}
+
+// names gives each unnamed host the first label of its DNS name, or else its own host name, numbered if need be.
+func names(hosts []Host) []string {
+	taken := map[string]bool{}
+	for _, host := range hosts {
+		taken[host.Name] = true
+	}
+	all := make([]string, len(hosts))
+	for i, host := range hosts {
+		if all[i] = host.Name; host.Name != "" {
+			continue
+		}
+		known, _, _ := net.SplitHostPort(host.Agent)
+		if net.ParseIP(known) != nil || known == "localhost" {
+			known = host.Inventory.Hostname
+		}
+		label, _, _ := strings.Cut(known, ".")
+		label = cmp.Or(label, "server")
+		all[i] = label
+		for number := 2; taken[all[i]]; number++ {
+			all[i] = fmt.Sprintf("%s-%d", label, number)
+		}
+		taken[all[i]] = true
+	}
+	return all
+}
+
+var (
+	modelNoise  = regexp.MustCompile(`\((r|tm)\)|\b(intel|amd|cpu|processor|\d+-core)\b|@.*`)
+	modelPieces = regexp.MustCompile(`[a-z0-9]+`)
+)
+
+// typeName shortens a CPU's model, so that like servers share what is measured on any of them.
+func typeName(model string) string {
+	return strings.Join(modelPieces.FindAllString(modelNoise.ReplaceAllString(strings.ToLower(model), " "), -1), "-")
+}
+
+func commonFunctions(hosts []Host) []string {
+	var common []string
+	offered := map[string]int{}
+	for _, host := range hosts {
+		for _, entry := range host.Inventory.Platform.Catalogue {
+			if offered[entry.Name]++; offered[entry.Name] == len(hosts) {
+				common = append(common, entry.Name)
+			}
+		}
+	}
+	return common
+}

@@ -1,0 +1,60 @@
+package survey_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"mvdp/agent/agenttest"
+	"mvdp/agent/api"
+	"mvdp/controller/internal/survey"
+	"mvdp/controller/spec"
+	"mvdp/internal/cli"
+)
+
+func TestStartingFileHasWhatTheAgentsHave(t *testing.T) {
+	alike := func(inventory *api.Inventory) {
+		inventory.Hostname, inventory.CPUModel = "node.lab.example", "Intel(R) Xeon(R) CPU E5-2630 v3 @ 2.40GHz"
+	}
+	addresses := []string{
+		agenttest.Start(t, agenttest.Options{CPUs: 16, Inventory: alike}).Address(),
+		agenttest.Start(t, agenttest.Options{CPUs: 24, Inventory: alike, Functions: []string{"monitor", "rare"}}).Address(),
+		agenttest.Start(t, agenttest.Options{CPUs: 6, Inventory: alike}).Address(),
+	}
+	hosts, err := survey.Ask(t.Context(), []string{addresses[0], addresses[1], "no: a=b #c=" + addresses[2]}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	file, err := survey.StartingFile(hosts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	deployment, err := spec.Parse("deployment.yaml", file)
+	if err != nil {
+		t.Fatalf("%v in\n%s", err, file)
+	}
+	var got []any
+	for _, server := range deployment.Servers {
+		got = append(got, server.Name, server.Agent, server.Capacity[spec.Cores])
+	}
+	want := []any{"node", addresses[0], 12.0, "node-2", addresses[1], 20.0, "no: a=b #c", addresses[2], 2.0}
+	if diff := cmp.Diff(want, got); diff != "" || deployment.Servers[0].Type != "xeon-e5-2630-v3" ||
+		len(deployment.Functions) != 1 || deployment.Functions[0].Name != "monitor" {
+		t.Errorf("%s in\n%s", diff, file)
+	}
+}
+
+func TestEveryFaultIsNamed(t *testing.T) {
+	first, second := agenttest.Start(t, agenttest.Options{}), agenttest.Start(t, agenttest.Options{})
+	first.Kill()
+	second.Kill()
+	_, err := survey.Ask(t.Context(), []string{first.Address(), second.Address()}, nil)
+	if cli.Status(err) != cli.ExitFailed || !strings.Contains(err.Error(), first.Address()) || !strings.Contains(err.Error(), second.Address()) {
+		t.Errorf("with both away: %v", err)
+	}
+	_, err = survey.Ask(t.Context(), []string{"a=" + first.Address(), first.Address(), "a=" + second.Address(), "http://127.0.0.1", "b="}, nil)
+	if cli.Status(err) != cli.ExitBadInput || strings.Count(err.Error(), "\n") != 3 {
+		t.Errorf("with four slips: %v", err)
+	}
+}
