@@ -46,6 +46,7 @@ func newRootCommand() *cobra.Command {
 var subcommands = []func() *cobra.Command{
 	// One line each, in alphabetical order.
 	newDownCommand,
+	newPktgenCommand,
 	newSimulateCommand,
 	newSweepCommand,
 	newTable2Command,

@@ -2,7 +2,8 @@ package table2
 
 import (
 	"context"
-	"errors"
+
+	"mvdp/testbed/internal/pktgen"
 )
 
 // Pktgen is the Source that runs Pktgen-DPDK.
@@ -16,6 +17,17 @@ type Pktgen struct {
 func (p Pktgen) Describe() string { return "Pktgen, with 100% at its link's rate" }
 
 // Send implements Source.
-func (p Pktgen) Send(context.Context, Job, func(int) error) ([]Sent, error) {
-	return nil, errors.New("this build cannot drive Pktgen")
+func (p Pktgen) Send(ctx context.Context, job Job, read func(rate int) error) ([]Sent, error) {
+	flows, err := job.Status.TrafficFor(job.Deployment)
+	if err != nil {
+		return nil, err
+	}
+	experiment := pktgen.Experiment{Flows: flows, Rates: Rates, Duration: job.Duration, Port: p.Port, ReceivePort: p.ReceivePort}
+	counters, err := experiment.Run(ctx, p.Command, read)
+	var sent []Sent
+	for _, c := range counters {
+		// Its port also counts what the switch sends of its own.
+		sent = append(sent, Sent{Sent: c.Sent, Delivered: min(c.Received, c.Sent), PPS: c.PPS()})
+	}
+	return sent, err
 }

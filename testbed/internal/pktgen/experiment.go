@@ -1,0 +1,143 @@
+// Package pktgen sends a deployment's flows with Pktgen-DPDK: it writes the Lua
+// script and the pcap, runs Pktgen, and reads the counters that the script prints.
+package pktgen
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"slices"
+	"time"
+
+	"mvdp/internal/steering"
+	"mvdp/testbed/internal/traffic"
+)
+
+const (
+	// slots is the length of Pktgen's sequence. It cuts a longer one without a word.
+	slots = 16
+	// maxPort is the last of DPDK's ports.
+	maxPort = 31
+
+	// shareTolerance is how far a flow's part of the packets may be from its part of the rate.
+	shareTolerance = 0.01
+	// maxRepeats bounds how many packets of one flow a round holds.
+	maxRepeats = 1000
+)
+
+// DefaultSource is the sender's MAC, to which the packets return. Pktgen takes them in promiscuous mode.
+var DefaultSource = net.HardwareAddr{0x02, 0, 0, 0, 0xfe, 0xfe}
+
+// Experiment is what Pktgen is to send.
+type Experiment struct {
+	// Flows have MACs for their ingress addresses.
+	Flows []traffic.Flow
+	// Source is DefaultSource if nil.
+	Source net.HardwareAddr
+	// Rates are percentages of the link, each sent for Duration.
+	Rates             []int
+	Duration          time.Duration
+	Port, ReceivePort int
+}
+
+// stream is one flow's packets to one of its ingress servers.
+type stream struct {
+	flow    string
+	packet  steering.Packet
+	ingress net.HardwareAddr
+	share   float64
+}
+
+func (e Experiment) source() net.HardwareAddr {
+	if e.Source == nil {
+		return DefaultSource
+	}
+	return e.Source
+}
+
+func (e Experiment) validate() error {
+	switch {
+	case len(e.Rates) == 0 || slices.Min(e.Rates) < 1 || slices.Max(e.Rates) > 100:
+		return fmt.Errorf("rates are percentages from 1 to 100, not %v", e.Rates)
+	case e.Duration < time.Second || e.Duration > 24*time.Hour:
+		return fmt.Errorf("each rate is sent for 1s to 24h, not %v", e.Duration)
+	case min(e.Port, e.ReceivePort) < 0 || max(e.Port, e.ReceivePort) > maxPort:
+		return fmt.Errorf("DPDK's ports run from 0 to %d", maxPort)
+	}
+	return nil
+}
+
+// round returns the packets that Pktgen sends over and over: each stream as often as its share asks, evenly spread.
+func (e Experiment) round() ([]stream, error) {
+	streams, err := e.streams()
+	if err != nil {
+		return nil, err
+	}
+	type turn struct {
+		stream
+		due float64
+	}
+	var turns []turn
+	for i, count := range repeats(streams) {
+		for k := range count {
+			turns = append(turns, turn{streams[i], (float64(k) + 0.5) / float64(count)})
+		}
+	}
+	slices.SortStableFunc(turns, func(a, b turn) int { return cmp.Compare(a.due, b.due) })
+	round := make([]stream, len(turns))
+	for i := range turns {
+		round[i] = turns[i].stream
+	}
+	return round, nil
+}
+
+func (e Experiment) streams() ([]stream, error) {
+	if len(e.Flows) == 0 {
+		return nil, errors.New("there is no flow to send")
+	}
+	var streams []stream
+	for i, share := range traffic.Shares(e.Flows) {
+		flow := e.Flows[i]
+		for _, address := range flow.Ingress {
+			mac, err := ParseMAC(address)
+			if err != nil {
+				return nil, fmt.Errorf("flow %q cannot enter an OpenNetVM server: %w", flow.Name, err)
+			}
+			streams = append(streams, stream{flow.Name, flow.Match.Sample(), mac, share / float64(len(flow.Ingress))})
+		}
+	}
+	return streams, nil
+}
+
+// ParseMAC reads an Ethernet address.
+func ParseMAC(text string) (net.HardwareAddr, error) {
+	mac, err := net.ParseMAC(text)
+	if err != nil || len(mac) != 6 {
+		return nil, fmt.Errorf("%q is not a MAC address, such as 02:00:00:00:00:01", text)
+	}
+	return mac, nil
+}
+
+// repeats returns the smallest counts that are in the proportion of the shares. A stream is never left out.
+func repeats(streams []stream) []int {
+	largest := slices.MaxFunc(streams, func(a, b stream) int { return cmp.Compare(a.share, b.share) }).share
+	counts := make([]int, len(streams))
+	for most, proportional := 1, false; most <= maxRepeats && !proportional; most++ {
+		proportional = true
+		for i, s := range streams {
+			exact := s.share / largest * float64(most)
+			counts[i] = max(1, int(math.Round(exact)))
+			proportional = proportional && math.Abs(float64(counts[i])-exact) <= shareTolerance*exact
+		}
+	}
+	return counts
+}
+
+// fitsSequence reports whether Pktgen can build a round by itself. Any other needs a pcap.
+func fitsSequence(round []stream) bool {
+	return len(round) <= slots && !slices.ContainsFunc(round, func(s stream) bool {
+		return s.packet.Protocol != steering.UDP && s.packet.Protocol != steering.TCP
+	})
+}
