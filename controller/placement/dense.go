@@ -1,6 +1,7 @@
 package placement
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -30,7 +31,9 @@ func improveDense(ctx context.Context, p *Problem, start []int, prices [][]float
 }
 
 func denseOptions(start []int, prices [][]float64, work table.Work, o Options) dense.Options {
-	if o.TimeLimit > 0 {
+	if scaled := float64(work) * cmp.Or(o.Effort, 1); o.TimeLimit == 0 && scaled < float64(table.Unlimited/2) {
+		work = table.Work(scaled)
+	} else {
 		work = table.Unlimited
 	}
 	if slices.Contains(start, Unplaced) {

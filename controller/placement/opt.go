@@ -14,10 +14,8 @@ const optWork table.Work = 20_000_000_000
 // solveOpt is branch and bound, from Auto's plan. A problem too large for that
 // gets Auto's plan and bound, and is optimal only if the two meet.
 func solveOpt(ctx context.Context, p *Problem, o Options) (*Result, error) {
-	auto := o
-	auto.Algorithm = Auto
 	if !denseEnough(p) {
-		return runAlgorithm(ctx, p, auto)
+		return solveAuto(ctx, p, o)
 	}
 	// The time limit does not cut the start short, so that even a tiny one gives a plan.
 	searching := ctx
@@ -26,15 +24,17 @@ func solveOpt(ctx context.Context, p *Problem, o Options) (*Result, error) {
 		searching, cancel = context.WithTimeout(ctx, o.TimeLimit)
 		defer cancel()
 	}
+	auto := o
 	auto.TimeLimit = 0
-	result, err := runAlgorithm(ctx, p, auto)
+	result, err := solveAuto(ctx, p, auto)
 	noFit := &NoFitError{VNF: -1, Flow: -1}
 	switch {
 	case errors.As(err, &noFit) && !noFit.Proved:
-		result = &Result{}
-		if result.LowerBound, result.Prices, err = LowerBound(ctx, p); err != nil {
+		r, err := relax(ctx, p, o.Workers)
+		if err != nil {
 			return nil, err
 		}
+		result = &Result{LowerBound: r.bound, Prices: r.serverPrices()}
 	case err != nil || result.Optimal || result.Interrupted:
 		return result, err
 	}
