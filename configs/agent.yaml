@@ -1,0 +1,36 @@
+# The agent's settings, installed as /etc/mvdp/agent.yaml. 'agent check' tries them.
+# A line that is commented out shows the default, or else an example.
+
+# embedded needs nothing else. onvm needs a built OpenNetVM tree.
+platform: embedded
+
+# Off loopback the agent speaks only mutual TLS, with the three files from
+# 'controller pki issue agent NAME --host HOST'. It picks up renewed ones by itself.
+listen: 127.0.0.1:7400
+# tls:
+#   ca: /etc/mvdp/tls/ca.pem
+#   cert: /etc/mvdp/tls/cert.pem
+#   key: /etc/mvdp/tls/key.pem
+
+# state: /var/lib/mvdp/agent
+
+# The CPUs of the platform and the system. By default the first physical core
+# on embedded, and the first four on onvm.
+# reserved_cpus: 0-3
+
+# sample_interval: 1s
+# sample_history: 10min
+# hang_after: 10s
+# nf_log_limit: 2MiB
+# log_level: info
+# log_format: auto
+
+# embedded:
+#   data_address: 192.0.2.1:4790
+
+# onvm:
+#   home: /opt/openNetVM
+#   ports: [0]
+#   catalogue:
+#     - name: firewall
+#       args: [-d, "{destination}", -f, /etc/mvdp/rules.json]
