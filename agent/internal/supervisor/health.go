@@ -131,7 +131,7 @@ func (w *world) exit(i *instance, how string, now time.Time) (failed bool) {
 		how = i.verdict.reason
 	case i.health.readyAt.IsZero() && i.adopted:
 		// The last agent may have been killed while it was starting or stopping this process.
-		i.slot.lastFailure = "ended while no agent watched it"
+		i.slot.lastFailure = unwatchedEnd
 		return false
 	case i.health.readyAt.IsZero():
 		how += " before it was ready"

@@ -71,7 +71,7 @@ func (s *Supervisor) takeHold(i *instance) error {
 	}
 	handle, err := s.config.Runner.Adopt(i.ID)
 	if errors.Is(err, process.ErrGone) {
-		s.logAbout(i).Warn("ended while no agent watched it")
+		s.logAbout(i).Warn(unwatchedEnd)
 		return nil
 	} else if err != nil {
 		return fmt.Errorf("adopting %s: %w", i, err)

@@ -15,6 +15,9 @@ import (
 // vnfRank puts every VNF after every daemon.
 const vnfRank = math.MaxInt32
 
+// unwatchedEnd is all that is known of a process that ended between two agents, or with a reboot.
+const unwatchedEnd = "ended while no agent watched it"
+
 // world is all that the supervisor knows. Its methods do no I/O and read no clock.
 type world struct {
 	timing Timing
@@ -182,6 +185,9 @@ func (w *world) link(now time.Time) {
 func (i *instance) fill(s *slot) {
 	s.current, s.starts = i, max(s.starts, i.Restarts+1)
 	i.slot, i.leaving = s, leaving{}
+	if i.adopted && i.handle == nil {
+		s.lastFailure = unwatchedEnd
+	}
 	if i.Unreadable != nil {
 		i.Unreadable = nil
 		i.VNF, i.Rank, i.cores = s.vnf, s.rank, s.cores
