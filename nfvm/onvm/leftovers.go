@@ -42,8 +42,12 @@ func (p *platform) removeLeftovers(manager int) error {
 	if _, anotherRuns := p.managerPID(); anotherRuns || p.settings.Attach {
 		return nil
 	}
+	mounts := hugeMounts(p.root)
+	if p.settings.HugepageDir != "" {
+		mounts = []hugeMount{{dir: p.settings.HugepageDir}}
+	}
 	var faults []error
-	for _, mount := range p.usableMounts() {
+	for _, mount := range mounts {
 		for _, file := range mount.staleFiles(p.root) {
 			if file.prefix == p.settings.FilePrefix {
 				faults = append(faults, removeFile(file.path))

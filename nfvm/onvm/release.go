@@ -49,7 +49,7 @@ func (p *platform) retire(ctx context.Context, service int) error {
 	})
 }
 
-// sendStop runs nf/release_main.c, which returns once the manager has acted.
+// sendStop runs nf/release_main.c, which returns once the message is in the manager's inbox.
 func (p *platform) sendStop(ctx context.Context, service int, managerGone func() bool) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()

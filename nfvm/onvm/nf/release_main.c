@@ -39,26 +39,18 @@ static void await_inbox(const struct manager *manager)
 	usleep(SETTLE_MICROSECONDS);
 }
 
-static bool holds_core(const volatile struct onvm_nf *nf, long service)
+/*
+ * Pausing it takes it out of service at once, so its successor need not wait for
+ * the manager's tick: the stop message is ahead of it in the inbox.
+ * Returns true if it had not become ready.
+ */
+static bool stop(const struct manager *manager, struct onvm_nf *nf)
 {
-	return nf->service_id == service && (nf->status == NF_STARTING || nf->status == NF_RUNNING || nf->status == NF_PAUSED);
-}
-
-static bool is_listed(const struct manager *manager, long service)
-{
-	for (int instance = 1; instance < MAX_NFS; instance++)
-		if (holds_core(&manager->nfs[instance], service))
-			return true;
-	return false;
-}
-
-static void send_stops(const struct manager *manager, long service)
-{
-	for (int instance = 1; instance < MAX_NFS; instance++) {
-		struct onvm_nf *nf = &manager->nfs[instance];
-		if (holds_core(nf, service) && !send_message(manager->messages, manager->inbox, MSG_NF_STOPPING, nf))
-			errx(EXIT_FAILURE, "the manager's inbox is full");
-	}
+	uint8_t status = __sync_val_compare_and_swap(&nf->status, NF_RUNNING, NF_PAUSED);
+	bool holds_core = status == NF_STARTING || status == NF_RUNNING || status == NF_PAUSED;
+	if (holds_core && !send_message(manager->messages, manager->inbox, MSG_NF_STOPPING, nf))
+		errx(EXIT_FAILURE, "the manager's inbox is full");
+	return status == NF_STARTING;
 }
 
 /*
@@ -103,10 +95,9 @@ int main(int argc, char **argv)
 	if (find_manager(&manager)) {
 		/* The dead NF may have left a request to start or to stop. */
 		await_inbox(&manager);
-		while (is_listed(&manager, service)) {
-			send_stops(&manager, service);
-			await_inbox(&manager);
-		}
+		for (int instance = 1; instance < MAX_NFS; instance++)
+			if (manager.nfs[instance].service_id == service && stop(&manager, &manager.nfs[instance]))
+				await_inbox(&manager); /* its queues are yet to be forgotten */
 		free_forgotten_queues(&manager, service);
 		weed_forms(&manager);
 	}

@@ -1,0 +1,221 @@
+package onvm_test
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"mvdp/internal/testenv"
+)
+
+// realLab is what `testbed up` reports, with the program that made it.
+type realLab struct {
+	Servers []struct {
+		DataAddress string `json:"data_address"`
+	}
+	Network struct{ ID string }
+
+	testbed, dir string
+}
+
+type flowCounts map[string]struct{ Sent, Delivered uint64 }
+
+// begin starts a command, and returns the function that waits for its output.
+func begin(t *testing.T, program string, args ...string) (finish func() string) {
+	t.Helper()
+	// Not the test's context, which ends before the cleaning up.
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
+	t.Cleanup(cancel)
+	var out, errOut bytes.Buffer
+	command := exec.CommandContext(ctx, program, args...)
+	command.Stdout, command.Stderr = &out, &errOut
+	if err := command.Start(); err != nil {
+		t.Fatal(err)
+	}
+	return func() string {
+		t.Helper()
+		if err := command.Wait(); err != nil {
+			t.Fatalf("%v: %v\n%s%s", command, err, &out, &errOut)
+		}
+		return out.String()
+	}
+}
+
+func run(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	return begin(t, program, args...)()
+}
+
+func startRealLab(t *testing.T, home, deployment string) *realLab {
+	scratch := t.TempDir()
+	l := &realLab{testbed: filepath.Join(scratch, "testbed"), dir: filepath.Join(scratch, "lab")}
+	run(t, "make", "-C", "nf", "ONVM_HOME="+home)
+	run(t, "go", "build", "-o", l.testbed, "mvdp/testbed")
+
+	file := filepath.Join(scratch, "servers.yaml")
+	if err := os.WriteFile(file, []byte(deployment), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { l.down(t) })
+	decodeJSON(t, run(t, l.testbed, "up", "--dir", l.dir, "--netns", "--platform", "onvm", "--onvm-home", home, "-f", file, "-o", "json"), l)
+	return l
+}
+
+func (l *realLab) down(t *testing.T) { run(t, l.testbed, "down", "--dir", l.dir) }
+
+func (l *realLab) deploymentFile() string { return filepath.Join(l.dir, "deployment.yaml") }
+
+func (l *realLab) controller(t *testing.T, args ...string) string {
+	t.Helper()
+	return run(t, l.testbed, slices.Concat([]string{"controller"}, args, []string{"--state", filepath.Join(l.dir, "state")})...)
+}
+
+// traffic starts sending 1,500 packets a second.
+func (l *realLab) traffic(t *testing.T, duration time.Duration) (finish func() flowCounts) {
+	output := begin(t, l.testbed, "traffic", "--dir", l.dir, "--duration", duration.String(), "--pps", "1500", "-o", "json")
+	return func() flowCounts {
+		var result struct {
+			Flows []struct {
+				Name            string
+				Sent, Delivered uint64
+			}
+		}
+		decodeJSON(t, output(), &result)
+		counts := flowCounts{}
+		for _, flow := range result.Flows {
+			counts[flow.Name] = struct{ Sent, Delivered uint64 }{flow.Sent, flow.Delivered}
+		}
+		return counts
+	}
+}
+
+// trafficUnderWay returns once its packets have been seen at an NF.
+func (l *realLab) trafficUnderWay(t *testing.T, duration time.Duration) (finish func() flowCounts) {
+	before := l.received(t)["across/0"]
+	finish = l.traffic(t, duration)
+	testenv.Eventually(t, func() error {
+		if l.received(t)["across/0"] == before {
+			return errors.New("no packet has arrived")
+		}
+		return nil
+	})
+	return finish
+}
+
+// received returns each VNF's count of packets, by flow/position.
+func (l *realLab) received(t *testing.T) map[string]uint64 {
+	var top struct {
+		VNFs []struct {
+			Flow     string
+			Position int
+			Traffic  struct{ Received uint64 }
+		}
+	}
+	decodeJSON(t, l.controller(t, "top", "-o", "json"), &top)
+	counts := map[string]uint64{}
+	for _, vnf := range top.VNFs {
+		counts[fmt.Sprintf("%s/%d", vnf.Flow, vnf.Position)] = vnf.Traffic.Received
+	}
+	return counts
+}
+
+// processes returns the PIDs of those that run, by flow/position or server/daemon.
+func (l *realLab) processes(t *testing.T) map[string]int {
+	type process struct {
+		Name, Flow, State string
+		Position, PID     int
+	}
+	var status struct {
+		VNFs    []process
+		Servers []struct {
+			Name    string
+			Daemons []process
+		}
+	}
+	decodeJSON(t, l.controller(t, "status", "-o", "json"), &status)
+	pids := map[string]int{}
+	note := func(name string, p process) {
+		if p.State == "running" {
+			pids[name] = p.PID
+		}
+	}
+	for _, vnf := range status.VNFs {
+		note(fmt.Sprintf("%s/%d", vnf.Flow, vnf.Position), vnf)
+	}
+	for _, server := range status.Servers {
+		for _, daemon := range server.Daemons {
+			note(server.Name+"/"+daemon.Name, daemon)
+		}
+	}
+	return pids
+}
+
+// replaced returns, in order, the names whose PID is new.
+func replaced(before, after map[string]int) (names []string) {
+	for name, pid := range after {
+		if before[name] != pid {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// captureNSH has tshark take some NSH frames from the lab's bridge. Decode counts them by what it makes of them.
+func (l *realLab) captureNSH(t *testing.T, frames int) (decode func() map[string]int) {
+	tshark := testenv.Program(t, "tshark", "tshark")
+	var pcap bytes.Buffer
+	capture := exec.CommandContext(t.Context(), "ip", "netns", "exec", l.Network.ID+"-switch",
+		tshark, "-i", "data", "-f", "ether proto 0x894f", "-c", fmt.Sprint(frames), "-a", "duration:60", "-w", "-")
+	capture.Stdout = &pcap
+	messages, err := capture.StderrPipe()
+	if err = errors.Join(err, capture.Start()); err != nil {
+		t.Fatal(err)
+	}
+	for lines := bufio.NewScanner(messages); !strings.Contains(lines.Text(), "Capture started"); {
+		if !lines.Scan() {
+			t.Fatalf("tshark did not start: %v", capture.Wait())
+		}
+	}
+	return func() map[string]int {
+		file := filepath.Join(t.TempDir(), "nsh.pcapng")
+		if err := errors.Join(capture.Wait(), os.WriteFile(file, pcap.Bytes(), 0o600)); err != nil {
+			t.Fatal(err)
+		}
+		counts := map[string]int{}
+		for line := range strings.Lines(run(t, tshark, "-r", file, "-Y", "nsh && !_ws.malformed", "-T", "fields", "-E", "occurrence=f",
+			"-e", "eth.src", "-e", "eth.dst", "-e", "nsh.si", "-e", "udp.dstport")) {
+			f := strings.Split(strings.TrimSuffix(line, "\n"), "\t")
+			counts[fmt.Sprintf("%s > %s index %s port %s", f[0], f[1], f[2], f[3])]++
+		}
+		return counts
+	}
+}
+
+// hugepageFiles returns those that the managers have mapped.
+func (l *realLab) hugepageFiles(t *testing.T) (files []string) {
+	for name, pid := range l.processes(t) {
+		if !strings.HasSuffix(name, "/manager") {
+			continue
+		}
+		maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", pid))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for field := range strings.FieldsSeq(string(maps)) {
+			if strings.Contains(field, l.Network.ID) && strings.Contains(field, "map_") {
+				files = append(files, field)
+			}
+		}
+	}
+	return files
+}
