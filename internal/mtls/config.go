@@ -25,6 +25,10 @@ func FilesIn(dir string) Files {
 	return Files{CA: filepath.Join(dir, caFile), Cert: filepath.Join(dir, certFile), Key: filepath.Join(dir, keyFile)}
 }
 
+// protocols offers HTTP/2, so that concurrent requests share one handshake, and
+// pings can tell a long request from a peer that has frozen.
+var protocols = []string{"h2", "http/1.1"}
+
 // ServerConfig accepts only clients with a current certificate from the CA; use
 // Authorize for their roles. Each handshake uses the files as they are then.
 func ServerConfig(files Files) (*tls.Config, error) {
@@ -35,19 +39,20 @@ func ServerConfig(files Files) (*tls.Config, error) {
 	if own := identityOf(source.loaded.pair.Leaf); !own.Role.Serves() {
 		return nil, fmt.Errorf("%s is the certificate of %s, which cannot serve", files.Cert, own)
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS13}
-	config.GetConfigForClient = func(*tls.ClientHelloInfo) (*tls.Config, error) {
-		current := source.current()
-		return &tls.Config{
-			MinVersion:             tls.VersionTLS13,
-			Certificates:           []tls.Certificate{current.pair},
-			ClientCAs:              current.authorities,
-			ClientAuth:             tls.RequireAndVerifyClientCert,
-			SessionTicketsDisabled: true,
-			NextProtos:             config.NextProtos,
-		}, nil
-	}
-	return config, nil
+	return &tls.Config{
+		MinVersion: tls.VersionTLS13,
+		GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
+			current := source.current()
+			return &tls.Config{
+				MinVersion:             tls.VersionTLS13,
+				Certificates:           []tls.Certificate{current.pair},
+				ClientCAs:              current.authorities,
+				ClientAuth:             tls.RequireAndVerifyClientCert,
+				SessionTicketsDisabled: true,
+				NextProtos:             protocols,
+			}, nil
+		},
+	}, nil
 }
 
 // ClientConfig trusts only a server that has the given role and a certificate for

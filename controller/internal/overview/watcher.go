@@ -5,8 +5,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"mvdp/controller/internal/service"
 )
 
@@ -78,21 +76,22 @@ func (w *Watcher) Look(ctx context.Context) (servers int) {
 	return len(seen.servers)
 }
 
+// ask puts its questions in turn, so that they need only one connection to each agent.
 func (w *Watcher) ask(ctx context.Context) (*snapshot, []service.Event, error) {
-	var (
-		status *service.Status
-		top    *service.Top
-		events *service.Events
-		asking errgroup.Group
-	)
+	status, err := w.controller.Status(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	top, err := w.controller.Top(ctx, service.TopRequest{})
+	if err != nil {
+		return nil, nil, err
+	}
 	sinceLast := service.EventsRequest{Limit: 1}
 	if w.lastEvent != nil {
 		sinceLast = service.EventsRequest{After: *w.lastEvent}
 	}
-	asking.Go(func() (err error) { status, err = w.controller.Status(ctx); return err })
-	asking.Go(func() (err error) { top, err = w.controller.Top(ctx, service.TopRequest{}); return err })
-	asking.Go(func() (err error) { events, err = w.controller.Events(ctx, sinceLast); return err })
-	if err := asking.Wait(); err != nil {
+	events, err := w.controller.Events(ctx, sinceLast)
+	if err != nil {
 		return nil, nil, err
 	}
 	return newSnapshot(time.Now(), status, top), events.Events, nil

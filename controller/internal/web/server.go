@@ -96,8 +96,6 @@ func NewServer(settings Settings) *Server {
 // Serve answers on a plain listener, with TLS, until ctx ends.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	readTimeout := cmp.Or(s.settings.ReadTimeout, defaultReadTimeout)
-	// HTTP/2 lets a client tell a long apply from a frozen controller, by its pings.
-	s.settings.TLS.NextProtos = []string{"h2", "http/1.1"}
 	server := &http.Server{
 		Handler:           s.handler(),
 		ReadHeaderTimeout: readTimeout / 3,
