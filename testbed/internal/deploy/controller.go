@@ -40,8 +40,10 @@ type VNF struct {
 
 // Status is what `controller status` prints.
 type Status struct {
-	Servers []Server `json:"servers"`
-	Flows   []struct {
+	// Changing describes a change that is under way.
+	Changing string   `json:"changing"`
+	Servers  []Server `json:"servers"`
+	Flows    []struct {
 		Name    string   `json:"name"`
 		Ingress []string `json:"ingress"`
 	} `json:"flows"`

@@ -9,6 +9,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -89,12 +90,8 @@ func prepareNetwork() error {
 }
 
 func (c cable) lay(switchSpace namespace) error {
-	peerSpace, err := netns.GetFromPath(switchSpace.path)
-	if err != nil {
-		return err
-	}
-	defer peerSpace.Close()
-	makeNIC := func() error { return c.makeNIC(peerSpace) }
+	makeNIC := func() error { return c.makeNIC(switchSpace) }
+	var err error
 	if c.namespace == "" {
 		err = makeNIC()
 	} else {
@@ -106,7 +103,18 @@ func (c cable) lay(switchSpace namespace) error {
 	return switchSpace.run(c.plugIn)
 }
 
-func (c cable) makeNIC(peerSpace netns.NsHandle) error {
+func (c cable) makeNIC(switchSpace namespace) error {
+	if _, err := netlink.LinkByName(c.nic); err != nil {
+		// The port of a namespace that was deleted lingers, and holds the name.
+		if err := switchSpace.run(func() error { return removeLink(c.port) }); err != nil {
+			return err
+		}
+	}
+	peerSpace, err := netns.GetFromPath(switchSpace.path)
+	if err != nil {
+		return err
+	}
+	defer peerSpace.Close()
 	attributes := netlink.NewLinkAttrs()
 	attributes.Name, attributes.HardwareAddr, attributes.MTU = c.nic, c.mac, mtu
 	attributes.NumTxQueues, attributes.NumRxQueues = queues, queues
@@ -147,13 +155,21 @@ func ensureLink(wanted netlink.Link) (netlink.Link, error) {
 	return netlink.LinkByName(wanted.Attrs().Name)
 }
 
+func removeLink(name string) error {
+	link, err := netlink.LinkByName(name)
+	if err == nil {
+		err = netlink.LinkDel(link)
+	}
+	if errors.As(err, new(netlink.LinkNotFoundError)) || errors.Is(err, unix.ENODEV) {
+		return nil
+	}
+	return err
+}
+
 // Remove takes away whatever part of the network exists.
 func (n *Network) Remove() error {
-	var errs []error
 	// The kernel would remove the host's veth with the switch, but only some time later.
-	if nic, err := netlink.LinkByName(n.ID); err == nil {
-		errs = append(errs, netlink.LinkDel(nic))
-	}
+	errs := []error{removeLink(n.ID)}
 	for _, name := range n.Namespaces() {
 		errs = append(errs, network(name).remove())
 	}

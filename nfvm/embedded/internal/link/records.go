@@ -79,13 +79,14 @@ func (r *Reader) Read(socket int) (Batch, error) {
 
 // Write sends as much of data as the socket has room for, without blocking.
 func Write(socket int, data []byte) (written int, err error) {
-	count, errno := transfer(unix.SYS_SENDTO, socket, data)
-	if errno == 0 {
+	switch count, errno := transfer(unix.SYS_SENDTO, socket, data); errno {
+	case 0:
 		return count, nil
-	} else if errno == unix.EAGAIN {
+	case unix.EAGAIN:
 		return 0, nil
+	default:
+		return 0, errno
 	}
-	return 0, errno
 }
 
 // transfer bypasses the scheduler, for the reason that package batchio gives.
