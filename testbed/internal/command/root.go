@@ -45,6 +45,7 @@ func newRootCommand() *cobra.Command {
 
 var subcommands = []func() *cobra.Command{
 	// One line each, in alphabetical order.
+	newBenchCommand,
 	newDownCommand,
 	newPktgenCommand,
 	newSimulateCommand,
