@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"time"
 
@@ -107,15 +108,25 @@ func (c Controller) Top(ctx context.Context, window time.Duration) (top Top, err
 	return top, err
 }
 
+// flags makes an explicit state the whole location, whatever the environment says.
+func (c Controller) flags() (flags []string) {
+	if c.State != "" || c.PKI != "" {
+		flags = append(flags, "--pki="+c.PKI)
+	}
+	if c.State == "" {
+		return flags
+	}
+	for _, name := range []string{"server", "store"} {
+		if os.Getenv("MVDP_"+strings.ToUpper(name)) != "" {
+			flags = append(flags, "--"+name+"=")
+		}
+	}
+	return append(flags, "--state", c.State)
+}
+
 // run keeps a failed command's own words and exit status.
 func (c Controller) run(ctx context.Context, input []byte, answer any, args ...string) error {
-	args = append(args, "-o", "json")
-	if c.State != "" {
-		// An explicit state is the whole location, whatever the environment says.
-		args = append(args, "--state", c.State, "--server=", "--store=", "--pki="+c.PKI)
-	} else if c.PKI != "" {
-		args = append(args, "--pki", c.PKI)
-	}
+	args = append(append(args, "-o", "json"), c.flags()...)
 	var out, errOut bytes.Buffer
 	if status := command.Run(ctx, args, bytes.NewReader(input), &out, &errOut); status != cli.ExitDone {
 		return cli.WithStatus(status, errors.New(strings.TrimSpace(errOut.String())))

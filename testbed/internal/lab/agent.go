@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -58,19 +59,31 @@ func (a agent) arguments() []string {
 	args := []string{
 		"agent", "run", "--state", a.dir(), "--listen", a.Agent, "--platform", a.lab.Platform,
 		"--tls-ca", files.CA, "--tls-cert", files.Cert, "--tls-key", files.Key,
-		"--sample-interval", sampleInterval.String(), "--emulate-cpus", strconv.Itoa(a.CPUs),
+		"--emulate-cpus", strconv.Itoa(a.CPUs),
 	}
 	if a.MemoryBytes > 0 {
 		args = append(args, "--emulate-memory", strconv.FormatUint(a.MemoryBytes, 10))
 	}
-	settings := []string{"embedded.data_address=" + a.DataAddress, "embedded.default_exit=" + a.lab.Sink.String()}
-	if a.lab.Platform == OpenNetVM {
-		settings = []string{"onvm.ports=" + netlab.DataInterface, "onvm.shared_cores=true", "onvm.file_prefix=" + a.Namespace}
-	}
-	for _, setting := range append(settings, a.lab.Settings...) {
+	for _, setting := range a.settings() {
 		args = append(args, "--set", setting)
 	}
 	return args
+}
+
+// settings are the lab's defaults, and the user's own in place of any with the same key.
+func (a agent) settings() []string {
+	defaults := []string{"embedded.data_address=" + a.DataAddress, "embedded.default_exit=" + a.lab.Sink.String()}
+	if a.lab.Platform == OpenNetVM {
+		defaults = []string{"onvm.ports=" + netlab.DataInterface, "onvm.shared_cores=true", "onvm.file_prefix=" + a.Namespace}
+	}
+	defaults = append(defaults, "sample_interval="+sampleInterval.String())
+	keyOf := func(setting string) string {
+		key, _, _ := strings.Cut(setting, "=")
+		return strings.ToLower(strings.TrimSpace(key))
+	}
+	return append(slices.DeleteFunc(defaults, func(setting string) bool {
+		return slices.ContainsFunc(a.lab.Settings, func(own string) bool { return keyOf(own) == keyOf(setting) })
+	}), a.lab.Settings...)
 }
 
 // within runs work where the server's processes belong.
