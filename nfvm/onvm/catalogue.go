@@ -133,6 +133,9 @@ func (e entry) admit(given []string) error {
 // destinationOptions returns the options by which the template sets the destination.
 func (e entry) destinationOptions() []string {
 	var options []string
+	if e.Form == scriptForm {
+		options = append(options, "-d") // by which the script passes DST on
+	}
 	for i, arg := range e.Args {
 		if arg == destinationWord && i > 0 {
 			arg = e.Args[i-1]

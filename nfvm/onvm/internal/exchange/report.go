@@ -73,12 +73,17 @@ func ReadReport(dir string) (report Report, running bool) {
 		if _, err := file.ReadAt(data, 0); err != nil {
 			break
 		}
-		var raw RawReport
-		if _, err := binary.Decode(data, binary.NativeEndian, &raw); err == nil && raw.Format == reportFormat && sum(data) == 0 {
+		if raw, sound := DecodeReport(data); sound {
 			return raw.report(pid), true
 		}
 	}
 	return Report{}, false
+}
+
+// DecodeReport reads the file's content. It is sound if it is of our format, and whole.
+func DecodeReport(data []byte) (raw RawReport, sound bool) {
+	_, err := binary.Decode(data, binary.NativeEndian, &raw)
+	return raw, err == nil && raw.Format == reportFormat && sum(data) == 0
 }
 
 // Seal returns the file as steering would write it now.
