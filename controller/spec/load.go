@@ -42,8 +42,8 @@ func Parse(name string, data []byte) (*Deployment, error) {
 }
 
 // ParseFlow reads one flow, written as an entry of a file's flows, and checks it
-// against the deployment's servers and functions. It does not look at the other flows.
-func (d *Deployment) ParseFlow(name string, data []byte) (Flow, error) {
+// against the model's servers and functions. It does not look at the other flows.
+func (m *Model) ParseFlow(name string, data []byte) (Flow, error) {
 	root, err := document.Decode(name, data)
 	if err != nil {
 		return Flow{}, err
@@ -51,7 +51,11 @@ func (d *Deployment) ParseFlow(name string, data []byte) (Flow, error) {
 	r := newReader(name)
 	r.chainLimit(root)
 	flow := r.flow(root)
-	newRules(d, r.Checker, places{}).flow(&flow, root)
+	if m.rules == nil {
+		m.rules = newRules(m.d, nil, places{})
+	}
+	m.rules.Checker = r.Checker
+	m.rules.flow(&flow, root)
 	return flow, r.Err()
 }
 
@@ -63,4 +67,9 @@ func (d *Deployment) Validate() error {
 		rules.deployment()
 	}
 	return checker.Err()
+}
+
+// ParseFlow is Model.ParseFlow for a single use.
+func (d *Deployment) ParseFlow(name string, data []byte) (Flow, error) {
+	return NewModel(d).ParseFlow(name, data)
 }

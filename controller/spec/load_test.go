@@ -202,12 +202,12 @@ func TestEachSlipGetsOneMessage(t *testing.T) {
 
 func TestParseFlow(t *testing.T) {
 	d := mustParse(t, "d.yaml", clean)
-	flow, err := d.ParseFlow("request", []byte(`{"name": "web", "chain": ["café", "café"], "rate": "500M", "spread": true, "ingress": "s1"}`))
+	flow, err := NewModel(d).ParseFlow("request", []byte(`{"name": "web", "chain": ["café", "café"], "rate": "500M", "spread": true, "ingress": "s1"}`))
 	if err != nil || asJSON(flow) != asJSON(d.Flows[0]) {
 		t.Errorf("got %+v, %v", flow, err)
 	}
 	for _, faulty := range []string{"", "[]", `{"name": "x", "chain": ["cafe"]}`} {
-		if _, err := d.ParseFlow("request", []byte(faulty)); err == nil {
+		if _, err := NewModel(d).ParseFlow("request", []byte(faulty)); err == nil {
 			t.Errorf("%q was accepted", faulty)
 		}
 	}

@@ -20,6 +20,8 @@ type Model struct {
 	types     []string
 	functions map[string]int
 	sets      map[string]*placement.ServerSet
+	// rules is built for the first flow that is parsed, since it indexes every server.
+	rules *rules
 }
 
 // NewModel prepares a validated deployment, which must not change while the Model is in use.

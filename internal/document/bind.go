@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
+	"sync"
 	"time"
 
 	"mvdp/internal/quantity"
@@ -85,18 +86,38 @@ func (c *Checker) bindNew(n Node, what string, of reflect.Type) reflect.Value {
 }
 
 func (c *Checker) bindStruct(n Node, what string, to reflect.Value) {
-	var keys []string
-	for _, field := range reflect.VisibleFields(to.Type()) {
+	layout := layoutOf(to.Type())
+	for i, key := range layout.keys {
+		c.bind(n.Get(key), key, to.FieldByIndex(layout.fields[i]))
+	}
+	c.Keys(n, what, layout.keys...)
+}
+
+// structLayout pairs a struct's keys with the indexes of their fields.
+type structLayout struct {
+	keys   []string
+	fields [][]int
+}
+
+// layouts caches a structLayout for each reflect.Type, since a request holds thousands of like values.
+var layouts sync.Map
+
+func layoutOf(of reflect.Type) *structLayout {
+	if known, ok := layouts.Load(of); ok {
+		return known.(*structLayout)
+	}
+	layout := &structLayout{}
+	for _, field := range reflect.VisibleFields(of) {
 		tag, tagged := field.Tag.Lookup("mapstructure")
 		if !tagged {
 			tag = field.Tag.Get("json")
 		}
 		if key, _, _ := strings.Cut(tag, ","); key != "" && key != "-" {
-			keys = append(keys, key)
-			c.bind(n.Get(key), key, to.FieldByIndex(field.Index))
+			layout.keys, layout.fields = append(layout.keys, key), append(layout.fields, field.Index)
 		}
 	}
-	c.Keys(n, what, keys...)
+	layouts.Store(of, layout)
+	return layout
 }
 
 var durationWords = strings.NewReplacer(" ", "", "msec", "ms", "seconds", "s", "second", "s", "sec", "s",
