@@ -52,12 +52,13 @@ func (r *relaxation) searchDensely(ctx context.Context, start packing.Outcome, o
 	result := r.result(start.Assignment)
 	if denseEnough(r.Problem) {
 		answer := improveDense(ctx, r.stated, start.Assignment, result.Prices, o)
+		result.Iterations += answer.Nodes
 		if answer.Assignment != nil {
 			result.Assignment, result.Optimal, result.LowerBound = answer.Assignment, answer.Proved(), max(r.bound, answer.Bound)
 			return result, nil
 		}
 		if answer.Proved() {
-			return nil, &NoFitError{Proved: true, VNF: -1, Flow: -1, Shortages: r.notFound(start).Shortages}
+			return nil, &NoFitError{Proved: true, VNF: -1, Flow: -1}
 		}
 	}
 	switch {

@@ -32,6 +32,7 @@ func (q *pooled) coarsen(pools int) *pooled {
 		members[g] = group.servers
 	}
 	coarse := *q
+	coarse.coarse = true
 	coarse.setPools(members)
 	return &coarse
 }

@@ -17,6 +17,8 @@ type pooled struct {
 	classes         []vnfClass
 	// families holds the servers that could share a pool, were their prices and capacities the same.
 	families [][]int
+	// coarse means that some pools hold servers that differ.
+	coarse bool
 }
 
 // pool is servers that every VNF finds alike, or, after coarsen, nearly so.

@@ -52,7 +52,7 @@ func (q *pooled) relax(ctx context.Context, workers int) (*relaxation, error) {
 	for g := range q.pools {
 		problem.Capacity = append(problem.Capacity, q.pools[g].total...)
 	}
-	solution, err := lp.Solve(ctx, &problem, lp.Options{Workers: workers})
+	solution, err := lp.Solve(ctx, &problem, lp.Options{Workers: workers, Tolerance: q.tolerance()})
 	if err != nil {
 		return nil, err
 	}
@@ -60,6 +60,14 @@ func (q *pooled) relax(ctx context.Context, workers int) (*relaxation, error) {
 		return nil, q.explainExcess(solution)
 	}
 	return &relaxation{q, solution, solution.Bound + q.spreadPremium(solution.Prices), solution.Iterations}, nil
+}
+
+// tolerance is 0 unless the pools are coarse, when their LP is itself only an estimate.
+func (q *pooled) tolerance() float64 {
+	if q.coarse {
+		return 1e-3
+	}
+	return 0
 }
 
 // fillRow leaves out each pair whose demand alone exceeds the server, as Algorithm 1's bound on the load requires.

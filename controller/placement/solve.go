@@ -55,7 +55,7 @@ func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	case o.Algorithm == Offline:
 		return solveOffline(ctx, p, o)
 	case o.Algorithm == Opt:
-		return boundAndSolve(ctx, p, o)
+		return solveOpt(ctx, p, o)
 	default:
 		return solveAuto(ctx, p, o)
 	}
@@ -73,23 +73,6 @@ func solveAndBound(ctx context.Context, p *Problem, o Options) (*Result, error) 
 		return nil, cmp.Or(lpErr, err)
 	}
 	result.LowerBound, result.Prices = r.bound, r.serverPrices()
-	return result, nil
-}
-
-// boundAndSolve runs the LP before branch and bound, since it names the cause where nothing fits.
-func boundAndSolve(ctx context.Context, p *Problem, o Options) (*Result, error) {
-	if !denseEnough(p) {
-		return solveOpt(ctx, p, o)
-	}
-	r, err := relax(ctx, p, o.Workers)
-	if err != nil {
-		return nil, err
-	}
-	result, err := solveOpt(ctx, p, o)
-	if err != nil {
-		return nil, err
-	}
-	result.LowerBound, result.Prices = max(result.LowerBound, r.bound), r.serverPrices()
 	return result, nil
 }
 

@@ -55,11 +55,12 @@ func newSimplex(start estimate) *simplex {
 	}
 	owed := make([]float64, s.rows)
 	for _, part := range start.parts {
-		for j, chosen := range start.round(part, owed) {
+		for j := range part.items() {
 			item := part.firstItem + j
+			chosen := start.draw(part, j, s.Weights[item], owed)
 			x.key[item] = x.addColumn(item, part.shortlist, chosen)
 			for c := int(part.start[j]); c < int(part.start[j+1]); c++ {
-				if c != chosen && part.share[c] > 1e-4 && s.Weights[item] > 0 {
+				if c != chosen && part.share[c] > faint && s.Weights[item] > 0 {
 					x.addRival(item, part.shortlist, c)
 				}
 			}

@@ -39,6 +39,9 @@ type Options struct {
 	Prices []float64
 	// Workers bounds the threads in use; 0 is all. It never changes the solution.
 	Workers int
+	// Tolerance, if positive, settles for an estimate: a Bound within about this share of the optimum, and Shares in
+	// whole units that may exceed a capacity by a few. It may miss that a problem is just infeasible.
+	Tolerance float64
 }
 
 // Solution is an optimal vertex with its dual, or the proof that there is none.
@@ -72,6 +75,7 @@ var (
 // Solve solves p. Its only error is that of ctx.
 func Solve(ctx context.Context, p *Problem, o Options) (*Solution, error) {
 	s := newSolver(ctx, p, o.Workers)
+	s.tolerance = o.Tolerance
 	solution, err := s.solve(o.Prices)
 	switch {
 	case errors.Is(err, errHomeless):
@@ -93,7 +97,8 @@ type solver struct {
 	// empty lists the rows with no capacity.
 	empty []int
 	// ceiling is what a unit of excess costs, and so the highest price.
-	ceiling float64
+	ceiling   float64
+	tolerance float64
 	survey
 	iterations int
 }
@@ -119,6 +124,9 @@ func (s *solver) solve(guess []float64) (*Solution, error) {
 	start, err := s.anneal(guess)
 	if err != nil {
 		return nil, err
+	}
+	if s.tolerance > 0 {
+		return start.solution()
 	}
 	return s.finish(start)
 }

@@ -7,7 +7,6 @@ import (
 
 const (
 	maxNewtonSteps = 30
-	maxGradients   = 200
 	// balanced is the imbalance that is small enough.
 	balanced = 0.2
 )
@@ -31,7 +30,7 @@ func (f *smoothDual) maximise(prices []float64, b box) (at point, gain float64) 
 	stride, start := 4.0, at.soft
 	for step := 0; step < maxNewtonSteps && f.ctx.Err() == nil; step++ {
 		slope := b.project(at.gradient, prices)
-		if f.imbalance(slope) < balanced+at.divided*1e-4 {
+		if f.imbalance(slope) < balanced+at.divided*2e-5 {
 			break
 		}
 		f.iterations++
@@ -39,7 +38,7 @@ func (f *smoothDual) maximise(prices []float64, b box) (at point, gain float64) 
 		if at = next; length == 0 {
 			break
 		}
-		stride = min(max(stride*2*length, 0.25), maxRadius)
+		stride = min(max(stride*2*length, 0.25), 4*maxRadius)
 	}
 	return at, at.soft - start
 }
@@ -63,46 +62,6 @@ func (f *smoothDual) imbalance(slope []float64) float64 {
 		units += math.Abs(g) / f.grain[r]
 	}
 	return units
-}
-
-// direction solves the Newton equations in the rows that have a slope, roughly, by conjugate gradients: the Hessian is
-// never formed, so a step takes time in proportion to the shortlists however many bins there are. Where the dual is
-// flat, damping holds the change in what a typical unit pays to stride temperatures.
-func (f *smoothDual) direction(slope, variance []float64, stride float64) []float64 {
-	vectors := make([]float64, 6*f.rows)
-	next := func() (v []float64) { v, vectors = vectors[:f.rows], vectors[f.rows:]; return v }
-	step, damping, inverse, residual, search, product := next(), next(), next(), next(), next(), next()
-	size := 0.0
-	for r, g := range slope {
-		if g != 0 {
-			damping[r] = f.grain[r] * (math.Abs(g) + 0.001*f.grain[r]) / stride
-			inverse[r] = 1 / (variance[r] + damping[r])
-			residual[r] = g * f.temperature
-			search[r] = residual[r] * inverse[r]
-			size += residual[r] * search[r]
-		}
-	}
-	for i, goal := 0, size*0.003; i < maxGradients && size > goal; i++ {
-		f.covariance(product, search)
-		for r := range product {
-			product[r] += damping[r] * search[r]
-		}
-		curvature := dot(search, product)
-		if !(curvature > 0) {
-			break
-		}
-		length, previous := size/curvature, size
-		size = 0
-		for r := range step {
-			step[r] += length * search[r]
-			residual[r] -= length * product[r]
-			size += residual[r] * residual[r] * inverse[r]
-		}
-		for r := range search {
-			search[r] = residual[r]*inverse[r] + size/previous*search[r]
-		}
-	}
-	return step
 }
 
 // lineSearch moves prices along a direction as far as pays, up to its whole length. It returns length 0 if nothing does.

@@ -8,7 +8,7 @@ const (
 	// reach is how many temperatures dearer than an item's best bin another may be and still be a candidate.
 	reach = 12
 	// listLength is how many candidates an item of little weight may have.
-	listLength = 12
+	listLength = 24
 )
 
 // shortlist holds the bins worth considering, at some prices, for a range of consecutive items.

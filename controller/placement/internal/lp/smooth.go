@@ -37,7 +37,7 @@ type point struct {
 	soft, hard float64
 	// regret is what the shares cost beyond each item's best candidate.
 	regret float64
-	// divided is the expected number of items that a draw would not give to their best candidate.
+	// divided counts the candidates beside each item's best, each by its odds against that.
 	divided  float64
 	gradient []float64
 	// variance is that of each row's load under such a draw: the Hessian's diagonal, times −T.
@@ -124,7 +124,7 @@ func (f *smoothDual) evaluatePart(p *smoothPart, prices []float64) {
 		p.soft += w * (least - f.temperature*math.Log(total))
 		best := 1 / total
 		p.regret += w * regret * best
-		p.divided += 1 - best
+		p.divided += total - 1
 		if best < whole {
 			p.torn = append(p.torn, j)
 		}

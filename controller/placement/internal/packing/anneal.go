@@ -5,42 +5,57 @@ import (
 	"math"
 )
 
+// A surcharge is a level times a unit: the resource's price, plus priceFloor of its typical price.
+// The figures below were fitted together on clusters of several sorts, and the results are flat around them.
 const (
-	// A surcharge is a level times the resource's price plus priceFloor of its typical price.
-	priceFloor = 0.2
-	firstLevel = 0.2
-	lastLevel  = 3
-	// The level of an overfull resource is multiplied by rise at each visit, and that of any other by decay.
-	rise  = 1.1
-	decay = 0.95
+	priceFloor = 0.05
+	// lowLevel is where levels start, and how far they fall back while a resource is not overfull.
+	lowLevel = 0.3
 	// topLevel is high enough to outweigh any cost, and low enough to leave costs some digits.
 	topLevel = 1e7
-	heat     = 0.02
-	thrift   = 0.8
-	paired   = 6
-	ownPool  = 0.3
-	rivals   = 2
+	// Each time a host is looked at, its overfull resources' levels are multiplied by a rise, and the others' by decay.
+	gentleRise = 1.15
+	steepRise  = 1.25
+	decay      = 0.94
+
+	// Thrift goes from firstThrift to lastThrift in an annealing, and the threshold from heat, in units of worth, to 0.
+	firstThrift = 0.2
+	lastThrift  = 0.75
+	heat        = 0.004
 )
 
-// anneal evens out the loads while the surcharges rise, over so much work. It may leave some hosts overfull.
+// improve anneals with so much work, makes the shard fit if it can, and polishes it. That takes about three times the work.
+func (s *shard) improve(ctx context.Context, work int) {
+	s.anneal(ctx, work)
+	t := terms{thrift: lastThrift, paired: pairedSize}
+	if s.settle(ctx, t, 8*work, max(12*work, settleWork)) {
+		s.polish(ctx, firstThrift, work/8)
+		s.polish(ctx, 1, work/8)
+		s.settle(ctx, t, 1, settleWork)
+	}
+	s.recount()
+}
+
+// anneal evens out the loads under mild surcharges. It leaves some hosts overfull.
 func (s *shard) anneal(ctx context.Context, work int) {
-	s.setLevel(firstLevel)
-	t := terms{thrift: thrift, paired: paired}
+	s.setLevel(lowLevel)
 	for start := s.work; s.work-start < work && ctx.Err() == nil; {
 		progress := float64(s.work-start) / float64(work)
-		level := firstLevel * math.Pow(lastLevel/firstLevel, progress)
-		t.threshold = heat * s.worth * (1 - progress)
+		t := terms{thrift: firstThrift + (lastThrift-firstThrift)*progress, threshold: heat * s.worth * (1 - progress), paired: pairedSize}
 		for h := range s.hosts {
-			s.visit(int32(h), &t)
-			s.adapt(&s.hosts[h], level, rise)
+			if s.visit(int32(h), &t); s.hosts[h].overfull() {
+				s.visit(int32(h), &t)
+			}
+			s.adapt(&s.hosts[h], lowLevel, gentleRise)
 		}
 	}
 }
 
-// settle works on the overfull hosts alone until there are none, and reports whether it got there within so much work.
-func (s *shard) settle(ctx context.Context, t terms, work int) bool {
-	const visits = 4
-	for start, round := s.work, 0; ; round++ {
+// settle works on the overfull hosts alone until there are none, and reports whether it got there within a limit of work.
+// Over the work of one pace, the level that surcharges fall back to grows tenfold.
+func (s *shard) settle(ctx context.Context, t terms, pace, limit int) bool {
+	const visits, restEvery = 4, 24
+	for start, round := s.work, 1; ; round++ {
 		overfull := s.overfullHosts()
 		if s.work += len(s.hosts); len(overfull) == 0 {
 			s.recount()
@@ -48,27 +63,26 @@ func (s *shard) settle(ctx context.Context, t terms, work int) bool {
 				return true
 			}
 		}
-		if s.work-start > work || ctx.Err() != nil {
+		if s.work-start > limit || ctx.Err() != nil {
 			return false
 		}
+		level := lowLevel * math.Pow(10, min(float64(s.work-start)/float64(pace), 1))
 		for _, h := range overfull {
 			for n := 0; n < visits && s.hosts[h].overfull(); n++ {
 				s.visit(h, &t)
 			}
-			s.adapt(&s.hosts[h], lastLevel, 1.3)
+			s.adapt(&s.hosts[h], level, steepRise)
 		}
-		if round%16 == 15 {
-			for h := range s.hosts {
-				s.adapt(&s.hosts[h], lastLevel, 1)
-			}
+		for h := 0; round%restEvery == 0 && h < len(s.hosts); h++ {
+			s.adapt(&s.hosts[h], level, 1)
 		}
 	}
 }
 
-// polish makes exchanges that lower the true cost, with overload all but forbidden.
-func (s *shard) polish(ctx context.Context, work int) {
+// polish makes the exchanges that pay while overload is all but forbidden.
+func (s *shard) polish(ctx context.Context, thrift float64, work int) {
 	s.setLevel(topLevel)
-	t := terms{thrift: 1, threshold: -1e-6 * s.worth, paired: paired}
+	t := terms{thrift: thrift, threshold: -1e-6 * s.worth, paired: pairedSize}
 	for start := s.work; s.work-start < work && ctx.Err() == nil; {
 		for h := range s.hosts {
 			s.visit(int32(h), &t)
@@ -114,11 +128,11 @@ func (s *shard) visit(h int32, t *terms) {
 
 // choosePool returns -1 now and then, for any pool at all.
 func (s *shard) choosePool(h *host, anchor int32) int {
-	const anywhere = 0.1
+	const anyPool, ownPool = 0.1, 0.2
 	switch draw := s.random.Float64(); {
-	case draw < anywhere:
+	case draw < anyPool:
 		return -1
-	case draw < anywhere+ownPool && len(s.byPool[h.Pool]) > 1:
+	case draw < anyPool+ownPool && len(s.byPool[h.Pool]) > 1:
 		return h.Pool
 	}
 	favourites := &s.favourites[s.guests[anchor].kind]
@@ -130,13 +144,15 @@ func (s *shard) choosePool(h *host, anchor int32) int {
 	return int(favourites[0])
 }
 
-// choosePartner draws a few hosts of a pool and returns the one with most to gain.
+// choosePartner draws a few hosts of a pool and returns the one with most to gain. In a small pool it draws fewer,
+// or it would always return the same.
 func (s *shard) choosePartner(pool int, t *terms) (partner int32) {
+	const draws = 6
 	if pool < 0 || len(s.byPool[pool]) == 0 {
 		return int32(s.random.IntN(len(s.hosts)))
 	}
 	hosts, most := s.byPool[pool], -1.0
-	for range rivals {
+	for range min(draws, 1+len(hosts)/3) {
 		h := hosts[s.random.IntN(len(hosts))]
 		if penalty := s.hosts[h].penalty(t.thrift); penalty > most {
 			partner, most = h, penalty

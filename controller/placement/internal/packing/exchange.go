@@ -18,9 +18,10 @@ type terms struct {
 }
 
 const (
-	// sampleSize is how many of a server's VNFs an exchange looks at, and keptSize how many of those it tries.
-	sampleSize = 24
-	keptSize   = 12
+	// An exchange looks at sampleSize of a server's VNFs and tries the best keptSize, of which pairedSize also move in pairs.
+	sampleSize = 48
+	keptSize   = 14
+	pairedSize = 4
 )
 
 // side is what one of two hosts could send to the other.

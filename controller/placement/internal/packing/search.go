@@ -14,16 +14,18 @@ import (
 const (
 	// shardSize is how many servers are searched together: enough for a choice of partners, few enough to stay in cache.
 	shardSize = 350
-	// firstEpoch is the work for each server in the first epoch. Each later one has growth times as much as the one before.
+	// firstEpoch is the work for each server in the first epoch. Each later one has growth times that of the one before.
 	firstEpoch = 20_000.0
 	growth     = 4.0
-	// The fixed work is fixedWork for each server, and no less than for leastServers.
-	fixedWork    = 500_000
-	leastServers = 400
-	// closeEnough is the distance from the bound, as a share of it, at which fixed work ends early.
-	closeEnough = 0.002
+	// fixedWork is what the epochs add up to over all servers, within limits for each server.
+	fixedWork     = 400e6
+	leastWorkEach = 5 * firstEpoch
+	mostWorkEach  = 85 * firstEpoch
+	// Fixed work ends early within closeEnough of the bound, or once an epoch gains less than littleGain. Both are shares of the bound.
+	closeEnough = 0.003
+	littleGain  = 0.0005
 	// settleWork is the least work that may go into making a shard fit.
-	settleWork = 2_000_000
+	settleWork = 40_000_000
 )
 
 // Budget says how long to search.
@@ -40,15 +42,17 @@ type Budget struct {
 
 // Repair makes an assignment fit, with few moves and little extra cost.
 func Repair(ctx context.Context, p *Problem, start []int) Outcome {
+	const repairLevel, repairToll = 3, 0.03
 	s := newSearch(p, start, 1)
 	if !s.separated {
 		return s.Outcome
 	}
 	whole := s.cut(1, 1)[0]
-	whole.setLevel(firstLevel)
-	work := max(int(fixedWork)*len(p.Servers)/10, settleWork)
-	s.Fits = whole.settle(ctx, terms{thrift: thrift, toll: s.worth / 100}, work) ||
-		whole.settle(ctx, terms{thrift: thrift, threshold: heat * s.worth, paired: paired}, 4*work)
+	whole.setLevel(repairLevel)
+	work := firstEpoch * len(p.Servers)
+	// Where single moves that pay a toll cannot do it, as in a nearly full cluster, every sort of exchange is allowed.
+	s.Fits = whole.settle(ctx, terms{thrift: lastThrift, toll: repairToll * s.worth}, work, 2*work) ||
+		whole.settle(ctx, terms{thrift: lastThrift, threshold: heat * s.worth, paired: pairedSize}, 1, max(50*work, settleWork))
 	whole.writeTo(s.Assignment)
 	return s.Outcome
 }
@@ -61,18 +65,12 @@ func Search(ctx context.Context, p *Problem, start []int, b Budget) Outcome {
 	if !s.separated {
 		return s.Outcome
 	}
-	if !b.Deadline.IsZero() {
+	if b.Deadline.IsZero() {
+		s.runFixed(ctx, b)
+	} else {
 		s.runUntil(ctx, b)
-		return s.Outcome
 	}
-	scale := max(float64(leastServers)/float64(len(p.Servers)), 1)
-	left := b.Effort * fixedWork * scale
-	for work := firstEpoch; ; work = min(work*growth, left) {
-		s.epoch(ctx, work, 1)
-		if left -= work; left < work || ctx.Err() != nil || s.within(closeEnough/b.Effort, b.Bound) {
-			return s.Outcome
-		}
-	}
+	return s.Outcome
 }
 
 type search struct {
@@ -91,6 +89,19 @@ func newSearch(p *Problem, start []int, workers int) *search {
 	return s
 }
 
+func (s *search) runFixed(ctx context.Context, b Budget) {
+	left := b.Effort * min(max(fixedWork/float64(len(s.Servers)), leastWorkEach), mostWorkEach)
+	unit := math.Abs(b.Bound) / max(b.Effort, 1)
+	for work, previous := firstEpoch, math.Inf(1); ; work = min(work*growth, left) {
+		s.epoch(ctx, work, 1)
+		cost := s.cost()
+		if left -= work; left < work || ctx.Err() != nil || cost-b.Bound <= closeEnough*unit || previous-cost < littleGain*unit {
+			return
+		}
+		previous = cost
+	}
+}
+
 // runUntil sizes each epoch to end before the deadline, since one that is cut short gains nothing.
 func (s *search) runUntil(ctx context.Context, b Budget) {
 	const proved, margin = 1e-9, 0.85
@@ -103,7 +114,7 @@ func (s *search) runUntil(ctx context.Context, b Budget) {
 	for work, epochCtx := firstEpoch, ctx; ; epochCtx = timed {
 		began := time.Now()
 		s.epoch(epochCtx, work, workers)
-		if timed.Err() != nil || s.within(proved, b.Bound) {
+		if timed.Err() != nil || s.cost()-b.Bound <= proved*math.Abs(b.Bound) {
 			return
 		}
 		affordable := work * margin * time.Until(b.Deadline).Seconds() / max(time.Since(began).Seconds(), 1e-6)
@@ -113,12 +124,15 @@ func (s *search) runUntil(ctx context.Context, b Budget) {
 	}
 }
 
-func (s *search) within(gap, bound float64) bool {
-	cost := 0.0
-	for j, i := range s.Assignment {
-		cost += s.Kinds[s.KindOf[j]].costOn(&s.Servers[i])
+// cost is +Inf while the assignment does not fit.
+func (s *search) cost() (total float64) {
+	if !s.Fits {
+		return math.Inf(1)
 	}
-	return s.Fits && cost-bound <= gap*math.Abs(bound)
+	for j, i := range s.Assignment {
+		total += s.Kinds[s.KindOf[j]].costOn(&s.Servers[i])
+	}
+	return total
 }
 
 // attempt is how a shard stands: the fewer hosts overfull the better, and then the cheaper.
@@ -158,16 +172,6 @@ func (s *search) epoch(ctx context.Context, work float64, threads int) {
 		}
 		s.Fits = s.Fits && best.overfull == 0
 	}
-}
-
-func (s *shard) improve(ctx context.Context, work int) {
-	s.anneal(ctx, work)
-	t := terms{thrift: thrift, paired: paired}
-	if s.settle(ctx, t, max(2*work, settleWork)) {
-		s.polish(ctx, work/8)
-		s.settle(ctx, t, settleWork)
-	}
-	s.recount()
 }
 
 // cut deals the servers into shards, each with its part of every pool, and returns so many copies of each in a row.
