@@ -16,7 +16,7 @@ func FormatAmount(resource string, amount float64) string {
 	if isBytes(resource) {
 		return quantity.FormatBytes(amount)
 	}
-	return quantity.FormatNumber(amount)
+	return quantity.FormatAmount(amount)
 }
 
 // bitsPerGbps converts a flow's rate into the unit of DemandPerGbps.

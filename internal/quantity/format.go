@@ -11,8 +11,9 @@ type scale struct {
 }
 
 var (
-	sizes = scale{1024, []string{"B", "KiB", "MiB", "GiB", "TiB", "PiB"}}
-	rates = scale{1000, []string{"bps", "kbps", "Mbps", "Gbps", "Tbps"}}
+	sizes  = scale{1024, []string{"B", "KiB", "MiB", "GiB", "TiB", "PiB"}}
+	rates  = scale{1000, []string{"bps", "kbps", "Mbps", "Gbps", "Tbps"}}
+	others = scale{1000, []string{"", "k", "M", "G", "T", "P"}}
 )
 
 // FormatBytes rounds a size for people to read.
@@ -20,6 +21,14 @@ func FormatBytes(bytes float64) string { return sizes.rounded(bytes) }
 
 // FormatRate rounds bits a second for people to read.
 func FormatRate(bitsPerSecond float64) string { return rates.rounded(bitsPerSecond) }
+
+// FormatAmount rounds an amount of something unknown for people to read, with a prefix from a million up.
+func FormatAmount(amount float64) string {
+	if math.Abs(amount) >= 1e6 {
+		return others.rounded(amount)
+	}
+	return FormatNumber(amount)
+}
 
 // FormatNumber rounds a number for people to read, to six digits or its whole part.
 func FormatNumber(value float64) string {

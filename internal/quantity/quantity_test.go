@@ -75,8 +75,8 @@ func TestDisputed(t *testing.T) {
 }
 
 func TestFormat(t *testing.T) {
-	got := strings.Join([]string{FormatBytes(0), FormatBytes(1.5 * (1 << 30)), FormatRate(7e9), FormatNumber(1.0 / 3), FormatNumber(1234567.8), ExactBytes(1.5 * (1 << 30))}, " ")
-	if want := "0B 1.5GiB 7Gbps 0.333333 1234568 1536MiB"; got != want {
+	got := strings.Join([]string{FormatBytes(0), FormatBytes(1.5 * (1 << 30)), FormatRate(7e9), FormatNumber(1.0 / 3), FormatNumber(1234567.8), ExactBytes(1.5 * (1 << 30)), FormatAmount(4e10), FormatAmount(1500)}, " ")
+	if want := "0B 1.5GiB 7Gbps 0.333333 1234568 1536MiB 40G 1500"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
