@@ -130,3 +130,30 @@ func TestOptProvesTheTestbedAndItsVariationsInFewNodes(t *testing.T) {
 		}
 	}
 }
+
+func TestOptShortOfAProofGivesItsPlanAndAValidBound(t *testing.T) {
+	p := sampleMatrix(1, 30, 4, 1)
+	proved, err := Solve(t.Context(), p, Options{Algorithm: Opt})
+	if err != nil || !proved.Optimal {
+		t.Fatalf("got %+v, %v", proved, err)
+	}
+	hurried, err := Solve(t.Context(), p, Options{Algorithm: Opt, Effort: 1e-5})
+	if err != nil || hurried.Optimal || hurried.LowerBound > proved.Cost || hurried.Cost < proved.Cost {
+		t.Errorf("got %+v, %v; the optimum is %v", hurried, err, proved.Cost)
+	}
+}
+
+func TestOptOnALargeProblemIsAuto(t *testing.T) {
+	p := sampleCloud(1, 500, 0.75, false)
+	if denseEnough(p) {
+		t.Fatal("the problem is too small for this test")
+	}
+	opt, optErr := Solve(t.Context(), p, Options{Algorithm: Opt, Effort: 0.1})
+	auto, autoErr := Solve(t.Context(), p, Options{Effort: 0.1})
+	if err := errors.Join(optErr, autoErr); err != nil {
+		t.Fatal(err)
+	}
+	if opt.Optimal || opt.Cost != auto.Cost || opt.LowerBound != auto.LowerBound {
+		t.Errorf("opt gave %v to %v, optimal: %v; auto gave %v to %v", opt.LowerBound, opt.Cost, opt.Optimal, auto.LowerBound, auto.Cost)
+	}
+}
