@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	connectTimeout = 5 * time.Second
+	connectTimeout         = 5 * time.Second
+	pingAfter, pingTimeout = 5 * time.Second, 10 * time.Second
 	// answerTimeout bounds a call whose context has no deadline, on top of any wait that it asks for.
 	answerTimeout = 30 * time.Second
 	// idleTimeout is shorter than the agent's, so that the client is the one to close an idle connection.
@@ -45,8 +46,12 @@ func NewClient(address string, tlsConfig *tls.Config) *Client {
 	return &Client{scheme: scheme, address: address, http: &http.Client{
 		// An agent is always reached directly: no proxy from the environment, and no redirect.
 		Transport: &http.Transport{
-			DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
-			TLSClientConfig:     tlsConfig,
+			DialContext:     (&net.Dialer{Timeout: connectTimeout}).DialContext,
+			TLSClientConfig: tlsConfig.Clone(),
+			// With HTTP/2 all calls share one handshake, and cancelling one keeps the connection.
+			ForceAttemptHTTP2: true,
+			// A host that has rebooted says nothing on its old connections.
+			HTTP2:               &http.HTTP2Config{SendPingTimeout: pingAfter, PingTimeout: pingTimeout},
 			TLSHandshakeTimeout: answerTimeout,
 			IdleConnTimeout:     idleTimeout,
 			DisableCompression:  true,
@@ -75,6 +80,11 @@ func (c *Client) Desired(ctx context.Context) (Desired, error) {
 // Status returns what runs. It waits up to wait for the server to settle or for a process to fail.
 func (c *Client) Status(ctx context.Context, wait time.Duration) (Status, error) {
 	return call[Status](ctx, c, request{route: "status", query: url.Values{"wait": {wait.String()}}, wait: wait})
+}
+
+// Pulse returns a Status without its Daemons and VNFs, at a cost that does not grow with them.
+func (c *Client) Pulse(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, request{route: "status", query: url.Values{"brief": {"true"}}})
 }
 
 // Inventory returns what the host has to offer.

@@ -4,6 +4,7 @@
 //	PUT /v1/desired                    Desired in, Status out, once it is on disk
 //	GET /v1/desired                    Desired
 //	GET /v1/status?wait=10s            Status; with wait, held until it is settled or a VNF has failed
+//	GET /v1/status?brief=true          Status without its Daemons and VNFs
 //	GET /v1/inventory                  Inventory
 //	GET /v1/checks                     []Problem
 //	GET /v1/readings?window=30s        Readings

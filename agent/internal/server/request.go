@@ -95,6 +95,14 @@ func (q *query) duration(key string) time.Duration {
 
 func (q *query) count(key string) int { return parameter(q, key, "a whole number", strconv.Atoi) }
 
+func (q *query) truth(key string) bool {
+	value, err := strconv.ParseBool(q.Get(key))
+	if err != nil && q.Has(key) {
+		q.fault("%s=%.100q is not true or false", key, q.Get(key))
+	}
+	return value
+}
+
 func parameter[T ~int | ~int64](q *query, key, wanted string, parse func(string) (T, error)) T {
 	if !q.Has(key) {
 		return 0

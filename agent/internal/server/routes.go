@@ -21,7 +21,7 @@ func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("PUT /v1/desired", s.answer(s.putDesired))
 	mux.Handle("GET /v1/desired", s.answer(func(*http.Request, *query) (any, error) { return s.Supervisor.Desired(), nil }))
-	mux.Handle("GET /v1/status", s.answer(s.getStatus, "wait"))
+	mux.Handle("GET /v1/status", s.answer(s.getStatus, "wait", "brief"))
 	mux.Handle("GET /v1/inventory", s.answer(func(*http.Request, *query) (any, error) { return s.Inventory() }))
 	mux.Handle("GET /v1/checks", s.answer(s.getChecks))
 	mux.Handle("GET /v1/readings", s.answer(s.getReadings, "window"))
@@ -45,7 +45,11 @@ func (s *Server) putDesired(r *http.Request, _ *query) (any, error) {
 func (s *Server) getStatus(r *http.Request, q *query) (any, error) {
 	ctx, cancel := context.WithTimeout(r.Context(), min(q.duration("wait"), longestWait))
 	defer cancel()
-	return s.Supervisor.Await(ctx), nil
+	brief, status := q.truth("brief"), s.Supervisor.Await(ctx)
+	if brief {
+		status.Daemons, status.VNFs = []api.DaemonStatus{}, []api.VNFStatus{}
+	}
+	return status, nil
 }
 
 func (s *Server) getChecks(r *http.Request, _ *query) (any, error) {

@@ -26,6 +26,7 @@ func TestASlipInARequestGetsAMessageAndNoGuess(t *testing.T) {
 		{"/v1/desired", `null`, `names no owner`},
 		{"/v1/status?wiat=1s", "", `did you mean \"wait\"`},
 		{"/v1/status?wait=5", "", `not a length of time`},
+		{"/v1/status?brief=very", "", `not true or false`},
 		{"/v1/readings?window=-1s", "", `not a length of time`},
 		{"/v1/logs?service_id=2&service_id=3", "", `repeated`},
 		{"/v1/logs?service_id=../2", "", `not a whole number`},
@@ -52,6 +53,15 @@ func TestTheLatestReadingsHaveAVNFThatHasJustStarted(t *testing.T) {
 	samples := must(client.Readings(t.Context(), 0)).Samples
 	if len(samples) != 1 || len(samples[0].VNFs) != 1 || samples[0].VNFs[0].PID != status.VNFs[0].PID || samples[0].VNFs[0].Flow != oneVNF.VNFs[0].Flow {
 		t.Errorf("%+v", samples)
+	}
+}
+
+func TestAPulseHasTheVersionAndNoProcesses(t *testing.T) {
+	client := agenttest.Start(t, agenttest.Options{}).Client()
+	must(client.SetDesired(t.Context(), oneVNF))
+	must(client.Status(t.Context(), time.Minute))
+	if pulse := must(client.Pulse(t.Context())); pulse.Version != oneVNF.Version || !pulse.Settled || len(pulse.VNFs)+len(pulse.Daemons) > 0 {
+		t.Errorf("%+v", pulse)
 	}
 }
 

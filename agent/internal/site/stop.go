@@ -144,6 +144,7 @@ func TrimLogs(s settings.Settings) error {
 	if _, alive := folder.Agent(); alive {
 		return nil
 	}
+	_ = folder.LoadSettings(&s) // the limit that the agent last ran with, if that can be read
 	records, err := folder.Records()
 	for _, record := range records {
 		err = errors.Join(err, logfile.Trim(record.Log, int64(s.NFLogLimit)))
