@@ -157,3 +157,15 @@ func TestOptOnALargeProblemIsAuto(t *testing.T) {
 		t.Errorf("opt gave %v to %v, optimal: %v; auto gave %v to %v", opt.LowerBound, opt.Cost, opt.Optimal, auto.LowerBound, auto.Cost)
 	}
 }
+
+// Among like servers every move ties, so the chains must ration their work or never tighten their penalties.
+func TestTheDenseSearchFindsAPlanAmongLikeServers(t *testing.T) {
+	p := sampleCloud(1, 40, 0.75, false)
+	bound, prices, err := LowerBound(t.Context(), p)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if answer := improveDense(t.Context(), p, nil, prices, Options{Effort: 0.4}); answer.Cost > 1.03*bound {
+		t.Errorf("cost %v, with a bound of %v", answer.Cost, bound)
+	}
+}

@@ -3,9 +3,10 @@ package chains
 import "math"
 
 const (
-	// longestChain bounds the ejections in a chain, and mostSteps all that are tried from one start.
+	// longestChain bounds the ejections in a chain.
 	longestChain = 8
-	mostSteps    = 100
+	// From one start, at least enough steps are tried for a swap.
+	leastSteps, mostSteps = 2, 100
 	// breadth is how many first ejections are followed. Each later level follows one fewer, down to one.
 	breadth = 4
 )
@@ -25,7 +26,7 @@ func (w *Walker) improveFrom(server int, first resident) bool {
 	}
 	w.vacate(first.vnf, server)
 	w.inChain[first.vnf] = true
-	w.steps = mostSteps
+	w.steps = w.reach
 	after := w.regret(server)
 	found := w.extend(first.vnf, first.reduced+before-after, after)
 	w.inChain[first.vnf] = false

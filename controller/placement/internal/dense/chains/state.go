@@ -31,8 +31,8 @@ type Walker struct {
 	// chain holds the moves being tried, and inChain marks their VNFs.
 	chain   []move
 	inChain []bool
-	// steps is what the present chain may still try.
-	steps int
+	// reach is how many steps may be tried from one start, and steps what is left of that.
+	reach, steps int
 }
 
 type move struct{ vnf, to int }
@@ -59,7 +59,7 @@ func (g *gauge) regret(room float64) float64 {
 func NewWalker(g *Guide, start []int, seed uint64) *Walker {
 	t := g.table
 	w := &Walker{
-		Guide: g, random: rand.New(rand.NewPCG(seed, 0)),
+		Guide: g, reach: mostSteps, random: rand.New(rand.NewPCG(seed, 0)),
 		assignment: slices.Clone(start), residents: make([][]resident, t.Servers),
 		gauges: make([]gauge, len(t.Capacities)), holder: make([]int, len(t.Flows)*t.Servers),
 		isWaiting: make([]bool, t.Servers), inChain: make([]bool, t.VNFs),

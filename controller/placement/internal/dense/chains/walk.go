@@ -15,6 +15,8 @@ const (
 	// While both are small, any VNF may replace any other and the reduced costs
 	// lead. At its full price, room would let only VNFs of nearly one size trade places.
 	pricePerPenalty = 0.3
+	// descentWorkPerVNF leaves a walk the work to tighten its penalties some tens of times.
+	descentWorkPerVNF table.Work = 1000
 	// unusedShare is the share of a capacity below which it counts as filled.
 	unusedShare = 1e-6
 )
@@ -48,9 +50,16 @@ func (w *Walker) Walk(pool *Pool, budget *table.Budget) Plan {
 	return best
 }
 
-// descend makes improving chains until no waiting server starts one.
+// descend makes improving chains until no waiting server starts one. Among like
+// servers nearly every chain looks promising, and a descent would take the whole
+// walk; so one that runs long is cut off, and the chains after it try less.
 func (w *Walker) descend(best *Plan) {
+	end := w.budget.Left() - descentWorkPerVNF*table.Work(max(w.table.VNFs, 100))
 	for len(w.waiting) > 0 && !w.budget.Spent() {
+		if w.budget.Left() < end {
+			w.reach = max(w.reach/3, leastSteps)
+			return
+		}
 		at := w.random.IntN(len(w.waiting))
 		server := w.waiting[at]
 		w.waiting[at] = w.waiting[len(w.waiting)-1]
@@ -61,6 +70,7 @@ func (w *Walker) descend(best *Plan) {
 			best.Assignment, best.Cost = append(best.Assignment[:0], w.assignment...), w.cost
 		}
 	}
+	w.reach = min(2*w.reach, mostSteps)
 }
 
 // improve makes the first improving chain that starts on a server, if there is one.

@@ -36,6 +36,9 @@ func (b *Budget) Grant(work Work) {
 // Spend records work that was done.
 func (b *Budget) Spend(work int) { b.left -= Work(work) }
 
+// Left returns the work that remains.
+func (b *Budget) Left() Work { return b.left }
+
 // Spent reports whether the search must pause at its next chance.
 func (b *Budget) Spent() bool { return b.left <= 0 || b.Cancelled() }
 
