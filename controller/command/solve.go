@@ -20,7 +20,8 @@ func newSolveCommand() *cobra.Command {
 		Short: "Solve a bare assignment problem from a matrix file",
 		Long: `Solve reads a matrix in OR-Library's format, or - for standard input, and prints each
 VNF's server, the cost, a bound that no placement can beat, and the gap between them.
-Ctrl-C ends a search with the best placement so far.
+Ctrl-C ends a search with the best placement so far. Where CBC stops with nothing better
+than auto finds, the placement is auto's.
 
 In JSON the optimum always lies from lower_bound to upper_bound. One of the two is the
 cost itself: upper_bound, or with --maximize lower_bound. That one is left out if the

@@ -37,9 +37,10 @@ type simplex struct {
 	value           []float64
 	// reduced holds every variable's reduced cost in the last bound.
 	reduced []float64
-	slack   float64
-	pivots  int
-	random  *rand.Rand
+	// slack is dualTolerance in the units of the costs.
+	slack  float64
+	pivots int
+	random *rand.Rand
 }
 
 func newSimplex(p *program) *simplex {

@@ -19,6 +19,10 @@ const (
 type relaxation struct {
 	workspace
 	sack sack
+	// refiner is nil where a knapsack says all: one resource, and no spread.
+	refiner *refiner
+	// profits holds what each server gained in the last bound.
+	profits []float64
 	// takers counts the servers that took each VNF, and taker is one of them.
 	takers, taker   []int
 	direction, best []float64
@@ -38,6 +42,10 @@ func (r *relaxation) evaluate(budget *table.Budget) float64 {
 			items[i].profit = r.multipliers[items[i].vnf] - items[i].cost
 		}
 		profit := r.sack.pack(items, r.capacities[server], budget)
+		if r.refiner != nil {
+			profit = r.refiner.refine(server, profit, budget)
+		}
+		r.profits[server] = profit
 		bound, size = bound-profit, size+profit
 		for i := range items {
 			if vnf := items[i].vnf; items[i].taken {
@@ -54,7 +62,8 @@ func (r *relaxation) evaluate(budget *table.Budget) float64 {
 // once it passes limit. It leaves the knapsacks packed at the best multipliers,
 // and returns their bound.
 func (r *relaxation) ascend(steps int, pace, goal, limit float64, budget *table.Budget) float64 {
-	best, atBest := math.Inf(-1), false
+	best := math.Inf(-1)
+	var atBest bool
 	clear(r.direction)
 	for step := 0; ; step++ {
 		bound := r.evaluate(budget)
@@ -118,7 +127,7 @@ func (r *relaxation) penalties(byPair []float64, budget *table.Budget) {
 			clear(byPair)
 			return
 		}
-		r.sack.weigh(items, r.capacities[server], budget)
+		r.sack.weigh(items, r.capacities[server], r.profits[server], budget)
 		for i := range items {
 			leaving[items[i].vnf] += items[i].lossOut
 		}

@@ -114,8 +114,9 @@ func addItem(next, row []float64, it *item) {
 	}
 }
 
-// weigh sets every item's losses, by joining the best packings of the items before it and after it.
-func (s *sack) weigh(items []item, capacity int, budget *table.Budget) {
+// weigh sets the least that forcing each item loses of the best profit,
+// by joining the best packings of the items before it and after it.
+func (s *sack) weigh(items []item, capacity int, best float64, budget *table.Budget) {
 	s.core = s.core[:0]
 	for i := range items {
 		if items[i].profit > 0 {
@@ -124,10 +125,9 @@ func (s *sack) weigh(items []item, capacity int, budget *table.Budget) {
 	}
 	budget.Spend(10*len(items) + 3*(len(s.core)+1)*(capacity+10))
 	all, width := s.fill(capacity), capacity+1
-	best := all[capacity]
 	for i := range items {
 		if it := &items[i]; it.profit <= 0 {
-			it.lossIn, it.lossOut = best-it.profit-all[max(0, capacity-it.weight)], 0
+			it.lossIn, it.lossOut = max(0, best-all[max(0, capacity-it.weight)])-it.profit, 0
 		}
 	}
 	after := s.cells[(len(s.core)+1)*width:]
@@ -136,9 +136,9 @@ func (s *sack) weigh(items []item, capacity int, budget *table.Budget) {
 		before := s.cells[r*width:][:width]
 		it.lossIn, it.lossOut = 0, 0
 		if it.taken {
-			it.lossOut = best - join(before, after, capacity)
+			it.lossOut = max(0, best-join(before, after, capacity))
 		} else {
-			it.lossIn = best - it.profit - join(before, after, max(0, capacity-it.weight))
+			it.lossIn = max(0, best-it.profit-join(before, after, max(0, capacity-it.weight)))
 		}
 		// The row of the items up to this one has served, and can hold the next sums.
 		next := s.cells[(r+1)*width:][:width]

@@ -48,6 +48,10 @@ func New(t *table.Table, prices []float64) *Search {
 	}
 	s.takers, s.taker = make([]int, t.VNFs), make([]int, t.VNFs)
 	s.direction, s.best = make([]float64, t.VNFs), make([]float64, t.VNFs)
+	s.profits = make([]float64, t.Servers)
+	if t.Resources > 1 || len(t.Flows) > 0 {
+		s.refiner = &refiner{workspace: &s.workspace, sack: &s.sack}
+	}
 	return s
 }
 
