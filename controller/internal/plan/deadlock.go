@@ -29,6 +29,8 @@ func (s *schedule) relieve(tasks []*task) bool {
 			s.stopEarly(circle[0])
 		}
 	}
+	// A task that has made way goes last, or it would take back the room that it has just left.
+	slices.SortStableFunc(tasks, func(a, b *task) int { return falseFirst(a.detoured || a.stopped, b.detoured || b.stopped) })
 	return relieved
 }
 
@@ -102,6 +104,7 @@ func (s *schedule) park(f, position int, parked []occupant) (occupant, bool) {
 // stopEarly leaves gaps in a chain, which the task fills in a later wave.
 func (s *schedule) stopEarly(t *task) {
 	flow := s.problem.Flows[t.flow]
+	t.stopped = true
 	for _, position := range s.vacates(t) {
 		gap := VNF{Reason: "the chain is shorter"}
 		if position < flow.Length {

@@ -178,11 +178,6 @@ func (s *State) Chains() []*Chain {
 	return chains
 }
 
-// Deployment returns what is deployed, with its flows in the order of Chains.
-func (s *State) Deployment() *spec.Deployment {
-	return s.deploymentOf(s.Chains())
-}
-
 func (s *State) deploymentOf(chains []*Chain) *spec.Deployment {
 	d := &spec.Deployment{Functions: s.Functions, Flows: make([]spec.Flow, len(chains))}
 	for _, server := range s.RankedServers() {

@@ -17,7 +17,8 @@ type task struct {
 	reshapes bool
 	// blockedBy is the server that last had no room for it.
 	blockedBy int
-	detoured  bool
+	// detoured and stopped say how it has made way for others.
+	detoured, stopped bool
 }
 
 // seatRunning counts all that runs, and returns the VNFs of the flows that end.

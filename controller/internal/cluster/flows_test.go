@@ -1,0 +1,143 @@
+package cluster
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"mvdp/agent/agenttest"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+	"mvdp/internal/cli"
+	"mvdp/internal/testenv"
+)
+
+func (l *lab) mustAdd(name, chain string) *service.FlowChange {
+	l.Helper()
+	added, err := l.add(name, chain)
+	if err != nil {
+		l.Fatal(err)
+	}
+	return added
+}
+
+func TestAnArrivalIsWholeOrNothing(t *testing.T) {
+	l := newLab(t, 2, agenttest.Options{})
+	first := l.apply(l.file(twoFlows...))
+
+	_, err := l.add("big", "forward, forward, forward")
+	if wantError(t, err, "flow big", "cores"); cli.Status(err) != cli.ExitNoFit {
+		t.Errorf("exit status %d", cli.Status(err))
+	}
+	l.agents[1].FailFunction("monitor", "bad option")
+	_, err = l.add("broken", "forward, monitor")
+	wantError(t, err, "broken/1", "bad option", "was not added")
+	testenv.Eventually(t, func() error { return l.runsExactly(first) })
+
+	// Neither has kept any room.
+	if added := l.mustAdd("fits", "forward, forward"); !added.Changed || added.Cost != 4 || l.forwards() != nil {
+		t.Errorf("%+v, %v", added, l.forwards())
+	}
+}
+
+func TestArrivalsAndPricesSurviveARestart(t *testing.T) {
+	l := newLab(t, 3, agenttest.Options{})
+	l.apply(l.file("x: forward"))
+	for i := range 5 {
+		l.mustAdd(fmt.Sprint("n", i), "forward, monitor")
+	}
+	before, prices := l.processes(), l.admission.Prices()
+	l.reopen()
+	if l.mustAdd("n0", "forward, monitor").Changed || l.processes() != before {
+		t.Errorf("adding a flow again changed %s into %s", before, l.processes())
+	}
+	if now := l.admission.Prices(); prices.Revision == 0 || !plan.Alike(now, prices) {
+		t.Errorf("the prices %+v came back as %+v", prices, now)
+	}
+	_, err := l.add("n0", "forward")
+	wantError(t, err, "already, and it differs")
+}
+
+func TestConcurrentArrivalsShareACommit(t *testing.T) {
+	l := newLab(t, 3, agenttest.Options{})
+	l.apply(l.file())
+	names, writes := strings.Fields("a b c d e f g h i j k l m n"), l.stored.writes
+	l.turn <- struct{}{}
+	outcomes := make(chan []error)
+	go func() {
+		outcomes <- inParallel(names, func(name string) error { _, err := l.add(name, "forward"); return err })
+	}()
+	testenv.Eventually(t, func() error {
+		l.errands.mutex.Lock()
+		defer l.errands.mutex.Unlock()
+		if len(l.errands.waiting) < len(names) {
+			return errors.New("not all are waiting")
+		}
+		return nil
+	})
+	l.turn.give()
+	refused := 0
+	for _, err := range <-outcomes {
+		if err != nil {
+			refused++
+			wantError(t, err, "does not fit")
+		}
+	}
+	if refused != 2 || l.stored.writes != writes+1 || l.starts() != 12 || l.forwards() != nil {
+		t.Errorf("%d refused, %d writes, %d starts, %v", refused, l.stored.writes-writes, l.starts(), l.forwards())
+	}
+}
+
+func TestAnArrivalThatCannotBeStoredHoldsNothing(t *testing.T) {
+	l := newLab(t, 1, agenttest.Options{})
+	l.apply(l.file())
+	l.stored.setIntercept(func() (bool, error) { return false, errors.New("no space left") })
+	_, err := l.add("x", "forward, forward, forward, forward")
+	wantError(t, err, "no space left")
+	l.stored.setIntercept(nil)
+	l.mustAdd("y", "forward, forward, forward, forward")
+}
+
+func TestAnArrivalWritesTheSameAtAnySize(t *testing.T) {
+	l := newLab(t, 1, agenttest.Options{})
+	l.functions = "[{name: forward, demand: {memory: 1MiB}}]"
+	var flows []string
+	var written []int
+	for _, size := range []int{1, 100} {
+		for len(flows) < size {
+			flows = append(flows, fmt.Sprintf("f%d: forward", len(flows)))
+		}
+		l.apply(l.file(flows...))
+		l.mustAdd(fmt.Sprint("new", size), "forward")
+		written = append(written, l.stored.written)
+	}
+	if written[1] > written[0]*5/4 {
+		t.Errorf("it wrote %v bytes", written)
+	}
+}
+
+func TestAHungAgentDelaysNoOtherArrival(t *testing.T) {
+	l := newLab(t, 2, agenttest.Options{})
+	l.functions = "[{name: forward, only: [s1], demand: {cores: 1}}, {name: monitor, only: [s2], demand: {cores: 1}}]"
+	l.apply(l.file())
+	l.agents[0].Hang()
+	slow := make(chan error, 1)
+	go func() {
+		_, err := l.add("slow", "forward")
+		slow <- err
+	}()
+	testenv.Eventually(t, func() error {
+		if len(l.eventsOf(service.EventFlowAdded)) == 0 {
+			return errors.New("the slow flow is not stored")
+		}
+		return nil
+	})
+	if l.mustAdd("quick", "monitor"); len(slow) > 0 {
+		t.Fatalf("the quick flow waited for the slow one: %v", <-slow)
+	}
+	l.agents[0].Resume()
+	if err := <-slow; err != nil {
+		t.Fatal(err)
+	}
+}

@@ -1,0 +1,129 @@
+package plan
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/spec"
+	"mvdp/internal/steering"
+)
+
+// tester is what testing.T and rapid.T have in common.
+type tester interface {
+	Helper()
+	Fatalf(format string, args ...any)
+}
+
+func parse(t tester, text string) *spec.Deployment {
+	t.Helper()
+	d, err := spec.Parse("test.yaml", []byte(text))
+	if err != nil {
+		t.Fatalf("%v\n%s", err, text)
+	}
+	return d
+}
+
+// machine returns a host with one thread to a core, whose first four are reserved.
+func machine(name string, cpus int) *api.Inventory {
+	inventory := &api.Inventory{MemoryBytes: 1 << 40, Platform: api.Platform{DataAddress: "data-" + name}}
+	for id := range cpus {
+		inventory.CPUs = append(inventory.CPUs, api.CPU{ID: id, Core: id, Allowed: true, Reserved: id < 4})
+	}
+	for _, run := range []string{"a", "b", "c"} {
+		inventory.Platform.Catalogue = append(inventory.Platform.Catalogue, api.Entry{Name: run})
+	}
+	return inventory
+}
+
+func machinesFor(d *spec.Deployment) map[string]*api.Inventory {
+	inventories := map[string]*api.Inventory{}
+	for _, server := range d.Servers {
+		inventories[server.Name] = machine(server.Name, 4+int(server.Capacity[spec.Cores]))
+	}
+	return inventories
+}
+
+func mustMake(t tester, state *State, request Request) *Plan {
+	t.Helper()
+	p, err := Make(context.Background(), state, request)
+	if err != nil {
+		t.Fatalf("%v", err)
+	}
+	return p
+}
+
+// deploy takes a state through a whole file, and returns the plan's report and its events.
+func deploy(t tester, state *State, text string) (*service.Plan, []service.Event) {
+	t.Helper()
+	d := parse(t, text)
+	p := mustMake(t, state, Request{Deployment: d, Inventories: machinesFor(d), Compare: true})
+	report := p.Report(false)
+	update, _ := p.Begin("apply")
+	var events []service.Event
+	for state.Apply(update); state.Progress != nil; state.Apply(update) {
+		update = state.Advance()
+		events = append(events, update.Events...)
+	}
+	return report, events
+}
+
+// network is what each server has been told.
+type network map[string]api.Desired
+
+func networkOf(state *State) network {
+	n := network{}
+	for name := range state.Servers {
+		n[name] = state.Desired(name)
+	}
+	return n
+}
+
+// visit is a packet's passage through a VNF.
+type visit struct {
+	server string
+	api.VNF
+}
+
+// trace follows a packet as the steering processes would. It fails if the
+// packet is dropped, or if a server sends on a packet that another sent to it.
+func (n network) trace(server string, packet steering.Packet) (visits []visit, exit string, err error) {
+	classifiers := n[server].Steering.Classifiers
+	i := slices.IndexFunc(classifiers, func(c steering.Classifier) bool { return c.Match.Contains(packet) })
+	if i < 0 {
+		return nil, "", fmt.Errorf("%s does not classify it", server)
+	}
+	hop, justArrived := steering.Hop{Path: classifiers[i].Path}, false
+	for {
+		desired := n[server]
+		r := slices.IndexFunc(desired.Steering.Routes, func(r steering.Route) bool { return r.Hop == hop })
+		if r < 0 {
+			return nil, "", fmt.Errorf("%s has no route for %+v", server, hop)
+		}
+		switch route := desired.Steering.Routes[r]; {
+		case route.Exit != nil:
+			return visits, server, nil
+		case route.Remote != "" && justArrived:
+			return nil, "", fmt.Errorf("%s was sent %+v, and sends it on", server, hop)
+		case route.Remote != "":
+			server, justArrived = strings.TrimPrefix(route.Remote, "data-"), true
+		default:
+			v := slices.IndexFunc(desired.VNFs, func(v api.VNF) bool { return v.ServiceID == route.Local })
+			if v < 0 || desired.VNFs[v].Position != hop.Position {
+				return nil, "", fmt.Errorf("%s hands %+v to service %d, which does not serve it", server, hop, route.Local)
+			}
+			visits, justArrived = append(visits, visit{server, desired.VNFs[v]}), false
+			hop.Position++
+		}
+	}
+}
+
+func (n network) runs(v visit) bool {
+	return slices.ContainsFunc(n[v.server].VNFs, func(other api.VNF) bool {
+		other.Function = v.Function
+		return Alike(other, v.VNF)
+	})
+}
