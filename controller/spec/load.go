@@ -68,8 +68,3 @@ func (d *Deployment) Validate() error {
 	}
 	return checker.Err()
 }
-
-// ParseFlow is Model.ParseFlow for a single use.
-func (d *Deployment) ParseFlow(name string, data []byte) (Flow, error) {
-	return NewModel(d).ParseFlow(name, data)
-}

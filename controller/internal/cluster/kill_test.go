@@ -16,8 +16,8 @@ import (
 // TestKillsDuringApply ends 240 applies at random points. The agents fail it
 // by themselves if a core or a service ID ever has two owners.
 func TestKillsDuringApply(t *testing.T) {
-	const labs, killsEach = 8, 30
-	inParallel([]uint64{1, 2, 3, 4, 5, 6, 7, 8}[:labs], func(seed uint64) bool {
+	const killsEach = 30
+	inParallel([]uint64{1, 2, 3, 4, 5, 6, 7, 8}, func(seed uint64) bool {
 		return t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 			random, l := rand.New(rand.NewPCG(seed, 0)), newLab(t, 3, agenttest.Options{})
 			l.capacity = "cores: 3, memory: 1GiB"

@@ -207,7 +207,9 @@ func (c *Controller) pushLater(ctx context.Context, l *link) {
 
 // status asks what runs. The answer may be to a question that another caller asked a little earlier.
 func (l *link) status(ctx context.Context, wait time.Duration) (*api.Status, error) {
-	answers := l.asking.DoChan("", func() (any, error) { return l.askStatus(context.WithoutCancel(ctx), wait) })
+	answers := l.asking.DoChan("", func() (any, error) {
+		return l.askStatus(context.WithoutCancel(ctx), wait, func(ctx context.Context) (api.Status, error) { return l.client.Status(ctx, wait) })
+	})
 	select {
 	case answer := <-answers:
 		return answer.Val.(*api.Status), answer.Err
@@ -217,11 +219,11 @@ func (l *link) status(ctx context.Context, wait time.Duration) (*api.Status, err
 }
 
 // askStatus also notices an agent that no longer holds what it was told.
-func (l *link) askStatus(ctx context.Context, wait time.Duration) (*api.Status, error) {
+func (l *link) askStatus(ctx context.Context, wait time.Duration, request func(context.Context) (api.Status, error)) (*api.Status, error) {
 	l.mutex.Lock()
 	held := l.held
 	l.mutex.Unlock()
-	status, err := call(ctx, l, wait, func(ctx context.Context) (api.Status, error) { return l.client.Status(ctx, wait) })
+	status, err := call(ctx, l, wait, request)
 	if err != nil {
 		return nil, err
 	}

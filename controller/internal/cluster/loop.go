@@ -111,7 +111,7 @@ func (w *watcher) watch(ctx context.Context, group *sync.WaitGroup) {
 
 // probe tells an agent its share if it does not hold it. That stops the stale VNFs of a server that returns.
 func (w *watcher) probe(ctx context.Context, l *link) error {
-	status, err := l.askStatus(ctx, 0)
+	status, err := l.askStatus(ctx, 0, l.client.Pulse)
 	if err != nil {
 		return err
 	}

@@ -55,13 +55,15 @@ func (c *Controller) takeSurvey(ctx context.Context, d *spec.Deployment) *survey
 	return s
 }
 
-func (c *Controller) examine(ctx context.Context, l *link, h *host) (err error) {
+func (c *Controller) examine(ctx context.Context, l *link, h *host) error {
 	if err := c.knownSilent(l); err != nil {
 		return err
 	}
-	if h.status, err = l.askStatus(ctx, 0); err != nil {
+	status, err := call(ctx, l, 0, func(ctx context.Context) (api.Status, error) { return l.client.Status(ctx, 0) })
+	if err != nil {
 		return err
 	}
+	h.status = &status
 	if h.inventory, err = l.inventory(ctx); err != nil {
 		return err
 	}

@@ -18,7 +18,7 @@ import (
 type Admission struct {
 	*model
 	state    *State
-	catalog  *spec.Deployment
+	parser   *spec.Model
 	placer   *placement.Placer
 	claims   steering.Claims
 	seats    []*seats
@@ -33,7 +33,7 @@ func NewAdmission(state *State, demands feedback.Demands, prices *placement.Plac
 	d := state.deploymentOf(chains)
 	a := &Admission{
 		model: newModel(d, state.serversFor(d, Request{}), demands, true), state: state,
-		catalog: &spec.Deployment{Servers: d.Servers, Functions: d.Functions}, lastPath: state.lastPath, lastRank: state.lastRank,
+		parser: spec.NewModel(&spec.Deployment{Servers: d.Servers, Functions: d.Functions}), lastPath: state.lastPath, lastRank: state.lastRank,
 	}
 	for _, server := range a.servers {
 		a.seats = append(a.seats, newSeats(server))
@@ -52,7 +52,7 @@ func (a *Admission) Parse(request service.AddFlowRequest) (spec.Flow, error) {
 	if len(a.servers) == 0 {
 		return spec.Flow{}, service.Errorf(service.CodeConflict, "nothing is deployed: apply a file with the servers and functions first")
 	}
-	flow, err := a.catalog.ParseFlow("the flow", request.Flow)
+	flow, err := a.parser.ParseFlow("the flow", request.Flow)
 	if err == nil && request.Name != "" && flow.Name != request.Name {
 		err = service.Errorf(service.CodeInvalid, "the request is for flow %q, and describes flow %q", request.Name, flow.Name)
 	}

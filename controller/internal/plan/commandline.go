@@ -10,7 +10,7 @@ import (
 // agent's catalogue, or else in OpenNetVM's standard form.
 func commandLine(server *Server, vnf *VNF) []string {
 	template := []string{
-		path.Join("examples", vnf.Run, "build/app", vnf.Run), "-l", "{corelist}", "-n", "3", "--proc-type=secondary",
+		standardProgram(vnf.Run), "-l", "{corelist}", "-n", "3", "--proc-type=secondary", "--file-prefix=mvdp",
 		"--", "-m", "-r", "{service_id}", "--", "-d", "1", "{args}",
 	}
 	if entry := server.entry(vnf.Run); entry != nil {
@@ -30,6 +30,17 @@ func commandLine(server *Server, vnf *VNF) []string {
 		}
 	}
 	return line
+}
+
+// standardProgram is where an agent with default settings finds a program in the OpenNetVM tree.
+func standardProgram(run string) string {
+	switch run {
+	case "monitor":
+		return "mvdp/monitor"
+	case "forward":
+		run = "simple_forward"
+	}
+	return path.Join("examples", run, "build/app", run)
 }
 
 // sharedCPUs lists the platform's CPUs, on which a VNF without cores runs.
