@@ -148,6 +148,7 @@ func BenchmarkHungAgent(b *testing.B) {
 			})
 			return wall
 		}
+		others("warm-up")
 		before := others("before")
 
 		hung := len(r.agents) - 1
