@@ -9,7 +9,7 @@ import (
 
 // priceWeight is how many times more a difference in price matters than one in capacity, since a pool is charged
 // its lowest price but keeps its true total capacity.
-const priceWeight = 8
+const priceWeight = 32
 
 // coarsen returns the problem with servers that are nearly alike pooled as well, if that is needed to have at most so
 // many pools. Its LP is a relaxation of the true one, so its bound holds, though it is weaker.

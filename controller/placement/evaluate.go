@@ -86,11 +86,12 @@ func (e *Evaluation) checkCapacities(p *Problem) {
 	for i, loads := range e.Loads {
 		for r, load := range loads {
 			capacity := p.Servers[i].Capacity[r]
-			if load > 0 {
-				e.PeakLoad = max(e.PeakLoad, load/capacity)
-			}
-			if load > capacity*(1+checkTolerance) {
+			switch {
+			case load > capacity*(1+checkTolerance):
 				e.Violations = append(e.Violations, Violation{RuleCapacity, -1, i, r})
+				e.PeakLoad = max(e.PeakLoad, load/capacity)
+			case load > 0:
+				e.PeakLoad = max(e.PeakLoad, min(load/capacity, 1))
 			}
 		}
 	}

@@ -11,7 +11,7 @@ import (
 
 // solveOffline is the paper's Algorithm 1, followed by a repair unless overbooking is wanted.
 func solveOffline(ctx context.Context, p *Problem, o Options) (*Result, error) {
-	r, err := relaxWithin(ctx, p, o, func(*pooled) int { return offlinePools })
+	r, err := relaxWithin(ctx, p, o, (*pooled).offlinePools)
 	if err != nil {
 		return nil, err
 	}
@@ -19,7 +19,7 @@ func solveOffline(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	if err != nil || o.Overbook {
 		return r.result(rounded), err
 	}
-	repaired := packing.Repair(ctx, r.packingProblem(), rounded)
+	repaired := packing.Repair(ctx, r.packingProblem(), rounded, o.Workers)
 	if !repaired.Fits {
 		return r.lastResort(ctx, repaired, rounded, o)
 	}

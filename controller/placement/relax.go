@@ -13,8 +13,9 @@ const (
 	tableBudget = 4_000_000
 	leastPools  = 128
 	mostPools   = 512
-	// offlinePools is that limit for Algorithm 1, whose guarantees need the exact LP.
-	offlinePools = 4096
+	// Algorithm 1 has wider limits, since its guarantees need the exact LP.
+	offlineTableBudget = 8_000_000
+	offlinePools       = 2048
 )
 
 // relaxation is the solved LP of a pooled problem.
@@ -42,6 +43,14 @@ func relaxWithin(ctx context.Context, p *Problem, o Options, poolLimit func(*poo
 // affordablePools is few enough for the LP's time to keep in step with the size of the input.
 func (q *pooled) affordablePools() int {
 	return min(max(tableBudget/max(len(q.classes), 1), leastPools), mostPools)
+}
+
+// offlinePools is all of them if Algorithm 1 can afford that.
+func (q *pooled) offlinePools() int {
+	if len(q.pools) <= offlinePools && len(q.pools)*len(q.classes) <= offlineTableBudget {
+		return len(q.pools)
+	}
+	return q.affordablePools()
 }
 
 func (q *pooled) relax(ctx context.Context, workers int) (*relaxation, error) {

@@ -29,7 +29,10 @@ type course struct {
 // anneal follows the maximum of the smooth dual as the temperature falls, until few items are divided.
 // Each round works on shortlists, so the scan that opens the next one checks it against L itself, as in a trust region.
 func (s *solver) anneal(guess []float64) (estimate, error) {
-	now := s.startingCourse(guess)
+	now, err := s.startingCourse(guess)
+	if err != nil {
+		return estimate{}, err
+	}
 	before, coldest := now, now.temperature*1e-12
 	// The next scan should find L above floor. If it only repeats a temperature, it should find it above hope.
 	floor, hope := math.Inf(-1), math.Inf(-1)
@@ -79,21 +82,24 @@ func (c *course) cool(ceiling float64) {
 	c.temperature, c.radius, c.warmer = c.temperature/cooling, min(c.radius, maxRadius), reached
 }
 
-func (s *solver) startingCourse(guess []float64) course {
+func (s *solver) startingCourse(guess []float64) (course, error) {
 	prices, temperature := make([]float64, s.rows), s.spread/4
 	if !(temperature > 0) {
 		// Costs do not tell bins apart, so any unit of price will do that stays under the ceiling.
 		temperature = sum(s.grain) / float64(max(s.rows, 1)) / 4
 	}
 	if len(guess) != s.rows {
-		return course{prices: prices, temperature: temperature, radius: 2 * reach}
+		if c, ok, err := s.sampledCourse(); ok || err != nil {
+			return c, err
+		}
+		return course{prices: prices, temperature: temperature, radius: 2 * reach}, nil
 	}
 	for r, price := range guess {
 		if scaled := price * s.Capacity[r]; scaled > 0 && scaled <= math.MaxFloat64 {
 			prices[r] = scaled
 		}
 	}
-	return course{prices: prices, temperature: temperature / (cooling * cooling), radius: 2 * reach}
+	return course{prices: prices, temperature: temperature / (cooling * cooling), radius: 2 * reach}, nil
 }
 
 // presses reports whether the box, and not the problem, holds back enough of the load to matter.
@@ -110,6 +116,5 @@ func (s *solver) presses(b box, prices, gradient []float64) bool {
 // settled reports whether the prices are close enough, or the simplex would now finish sooner than further cooling.
 func (s *solver) settled(at point) bool {
 	allTied := s.spread == 0 && math.IsInf(s.ceiling, 1)
-	fewDivided := s.tolerance == 0 && at.divided <= float64(s.rows)+8
-	return allTied || fewDivided || at.regret <= max(s.tolerance, coldEnough)*math.Abs(at.hard)
+	return allTied || at.divided <= s.fewDivided || at.regret <= max(s.tolerance, coldEnough)*math.Abs(at.hard)
 }

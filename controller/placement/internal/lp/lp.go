@@ -75,7 +75,9 @@ var (
 // Solve solves p. Its only error is that of ctx.
 func Solve(ctx context.Context, p *Problem, o Options) (*Solution, error) {
 	s := newSolver(ctx, p, o.Workers)
-	s.tolerance = o.Tolerance
+	if o.Tolerance > 0 {
+		s.tolerance, s.fewDivided = o.Tolerance, 0
+	}
 	solution, err := s.solve(o.Prices)
 	switch {
 	case errors.Is(err, errHomeless):
@@ -97,15 +99,18 @@ type solver struct {
 	// empty lists the rows with no capacity.
 	empty []int
 	// ceiling is what a unit of excess costs, and so the highest price.
-	ceiling   float64
-	tolerance float64
+	ceiling float64
+	// The annealing ends with its regret within tolerance, as a share of the bound, or with fewDivided items divided.
+	tolerance, fewDivided float64
 	survey
 	iterations int
+	// lists is the latest scan at a positive temperature, whose memory the next one takes over.
+	lists []*shortlist
 }
 
 func newSolver(ctx context.Context, p *Problem, workers int) *solver {
 	s := &solver{Problem: p, ctx: ctx, workers: workers, rows: len(p.Capacity), ceiling: math.Inf(1)}
-	s.bins = s.rows / p.Resources
+	s.bins, s.fewDivided = s.rows/p.Resources, float64(s.rows)+8
 	s.perUnit = make([]float64, s.rows)
 	for r, capacity := range p.Capacity {
 		if inverse := 1 / capacity; capacity > 0 && !math.IsInf(inverse, 1) {

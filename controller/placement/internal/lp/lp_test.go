@@ -7,8 +7,10 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	reference "gonum.org/v1/gonum/optimize/convex/lp"
 )
@@ -195,7 +197,7 @@ func TestEverySolutionCarriesItsProof(t *testing.T) {
 
 func TestLargeProblemsAreSolvedExactly(t *testing.T) {
 	for name, p := range map[string]*table{
-		"correlated": correlated(1000, 40, 2), "priced": priced(3000, 8), "many bins": priced(1500, 200), "few items": priced(10, 300),
+		"correlated": correlated(1000, 40, 2), "sampled": priced(6000, 8), "many bins": priced(800, 100), "few items": priced(10, 300),
 	} {
 		s := mustSolve(t, p, Options{})
 		if err := p.certify(s); err != nil || !s.Feasible {
@@ -249,6 +251,38 @@ func TestAnyGuessLeadsToTheOptimum(t *testing.T) {
 		if err := p.certify(mustSolve(t, p, Options{Prices: guess})); err != nil {
 			t.Errorf("guess %g times the optimum: %v", factor, err)
 		}
+	}
+}
+
+func TestAToleranceGivesAnEstimate(t *testing.T) {
+	p := priced(2000, 20)
+	exact, rough := mustSolve(t, p, Options{}), mustSolve(t, p, Options{Tolerance: 1e-3})
+	if bound := p.dual(rough.Prices, 1); math.Abs(bound-rough.Bound) > 1e-9*bound || bound > exact.Cost || bound < 0.998*exact.Cost {
+		t.Errorf("bound %v (reported %v) for an optimum of %v", bound, rough.Bound, exact.Cost)
+	}
+	if len(rough.Shares) != len(p.Weights) || math.Abs(rough.Cost/exact.Cost-1) > 0.01 {
+		t.Errorf("%d shares cost %v, for an optimum of %v", len(rough.Shares), rough.Cost, exact.Cost)
+	}
+}
+
+func TestGradientsAndFactoringGiveTheSameStep(t *testing.T) {
+	s := newSolver(t.Context(), &correlated(300, 6, 2).Problem, 1)
+	prices := make([]float64, s.rows)
+	if err := s.takeSurvey(); err != nil {
+		t.Fatal(err)
+	}
+	lists, _, err := s.scan(prices, s.spread)
+	if err != nil {
+		t.Fatal(err)
+	}
+	f := s.newSmoothDual(lists, s.spread)
+	at := f.evaluate(prices)
+	free := []int{0, 1, 2, 5, 7, 8, 11}
+	damping := slices.Repeat([]float64{at.variance[0] / 4}, s.rows)
+	want, ok := f.solveDensely(free, damping, at.gradient)
+	got := f.solveByGradients(free, damping, slices.Clone(at.gradient), at.variance)
+	if !ok || floats.Distance(got, want, 2) > 0.1*floats.Norm(want, 2) {
+		t.Errorf("gradients give %v, factoring %v", got, want)
 	}
 }
 

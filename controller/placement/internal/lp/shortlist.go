@@ -38,6 +38,9 @@ func (s *solver) scan(prices []float64, temperature float64) (lists []*shortlist
 	if err != nil {
 		return nil, 0, err
 	}
+	if temperature > 0 {
+		s.lists = lists
+	}
 	for _, l := range lists {
 		bound += l.cheapest
 	}
@@ -58,15 +61,7 @@ func (s *solver) unscaled(prices []float64) []float64 {
 }
 
 func (r *reader) shortlist(from, to int, rawPrices []float64, temperature float64) *shortlist {
-	room := to - from
-	if temperature > 0 {
-		room *= min(r.bins, listLength/3)
-	}
-	l := &shortlist{
-		firstItem: from, start: make([]int32, 1, to-from+1),
-		bin: make([]int32, 0, room), cost: make([]float64, 0, room), boost: make([]float64, 0, room),
-		use: make([]float64, 0, room*r.Resources),
-	}
+	l := r.emptyShortlist(from, to, temperature)
 	priced := make([]float64, r.bins)
 	var rivals []rival
 	for item := from; item < to && !r.cancelled(item); item++ {
@@ -81,6 +76,21 @@ func (r *reader) shortlist(from, to int, rawPrices []float64, temperature float6
 		l.start = append(l.start, int32(len(l.bin)))
 	}
 	return l
+}
+
+func (r *reader) emptyShortlist(from, to int, temperature float64) *shortlist {
+	room := to - from
+	if temperature > 0 && r.lists != nil {
+		l := r.lists[r.part]
+		return &shortlist{firstItem: from, start: l.start[:1], bin: l.bin[:0], cost: l.cost[:0], boost: l.boost[:0], use: l.use[:0]}
+	}
+	if temperature > 0 {
+		room *= min(r.bins, listLength) / 2
+	}
+	return &shortlist{
+		firstItem: from, start: make([]int32, 1, to-from+1), bin: make([]int32, 0, room),
+		cost: make([]float64, 0, room), boost: make([]float64, 0, room), use: make([]float64, 0, room*r.Resources),
+	}
 }
 
 // price fills in what the item last read costs in each bin with its demands paid for, and returns the cheapest bin.

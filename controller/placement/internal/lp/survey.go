@@ -21,11 +21,8 @@ type survey struct {
 // reader reads the rows of a problem into buffers of its own.
 type reader struct {
 	*solver
+	part         int
 	cost, demand []float64
-}
-
-func (s *solver) newReader() reader {
-	return reader{s, make([]float64, s.bins), make([]float64, s.rows)}
 }
 
 func (r *reader) read(item int) {
@@ -42,7 +39,7 @@ func (r *reader) read(item int) {
 func inParts[T any](s *solver, do func(r *reader, from, to int) T) ([]T, error) {
 	results := make([]T, parallel.Parts(len(s.Weights)*s.bins))
 	parallel.For(s.workers, len(results), func(part int) {
-		r := s.newReader()
+		r := reader{s, part, make([]float64, s.bins), make([]float64, s.rows)}
 		from, to := parallel.Span(len(s.Weights), len(results), part)
 		results[part] = do(&r, from, to)
 	})

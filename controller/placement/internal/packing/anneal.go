@@ -36,6 +36,20 @@ func (s *shard) improve(ctx context.Context, work int) {
 	s.recount()
 }
 
+// relieve tries to make the shard fit by moving or swapping single VNFs, each at a toll, which keeps the moves few.
+func (s *shard) relieve(ctx context.Context) bool {
+	const level, toll = 3, 0.03
+	work := firstEpoch * len(s.hosts)
+	s.setLevel(level)
+	return s.settle(ctx, terms{thrift: lastThrift, toll: toll * s.worth}, work, 2*work)
+}
+
+// force tries to make the shard fit by exchanges of every sort, as a nearly full cluster needs.
+func (s *shard) force(ctx context.Context) bool {
+	s.setLevel(lowLevel)
+	return s.settle(ctx, terms{thrift: lastThrift, threshold: heat * s.worth, paired: pairedSize}, 1, max(50*firstEpoch*len(s.hosts), settleWork))
+}
+
 // anneal evens out the loads under mild surcharges. It leaves some hosts overfull.
 func (s *shard) anneal(ctx context.Context, work int) {
 	s.setLevel(lowLevel)

@@ -40,20 +40,23 @@ type Budget struct {
 	Bound float64
 }
 
-// Repair makes an assignment fit, with few moves and little extra cost.
-func Repair(ctx context.Context, p *Problem, start []int) Outcome {
-	const repairLevel, repairToll = 3, 0.03
-	s := newSearch(p, start, 1)
+// Repair makes an assignment fit, with few moves and little extra cost. workers bounds the threads in use; 0 is all.
+func Repair(ctx context.Context, p *Problem, start []int, workers int) Outcome {
+	s := newSearch(p, start, workers)
 	if !s.separated {
 		return s.Outcome
 	}
-	whole := s.cut(1, 1)[0]
-	whole.setLevel(repairLevel)
-	work := firstEpoch * len(p.Servers)
-	// Where single moves that pay a toll cannot do it, as in a nearly full cluster, every sort of exchange is allowed.
-	s.Fits = whole.settle(ctx, terms{thrift: lastThrift, toll: repairToll * s.worth}, work, 2*work) ||
-		whole.settle(ctx, terms{thrift: lastThrift, threshold: heat * s.worth, paired: pairedSize}, 1, max(50*work, settleWork))
-	whole.writeTo(s.Assignment)
+	shards := s.cut(s.shardCount(), 1)
+	fits := make([]bool, len(shards))
+	parallel.For(workers, len(shards), func(n int) {
+		fits[n] = shards[n].relieve(ctx)
+		shards[n].writeTo(s.Assignment)
+	})
+	if s.Fits = !slices.Contains(fits, false); !s.Fits {
+		whole := s.cut(1, 1)[0]
+		s.Fits = whole.force(ctx)
+		whole.writeTo(s.Assignment)
+	}
 	return s.Outcome
 }
 
@@ -149,7 +152,7 @@ func (a attempt) beats(b attempt) bool {
 
 // epoch spends so much work on each server. Threads beyond the number of shards search copies of them.
 func (s *search) epoch(ctx context.Context, work float64, threads int) {
-	count := max(len(s.Servers)/shardSize, 1)
+	count := s.shardCount()
 	if s.epochs++; s.epochs > 2 && !s.Fits {
 		count = 1 // The room that one shard lacks may lie in another.
 	}
@@ -173,6 +176,8 @@ func (s *search) epoch(ctx context.Context, work float64, threads int) {
 		s.Fits = s.Fits && best.overfull == 0
 	}
 }
+
+func (s *search) shardCount() int { return max(len(s.Servers)/shardSize, 1) }
 
 // cut deals the servers into shards, each with its part of every pool, and returns so many copies of each in a row.
 func (s *search) cut(count, copies int) []*shard {
