@@ -20,18 +20,16 @@ func solveAuto(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	budget := packing.Budget{Effort: cmp.Or(o.Effort, 1), Workers: o.Workers, Bound: r.bound}
-	searchCtx, small := ctx, denseEnough(p)
+	searchCtx, deadline := ctx, time.Time{}
 	if o.TimeLimit > 0 {
 		var cancel context.CancelFunc
-		searchCtx, cancel = context.WithDeadline(ctx, began.Add(o.TimeLimit))
+		deadline = began.Add(o.TimeLimit)
+		searchCtx, cancel = context.WithDeadline(ctx, deadline)
 		defer cancel()
-		if !small {
-			budget.Deadline = began.Add(o.TimeLimit)
-		}
 	}
-	if small {
-		budget.Effort = 0
+	budget := packing.Budget{Workers: o.Workers, Bound: r.bound}
+	if r.suitsExchanges() {
+		budget.Effort, budget.Deadline = cmp.Or(o.Effort, 1), deadline
 	}
 	found := packing.Search(ctx, r.packingProblem(), rounded, budget)
 	result, err := r.searchDensely(searchCtx, found, o)
@@ -45,6 +43,13 @@ func solveAuto(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	}
 	result.Interrupted = ctx.Err() != nil
 	return result, nil
+}
+
+// suitsExchanges reports whether exchanges make better use of the work than the dense search, which is the stronger
+// where servers are few or all unlike.
+func (r *relaxation) suitsExchanges() bool {
+	const manyServers, manyVNFs = 24, 300
+	return !denseEnough(r.Problem) || len(r.Servers) >= max(manyServers, 2*len(r.pools)) && len(r.VNFs) > manyVNFs
 }
 
 // searchDensely improves on the outcome of the exchanges, whether or not that fits, if the problem is small enough.

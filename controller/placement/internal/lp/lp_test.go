@@ -286,6 +286,16 @@ func TestGradientsAndFactoringGiveTheSameStep(t *testing.T) {
 	}
 }
 
+func TestItemsMayWeighNothing(t *testing.T) {
+	for _, weighty := range []int{0, 1, 2500} {
+		p := priced(5000, 3)
+		clear(p.Weights[weighty:])
+		if s := mustSolve(t, p, Options{}); !s.Feasible || p.certify(s) != nil {
+			t.Errorf("%d items with weight: feasible %v, %v", weighty, s.Feasible, p.certify(s))
+		}
+	}
+}
+
 func TestExcessIsTheLeastPossible(t *testing.T) {
 	p := newTable(1, 2, 1)
 	p.Weights[0], p.demand[0], p.Capacity = 10, []float64{1, 1}, []float64{2, 5}

@@ -8,7 +8,7 @@ import (
 
 // survey holds the magnitudes of a problem, by which temperatures, steps and tolerances are measured.
 type survey struct {
-	// weight is the number of units of all items.
+	// weight is the number of units of all items. It is a divisor, so it is never quite 0.
 	weight float64
 	// spread is how much more than its cheapest bin an average bin costs an average unit.
 	spread float64
@@ -73,7 +73,8 @@ func (s *solver) takeSurvey() error {
 		addTo(demands, t.demands)
 		addTo(s.grain, t.squares)
 	}
-	s.spread /= max(s.weight, math.SmallestNonzeroFloat64)
+	s.weight = max(s.weight, math.SmallestNonzeroFloat64)
+	s.spread /= s.weight
 	for r := range s.grain {
 		// Weighting each demand by itself keeps the many items that need none of a resource from counting.
 		if s.grain[r] *= s.perUnit[r] / demands[r]; !(s.grain[r] > 0) {
