@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"mvdp/internal/quantity"
+	"mvdp/testbed/internal/bench/peer"
 	"mvdp/testbed/internal/bench/workload"
 )
 
@@ -35,10 +36,10 @@ func (s *session) try(ctx context.Context, g generator, algorithm string) (trial
 	return trial{timing: t, in: in, work: work}, err
 }
 
-func (s *session) tryBesidePeers(ctx context.Context, g generator, algorithm string) (trial, error) {
+func (s *session) tryBesidePeers(ctx context.Context, g generator, algorithm string, methods []peer.Method) (trial, error) {
 	t, err := s.try(ctx, g, algorithm)
 	if err == nil {
-		t.lp, err = s.relax(ctx, t.in)
+		t.lp, err = s.relax(ctx, t.in, methods)
 	}
 	return t, err
 }
@@ -77,7 +78,7 @@ func (s *session) offlineMatrix(ctx context.Context) error {
 }
 
 func (s *session) offline(ctx context.Context, g generator, times float64) error {
-	t, err := s.tryBesidePeers(ctx, g, "offline")
+	t, err := s.tryBesidePeers(ctx, g, "offline", s.peers.Linear)
 	if err != nil {
 		return err
 	}
@@ -89,7 +90,7 @@ func (s *session) offline(ctx context.Context, g generator, times float64) error
 }
 
 func (s *session) autoCloud(ctx context.Context) error {
-	t, err := s.tryBesidePeers(ctx, s.cloud(5000), "auto")
+	t, err := s.tryBesidePeers(ctx, s.cloud(5000), "auto", s.peers.Linear)
 	if err != nil {
 		return err
 	}
@@ -100,7 +101,7 @@ func (s *session) autoCloud(ctx context.Context) error {
 
 func (s *session) autoSpread(ctx context.Context) error {
 	// Even a quick run needs enough servers for the longest chain.
-	t, err := s.tryBesidePeers(ctx, workload.Cloud{Flows: max(150, s.size(2000)), Load: 0.95, Spread: true}, "auto")
+	t, err := s.tryBesidePeers(ctx, workload.Cloud{Flows: max(150, s.size(2000)), Load: 0.95, Spread: true}, "auto", s.oneMethod())
 	if err != nil {
 		return err
 	}
@@ -125,7 +126,7 @@ func (s *session) autoScale(ctx context.Context) error {
 }
 
 func (s *session) priced(ctx context.Context) error {
-	t, err := s.tryBesidePeers(ctx, s.cloud(5000), "priced")
+	t, err := s.tryBesidePeers(ctx, s.cloud(5000), "priced", s.oneMethod())
 	if err != nil {
 		return err
 	}
@@ -144,12 +145,12 @@ func (s *session) clusters(ctx context.Context) error {
 		{Name: "ties", Flows: flows, Ties: true},
 		{Name: "unlike", Flows: 2 * flows, Unlike: true},
 	} {
-		try := s.tryBesidePeers
+		methods := s.oneMethod()
 		if cluster.Unlike {
 			// With nothing to pool, its LP has millions of variables.
-			try = s.try
+			methods = nil
 		}
-		t, err := try(ctx, cluster, "auto")
+		t, err := s.tryBesidePeers(ctx, cluster, "auto", methods)
 		if err != nil {
 			return err
 		}
@@ -164,7 +165,7 @@ func (s *session) files(ctx context.Context) error {
 		if in.BestKnown != 0 {
 			continue
 		}
-		lp, err := s.relax(ctx, in)
+		lp, err := s.relax(ctx, in, s.peers.Linear)
 		if err != nil {
 			return err
 		}

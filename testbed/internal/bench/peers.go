@@ -25,11 +25,11 @@ type relaxation struct {
 	seconds, value float64
 }
 
-// relax returns nil if no peer is installed, or none finishes. Each gets only as
+// relax returns nil if there is no method, or none finishes. Each gets only as
 // long as the fastest before it, since a slower one cannot change the comparison.
-func (s *session) relax(ctx context.Context, in *workload.Input) (*relaxation, error) {
+func (s *session) relax(ctx context.Context, in *workload.Input, methods []peer.Method) (*relaxation, error) {
 	fastest, known := s.relaxations[in.Name]
-	if known || len(s.peers.Linear) == 0 {
+	if known || len(methods) == 0 {
 		return fastest, nil
 	}
 	model, err := s.model(ctx, in, "--relax")
@@ -37,7 +37,7 @@ func (s *session) relax(ctx context.Context, in *workload.Input) (*relaxation, e
 		return nil, err
 	}
 	limit := linearLimit
-	for _, method := range s.peers.Linear {
+	for _, method := range methods {
 		outcome, err := method.Solve(ctx, model, limit)
 		if err != nil {
 			return nil, err
@@ -60,6 +60,10 @@ func (s *session) relax(ctx context.Context, in *workload.Input) (*relaxation, e
 	s.relaxations[in.Name] = fastest
 	return fastest, nil
 }
+
+// oneMethod is enough where only the LP's value is wanted. Such rows come after
+// those that time the same input, so that no time is taken from one method alone.
+func (s *session) oneMethod() []peer.Method { return s.peers.Linear[:min(1, len(s.peers.Linear))] }
 
 func agree(a, b float64) bool { return math.Abs(a-b) <= linearAgreement*max(math.Abs(a), math.Abs(b)) }
 
