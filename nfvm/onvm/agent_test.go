@@ -87,6 +87,14 @@ func TestFrozenProcessAloneIsReplaced(t *testing.T) {
 	}
 }
 
+func TestStuckManagerIsReplaced(t *testing.T) {
+	s, before := runningChain(t, map[string]any{})
+	s.fault(fake.StuckManager)
+	if after := s.expectRestart(before, "manager", "steering", "2", "3"); !strings.Contains(after["manager"].LastFailure, "hung") {
+		t.Errorf("got %+v", after["manager"])
+	}
+}
+
 func TestRestartedAgentCarriesOn(t *testing.T) {
 	s, before := runningChain(t, map[string]any{})
 	s.stopAgent()

@@ -39,8 +39,9 @@ var symptoms = []symptom{
 		"no manager runs with this file prefix, or it has not finished starting"},
 }
 
-// waits are lines that are normal, unless nothing follows them.
-var waits = []symptom{
+// lastWords are lines that are normal, unless a failed process ended with them.
+var lastWords = []symptom{
+	{[]string{"CSV file written"}, "it stopped by itself, as stock NFs do over a bad argument: `controller logs` shows what it said before its summary"},
 	{[]string{"waiting for the manager"}, "no manager runs with this file prefix"},
 	{[]string{"Waiting for manager to assign an ID"}, "the manager does not answer: it is frozen, or has died"},
 }
@@ -49,7 +50,7 @@ func (p *platform) Diagnose(lastLines []string) (cause string, known bool) {
 	if cause, known = match(symptoms, strings.Join(lastLines, "\n")); known || len(lastLines) == 0 {
 		return cause, known
 	}
-	return match(waits, lastLines[len(lastLines)-1])
+	return match(lastWords, lastLines[len(lastLines)-1])
 }
 
 func match(candidates []symptom, output string) (cause string, known bool) {

@@ -2,9 +2,10 @@ package onvm
 
 import (
 	"context"
+	"fmt"
+	"strconv"
+	"strings"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"mvdp/internal/steering"
 	"mvdp/nfvm"
@@ -41,7 +42,7 @@ func (p *platform) Observe(context.Context) (nfvm.Observation, error) {
 	} else {
 		for id, nf := range statistics.NFs {
 			observation.NFs[id] = nfvm.Activity{
-				Ready: true, Progress: cpuTime(manager),
+				Ready: true, Progress: observation.Daemons[managerName].Progress,
 				Received: nf.Received, Sent: nf.Sent, Dropped: nf.Dropped, Queued: nf.Queued,
 			}
 		}
@@ -63,7 +64,7 @@ func (p *platform) managerActivity(pid int, statistics mgrlog.Statistics, steers
 		_, listed := statistics.Ports[id]
 		hasPorts = hasPorts && listed
 	}
-	activity := nfvm.Activity{PID: pid, Ready: hasPorts || steers, Progress: cpuTime(pid)}
+	activity := nfvm.Activity{PID: pid, Ready: hasPorts || steers, Progress: ticks(pid)}
 	for _, port := range statistics.Ports {
 		activity.Received += port.Received
 		activity.Sent += port.Sent
@@ -81,13 +82,14 @@ func serviceActivity(s exchange.Service) nfvm.Activity {
 	return nfvm.Activity{Ready: s.Ready, Progress: s.Progress, Received: s.Received, Sent: s.Sent, Dropped: s.Dropped, Queued: s.Queued}
 }
 
-// cpuTime keeps rising while the manager is healthy, since it polls. For a
-// manager in another PID namespace, which cannot be measured, it is the time of day.
-func cpuTime(pid int) uint64 {
-	const schedulerClock = 2 // the low bits of what clock_getcpuclockid(3) returns
-	var used unix.Timespec
-	if pid <= 0 || unix.ClockGettime(int32(^pid<<3|schedulerClock), &used) != nil {
+// ticks counts the sleeps of the manager's main thread, which admits and retires
+// NFs. It stops where that thread spins on a lock that a killed NF held, while the
+// others poll on. For a manager in another PID namespace it is the time of day.
+func ticks(manager int) uint64 {
+	_, rest, _ := strings.Cut(readText("/proc", strconv.Itoa(manager), "status"), "\nvoluntary_ctxt_switches:")
+	var sleeps uint64
+	if _, err := fmt.Sscan(rest, &sleeps); err != nil {
 		return uint64(time.Now().UnixNano())
 	}
-	return uint64(used.Nano())
+	return sleeps
 }

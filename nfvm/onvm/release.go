@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"slices"
 	"strconv"
+	"syscall"
 	"time"
 
 	"mvdp/internal/steering"
@@ -51,12 +52,15 @@ func (p *platform) retire(ctx context.Context, service int) error {
 
 // sendStop runs nf/release_main.c, which returns once the message is in the manager's inbox.
 func (p *platform) sendStop(ctx context.Context, service int, managerGone func() bool) error {
-	ctx, cancel := context.WithCancel(ctx)
+	// Killed while it attaches, it would keep one of DPDK's locks and stall the manager.
+	// So neither the agent's exit nor a signal to its process group ends it.
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	// It borrows the CPU of the statistics thread, so as to take no time from one that moves packets.
 	args := slices.Concat(spareLcores(p.cores.manager[0]), p.secondaryEAL(), []string{"--", strconv.Itoa(service)})
 	command := exec.CommandContext(ctx, p.settings.ownProgram("release"), args...)
 	command.Env = append(os.Environ(), p.environment()...)
+	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	command.WaitDelay = time.Second
 
 	// A DPDK process whose primary has gone can wait for it for ever.

@@ -4,6 +4,7 @@
  * It is no NF itself, so it needs no core and works while steering is down.
  */
 #include <err.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -12,7 +13,7 @@
 
 #include "manager.h"
 
-enum { POLL_MICROSECONDS = 5000, SETTLE_MICROSECONDS = 50000 };
+enum { POLL_MICROSECONDS = 5000, SETTLE_MICROSECONDS = 50000, LIFE_SECONDS = 30 };
 
 struct manager {
 	struct onvm_nf *nfs;
@@ -31,7 +32,7 @@ static bool find_manager(struct manager *manager)
 	return manager->nfs && manager->inbox && manager->messages && manager->forms;
 }
 
-/* The manager empties its inbox once a second, and acts on the messages just after. The agent bounds the wait. */
+/* The manager empties its inbox once a second, and acts on the messages just after. */
 static void await_inbox(const struct manager *manager)
 {
 	while (!rte_ring_empty(manager->inbox))
@@ -88,6 +89,9 @@ int main(int argc, char **argv)
 	long service = argc > 2 && !strcmp(argv[argc - 2], "--") ? strtol(argv[argc - 1], NULL, 10) : 0;
 	if (service < 1 || service >= MAX_SERVICES)
 		errx(2, "usage: release EAL_ARGS -- SERVICE_ID");
+	/* It may outlive the agent, and must then neither die of the closed pipe nor wait for ever. */
+	signal(SIGPIPE, SIG_IGN);
+	alarm(LIFE_SECONDS);
 	if (rte_eal_init(argc, argv) < 0)
 		errx(EXIT_FAILURE, "could not attach to the manager's memory");
 

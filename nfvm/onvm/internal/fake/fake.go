@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -24,6 +25,8 @@ const tick = 25 * time.Millisecond
 const (
 	// SlowManager keeps the manager in its first sleep.
 	SlowManager = "slow-manager"
+	// StuckManager stalls its main thread once, as a lock that a killed NF held does.
+	StuckManager = "stuck-manager"
 	// NoPort makes it run without its port.
 	NoPort = "no-port"
 	// CannotMap makes the stock NF fail to map its memory.
@@ -42,6 +45,9 @@ var programs = map[string]func(*process){
 	"mvdp/steering": runSteering,
 	"mvdp/release":  runRelease,
 }
+
+// The agent watches the manager's main thread, so that is where Main must run.
+func init() { runtime.LockOSThread() }
 
 // Install makes a built OpenNetVM tree.
 func Install(home string) error {

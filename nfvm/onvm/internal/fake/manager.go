@@ -58,6 +58,9 @@ func runManager(p *process) {
 	signal.Notify(stop, syscall.SIGTERM)
 	say("APP: Finished Process Init.\nAPP: Stats verbosity level = 3")
 	p.waitWhile(func() bool {
+		if os.Remove(filepath.Join(p.home, StuckManager)) == nil {
+			stick()
+		}
 		if !p.faulty(SlowManager) {
 			m.tick(p, hasPort)
 			time.Sleep(tick / 2)
@@ -69,6 +72,9 @@ func runManager(p *process) {
 		fail("free(): invalid pointer")
 	}
 }
+
+// stick never wakes again. The real thread spins instead, which looks the same to the platform.
+func stick() { time.Sleep(time.Minute) }
 
 // mapHugepage holds a shared lock on the page's file, as every DPDK process does.
 func (p *process) mapHugepage(flags int) {
