@@ -49,10 +49,9 @@ static inline struct verdict leave(const struct steerer *steerer, const struct r
 }
 
 /* The frame is bare, and has a whole Ethernet header. */
-static inline struct verdict onwards(const struct steerer *steerer, uint32_t hop, uint32_t ttl, struct frame *frame)
+static inline struct verdict onwards(const struct steerer *steerer, const struct route *route, uint32_t ttl, struct frame *frame)
 {
-	const struct route *route = table_route(steerer->table, hop);
-	if (!route)
+	if (route->kind == ROUTE_NONE)
 		return drop(DROP_NO_ROUTE);
 	if (route->kind == ROUTE_LOCAL)
 		return (struct verdict){ACTION_TO_SERVICE, route->target};
@@ -81,7 +80,7 @@ static inline struct verdict from_server(const struct steerer *steerer, struct f
 
 	frame->start += ETHERNET_SIZE + size;
 	/* Only a packet that no VNF sees can loop, so the TTL starts afresh at each. From 0 it wraps to 63. */
-	return onwards(steerer, hop, ((base >> NSH_TTL_SHIFT) - 1) & NSH_SIX_BITS, frame);
+	return onwards(steerer, table_route(steerer->table, hop), ((base >> NSH_TTL_SHIFT) - 1) & NSH_SIX_BITS, frame);
 }
 
 static inline struct verdict from_sender(const struct steerer *steerer, struct frame *frame)
@@ -90,8 +89,8 @@ static inline struct verdict from_sender(const struct steerer *steerer, struct f
 	enum key_result result = frame_key(frame->start, length_of(frame), &key);
 	if (result != KEY_FOUND)
 		return drop(result == KEY_MALFORMED ? DROP_MALFORMED : DROP_UNMATCHED);
-	uint32_t hop = table_classify(steerer->table, key);
-	return hop ? onwards(steerer, hop, INITIAL_TTL, frame) : drop(DROP_UNMATCHED);
+	const struct route *route = table_classify(steerer->table, key);
+	return route ? onwards(steerer, route, INITIAL_TTL, frame) : drop(DROP_UNMATCHED);
 }
 
 struct verdict steer_from_port(const struct steerer *steerer, struct frame *frame)
@@ -109,5 +108,5 @@ struct verdict steer_from_service(const struct steerer *steerer, uint32_t servic
 	if (length_of(frame) < ETHERNET_SIZE)
 		return drop(DROP_MALFORMED);
 	uint32_t hop = service < SERVICE_COUNT ? steerer->table->after_service[service] : 0;
-	return hop ? onwards(steerer, hop, INITIAL_TTL, frame) : drop(DROP_UNKNOWN_SERVICE);
+	return hop ? onwards(steerer, table_route(steerer->table, hop), INITIAL_TTL, frame) : drop(DROP_UNKNOWN_SERVICE);
 }

@@ -16,7 +16,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { SLOTS_PER_ENTRY = 4, MAX_LINES = 1 << 24, PORT_BITS = 0x1ffff };
+/* A small table gets slots to spare, since each collision costs a mispredicted branch. */
+enum { LEAST_SLOTS = 1024, SLOTS_PER_ENTRY = 4, MAX_LINES = 1 << 24, PORT_BITS = 0x1ffff };
 
 static const char *const bad_line = "the line is not understood, or a number is out of range";
 
@@ -56,7 +57,7 @@ static const char *add_rule(struct table *table, const char *line)
 	if (!end || line[end] || path < 1 || path > MAX_PATH)
 		return bad_line;
 
-	rule.hop = hop_at(path, 0);
+	rule.route = (struct route){.hop = hop_at(path, 0)};
 	rule.mask = make_key(shared_bits(protocols) & UINT8_MAX, shared_bits(sources), shared_bits(destinations),
 			     shared_bits(rule.source_ports) & PORT_BITS, shared_bits(rule.destination_ports) & PORT_BITS);
 	rule.key = make_key(protocols.low, sources.low, destinations.low, rule.source_ports.low, rule.destination_ports.low);
@@ -65,9 +66,10 @@ static const char *add_rule(struct table *table, const char *line)
 	add_mask(table, rule.mask);
 
 	uint32_t slot = hash_key(rule.key);
-	while (table->rules[slot & table->last_rule_slot].hop)
+	while (table->rule_slots[slot & table->last_rule_slot])
 		slot++;
-	table->rules[slot & table->last_rule_slot] = rule;
+	table->rules[++table->rule_count] = rule;
+	table->rule_slots[slot & table->last_rule_slot] = table->rule_count;
 	return NULL;
 }
 
@@ -110,7 +112,7 @@ static bool parse_target(const char *verb, const char *text, struct route *route
 
 static const char *add_route(struct table *table, struct route route)
 {
-	if (table_route(table, route.hop))
+	if (table_route(table, route.hop)->kind != ROUTE_NONE)
 		return "the hop has two routes";
 	uint32_t slot = hash_word(route.hop);
 	while (table->routes[slot & table->last_route_slot].hop)
@@ -145,7 +147,7 @@ static const char *add_line(struct table *table, const char *line)
 
 static uint32_t slots_for(size_t entries)
 {
-	uint32_t slots = 1;
+	uint32_t slots = LEAST_SLOTS;
 	while (slots < entries * SLOTS_PER_ENTRY)
 		slots *= 2;
 	return slots;
@@ -164,9 +166,10 @@ static struct table *allocate(const char *text)
 	table->last_rule_slot = slots_for(rules) - 1;
 	table->last_route_slot = slots_for(others) - 1;
 	table->masks = calloc(rules + 1, sizeof *table->masks);
-	table->rules = calloc(slots_for(rules), sizeof *table->rules);
+	table->rules = aligned_alloc(_Alignof(struct rule), (rules + 1) * sizeof *table->rules);
+	table->rule_slots = calloc(slots_for(rules), sizeof *table->rule_slots);
 	table->routes = calloc(slots_for(others), sizeof *table->routes);
-	if (table->masks && table->rules && table->routes)
+	if (table->masks && table->rules && table->rule_slots && table->routes)
 		return table;
 	table_free(table);
 	return NULL;
@@ -201,6 +204,8 @@ struct table *table_parse(char *text, struct table_fault *fault)
 		return NULL;
 	}
 	table->id = fault->id;
+	for (uint32_t i = 1; i <= table->rule_count; i++)
+		table->rules[i].route = *table_route(table, table->rules[i].route.hop);
 	return table;
 }
 
@@ -210,6 +215,7 @@ void table_free(struct table *table)
 		return;
 	free(table->masks);
 	free(table->rules);
+	free(table->rule_slots);
 	free(table->routes);
 	free(table);
 }
