@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -161,4 +162,25 @@ func BenchmarkHungAgent(b *testing.B) {
 		r.b.ReportMetric(0, "ns/op")
 		r.b.ReportMetric(during.Seconds()/before.Seconds(), "hung/healthy")
 	})
+}
+
+// BenchmarkLargeDeploymentOnEtcd applies 40,000 VNFs to an etcd with its default
+// limits, kills the leader, and times how long the follower takes to accept a flow.
+func BenchmarkLargeDeploymentOnEtcd(b *testing.B) {
+	const servers, vnfs = 200, 40_000
+	l := newLab(b, servers, agenttest.Options{CPUs: 4 + 1 + vnfs/servers, MaxServiceID: 1023, SampleInterval: time.Minute, HangAfter: time.Hour})
+	l.storeFlags = []string{"--store", etcdtest.Start(b).URL("lab")}
+	leader := l.serve(nil, "--grace", "1h")
+	leader.awaitHealth(leading)
+	client := l.client(leader, l.serve(nil, "--grace", "1h"))
+	must(client.Apply(b.Context(), service.ApplyRequest{Deployment: must(spec.Parse("file", []byte(l.file(1+vnfs/servers, vnfs/4, chainOfFour))))}))
+
+	killed := time.Now()
+	leader.signal(syscall.SIGKILL)
+	must(client.AddFlow(b.Context(), arrival("next", chainOfFour)))
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(time.Since(killed).Seconds(), "takeover-s")
+	if status := l.awaitAgreement(client); len(status.VNFs) != vnfs+4 {
+		b.Errorf("%d VNFs run", len(status.VNFs))
+	}
 }
