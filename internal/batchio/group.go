@@ -14,16 +14,21 @@ import (
 )
 
 const (
-	// wantedBuffer holds what arrives while a loaded host keeps the reader off the CPU for seconds.
+	// wantedBuffer is asked for each socket. A group's sockets together hold
+	// groupBuffer, for what arrives while a loaded host keeps the reader off the CPU.
 	wantedBuffer = 8 << 20
-	maxSockets   = 16
+	groupBuffer  = 24 << 20
+	maxSockets   = 64
+
+	// Lanes is how many Writers a sender should spread its flows over, to make use of a Group's sockets.
+	Lanes = 16
 )
 
 // Group is the sockets that receive on one UDP address.
 //
 // Without root, a socket's buffer is capped by net.core.rmem_max, by default at
 // some 500 datagrams. A group makes up for that with more sockets. The kernel
-// gives all of one sender's datagrams to the same socket, so they stay in order.
+// gives all of one Writer's datagrams to the same socket, so they stay in order.
 type Group struct {
 	// Address has the real port, where port 0 was asked for.
 	Address netip.AddrPort
@@ -37,7 +42,7 @@ func Listen(address netip.AddrPort) (*Group, error) {
 
 func listen(address netip.AddrPort, socketBuffer int) (*Group, error) {
 	group := &Group{Address: address}
-	for buffered := 0; buffered < wantedBuffer && len(group.Sockets) < maxSockets; {
+	for buffered := 0; buffered < groupBuffer && len(group.Sockets) < maxSockets; {
 		granted, err := group.addSocket(socketBuffer)
 		if err != nil {
 			group.Close()

@@ -77,14 +77,14 @@ func printTraffic(out io.Writer, result traffic.Result) error {
 	for _, flow := range result.Flows {
 		table.Row(flow.Name, flow.Sent, flow.Delivered, flow.Sent-flow.Delivered-flow.Misrouted, flow.Misrouted, flow.Duplicated)
 	}
-	remark := "Each passed every VNF of its own chain, in order."
+	remark := "Those passed every VNF of their own chain, in order."
 	if result.Delivered == 0 {
 		remark = "Is the file applied? 'controller top' shows what steering dropped, and why."
 	} else if !result.HopsChecked {
 		remark = "This platform's NFs leave no trail, so the hops were not checked."
 	}
 	tableErr := table.Write(out)
-	_, err := fmt.Fprintf(out, "\nSent %d packets in %.2f s, %.0f a second. Delivered %d. %s\n",
+	_, err := fmt.Fprintf(out, "\nSent %d packets in %.2f s, %.0f a second. Delivered %d.\n%s\n",
 		result.Sent, result.Seconds, result.PPS, result.Delivered, remark)
 	return errors.Join(tableErr, err)
 }

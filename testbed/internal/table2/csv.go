@@ -17,15 +17,24 @@ type field struct {
 	value any
 }
 
-// fields lists a cell's columns. Scripts rely on the first six.
+// fields lists a cell's columns. Scripts rely on the first six. What was not measured is nil, never 0.
 func (c Cell) fields() []field {
 	figureField := func(which figure) field {
+		if (which == managerCPU || which == managerRes) && c.mean[managerRes] == 0 {
+			return field{figureNames[which].column, nil}
+		}
 		return field{figureNames[which].column, round(c.mean[which], figureNames[which].places)}
+	}
+	spreadField := func(which figure) field {
+		if c.runs == 1 {
+			return field{figureNames[which].column + "_stddev", nil}
+		}
+		return field{figureNames[which].column + "_stddev", round(c.spread[which], figureNames[which].places)}
 	}
 	fields := []field{
 		{"scheme", c.Scheme}, {"rate_percent", c.Rate}, figureField(serverCPU), figureField(serverRes),
 		{"sent", c.Sent}, {"delivered", c.Delivered}, {"pps", round(c.PPS, 0)}, {"lossy", c.Lossy}, {"slow", c.Slow},
-		{"cpu_percent_stddev", round(c.spread[serverCPU], 2)}, {"memory_kb_stddev", round(c.spread[serverRes], 0)},
+		{"runs", c.runs}, spreadField(serverCPU), spreadField(serverRes),
 	}
 	for which := serverHugepages; which < figureCount; which++ {
 		fields = append(fields, figureField(which))
@@ -61,7 +70,7 @@ func (r *Report) samplesCSV() []byte {
 
 func sampleRows(t trial, server string, sample api.Sample) [][]field {
 	row := func(process, flow string, position, pid any, usage api.Usage, traffic *api.Traffic) []field {
-		var received, dropped any = "", ""
+		var received, dropped any
 		if traffic != nil {
 			received, dropped = round(traffic.ReceivedPPS, 1), round(traffic.DroppedPPS, 1)
 		}
@@ -102,6 +111,8 @@ func encodeCSV(rows [][]field) []byte {
 // csvText puts an apostrophe before a name that a spreadsheet would run as a formula.
 func csvText(value any) string {
 	switch value := value.(type) {
+	case nil:
+		return ""
 	case float64:
 		return strconv.FormatFloat(value, 'f', -1, 64)
 	case string:

@@ -91,7 +91,7 @@ func TestReport(t *testing.T) {
 	for text, wanted := range map[string][]string{
 		read("table2.csv"): {
 			"scheme,rate_percent,cpu_percent,memory_kb,sent,delivered,",
-			"\nopt,60,7,5000,30000,29970,50,false,false,1,0,86016,4321,300,3000,0,0,300,3000\n",
+			"\nopt,60,7,5000,30000,29970,50,false,false,3,1,0,86016,4321,300,3000,0,0,300,3000\n",
 			"\nonline,100,11,5000,30000,29967,50,true,",
 		},
 		strings.Join(strings.Fields(printed.String()), " "): {

@@ -28,6 +28,7 @@ type Cell struct {
 	PPS             float64
 	// Lossy means that some run delivered less than 99.9%, and Slow that one fell short of the rate.
 	Lossy, Slow bool
+	runs        int
 	// spread is the standard deviation between runs, and 0 for one run.
 	mean, spread figures
 }
@@ -49,7 +50,7 @@ func cellsOf(trials []trial) []Cell {
 }
 
 func cellOf(runs []trial) Cell {
-	cell := Cell{Scheme: runs[0].scheme, Rate: runs[0].rate}
+	cell := Cell{Scheme: runs[0].scheme, Rate: runs[0].rate, runs: len(runs)}
 	for _, t := range runs {
 		cell.Sent += t.Sent.Sent
 		cell.Delivered += t.Delivered

@@ -13,8 +13,10 @@ import (
 // UDP is the Wire of the embedded platform: frames in VXLAN-GPE.
 type UDP struct {
 	inbox
-	sink    *batchio.Group
-	servers map[string]*batchio.Writer
+	sink *batchio.Group
+	// servers holds each data address's lanes. A flow keeps to one, and so stays in order.
+	servers map[string][]*batchio.Writer
+	busy    []*batchio.Writer
 	header  []byte
 }
 
@@ -25,7 +27,7 @@ func OpenUDP(sink netip.AddrPort, servers []string) (*UDP, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &UDP{sink: group, servers: map[string]*batchio.Writer{}, header: nsh.AppendGPE(nil, nsh.PayloadEthernet)}
+	w := &UDP{sink: group, servers: map[string][]*batchio.Writer{}, header: nsh.AppendGPE(nil, nsh.PayloadEthernet)}
 	if w.poller, err = batchio.NewPoller(group.Sockets...); err != nil {
 		group.Close()
 		return nil, err
@@ -44,14 +46,14 @@ func (w *UDP) dial(server string) error {
 	if err != nil {
 		return fmt.Errorf("the data address %q is not that of an embedded server", server)
 	}
-	if w.servers[server] != nil {
-		return nil
+	for len(w.servers[server]) < batchio.Lanes {
+		writer, err := batchio.Dial(address)
+		if err != nil {
+			return err
+		}
+		w.servers[server] = append(w.servers[server], writer)
 	}
-	writer, err := batchio.Dial(address)
-	if err == nil {
-		w.servers[server] = writer
-	}
-	return err
+	return nil
 }
 
 // Sink is the address that flows must leave for.
@@ -59,9 +61,14 @@ func (w *UDP) Sink() netip.AddrPort { return w.sink.Address }
 
 // Send implements Wire.
 func (w *UDP) Send(ingress string, frame []byte) error {
-	writer := w.servers[ingress]
-	if writer == nil {
+	lanes := w.servers[ingress]
+	if lanes == nil {
 		return fmt.Errorf("no server has the data address %q", ingress)
+	}
+	t, _ := tagOf(frame)
+	writer := lanes[t.flow%batchio.Lanes]
+	if writer.Empty() {
+		w.busy = append(w.busy, writer)
 	}
 	writer.Add(w.header, frame)
 	return nil
@@ -69,9 +76,10 @@ func (w *UDP) Send(ingress string, frame []byte) error {
 
 // Flush implements Wire.
 func (w *UDP) Flush() {
-	for _, writer := range w.servers {
+	for _, writer := range w.busy {
 		_, _, _ = writer.Flush()
 	}
+	w.busy = w.busy[:0]
 }
 
 // Receive implements Wire.
@@ -89,8 +97,10 @@ func (w *UDP) Receive(deadline time.Time, handle func([]byte, *trail.Trail)) err
 
 // Close implements Wire.
 func (w *UDP) Close() {
-	for _, writer := range w.servers {
-		writer.Close()
+	for _, lanes := range w.servers {
+		for _, writer := range lanes {
+			writer.Close()
+		}
 	}
 	w.poller.Close()
 	w.sink.Close()

@@ -34,11 +34,17 @@ type plane struct {
 	// The attached NFs.
 	byID     [counters.MaxServiceID + 1]*port
 	bySocket map[int]*port
-	peers    map[netip.AddrPort]*batchio.Writer
+	peers    map[lane]*batchio.Writer
 	// What has output waiting in this round.
 	busyPorts []*port
 	busyPeers []*batchio.Writer
 	overflows uint64
+}
+
+// lane is a way to an address with a source port of its own. A path keeps to one, and so stays in order.
+type lane struct {
+	to     netip.AddrPort
+	number uint32
 }
 
 func newPlane(file *counters.File, group *batchio.Group, log io.Writer) (*plane, error) {
@@ -56,7 +62,7 @@ func newPlane(file *counters.File, group *batchio.Group, log io.Writer) (*plane,
 	}
 	return &plane{
 		counters: file, own: &file.Slots[steering.ServiceID], group: group, poller: poller, log: log,
-		bySocket: map[int]*port{}, peers: map[netip.AddrPort]*batchio.Writer{},
+		bySocket: map[int]*port{}, peers: map[lane]*batchio.Writer{},
 	}, nil
 }
 
@@ -128,14 +134,15 @@ func (p *plane) drop(reason route.Drop, count uint64) {
 }
 
 func (p *plane) send(verdict *route.Verdict) {
-	peer := p.peers[verdict.To]
+	way := lane{verdict.To, verdict.Header.Path % batchio.Lanes}
+	peer := p.peers[way]
 	if peer == nil {
 		var err error
 		if peer, err = batchio.Dial(verdict.To); err != nil {
 			p.drop(route.SendFailed, 1)
 			return
 		}
-		p.peers[verdict.To] = peer
+		p.peers[way] = peer
 	}
 	if peer.Empty() {
 		p.busyPeers = append(p.busyPeers, peer)
@@ -158,10 +165,10 @@ func (p *plane) install(router *route.Router) {
 	p.round.Lock()
 	defer p.round.Unlock()
 	p.router = router
-	for address, peer := range p.peers {
-		if !wanted[address] {
+	for way, peer := range p.peers {
+		if !wanted[way.to] {
 			peer.Close()
-			delete(p.peers, address)
+			delete(p.peers, way)
 		}
 	}
 }
