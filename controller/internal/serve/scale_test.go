@@ -167,13 +167,13 @@ func BenchmarkHungAgent(b *testing.B) {
 // BenchmarkLargeDeploymentOnEtcd applies 40,000 VNFs to an etcd with its default
 // limits, kills the leader, and times how long the follower takes to accept a flow.
 func BenchmarkLargeDeploymentOnEtcd(b *testing.B) {
-	const servers, vnfs = 200, 40_000
-	l := newLab(b, servers, agenttest.Options{CPUs: 4 + 1 + vnfs/servers, MaxServiceID: 1023, SampleInterval: time.Minute, HangAfter: time.Hour})
+	const servers, vnfs = 1500, 40_000
+	l := newLab(b, servers, agenttest.Options{CPUs: 4 + coresEach, SampleInterval: time.Minute, HangAfter: time.Hour})
 	l.storeFlags = []string{"--store", etcdtest.Start(b).URL("lab")}
 	leader := l.serve(nil, "--grace", "1h")
 	leader.awaitHealth(leading)
 	client := l.client(leader, l.serve(nil, "--grace", "1h"))
-	must(client.Apply(b.Context(), service.ApplyRequest{Deployment: must(spec.Parse("file", []byte(l.file(1+vnfs/servers, vnfs/4, chainOfFour))))}))
+	must(client.Apply(b.Context(), service.ApplyRequest{Deployment: must(spec.Parse("file", []byte(l.file(coresEach, vnfs/4, chainOfFour))))}))
 
 	killed := time.Now()
 	leader.signal(syscall.SIGKILL)

@@ -24,7 +24,7 @@ type office struct {
 }
 
 // Lead makes the server answer from leader, and keep its receipts in state,
-// until ctx ends or resign is called. Resign waits for the requests under way.
+// until ctx ends or resign is called. Resign waits for the requests under way, and stores their receipts.
 func (s *Server) Lead(ctx context.Context, leader Leader, state store.Store) (resign func(), err error) {
 	book, err := loadReceipts(ctx, state)
 	if err != nil {
@@ -32,12 +32,21 @@ func (s *Server) Lead(ctx context.Context, leader Leader, state store.Store) (re
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	held := &office{ctx: ctx, leader: leader, receipts: book}
+	stopSaving := make(chan struct{})
+	var saving sync.WaitGroup
+	saving.Go(func() {
+		book.keepSaving(context.WithoutCancel(ctx), stopSaving, func(err error) {
+			s.settings.Logger.Warn("the answers to repeated requests could not be stored", "error", err)
+		})
+	})
 	s.setOffice(held)
-	return func() {
+	return sync.OnceFunc(func() {
 		s.setOffice(nil)
 		cancel()
 		held.requests.Wait()
-	}, nil
+		close(stopSaving)
+		saving.Wait()
+	}), nil
 }
 
 func (s *Server) setOffice(held *office) {
@@ -105,7 +114,7 @@ func (o *office) answer(w http.ResponseWriter, r *http.Request, route *route, pe
 		return o.run(o.ctx, work)
 	}
 	fingerprint := digest(route.path, r.URL.Query().Encode(), string(body))
-	answer, replayed, err := o.receipts.once(o.ctx, digest(peer.String(), key), fingerprint, func() ([]byte, error) { return o.run(o.ctx, work) })
+	answer, replayed, err := o.receipts.once(digest(peer.String(), key), fingerprint, func() ([]byte, error) { return o.run(o.ctx, work) })
 	if replayed {
 		w.Header().Set(replayedHeader, "true")
 	}

@@ -158,14 +158,16 @@ func TestFailedRequestCanBeRepeated(t *testing.T) {
 func TestOldReceiptsLeaveTheStore(t *testing.T) {
 	s := newSite(t)
 	book := must(loadReceipts(t.Context(), s.state))
-	for _, key := range []string{"old", "new"} {
-		if _, _, err := book.once(t.Context(), key, "", func() ([]byte, error) { return []byte("1"), nil }); err != nil {
+	for i, key := range []string{"old", "recent", "new"} {
+		_, _, err := book.once(key, "", func() ([]byte, error) { return []byte("1"), nil })
+		if err := errors.Join(err, book.save(t.Context(), time.Now().Add(time.Duration(i)*receiptLife*2/3))); err != nil {
 			t.Fatal(err)
 		}
-		book.oldest[0].Time = time.Now().Add(-2 * receiptLife)
 	}
-	if kept := must(s.state.Read(t.Context(), "")); len(kept) != 1 || kept[receiptPrefix+"new"] == nil {
-		t.Errorf("the store holds %q", kept)
+	for _, kept := range []*receipts{book, must(loadReceipts(t.Context(), s.state))} {
+		if len(kept.byKey) != 2 || kept.byKey["old"] != nil {
+			t.Errorf("kept %v", kept.byKey)
+		}
 	}
 }
 
