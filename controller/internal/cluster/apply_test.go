@@ -130,6 +130,26 @@ func TestOtherStatesAreFencedOff(t *testing.T) {
 	l.mustRun(taken, nil)
 }
 
+func TestAnOldCopyCannotCatchUpByTrying(t *testing.T) {
+	l := newLab(t, 1, agenttest.Options{})
+	l.apply(l.file("x: forward"))
+	copied := l.stored.copy()
+	current := l.apply(l.file("x: forward", "y: forward"))
+	for range 5 {
+		older := l.open(copied)
+		if _, err := older.AddFlow(t.Context(), arrival("z", "forward")); err == nil {
+			t.Fatal("an old copy has added a flow")
+		}
+		older.Close()
+	}
+	l.mustRun(current, nil)
+
+	l.Controller = l.open(copied)
+	_, err := l.tryApply(l.file())
+	wantError(t, err, "--take-over")
+	l.mustRun(l.Apply(t.Context(), service.ApplyRequest{Deployment: l.file("z: monitor"), TakeOver: true}))
+}
+
 func TestAppliesAtOnceTakeTurns(t *testing.T) {
 	l := newLab(t, 3, agenttest.Options{})
 	files := []*spec.Deployment{l.file(twoFlows...), l.file("x: monitor", "z: forward"), l.file("y: monitor, monitor")}

@@ -32,30 +32,30 @@ type goal struct {
 	unsteered bool
 }
 
-// judge returns what is still awaited, if anything, and whether that has failed.
-func (g goal) judge(server string, status *api.Status) (awaited error, failed bool) {
+// judge returns whether a process that the goal needs has failed, and what is still awaited, if anything.
+func (g goal) judge(server string, status *api.Status) (failed bool, awaited error) {
 	for i := range status.VNFs {
 		vnf := &status.VNFs[i]
 		wanted := vnf.State != api.Stopping && vnf.State != api.Running && g.running != nil && g.running(&vnf.VNF)
 		if wanted && vnf.State == api.Backoff {
-			return describeProcess(nameVNF(server, &vnf.VNF), vnf.Process), true
+			return true, describeProcess(nameVNF(server, &vnf.VNF), vnf.Process)
 		}
 		if awaited == nil && (wanted || g.emptied && vnf.State == api.Stopping) {
 			awaited = describeProcess(nameVNF(server, &vnf.VNF), vnf.Process)
 		}
 	}
 	if g.unsteered || awaited == nil && status.Steered {
-		return awaited, false
+		return false, awaited
 	}
 	for _, daemon := range status.Daemons {
 		if daemon.State != api.Running {
-			return describeProcess(fmt.Sprintf("the %s process on server %s", daemon.Name, server), daemon.Process), daemon.State == api.Backoff
+			return daemon.State == api.Backoff, describeProcess(fmt.Sprintf("the %s process on server %s", daemon.Name, server), daemon.Process)
 		}
 	}
 	if awaited == nil {
 		awaited = fmt.Errorf("server %s has not loaded its steering table", server)
 	}
-	return awaited, false
+	return false, awaited
 }
 
 func nameVNF(server string, vnf *api.VNF) string {
@@ -87,7 +87,7 @@ func (c *Controller) await(ctx context.Context, l *link, g goal, timeout time.Du
 		}
 		// The answer to a push may show success. A failure in it is from before, and is being retried.
 		if status != nil {
-			if outstanding, _ := g.judge(l.server, status); outstanding == nil {
+			if _, outstanding := g.judge(l.server, status); outstanding == nil {
 				return nil
 			}
 		}
@@ -98,7 +98,7 @@ func (c *Controller) await(ctx context.Context, l *link, g goal, timeout time.Du
 			continue
 		}
 		var failed bool
-		if awaited, failed = g.judge(l.server, status); awaited == nil || failed {
+		if failed, awaited = g.judge(l.server, status); awaited == nil || failed {
 			return awaited
 		}
 		select {

@@ -38,7 +38,7 @@ func (c *Controller) commit(ctx context.Context, t transaction) error {
 	next := c.header
 	next.Format, next.Owner = recordFormat, cmp.Or(next.Owner, rand.Text())
 	next.Generation++
-	next.ExtraTerms += t.moreTerms
+	next.ExtraTerms, next.LeastTerm = next.ExtraTerms+t.moreTerms, c.leastTerm.Load()
 	assign(&next.LowerBound, t.lowerBound)
 	t.Events = t.Events[max(0, len(t.Events)-keptEvents):]
 	for i := range t.Events {

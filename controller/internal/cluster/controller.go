@@ -64,6 +64,8 @@ type Controller struct {
 	}
 
 	takingOver atomic.Bool
+	// leastTerm is the header's, as pushes have raised it since.
+	leastTerm atomic.Uint64
 	// watching means that Run keeps track of which agents answer.
 	watching atomic.Bool
 	// silent lists the servers that Run would keep arrivals from.
@@ -82,6 +84,7 @@ func Open(ctx context.Context, from store.Store, settings Settings) (*Controller
 		return nil, err
 	}
 	c := &Controller{store: from, settings: settings, term: from.Term(), turn: newTurn(), records: *stored, links: map[string]*link{}}
+	c.leastTerm.Store(c.header.LeastTerm)
 	for name := range c.state.Servers {
 		c.relink(name)
 	}

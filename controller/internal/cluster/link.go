@@ -155,6 +155,7 @@ func (c *Controller) push(ctx context.Context, l *link) (api.Version, *api.Statu
 		return held, nil, err
 	}
 	status, err := call(ctx, l, 0, func(ctx context.Context) (api.Status, error) { return l.client.SetDesired(ctx, *desired) })
+	c.noteRefusal(err)
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	if err != nil {
@@ -172,6 +173,9 @@ func (c *Controller) due(l *link) (*api.Desired, api.Version, error) {
 	if c.links[l.server] != l {
 		return nil, api.Version{}, fmt.Errorf("server %s has left the deployment, or has another address", l.server)
 	}
+	if c.isSuperseded() {
+		return nil, api.Version{}, errSuperseded
+	}
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	version := c.version()
@@ -186,11 +190,6 @@ func (c *Controller) due(l *link) (*api.Desired, api.Version, error) {
 	}
 	desired.Version, desired.TakeOver = version, c.takingOver.Load()
 	return &desired, version, nil
-}
-
-// version is that of the stored state. The caller holds the mutex or the turn.
-func (c *Controller) version() api.Version {
-	return api.Version{Owner: c.header.Owner, Term: c.term + c.header.ExtraTerms, Generation: c.header.Generation}
 }
 
 // pushLater tells an agent in the background. Run makes up for a failure.
@@ -231,9 +230,4 @@ func (l *link) askStatus(ctx context.Context, wait time.Duration, request func(c
 		l.forget()
 	}
 	return &status, nil
-}
-
-// reaches reports whether a version is the wanted one, or a later one of the same owner.
-func reaches(version, wanted api.Version) bool {
-	return version.Owner == wanted.Owner && cmp.Or(cmp.Compare(version.Term, wanted.Term), cmp.Compare(version.Generation, wanted.Generation)) >= 0
 }

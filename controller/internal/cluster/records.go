@@ -37,7 +37,9 @@ type header struct {
 	Owner      string `json:"owner"`
 	Generation uint64 `json:"generation"`
 	// ExtraTerms is added to the store's term. It is raised to take over from a newer copy of this state.
-	ExtraTerms uint64  `json:"extra_terms,omitempty"`
+	ExtraTerms uint64 `json:"extra_terms,omitempty"`
+	// LeastTerm is the term below which this state is known to be an old copy.
+	LeastTerm  uint64  `json:"least_term,omitempty"`
 	LastEvent  uint64  `json:"last_event,omitempty"`
 	LowerBound float64 `json:"lower_bound,omitempty"`
 }

@@ -106,16 +106,12 @@ func (v *view) serverStatus(server *plan.Server, a answer[api.Status]) service.S
 		s.State = service.ServerLost
 	case a.err != nil:
 		s.State = service.ServerUnreachable
-	case v.obeysOther(a.value):
+	case isForeign(a.value, v.header.Owner):
 		s.State, s.Reason = service.ServerForeign, "its agent obeys another state"
 	case server.Drained:
 		s.State = service.ServerDrained
 	}
 	return s
-}
-
-func (v *view) obeysOther(status *api.Status) bool {
-	return status.Owner != "" && status.Owner != v.header.Owner && len(status.VNFs) > 0
 }
 
 // processKey tells a VNF from one that had its service ID before it.
@@ -134,7 +130,7 @@ func (v *view) vnfStatuses(answers []answer[api.Status]) []service.VNFStatus {
 	index, silent := map[processKey]int{}, map[string]bool{}
 	for i, a := range answers {
 		silent[v.names[i]] = a.err != nil
-		if a.err != nil || v.obeysOther(a.value) {
+		if a.err != nil || isForeign(a.value, v.header.Owner) {
 			continue
 		}
 		for _, vnf := range a.value.VNFs {

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -112,7 +113,7 @@ func (c *Controller) identify(ctx context.Context, s *survey, byAddress map[stri
 	}
 	silent := map[string]bool{}
 	for i, answer := range c.askStatuses(ctx, leaving) {
-		silent[leaving[i]] = answer.err != nil || c.isForeign(answer.value)
+		silent[leaving[i]] = answer.err != nil || isForeign(answer.value, c.header.Owner)
 	}
 	for _, h := range s.hosts {
 		if silent[h.server.Name] {
@@ -120,11 +121,6 @@ func (c *Controller) identify(ctx context.Context, s *survey, byAddress map[stri
 		}
 	}
 	s.gone = slices.DeleteFunc(leaving, func(name string) bool { return claimed[name] || !silent[name] })
-}
-
-// isForeign reports whether an agent runs VNFs for another state. The caller holds the mutex or the turn.
-func (c *Controller) isForeign(status *api.Status) bool {
-	return status.Owner != c.header.Owner && slices.ContainsFunc(status.VNFs, func(vnf api.VNFStatus) bool { return vnf.State != api.Stopping })
 }
 
 // review returns every reason why the file cannot be deployed on the hosts, and notes the warnings.
@@ -172,19 +168,6 @@ func (c *Controller) dispensable(name string) bool {
 	return server != nil && (server.Lost || server.Drained && !c.state.InUse(name))
 }
 
-func (c *Controller) checkOwner(server string, status *api.Status) error {
-	own := c.version()
-	switch {
-	case c.isForeign(status):
-		return fmt.Errorf("server %s runs the VNFs of another state: give that one's --state, or replace them with `apply --take-over`", server)
-	case own.Owner != "" && status.Version != own && reaches(status.Version, own):
-		return fmt.Errorf("server %s obeys a newer copy of this state (term %d, generation %d; this has %d, %d): use that one, or overrule it with `apply --take-over`",
-			server, status.Term, status.Generation, own.Term, own.Generation)
-	default:
-		return nil
-	}
-}
-
 // mismatches lists the servers that could not pass packets to each other.
 func mismatches(hosts []*host) []string {
 	var faults []string
@@ -216,22 +199,17 @@ func (c *Controller) absorb(ctx context.Context, d *spec.Deployment, s *survey) 
 	if err := c.changeServers(ctx, gone, func(server *plan.Server) { server.Lost = true }, service.EventLost, "it has left the file, and does not answer"); err != nil {
 		return err
 	}
-	t := transaction{Update: c.state.Reidentify(d, s.identities)}
-	own := c.version()
+	t := transaction{Update: c.state.Reidentify(d, s.identities), moreTerms: c.termsToTakeOver(s.hosts)}
 	for _, h := range s.hosts {
-		if h.status != nil && h.status.Version != own && own.Owner != "" && reaches(h.status.Version, own) {
-			t.moreTerms = max(t.moreTerms, h.status.Term-own.Term+1)
-		}
 		known := c.state.Servers[s.identities[h.server.Name]]
-		if known == nil || known.Lost == (h.err != nil) && (h.err != nil || plan.Alike(known.Inventory, h.inventory)) {
+		if known == nil {
 			continue
 		}
 		server := *known
 		server.Name, server.Agent, server.Lost = h.server.Name, h.server.Agent, h.err != nil
-		if h.err == nil {
-			server.Inventory = h.inventory
+		if server.Inventory = cmp.Or(h.inventory, known.Inventory); !plan.Alike(known, &server) {
+			t.Servers[server.Name] = &server
 		}
-		t.Servers[server.Name] = &server
 	}
 	if len(t.Servers) == 0 && t.moreTerms == 0 {
 		return nil

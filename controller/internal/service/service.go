@@ -96,7 +96,8 @@ type DestroyRequest struct {
 
 // AddFlowRequest places one chain without moving any other.
 type AddFlowRequest struct {
-	Name string `json:"name"`
+	// Name, if given, must be the one in Flow.
+	Name string `json:"name,omitempty"`
 	// Flow is an entry of a deployment file's flows, in JSON.
 	Flow json.RawMessage `json:"flow"`
 	// Algorithm is priced, which is the default, or online.
