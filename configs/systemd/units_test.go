@@ -53,6 +53,8 @@ func TestStoppingTheAgentsUnitTakesNothingFromItsNFs(t *testing.T) {
 	for name, want := range map[string]string{
 		"KillMode": "process", "OOMPolicy": "continue",
 		"PrivateTmp": "", "PrivateIPC": "", "RemoveIPC": "", "RuntimeDirectory": "", "DynamicUser": "", "ExecStop": "",
+		// With these the unit gets a /proc of its own, and in a container another boot ID than its commands.
+		"ProtectControlGroups": "", "ProtectKernelTunables": "", "ProtectProc": "", "MountAPIVFS": "",
 	} {
 		if values[name] != want {
 			t.Errorf("%s=%s, want %q", name, values[name], want)
