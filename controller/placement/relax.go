@@ -23,8 +23,7 @@ type relaxation struct {
 	*pooled
 	*lp.Solution
 	// bound is L at the prices, tightened by Spread.
-	bound      float64
-	iterations int
+	bound float64
 }
 
 // relax solves the LP of a valid problem. If that, or a simpler check, proves that nothing fits, the error is a *NoFitError.
@@ -68,7 +67,7 @@ func (q *pooled) relax(ctx context.Context, workers int) (*relaxation, error) {
 	if !solution.Feasible {
 		return nil, q.explainExcess(solution)
 	}
-	return &relaxation{q, solution, solution.Bound + q.spreadPremium(solution.Prices), solution.Iterations}, nil
+	return &relaxation{q, solution, solution.Bound + q.spreadPremium(solution.Prices)}, nil
 }
 
 // tolerance is 0 unless the pools are coarse, when their LP is itself only an estimate.
@@ -127,5 +126,5 @@ func (r *relaxation) serverPrices() [][]float64 {
 
 // result returns a placement with this relaxation as its certificate.
 func (r *relaxation) result(assignment []int) *Result {
-	return &Result{Assignment: assignment, LowerBound: r.bound, Prices: r.serverPrices(), Iterations: r.iterations}
+	return &Result{Assignment: assignment, LowerBound: r.bound, Prices: r.serverPrices(), Iterations: r.Iterations}
 }
