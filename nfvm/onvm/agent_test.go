@@ -110,7 +110,7 @@ func TestSlowExitKeepsItsCore(t *testing.T) {
 	mend := s.fault(fake.SlowExit)
 	s.desire("forward", "forward")
 	s.awaitText("NF Activity summary", "state/platform/logs/nf-3.log")
-	s.await("the old NF to linger", func(now processes, settled bool) bool { return !settled })
+	s.await("the old NF to linger", func(_ processes, settled bool) bool { return !settled })
 	mend()
 	if after := s.expectRestart(before, "3"); after["3"].LastFailure != "" {
 		t.Errorf("its successor started too soon: %+v", after["3"])

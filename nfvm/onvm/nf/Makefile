@@ -1,5 +1,5 @@
 # Builds mvdp's steering NF, monitor and release program against a built OpenNetVM
-# tree, version 19.05 or later, and puts them in its folder "mvdp":
+# tree, version 20.05 or later, and puts them in its folder "mvdp":
 #
 #   make ONVM_HOME=/opt/openNetVM
 #
