@@ -128,7 +128,7 @@ func TestOnlyAnEmulationHasTheCaveat(t *testing.T) {
 	for _, c := range []struct {
 		setup    Setup
 		emulated bool
-	}{{Setup{Polling: true}, false}, {Setup{Polling: true, FoldedOnto: 2}, true}, {Setup{}, true}} {
+	}{{Setup{Platform: "onvm"}, false}, {Setup{Platform: "onvm", FoldedOnto: 2}, true}, {Setup{Platform: "embedded"}, true}} {
 		if got := strings.Contains(strings.Join((&Report{Setup: c.setup}).notes(), ""), "not comparable"); got != c.emulated {
 			t.Errorf("%+v: %v", c.setup, got)
 		}

@@ -13,6 +13,7 @@ import (
 
 	"mvdp/internal/cli"
 	"mvdp/testbed/internal/deploy"
+	"mvdp/testbed/internal/lab"
 )
 
 // Setup says what a table was measured on.
@@ -73,7 +74,7 @@ func (s Setup) servers() string {
 
 // caveat is empty for OpenNetVM on real servers.
 func (s Setup) caveat() string {
-	if s.FoldedOnto == 0 && s.Polling {
+	if s.FoldedOnto == 0 && s.Platform == lab.OpenNetVM {
 		return ""
 	}
 	return "This is an emulation: its figures are not comparable in size with those of the paper's hardware."
