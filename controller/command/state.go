@@ -108,7 +108,7 @@ copy that it was exported from.`,
 			return err
 		}
 		_, err = fmt.Fprintf(command.OutOrStdout(), "Imported the state of %s into %s.\n",
-			parsed.Taken.Format("2006-01-02 15:04:05 MST"), cli.Printable(at.Site.String()))
+			parsed.Taken.Format("2006-01-02 15:04:05 MST"), cli.Printable(at.String()))
 		return err
 	}
 	return command

@@ -165,21 +165,24 @@ func BenchmarkHungAgent(b *testing.B) {
 }
 
 // BenchmarkLargeDeploymentOnEtcd applies 40,000 VNFs to an etcd with its default
-// limits, kills the leader, and times how long the follower takes to accept a flow.
+// limits, kills the leader, and times how long the follower takes to lead, and to deploy a flow.
 func BenchmarkLargeDeploymentOnEtcd(b *testing.B) {
 	const servers, vnfs = 1500, 40_000
 	l := newLab(b, servers, agenttest.Options{CPUs: 4 + coresEach, SampleInterval: time.Minute, HangAfter: time.Hour})
 	l.storeFlags = []string{"--store", etcdtest.Start(b).URL("lab")}
 	leader := l.serve(nil, "--grace", "1h")
 	leader.awaitHealth(leading)
-	client := l.client(leader, l.serve(nil, "--grace", "1h"))
+	follower := l.serve(nil, "--grace", "1h")
+	client := l.client(leader, follower)
 	must(client.Apply(b.Context(), service.ApplyRequest{Deployment: must(spec.Parse("file", []byte(l.file(coresEach, vnfs/4, chainOfFour))))}))
 
 	killed := time.Now()
 	leader.signal(syscall.SIGKILL)
+	follower.awaitHealth(leading)
+	b.ReportMetric(time.Since(killed).Seconds(), "leading-s")
 	must(client.AddFlow(b.Context(), arrival("next", chainOfFour)))
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(time.Since(killed).Seconds(), "takeover-s")
+	b.ReportMetric(time.Since(killed).Seconds(), "next-flow-s")
 	if status := l.awaitAgreement(client); len(status.VNFs) != vnfs+4 {
 		b.Errorf("%d VNFs run", len(status.VNFs))
 	}

@@ -47,7 +47,7 @@ var routes []*route
 
 var (
 	statusRoute = define(http.MethodGet, "/v1/status", reads, "What should run, beside what does",
-		func(l Leader, ctx context.Context, _ struct{}) (*service.Status, error) { return l.Status(ctx) }) //nolint:revive // the order of a method expression
+		func(l Leader, ctx context.Context, _ struct{}) (*service.Status, error) { return l.Status(ctx) })
 	topRoute       = define(http.MethodGet, "/v1/top", reads, "The newest readings", Leader.Top)
 	logsRoute      = define(http.MethodGet, "/v1/logs", reads, "The end of a VNF's output", Leader.Logs)
 	eventsRoute    = define(http.MethodGet, "/v1/events", reads, "What the controller did, and why", Leader.Events)
