@@ -18,7 +18,7 @@ type draft struct {
 	// spreadFlow is the index of each VNF's flow where that is spread, or else -1.
 	spreadFlow []int
 	// reasons holds why a VNF left home, where that is not to make room.
-	reasons map[int]MoveReason
+	reasons []MoveReason
 	// placedAt orders the VNFs by when they came to their servers.
 	placedAt []int
 	clock    int
@@ -30,7 +30,7 @@ func newDraft(p *Problem, current []int) *draft {
 	d := &draft{
 		Problem: p, ledger: newLedger(p, false), home: current, at: slices.Repeat([]int{Unplaced}, n),
 		residents: make([][]int, len(p.Servers)), slot: make([]int, n), spreadFlow: slices.Repeat([]int{-1}, n),
-		reasons: map[int]MoveReason{}, placedAt: make([]int, n),
+		reasons: make([]MoveReason, n), placedAt: make([]int, n),
 	}
 	for f, flow := range p.Flows {
 		for j := flow.First; flow.Spread && j < flow.First+flow.Length; j++ {

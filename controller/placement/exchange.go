@@ -12,6 +12,8 @@ const (
 	leaversForGain, leaversForRoom = 4, 64
 	// exchangeTargets is how many full servers are compared for one VNF.
 	exchangeTargets = 16
+	// prospectsPerResource is how many of a crowded server's VNFs are considered for freeing each resource.
+	prospectsPerResource = 4
 )
 
 // An exchange brings VNFs to one server, after others have left it for the cheapest servers with room.
@@ -32,6 +34,8 @@ type exchanger struct {
 	breaks bool
 	// losses caches exitLoss. The estimates go stale, so only a trial decides.
 	losses []float64
+	// prospects, unless nil, caches for each server the few residents that are considered for leaving it.
+	prospects [][]int
 	undo   []placing
 }
 
@@ -47,14 +51,49 @@ func (x *exchanger) forget() {
 	for j := range x.losses {
 		x.losses[j] = math.NaN()
 	}
+	clear(x.prospects)
+}
+
+func (x *exchanger) loss(vnf int) float64 {
+	if math.IsNaN(x.losses[vnf]) {
+		x.losses[vnf] = x.exitLoss(vnf)
+	}
+	return x.losses[vnf]
+}
+
+// prospectsOn returns the residents that lose least by leaving, outright and for each unit of a resource.
+func (x *exchanger) prospectsOn(server int) []int {
+	if x.prospects == nil || len(x.residents[server]) <= prospectsPerResource*(len(x.Resources)+1) {
+		return x.residents[server]
+	}
+	if x.prospects[server] != nil {
+		return x.prospects[server]
+	}
+	movable, chosen := slices.DeleteFunc(slices.Clone(x.residents[server]), func(j int) bool { return !x.movable(j) }), 0
+	for k := -1; k < len(x.Resources); k++ {
+		rate := func(j int) float64 {
+			if k < 0 {
+				return x.loss(j)
+			}
+			return x.loss(j) / x.Demand(j, server)[k]
+		}
+		for end := min(len(movable), chosen+prospectsPerResource); chosen < end; chosen++ {
+			best, least := chosen, math.Inf(1)
+			for at := chosen; at < len(movable); at++ {
+				if r := rate(movable[at]); r < least {
+					best, least = at, r
+				}
+			}
+			movable[chosen], movable[best] = movable[best], movable[chosen]
+		}
+	}
+	x.prospects[server] = movable[:chosen]
+	return x.prospects[server]
 }
 
 // lossFor estimates what a VNF loses by making way for an entrant, whose own server it may be able to take.
 func (x *exchanger) lossFor(vnf, entrant int) float64 {
-	if math.IsNaN(x.losses[vnf]) {
-		x.losses[vnf] = x.exitLoss(vnf)
-	}
-	loss, source := x.losses[vnf], x.at[entrant]
+	loss, source := x.loss(vnf), x.at[entrant]
 	related := x.spreadFlow[vnf] >= 0 && x.spreadFlow[vnf] == x.spreadFlow[entrant]
 	if source == Unplaced || !related && !x.vacates(entrant) {
 		return loss
@@ -116,7 +155,7 @@ func (x *exchanger) propose(vnf, server int, charge float64, maxLeavers int) (ex
 // nextLeaver returns the resident that frees what is needed at the least loss, or -1.
 func (x *exchanger) nextLeaver(e *exchange, need []float64, charge float64) int {
 	best, least := -1, math.Inf(1)
-	for _, j := range x.residents[e.server] {
+	for _, j := range x.prospectsOn(e.server) {
 		share := coverage(need, x.Demand(j, e.server))
 		if share == 0 || !x.movable(j) || slices.Contains(e.leavers, j) {
 			continue

@@ -71,6 +71,7 @@ func (d *draft) newRebalancer(prices [][]float64, o ReviseOptions) *rebalancer {
 }
 
 func (r *rebalancer) run(ctx context.Context, rounds int) {
+	r.prospects = make([][]int, len(r.Servers))
 	for range rounds {
 		r.forget()
 		r.chooseCandidates()
@@ -97,13 +98,12 @@ func (r *rebalancer) chooseCandidates() {
 	r.candidates = r.candidates[:0]
 	for j, kind := range r.VNFs {
 		if r.movable(j) && (r.budget > 0 || !r.staysPut(j)) {
-			r.losses[j] = r.exitLoss(j)
-			promise[j] = max(-r.losses[j], r.gain(j, r.preferred[kind])/2)
+			promise[j] = max(-r.loss(j), r.gain(j, r.preferred[kind])/2)
 			r.candidates = append(r.candidates, j)
 		}
 	}
 	slices.SortFunc(r.candidates, func(a, b int) int { return cmp.Or(cmp.Compare(promise[b], promise[a]), a-b) })
-	r.candidates = r.candidates[:min(len(r.candidates), fewestCandidates+2*r.budget, mostCandidates)]
+	r.candidates = r.candidates[:min(len(r.candidates), fewestCandidates+r.budget, mostCandidates)]
 }
 
 func (e *exchange) worth() float64 { return e.saving / float64(max(1, e.moves)) }
@@ -142,7 +142,10 @@ func (r *rebalancer) keep(e *exchange) {
 	r.budget -= e.moves
 	r.saving += e.saving
 	for _, was := range r.undo {
-		r.losses[was.vnf] = math.NaN()
+		r.losses[was.vnf], r.prospects[r.at[was.vnf]] = math.NaN(), nil
+		if was.server != Unplaced {
+			r.prospects[was.server] = nil
+		}
 		if was.server != Unplaced && was.server == r.home[was.vnf] {
 			r.reasons[was.vnf] = MoveCheaper
 		}
