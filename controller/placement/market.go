@@ -108,6 +108,9 @@ func (m *market) pricesOf(server int) []float64 {
 
 // reprice finds the prices at which the forecast would best share the room.
 func (m *market) reprice(ctx context.Context, forecast outlook, workers int) error {
+	if len(forecast.sample) > 0 && forecast.vnfs == 0 {
+		return nil // a full cluster expects nothing, and its last prices suit the room that departures will free
+	}
 	problem := m.model(forecast)
 	if len(problem.Weights) == 0 || problem.Resources == 0 {
 		clear(m.prices)

@@ -197,3 +197,16 @@ func TestStoredPricesOfFormat1(t *testing.T) {
 		t.Error("a later format was accepted")
 	}
 }
+
+func TestAFullClusterRefusesAndThenTakesWhatIsFreed(t *testing.T) {
+	placer, chain := mustPlacer(t, coreCluster([2]float64{1, 4}, [2]float64{2, 4}, [2]float64{3, 4}), nil, PlacerOptions{}), []Kind{coreKind(1, 1)}
+	for arrival := range 14 {
+		if _, err := placer.Admit(t.Context(), chain, false, Priced); arrival < 12 && err != nil || arrival >= 12 && !isNoFit(err) {
+			t.Fatalf("arrival %d: %v", arrival, err)
+		}
+	}
+	placer.Release(chain, []int{1})
+	if servers, err := placer.Admit(t.Context(), chain, false, Priced); err != nil || servers[0] != 1 {
+		t.Errorf("got %v, %v", servers, err)
+	}
+}

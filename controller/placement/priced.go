@@ -28,6 +28,8 @@ type PlacerState struct {
 	Flows      int `json:"flows"`
 	Arrivals   int `json:"arrivals"`
 	Departures int `json:"departures"`
+	// MostFlows is the most that were present at once since then.
+	MostFlows int `json:"most_flows"`
 	// Turnover is the recent ratio of departures to arrivals, at most 1.
 	Turnover float64 `json:"turnover"`
 	// Tiers has an entry for each group of alike servers.
@@ -76,6 +78,7 @@ func (r *pricedRule) arrive(chain []Kind, servers []int) {
 	if r.vnfs > before {
 		r.flows++
 		r.state.Arrivals++
+		r.state.MostFlows = max(r.state.MostFlows, r.flows)
 	}
 }
 
@@ -103,7 +106,7 @@ func (r *pricedRule) due() bool {
 }
 
 func (r *pricedRule) learn(ctx context.Context) error {
-	next := PlacerState{Revision: r.state.Revision + 1, Flows: r.flows, Turnover: r.state.Turnover}
+	next := PlacerState{Revision: r.state.Revision + 1, Flows: r.flows, MostFlows: r.flows, Turnover: r.state.Turnover}
 	if arrivals, departures := float64(r.state.Arrivals), float64(r.state.Departures); arrivals+departures > 0 {
 		next.Turnover = (next.Turnover + departures/max(arrivals, departures)) / 2
 	}
@@ -125,8 +128,10 @@ func (r *pricedRule) forecast(turnover float64) outlook {
 	if r.expected > r.flows {
 		growth = float64(r.expected-r.flows) / float64(r.flows)
 	}
+	// Where flows leave in waves, those that replace them will fill the trough again.
+	replacing := turnover * max(1, float64(r.state.MostFlows)/float64(r.flows))
 	memory := min(len(r.recent), r.sampleLimit(), max(r.vnfs, shortestMemory))
-	return outlook{sample: r.recent[len(r.recent)-memory:], vnfs: (growth + turnover) * float64(r.vnfs), turnover: turnover}
+	return outlook{sample: r.recent[len(r.recent)-memory:], vnfs: (growth + replacing) * float64(r.vnfs), turnover: turnover}
 }
 
 // headroom returns how many times today's load would fit in the free room.
