@@ -36,7 +36,7 @@ type exchanger struct {
 	losses []float64
 	// prospects, unless nil, caches for each server the few residents that are considered for leaving it.
 	prospects [][]int
-	undo   []placing
+	undo      []placing
 }
 
 type placing struct{ vnf, server, placedAt int }

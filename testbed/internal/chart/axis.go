@@ -80,7 +80,7 @@ func tickLabel(value float64) string {
 		return "0"
 	}
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(value, 'g', 10, 64), 64)
-	if size := math.Abs(rounded); size < 1e-4 || size >= 1e8 {
+	if size := math.Abs(rounded); size < 1e-4 || size >= 1e7 {
 		return strconv.FormatFloat(rounded, 'g', -1, 64)
 	}
 	return strconv.FormatFloat(rounded, 'f', -1, 64)

@@ -108,6 +108,9 @@ func (r *results) across(of study, xs []float64, s scheme, m metric) estimate {
 }
 
 func (e estimate) percent() string {
+	if math.Abs(e.mean) < 0.05 {
+		e.mean = 0 // or it could read -0.0
+	}
 	switch {
 	case math.IsNaN(e.mean):
 		return "no plan"
@@ -134,8 +137,7 @@ func (r *results) savingClaim(figure string, a algorithm, of study, xs []float64
 }
 
 func (r *results) nearOptClaim(a algorithm, reference scheme) Claim {
-	above := metric{value: func(s sample) float64 { return 100 * (s.cost()/s.of(reference).cost() - 1) }}
-	ours, gap := r.costClaim(a, byFlows, []float64{float64(r.mostFlows())}, above)
+	ours, gap := r.costClaim(a, byFlows, []float64{float64(r.mostFlows())}, percentAboveMetric(reference))
 	return Claim{"2b", a.name + " is close to " + reference.label, "at most " + plain(a.aboveOpt) + "% above", ours, holdsIf(gap.mean-gap.slack() <= a.aboveOpt)}
 }
 

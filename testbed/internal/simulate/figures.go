@@ -17,7 +17,9 @@ type figure struct {
 var figures = []figure{
 	costFigure("fig2a", "Figure 2a. Cost by number of flows", byFlows),
 	{"fig2b", "Figure 2b. Cost above OPT by number of flows", []study{byFlows}, (*results).gapSheet,
-		func(r *results) []string { return r.costNotes(byFlows) }},
+		func(r *results) []string {
+			return append(r.costNotes(byFlows), "The logarithmic panel parts the lines that coincide elsewhere, and leaves out what is not above OPT.")
+		}},
 	costFigure("fig2c", "Figure 2c. Cost by number of access switches", bySwitches),
 	costFigure("fig2d", "Figure 2d. Cost by chain length", byLength),
 	{"fig3", "Figure 3. Share of capacities exceeded", []study{byFlows}, (*results).overloadSheet,
@@ -79,7 +81,10 @@ func costFigure(name, title string, of study) figure {
 }
 
 func (r *results) gapSheet() sheet {
-	plotted := []metric{aboveMetric(opt, "above_opt"), aboveMetric(optEnlarged, "above_opt_dr"), peakMetric, refusedMetric}
+	plotted := []metric{
+		aboveMetric(opt, "above_opt"), percentAboveMetric(opt), aboveMetric(optEnlarged, "above_opt_dr"),
+		savingMetric, peakMetric, refusedMetric,
+	}
 	return r.sweeps([]sweepView{{study: byFlows, schemes: schemes, plotted: plotted}})
 }
 
@@ -145,17 +150,20 @@ func (r *results) overbookingSheet() sheet {
 }
 
 func (r *results) churnSheet() sheet {
-	gap := gapMetric
-	gap.log = true
-	return r.sweeps([]sweepView{{study: byEpoch, schemes: policies, plotted: []metric{gap, peakMetric, refusedMetric, movesMetric}}}, boundMetric)
+	peak := peakMetric
+	peak.log = false
+	return r.sweeps([]sweepView{{study: byEpoch, schemes: policies, plotted: []metric{gapMetric, movesMetric, refusedMetric, peak}}}, boundMetric)
 }
 
 func (r *results) meansNote() string {
+	if r.Runs == 1 {
+		return "One seeded run."
+	}
 	return fmt.Sprintf("Means of %d seeded runs, with 95%% confidence intervals.", r.Runs)
 }
 
 func (r *results) optNote() string {
-	return fmt.Sprintf("OPT has %s of its usual fixed work. A problem too large to branch on gets auto's plan and the LP's bound.", plain(r.OptEffort))
+	return fmt.Sprintf("OPT has %s of its usual fixed work. A problem too large to branch on gets auto's search, with that share of its work, and the LP's bound.", plain(r.OptEffort))
 }
 
 func (r *results) costNotes(of study) []string {

@@ -114,6 +114,11 @@ func aboveMetric(reference scheme, column string) metric {
 		value: func(s sample) float64 { return s.cost() - s.of(reference).cost() }}
 }
 
+func percentAboveMetric(reference scheme) metric {
+	return metric{column: "above_" + reference.name + "_percent", label: "cost above " + reference.label + " (%)", log: true,
+		value: func(s sample) float64 { return 100 * (s.cost()/s.of(reference).cost() - 1) }}
+}
+
 // over returns the metric's finite values.
 func (m metric) over(samples []sample) []float64 {
 	var values []float64

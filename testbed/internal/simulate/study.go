@@ -109,14 +109,21 @@ func schemesOf(of study) []scheme {
 	}
 }
 
+// optWork is about how many VNFs the other schemes place in the time of Opt's usual work.
+const optWork = 3e6
+
 // work is a job's rough share of the time, for telling how much is left.
 func (s *Settings) work(j job) float64 {
 	sc := s.scenario(j.point, j.Run)
 	vnfs := float64(sc.size*(sc.chain.From+sc.chain.To)) / 2
-	if j.Study == byEpoch {
-		return vnfs * j.X * float64(len(policies))
+	switch j.Study {
+	case byEpoch:
+		return vnfs * (j.X + 1) * float64(len(policies))
+	case bySmall:
+		return s.OptEffort * optWork
+	default:
+		return vnfs * float64(len(schemesOf(j.Study)))
 	}
-	return vnfs * float64(len(schemesOf(j.Study)))
 }
 
 func (s *Settings) execute(ctx context.Context, j job) ([]outcome, error) {

@@ -33,7 +33,7 @@ func (r *results) axisOf(of study) ([]float64, chart.Axis) {
 	case byA:
 		return values, chart.Axis{Label: "parameter a", Log: true, Ticks: values}
 	case byExponent:
-		return values, chart.Axis{Label: "dearest server's price above the cheapest's (%)", Log: true}
+		return values, chart.Axis{Label: "dearest price above the cheapest (%)", Log: true}
 	case byEpoch:
 		values = nil
 		for epoch := range r.Churn.Epochs + 1 {
