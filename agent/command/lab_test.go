@@ -141,7 +141,7 @@ func (l *lab) apply(desired api.Desired) api.Status {
 func (l *lab) await(holds func(api.Status) bool) (status api.Status) {
 	l.t.Helper()
 	testenv.Eventually(l.t, func() (err error) {
-		if status, err = l.client.Status(l.t.Context(), 0); err == nil && !(status.Settled && holds(status)) {
+		if status, err = l.client.Status(l.t.Context(), 0); err == nil && (!status.Settled || !holds(status)) {
 			err = fmt.Errorf("%+v", status)
 		}
 		return err

@@ -77,7 +77,7 @@ func readPipe() []byte {
 		switch {
 		case n > 0:
 			message = append(message, chunk[:n]...)
-		case err != syscall.EINTR: //nolint:errorlint // syscall returns bare numbers, and errors is not imported here
+		case err != syscall.EINTR:
 			return message
 		}
 	}

@@ -112,7 +112,9 @@ func (s *Server) serve(ctx context.Context, listener net.Listener) error {
 	if web.Shutdown(closing) != nil {
 		_ = web.Close() // a client that dawdles is cut off
 	}
-	<-ended
+	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
 

@@ -21,7 +21,12 @@ func TestASlowRequestIsCutOff(t *testing.T) {
 	go func() {
 		ended <- New(Config{ReadWithin: 100 * time.Millisecond, Log: slog.New(slog.DiscardHandler)}).serve(ctx, listener)
 	}()
-	defer func() { cancel(); <-ended }()
+	defer func() {
+		cancel()
+		if err := <-ended; err != nil {
+			t.Error(err)
+		}
+	}()
 
 	const headers = "PUT /v1/desired HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: 99\r\n"
 	for name, sent := range map[string]string{"nothing": "", "half the headers": headers, "half the body": headers + "\r\n{"} {

@@ -115,7 +115,7 @@ func openFolderProblem(path string) *api.Problem {
 // diskProblem looks at the nearest folder that exists, where the state folder would be made.
 func diskProblem(path string) *api.Problem {
 	var disk unix.Statfs_t
-	for unix.Statfs(path, &disk) == unix.ENOENT && path != filepath.Dir(path) { //nolint:errorlint // unix returns bare numbers
+	for unix.Statfs(path, &disk) == unix.ENOENT && path != filepath.Dir(path) {
 		path = filepath.Dir(path)
 	}
 	if err := unix.Access(path+"/.", unix.W_OK|unix.X_OK); err != nil {

@@ -71,8 +71,8 @@ func (f *Folder) Lock(ctx context.Context) error {
 	return nil
 }
 
-// Unlock lets another agent have the folder.
-func (f *Folder) Unlock() error { return f.lock.Unlock() }
+// Unlock lets another agent have the folder. Should that fail, the end of the process does it.
+func (f *Folder) Unlock() { _ = f.lock.Unlock() }
 
 // SaveSettings keeps the settings of this run.
 func (f *Folder) SaveSettings(settings any) error { return f.save(settingsFile, settings) }

@@ -138,7 +138,9 @@ func TestAFolderHasOneHolder(t *testing.T) {
 	if holder, alive := second.Agent(); !alive || holder.PID != os.Getpid() {
 		t.Errorf("the holder is %v, alive %v", holder, alive)
 	}
-	if err := errors.Join(first.Unlock(), second.Lock(t.Context()), second.Unlock()); err != nil {
+	first.Unlock()
+	defer second.Unlock()
+	if err := second.Lock(t.Context()); err != nil {
 		t.Error(err)
 	}
 }

@@ -187,7 +187,13 @@ func (r *rig) start() *rig {
 		defer close(ended)
 		ended <- supervision.Run(ctx)
 	}()
-	r.Supervisor, r.ended, r.leave = supervision, ended, func() { cancel(); <-ended }
+	r.Supervisor, r.ended = supervision, ended
+	r.leave = func() {
+		cancel()
+		if err := <-ended; err != nil {
+			r.t.Error(err)
+		}
+	}
 	return r
 }
 
