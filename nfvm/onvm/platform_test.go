@@ -163,7 +163,7 @@ func TestRefusedSettings(t *testing.T) {
 		{Settings{Ports: []string{"0000:04:00.0"}}, []string{"neither a DPDK port"}},
 		{Settings{FilePrefix: "x", Catalogue: operatorsCatalogue}, []string{`only a manager with the prefix "rte"`}},
 		{Settings{Catalogue: []Function{
-			{}, {Name: "a"}, {Name: "b", Form: "gosh"}, {Name: "c", Args: []string{"{dest}"}}, {Name: "d", Args: []string{"-x{args}"}},
+			{}, {Name: "a"}, {Name: "b", Form: "gosh"}, {Name: "c", Args: []string{"{destinations}"}}, {Name: "d", Args: []string{"-x{args}"}},
 			operatorsCatalogue[0], operatorsCatalogue[0],
 		}}, []string{"needs a name", `"a": its args need {destination}`, `did you mean "go.sh"?`, `did you mean "{destination}"?`, "of its own", "listed twice"}},
 	} {
