@@ -41,7 +41,26 @@ func stateFlags(command *cobra.Command) *location {
 	flags.StringVar(&at.StoreTLS.CA, "store-ca", os.Getenv("MVDP_STORE_CA"), "`file` of the CA that signed etcd's certificate ($MVDP_STORE_CA)")
 	flags.StringVar(&at.StoreTLS.Cert, "store-cert", os.Getenv("MVDP_STORE_CERT"), "`file` of the client certificate for etcd ($MVDP_STORE_CERT)")
 	flags.StringVar(&at.StoreTLS.Key, "store-key", os.Getenv("MVDP_STORE_KEY"), "`file` of that certificate's key ($MVDP_STORE_KEY)")
+	command.PreRun = func(*cobra.Command, []string) { at.preferFlags(command) }
 	return at
+}
+
+// preferFlags keeps a variable from sending a command to another deployment than the one that its flags name.
+func (at *location) preferFlags(command *cobra.Command) {
+	given := command.Flags().Changed
+	if given("server") || !given("state") && !given("store") {
+		return
+	}
+	ignore := func(variable string, value *string) {
+		if *value != "" {
+			fmt.Fprintf(command.ErrOrStderr(), "note: $%s is ignored, since a flag says where the state is\n", variable)
+			*value = ""
+		}
+	}
+	ignore("MVDP_SERVER", &at.server)
+	if !given("store") {
+		ignore("MVDP_STORE", &at.Store)
+	}
 }
 
 // locationFlags adds the flags of a command that a running `serve` can carry out instead.

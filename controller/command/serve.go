@@ -68,7 +68,8 @@ func serveFlags(flags *pflag.FlagSet) *serve.Settings {
 func flagsFromEnvironment(flags *pflag.FlagSet) (err error) {
 	flags.VisitAll(func(flag *pflag.Flag) {
 		variable := "MVDP_" + strings.ToUpper(strings.ReplaceAll(flag.Name, "-", "_"))
-		if text := os.Getenv(variable); text != "" && !flag.Changed {
+		// --store has read its own variable, and knows when to ignore it.
+		if text := os.Getenv(variable); text != "" && !flag.Changed && flag.Name != "store" {
 			if fault := flag.Value.Set(text); fault != nil {
 				err = errors.Join(err, fmt.Errorf("$%s is %q: %w", variable, text, fault))
 			}
