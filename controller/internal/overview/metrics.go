@@ -51,7 +51,7 @@ func (s *snapshot) collectTotals(out emitter) {
 	}
 	out.gauge("flows", "Flows that are deployed.")(float64(len(s.flows)))
 	broken := filter(s.flows, func(flow Flow) bool { return !flow.Forwarding })
-	out.gauge("flows_broken", "Flows with a VNF that is not known to forward.")(float64(len(broken)))
+	out.gauge("flows_broken", "Flows that are not known to forward.")(float64(len(broken)))
 
 	// The states worth an alert are always present, so that a rule sees 0 rather than no data.
 	vnfs := map[api.State]int{api.Running: 0, api.Backoff: 0, service.VNFUnknown: 0, service.VNFMissing: 0}

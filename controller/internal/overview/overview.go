@@ -99,7 +99,7 @@ type Flow struct {
 	Chain []string `json:"chain"`
 	// Servers holds the server of each position, or "" where there is none.
 	Servers []string `json:"servers"`
-	// Forwarding means that every position has a running VNF.
+	// Forwarding means that every position has a running VNF, and that the servers where it enters and leaves answer.
 	Forwarding bool `json:"forwarding"`
 	// PPS is the packets a second that reach its first VNF.
 	PPS *float64 `json:"pps,omitempty"`

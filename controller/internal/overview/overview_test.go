@@ -12,6 +12,7 @@ import (
 	"mvdp/agent/api"
 	"mvdp/controller/internal/overview"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/spec"
 )
 
 type scripted struct {
@@ -96,5 +97,26 @@ mvdp_controller_events_total{kind="moved"} 1
 `
 	if err := testutil.CollectAndCompare(prometheus.CollectorFunc(watcher.Collect), strings.NewReader(want), "mvdp_controller_events_total"); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestAFlowNeedsItsIngressAndItsEgress(t *testing.T) {
+	controller := &scripted{status: service.Status{Servers: []service.ServerStatus{server("up"), server("down")}}}
+	controller.status.Servers[1].State = service.ServerLost
+	for _, flow := range []service.Flow{
+		{Name: "no way in", Ingress: []string{"down"}},
+		{Name: "no way out", Ingress: []string{"up"}, Egress: spec.Egress{Server: "down"}},
+		{Name: "one way in", Ingress: []string{"down", "up"}},
+	} {
+		flow.Chain = []string{"f"}
+		running := vnf(flow.Name, "up", api.Running)
+		controller.status.Flows, controller.status.VNFs = append(controller.status.Flows, flow), append(controller.status.VNFs, running)
+		controller.top.VNFs = append(controller.top.VNFs, service.VNFUsage{VNF: running.VNF})
+	}
+	for _, flow := range look(t, overview.NewWatcher(controller), overview.Request{}).Flows {
+		// No VNF's counters were read, which is not a rate of 0.
+		if flow.Forwarding != (flow.Name == "one way in") || flow.PPS != nil {
+			t.Errorf("got %+v", flow)
+		}
 	}
 }

@@ -29,7 +29,7 @@ func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snaps
 	byServer, byVNF := readings(top)
 	servers := s.addServers(byServer)
 	flows := s.addFlows()
-	running := map[placed]bool{}
+	running, rates := map[placed]bool{}, packetRates(top)
 	for _, vnf := range status.VNFs {
 		s.states[vnf.State]++
 		reading := byVNF[placed{vnf.Flow, vnf.Server, vnf.Position}]
@@ -40,8 +40,8 @@ func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snaps
 		position := placed{flow: vnf.Flow, position: vnf.Position}
 		if flow := flows[vnf.Flow]; flow != nil && vnf.Position < len(flow.Servers) && !running[position] && vnf.State != service.VNFStale {
 			flow.Servers[vnf.Position], running[position] = vnf.Server, vnf.State == api.Running
-			if vnf.Position == 0 && reading != nil {
-				flow.PPS = &reading.PPS
+			if vnf.Position == 0 {
+				flow.PPS = rates[placed{vnf.Flow, vnf.Server, 0}]
 			}
 		}
 	}
@@ -71,8 +71,9 @@ func (s *snapshot) addServers(readings map[string]*Reading) map[string]*Server {
 func (s *snapshot) addFlows() map[string]*Flow {
 	s.flows = make([]Flow, len(s.status.Flows))
 	byName := make(map[string]*Flow, len(s.flows))
+	away := s.status.Away()
 	for i, flow := range s.status.Flows {
-		s.flows[i] = Flow{Name: flow.Name, Chain: flow.Chain, Servers: make([]string, len(flow.Chain)), Forwarding: true}
+		s.flows[i] = Flow{Name: flow.Name, Chain: flow.Chain, Servers: make([]string, len(flow.Chain)), Forwarding: !flow.CutOff(away)}
 		byName[flow.Name] = &s.flows[i]
 	}
 	return byName
@@ -121,6 +122,17 @@ func readings(top *service.Top) (byServer map[string]*Reading, byVNF map[placed]
 		}
 	}
 	return byServer, byVNF
+}
+
+// packetRates leaves out the VNFs whose counters could not be read.
+func packetRates(top *service.Top) map[placed]*float64 {
+	rates := map[placed]*float64{}
+	for _, vnf := range top.VNFs {
+		if vnf.Traffic != nil {
+			rates[placed{vnf.Flow, vnf.Server, vnf.Position}] = &vnf.Traffic.ReceivedPPS
+		}
+	}
+	return rates
 }
 
 func newReading(usage api.Usage, traffic *api.Traffic) *Reading {

@@ -103,6 +103,12 @@ func troubles(status *service.Status) []string {
 			}
 		}
 	}
+	away := status.Away()
+	for _, flow := range status.Flows {
+		if flow.CutOff(away) {
+			explain("flow "+flow.Name, "", "it may be cut off, since it enters or leaves at a server that is away", nil)
+		}
+	}
 	for _, vnf := range status.VNFs {
 		name := vnfName(vnf.VNF) + " on " + vnf.Server
 		if vnf.State != api.Running && vnf.Reason != "" {

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"slices"
 	"time"
 
 	"mvdp/agent/api"
@@ -62,6 +63,21 @@ type Flow struct {
 	Egress spec.Egress `json:"egress"`
 	// Online means that it came by `flow add`, not from the file.
 	Online bool `json:"online,omitempty"`
+}
+
+// CutOff reports whether a flow's packets have no way in, or none out, while some servers are down.
+func (f Flow) CutOff(down func(server string) bool) bool {
+	up := func(server string) bool { return !down(server) }
+	return len(f.Ingress) > 0 && !slices.ContainsFunc(f.Ingress, up) || f.Egress.Server != "" && down(f.Egress.Server)
+}
+
+// Away returns a test for the servers whose agents are lost or unreachable.
+func (s *Status) Away() func(server string) bool {
+	away := map[string]bool{}
+	for _, server := range s.Servers {
+		away[server.Name] = server.State == ServerLost || server.State == ServerUnreachable
+	}
+	return func(server string) bool { return away[server] }
 }
 
 // The states that a VNF can have beside those that an agent reports.
