@@ -22,7 +22,7 @@ the flows that enter or leave there. An NF's own state does not move with it.`,
 	}
 	s := newSession(command)
 	var request service.DrainRequest
-	command.Flags().BoolVar(&request.Force, "force", false, "go on even if the server's agent does not answer")
+	command.Flags().BoolVar(&request.Force, "force", false, "go on even if the server is down or broken, which may lose packets")
 	command.Flags().BoolVar(&request.DryRun, "dry-run", false, "show the moves, and make none")
 	command.RunE = func(_ *cobra.Command, args []string) error {
 		request.Server = args[0]

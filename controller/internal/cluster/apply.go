@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"mvdp/agent/api"
-	"mvdp/controller/internal/feedback"
 	"mvdp/controller/internal/mip"
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
@@ -28,7 +27,7 @@ func (c *Controller) Plan(ctx context.Context, request service.PlanRequest) (*se
 	state, generation := c.snapshot()
 	if d := request.Deployment; d != nil {
 		state.Apply(state.Reidentify(d, state.IdentifyByAddress(d)))
-	} else if len(state.Servers) == 0 {
+	} else if len(state.Listed()) == 0 {
 		return nil, service.Errorf(service.CodeInvalid, "nothing is deployed: give a deployment file with -f")
 	}
 	planned, err := plan.Make(ctx, state, wanted)
@@ -87,7 +86,7 @@ func (c *Controller) Apply(ctx context.Context, request service.ApplyRequest) (*
 	if err := c.carryOut(ctx, ch); err != nil {
 		return nil, err
 	}
-	everything := goal{running: func(*api.VNF) bool { return true }, emptied: true}
+	everything := goal{running: anyVNF, emptied: true}
 	if err := c.awaitAll(ctx, slices.Collect(maps.Keys(c.state.Servers)), always(everything), ch.timeout); err != nil {
 		return nil, err
 	}
@@ -133,6 +132,7 @@ func (c *Controller) prepareApply(ctx context.Context, request service.ApplyRequ
 	for _, l := range c.links {
 		l.forget() // being told again makes an agent retry a failed VNF at once
 	}
+	notes := c.noteUnfinished()
 	if err := c.resume(ctx, timeout); err != nil {
 		return nil, err
 	}
@@ -149,6 +149,8 @@ func (c *Controller) prepareApply(ctx context.Context, request service.ApplyRequ
 	if missing := ch.plan.MissingPrograms(); len(missing) > 0 {
 		return nil, errors.New(strings.Join(abridgeLines(missing), "\n") + "\nnothing was changed")
 	}
+	found.countAbsent(ch.report)
+	ch.report.Notes = append(notes, ch.report.Notes...)
 	ch.timeout, ch.event = timeout, service.Event{Kind: service.EventApplied, Message: summarize(ch.report)}
 	ch.report.Warnings = append(ch.report.Warnings, found.warnings...)
 	if len(found.gone) > 0 {
@@ -169,62 +171,4 @@ func (c *Controller) dropIntroduced() {
 		client.Close()
 	}
 	c.introduced = nil
-}
-
-// Destroy implements service.Service. It needs no stages, since no packet is to be kept.
-func (c *Controller) Destroy(ctx context.Context, request service.DestroyRequest) (*service.Plan, error) {
-	if err := c.turn.take(ctx); err != nil {
-		return nil, err
-	}
-	defer c.turn.give()
-	update, report := c.state.Demolish()
-	report.Generation = c.header.Generation
-	if len(update.Servers) == 0 {
-		return report, nil
-	}
-	if len(update.Flows) > 0 {
-		update.Events = []service.Event{{Kind: service.EventDestroyed, Message: summarize(report)}}
-	}
-	err := c.commit(ctx, transaction{
-		Update: update, demands: plan.Some[feedback.Demands](nil), prices: plan.Some[*placement.PlacerState](nil), lowerBound: plan.Some(0.0),
-	})
-	if err != nil {
-		return nil, err
-	}
-	left, err := c.emptyAll(ctx, request.Force)
-	if len(left) > 0 {
-		report.Warnings = append(report.Warnings, leftBehind(left))
-	}
-	if err != nil {
-		return nil, err
-	}
-	return report, nil
-}
-
-// emptyAll forgets each server once its VNFs have exited. By force it forgets the others too, and returns them.
-func (c *Controller) emptyAll(ctx context.Context, force bool) (left []string, err error) {
-	names := slices.Sorted(maps.Keys(c.links))
-	failures := inParallel(names, func(name string) error {
-		err := c.await(ctx, c.links[name], goal{emptied: true, unsteered: true}, defaultTimeout)
-		if refusal := (*api.Error)(nil); errors.As(err, &refusal) && refusal.Code == api.CodeOtherOwner {
-			return nil // it was taken over, so nothing there is this state's
-		}
-		return err
-	})
-	forget := plan.Update{Servers: map[string]*plan.Server{}}
-	for i, name := range names {
-		if failures[i] != nil && force && ctx.Err() == nil {
-			left, failures[i] = append(left, name), nil
-		}
-		if failures[i] == nil {
-			forget.Servers[name] = nil
-		}
-	}
-	if err := c.commit(ctx, transaction{Update: forget}); err != nil {
-		return nil, err
-	}
-	if err := joinFaults(failures); err != nil {
-		return nil, fmt.Errorf("%w\nthe other servers are empty; run destroy again, or forget these with --force", err)
-	}
-	return left, nil
 }

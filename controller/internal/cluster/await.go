@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"mvdp/agent/api"
@@ -17,8 +16,6 @@ const (
 	longestWait = time.Second
 	// leastPause keeps from spinning on an agent that answers at once, as it does while any VNF has failed.
 	leastPause = 5 * time.Millisecond
-	// shownFaults bounds the faults in one error.
-	shownFaults = 10
 )
 
 // goal is what an agent must have done, beyond loading its steering table. It
@@ -28,14 +25,19 @@ type goal struct {
 	running func(*api.VNF) bool
 	// emptied means that all VNFs that are no longer wanted must have exited.
 	emptied bool
-	// unsteered excuses the steering table, so that a server whose platform is broken can still be emptied.
-	unsteered bool
+	// flow, if given, leaves out every other flow's VNFs, of which some may always be coming or going.
+	flow string
+	// unused is for a server with no part in any flow. Its platform may be broken, or another state may have it now.
+	unused bool
 }
 
 // judge returns whether a process that the goal needs has failed, and what is still awaited, if anything.
 func (g goal) judge(server string, status *api.Status) (failed bool, awaited error) {
 	for i := range status.VNFs {
 		vnf := &status.VNFs[i]
+		if g.flow != "" && vnf.Flow != g.flow {
+			continue
+		}
 		wanted := vnf.State != api.Stopping && vnf.State != api.Running && g.running != nil && g.running(&vnf.VNF)
 		if wanted && vnf.State == api.Backoff {
 			return true, describeProcess(nameVNF(server, &vnf.VNF), vnf.Process)
@@ -44,7 +46,7 @@ func (g goal) judge(server string, status *api.Status) (failed bool, awaited err
 			awaited = describeProcess(nameVNF(server, &vnf.VNF), vnf.Process)
 		}
 	}
-	if g.unsteered || awaited == nil && status.Steered {
+	if g.unused || awaited == nil && status.Steered {
 		return false, awaited
 	}
 	for _, daemon := range status.Daemons {
@@ -82,7 +84,9 @@ func (c *Controller) await(ctx context.Context, l *link, g goal, timeout time.Du
 	awaited := fmt.Errorf("server %s does not keep what it is told", l.server)
 	for wait := firstWait; time.Now().Before(deadline); wait = min(2*wait, longestWait) {
 		version, status, err := c.push(ctx, l)
-		if err != nil {
+		if refusal, is := errors.AsType[*api.Error](err); is && g.unused && refusal.Code == api.CodeOtherOwner {
+			return nil
+		} else if err != nil {
 			return err
 		}
 		// The answer to a push may show success. A failure in it is from before, and is being retried.
@@ -120,39 +124,18 @@ func (c *Controller) awaitAll(ctx context.Context, servers []string, goalOf func
 		}
 	}
 	c.mutex.RUnlock()
-	faults := inParallel(links, func(l *link) error { return c.await(ctx, l, goalOf(l.server), timeout) })
+	faults := inParallel(links, func(l *link) error {
+		if err := c.await(ctx, l, goalOf(l.server), timeout); err != nil {
+			return serverFault{l.server, err}
+		}
+		return nil
+	})
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	return joinFaults(faults)
 }
 
+func anyVNF(*api.VNF) bool { return true }
+
 func always(g goal) func(string) goal { return func(string) goal { return g } }
-
-// faults is several errors, of which the first few are shown, one to a line.
-type faults []error
-
-func joinFaults(errs []error) error {
-	errs = slices.DeleteFunc(errs, func(err error) bool { return err == nil })
-	if len(errs) == 0 {
-		return nil
-	}
-	return faults(errs)
-}
-
-func (f faults) Unwrap() []error { return f }
-
-func (f faults) Error() string {
-	lines := make([]string, len(f))
-	for i, err := range f {
-		lines[i] = err.Error()
-	}
-	return strings.Join(abridgeLines(lines), "\n")
-}
-
-func abridgeLines(lines []string) []string {
-	if len(lines) <= shownFaults {
-		return lines
-	}
-	return append(lines[:shownFaults:shownFaults], fmt.Sprintf("and %d more", len(lines)-shownFaults))
-}

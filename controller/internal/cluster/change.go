@@ -64,7 +64,7 @@ func (c *Controller) carryOut(ctx context.Context, ch *change) error {
 	err := c.finish(ctx, ch.timeout)
 	if errors.Is(err, errUndone) && ch.report.Changes.Breaks > 0 {
 		// A VNF may have been stopped for a successor that then failed.
-		if restoring := c.restore(ctx, "recovery"); restoring != nil {
+		if restoring := c.restore(ctx, "recovery", nil); restoring != nil {
 			err = fmt.Errorf("%w\nstarting again the VNFs that had made way: %w", err, restoring)
 		}
 	}
@@ -72,8 +72,9 @@ func (c *Controller) carryOut(ctx context.Context, ch *change) error {
 }
 
 // restore gives a server to the VNFs that have none, or a lost one, as far as there is room.
-func (c *Controller) restore(ctx context.Context, cause string) error {
-	request := plan.Request{Demands: c.demands, Salvage: true}
+// It does without the shunned servers.
+func (c *Controller) restore(ctx context.Context, cause string, shunned []string) error {
+	request := plan.Request{Demands: c.demands, Salvage: true, Shun: shunned}
 	request.Options.SkipBound = true
 	ch, err := c.prepare(ctx, cause, request)
 	if err != nil {
@@ -98,6 +99,14 @@ func (c *Controller) resume(ctx context.Context, timeout time.Duration) error {
 		return err
 	}
 	return nil
+}
+
+// noteUnfinished is for the report of a change that begins with resume, whose work it does not show.
+func (c *Controller) noteUnfinished() []string {
+	if c.state.Progress == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("an unfinished change (%s) was settled first: see `controller events`", c.state.Progress)}
 }
 
 // finish takes the agents through the remaining stages of the change under way.
@@ -174,7 +183,7 @@ func (c *Controller) tidy(ctx context.Context, timeout time.Duration) error {
 			behind = append(behind, name)
 		}
 	}
-	goalOf := func(name string) goal { return goal{emptied: true, unsteered: !c.state.InUse(name)} }
+	goalOf := func(name string) goal { return goal{emptied: true, unused: !c.state.InUse(name)} }
 	if err := c.awaitAll(ctx, slices.Concat(behind, retired), goalOf, timeout); err != nil || len(retired) == 0 {
 		return err
 	}

@@ -82,12 +82,18 @@ func (c *Controller) runBatch(ctx context.Context, errands []*errand) {
 		return
 	}
 	outcomes := make([]error, len(errands))
-	b, err := c.openBatch(ctx)
-	if err == nil {
+	err := c.contain(func() error {
+		b, err := c.openBatch(ctx)
+		if err != nil {
+			return err
+		}
 		for i, e := range errands {
 			outcomes[i] = e.run(b)
 		}
-		err = c.commitBatch(ctx, b)
+		return c.commitBatch(ctx, b)
+	})
+	if err != nil {
+		c.admission = nil // it may know of changes that were not stored
 	}
 	for i, e := range errands {
 		if err != nil {
@@ -114,7 +120,7 @@ func (c *Controller) openBatch(ctx context.Context) (*batch, error) {
 	return &batch{Admission: c.admission, state: c.state, update: plan.Update{Flows: map[string]*plan.Flow{}}}, nil
 }
 
-// commitBatch keeps the admission, which knows of these changes, unless they could not be stored.
+// commitBatch keeps the admission, which knows of these changes.
 func (c *Controller) commitBatch(ctx context.Context, b *batch) error {
 	if len(b.update.Flows) == 0 {
 		return nil

@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"mvdp/agent/api"
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/placement"
@@ -33,7 +32,7 @@ func (c *Controller) AddFlow(ctx context.Context, request service.AddFlowRequest
 		c.pushAllLater(ctx, chain.Servers())
 		return added, nil
 	}
-	own := goal{running: func(vnf *api.VNF) bool { return vnf.Flow == chain.Flow.Name }}
+	own := goal{running: anyVNF, flow: chain.Flow.Name}
 	if err = c.awaitAll(ctx, chain.Servers(), always(own), defaultTimeout); err == nil {
 		return added, nil
 	}
@@ -121,7 +120,7 @@ func (c *Controller) RemoveFlow(ctx context.Context, request service.RemoveFlowR
 	if err != nil {
 		return nil, err
 	}
-	err = c.awaitAll(ctx, servers, always(goal{emptied: true}), defaultTimeout)
+	err = c.awaitAll(ctx, servers, always(goal{emptied: true, flow: request.Name}), defaultTimeout)
 	switch {
 	case unknown != nil:
 		return nil, unknown

@@ -36,6 +36,8 @@ type link struct {
 	// heard is when the agent last answered, if it has, and silence why it has not since.
 	heard   time.Time
 	silence error
+	// calls holds a way to end each call that is under way.
+	calls map[*context.CancelFunc]struct{}
 }
 
 // relink brings the links in line with one server's record. The caller holds the mutex.
@@ -58,7 +60,10 @@ func (c *Controller) newLink(server, address string) *link {
 	if client == nil {
 		client = api.NewClient(address, c.settings.TLS)
 	}
-	return &link{server: server, address: address, client: client, patience: c.settings.Patience, sending: newTurn(), made: time.Now()}
+	return &link{
+		server: server, address: address, client: client, patience: c.settings.Patience, sending: newTurn(), made: time.Now(),
+		calls: map[*context.CancelFunc]struct{}{},
+	}
 }
 
 func (c *Controller) link(server string) *link {
@@ -93,12 +98,23 @@ func (l *link) lastHeard() (time.Time, error) {
 	return l.heard, l.silence
 }
 
-var errNoAnswer = errors.New("no answer")
+// hangUp fails the calls that are under way, so that a change which waits for a dead agent does not hold up its failover.
+func (l *link) hangUp() {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	for cancel := range l.calls {
+		(*cancel)()
+	}
+}
+
+// slowFailure tells a host that is off, whose connections time out, from one that refuses them at once.
+const slowFailure = time.Second
 
 // unreachableError is a call that got no answer from the agent, not even a refusal.
 type unreachableError struct {
 	server string
 	cause  error
+	slow   bool
 }
 
 func (e *unreachableError) Error() string {
@@ -116,7 +132,14 @@ func isUnreachable(err error) bool {
 func call[T any](ctx context.Context, l *link, extra time.Duration, request func(context.Context) (T, error)) (T, error) {
 	bounded, cancel := context.WithTimeout(ctx, l.patience+extra)
 	defer cancel()
+	l.mutex.Lock()
+	l.calls[&cancel] = struct{}{}
+	l.mutex.Unlock()
+	due := time.Now().Add(extra + slowFailure)
 	answer, err := request(bounded)
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	delete(l.calls, &cancel)
 	var refusal *api.Error
 	var silence error
 	switch {
@@ -125,13 +148,13 @@ func call[T any](ctx context.Context, l *link, extra time.Duration, request func
 		return answer, context.Cause(ctx)
 	case errors.As(err, &refusal):
 		err = fmt.Errorf("server %s refused: %w", l.server, err)
+	case errors.Is(bounded.Err(), context.Canceled):
+		silence = &unreachableError{l.server, fmt.Errorf("agent at %s: silent past the grace period", l.address), true}
 	case bounded.Err() != nil:
-		silence = &unreachableError{l.server, fmt.Errorf("agent at %s: %w within %v", l.address, errNoAnswer, l.patience)}
+		silence = &unreachableError{l.server, fmt.Errorf("agent at %s: no answer within %v", l.address, l.patience), true}
 	default:
-		silence = &unreachableError{l.server, err}
+		silence = &unreachableError{l.server, err, time.Now().After(due)}
 	}
-	l.mutex.Lock()
-	defer l.mutex.Unlock()
 	if l.silence = silence; silence == nil {
 		l.heard = time.Now()
 	}

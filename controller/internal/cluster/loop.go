@@ -87,8 +87,15 @@ func every(ctx context.Context, interval time.Duration, do func()) {
 	}
 }
 
-// watch starts a probe of each agent that has none under way.
+// watch hangs up on the agents that are past their grace, and only then starts a probe of each that has none under way.
 func (w *watcher) watch(ctx context.Context, group *sync.WaitGroup) {
+	v := w.judge()
+	w.silent.Store(&v.quiet)
+	for _, name := range v.lose {
+		if l := w.link(name); l != nil {
+			l.hangUp()
+		}
+	}
 	w.mutex.RLock()
 	links := slices.Collect(maps.Values(w.links))
 	w.mutex.RUnlock()
@@ -103,7 +110,6 @@ func (w *watcher) watch(ctx context.Context, group *sync.WaitGroup) {
 			}
 		})
 	}
-	w.silent.Store(new(w.judge().quiet))
 	if w.loop.Beat != nil {
 		w.loop.Beat()
 	}
@@ -153,9 +159,10 @@ func (w *watcher) judge() verdict {
 	return v
 }
 
-// knownSilent spares a caller the wait for an agent that has just left Run's question unanswered.
+// knownSilent spares a caller the wait for an agent that has just kept Run waiting in vain.
 func (c *Controller) knownSilent(l *link) error {
-	if _, silence := l.lastHeard(); c.watching.Load() && errors.Is(silence, errNoAnswer) {
+	_, silence := l.lastHeard()
+	if unreachable, is := errors.AsType[*unreachableError](silence); is && unreachable.slow && c.watching.Load() {
 		return silence
 	}
 	return nil
@@ -170,8 +177,12 @@ func (w *watcher) refreshBound(ctx context.Context) {
 		return
 	}
 	started, v := time.Now(), w.view()
+	var bound float64
 	// Where nothing fits on the open servers there is no bound, which 0 says.
-	bound, _ := v.LowerBound(ctx)
+	_ = w.contain(func() (err error) {
+		bound, err = v.LowerBound(ctx)
+		return err
+	})
 	w.mutex.Lock()
 	w.bound.generation, w.bound.value = v.header.Generation, bound
 	w.mutex.Unlock()
@@ -185,7 +196,7 @@ func (w *watcher) learn(ctx context.Context, complaint *complainer) {
 	if len(w.judge().quiet) > 0 {
 		return // moves wait until every server answers or is lost
 	}
-	err := w.runEpoch(ctx, w.loop)
+	err := w.contain(func() error { return w.runEpoch(ctx, w.loop) })
 	if w.turn.take(ctx) == nil {
 		defer w.turn.give()
 		complaint.report(ctx, w.Controller, err)

@@ -170,3 +170,19 @@ func TestTheLoopRestoresTheBoundAfterArrivals(t *testing.T) {
 		return nil
 	})
 }
+
+func TestAVNFIsNotChargedThePlatformsHugepages(t *testing.T) {
+	const poolKB = 128 << 10
+	l := newLab(t, 1, agenttest.Options{
+		SampleInterval: 20 * time.Millisecond, Inventory: func(inventory *api.Inventory) { inventory.Platform.HugepageBytes = poolKB << 10 },
+	})
+	l.agents[0].SetUsage(func(agenttest.NF) api.Usage { return api.Usage{ResKB: 8 << 10, HugepagesKB: poolKB + 2<<10} })
+	l.apply(l.file("x: forward"))
+	testenv.Eventually(t, func() error {
+		planned, err := l.Plan(t.Context(), service.PlanRequest{Measured: true})
+		if err != nil || len(planned.Measured) != 1 || planned.Measured[0].Measured != 12<<20 {
+			return fmt.Errorf("%+v, %w", planned, err)
+		}
+		return nil
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"mvdp/agent/api"
 	"mvdp/controller/internal/feedback"
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
@@ -20,7 +21,8 @@ const (
 )
 
 // demandsFor returns the measured demands with which to plan a file, or what is deployed if that is nil.
-// It leaves out what was learned of a function that the file has changed.
+// It leaves out what was learned of a function that the file has changed. A change stores
+// them, so it calls this only once it holds the turn.
 func (c *Controller) demandsFor(ctx context.Context, d *spec.Deployment, afresh bool) feedback.Demands {
 	c.mutex.RLock()
 	demands, deployed := c.demands, c.state.Functions
@@ -51,7 +53,7 @@ func (c *Controller) gatherReadings(ctx context.Context, window time.Duration) [
 		}
 		byService := feedback.ReadingsByService(a.value)
 		for _, vnf := range a.value.Samples[len(a.value.Samples)-1].VNFs {
-			readings[processKey{v.names[i], vnf.Flow, vnf.ServiceID, vnf.Position}] = byService[vnf.ServiceID]
+			readings[processKey{v.names[i], vnf.Flow, vnf.ServiceID, vnf.Position}] = withoutSharedPool(byService[vnf.ServiceID], v.servers[i].Inventory)
 		}
 	}
 	var vnfs []feedback.VNF
@@ -66,6 +68,17 @@ func (c *Controller) gatherReadings(ctx context.Context, window time.Duration) [
 		}
 	}
 	return vnfs
+}
+
+// withoutSharedPool takes off the platform's hugepages, which every NF maps and the server's capacity already leaves out.
+func withoutSharedPool(readings []feedback.Reading, inventory *api.Inventory) []feedback.Reading {
+	if inventory == nil {
+		return readings
+	}
+	for i := range readings {
+		readings[i].HugepagesKB -= min(readings[i].HugepagesKB, inventory.Platform.HugepageBytes/1024)
+	}
+	return readings
 }
 
 // runEpoch learns from the readings. Then it relieves overfull servers, or else moves VNFs if the gain is worth it.

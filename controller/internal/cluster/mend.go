@@ -1,8 +1,11 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"mvdp/agent/api"
@@ -10,8 +13,12 @@ import (
 	"mvdp/controller/internal/service"
 )
 
-// longestRetry bounds the pause after a repair that keeps failing.
-const longestRetry = time.Minute
+const (
+	// longestRetry bounds the pause after a repair that keeps failing.
+	longestRetry = time.Minute
+	// mostAttempts bounds the placements that one repair tries.
+	mostAttempts = 3
+)
 
 // inventoryAt is an inventory, with the address that it came from.
 type inventoryAt struct {
@@ -46,14 +53,16 @@ func (m *mender) step(ctx context.Context) {
 	if v.suspect || m.mended == m.header.Generation || time.Now().Before(m.retryAt) {
 		return
 	}
-	if err := m.repair(ctx); err != nil {
+	if err := m.contain(func() error { return m.repair(ctx, v.quiet) }); err != nil {
 		m.complaint.report(ctx, m.Controller, err)
 		m.pause = min(max(2*m.pause, m.loop.Interval), longestRetry)
 		m.retryAt = time.Now().Add(m.pause)
 		return
 	}
 	var shortage error
-	if stranded := m.state.Stranded(); stranded > 0 {
+	if stranded := m.state.Stranded(); stranded > 0 && len(v.quiet) > 0 {
+		return // they may be waiting for a quiet server, which soon answers or is lost
+	} else if stranded > 0 {
 		shortage = fmt.Errorf("%d VNFs of lost servers fit nowhere else, and wait for room", stranded)
 	}
 	m.complaint.report(ctx, m.Controller, shortage)
@@ -97,12 +106,23 @@ func (m *mender) recordInventories(ctx context.Context) error {
 }
 
 // repair finishes a change that was interrupted, and places the VNFs of lost servers elsewhere.
-func (m *mender) repair(ctx context.Context) error {
+//
+// A wave stands or falls as a whole. So that one ailing server does not keep every
+// chain down, it shuns those that are quiet, and those that an attempt has failed on.
+func (m *mender) repair(ctx context.Context, shunned []string) error {
 	if err := m.resume(ctx, defaultTimeout); err != nil {
 		return err
 	}
-	if m.state.Stranded() == 0 {
+	var failure error
+	for attempt := 0; attempt < mostAttempts && m.state.Stranded() > 0; attempt++ {
+		err := m.restore(ctx, "failover", shunned)
+		if failure = cmp.Or(err, failure); !errors.Is(err, errUndone) {
+			break
+		}
+		shunned = slices.Concat(shunned, faultyServers(err))
+	}
+	if m.state.Stranded() == 0 && m.state.Progress == nil {
 		return nil
 	}
-	return m.restore(ctx, "failover")
+	return failure
 }

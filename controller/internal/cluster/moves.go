@@ -2,44 +2,50 @@ package cluster
 
 import (
 	"context"
-	"maps"
+	"fmt"
 	"slices"
 
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/placement"
 	"mvdp/internal/suggest"
 )
 
 // Drain implements service.Service.
 func (c *Controller) Drain(ctx context.Context, request service.DrainRequest) (*service.Plan, error) {
-	wanted := plan.Request{Drain: request.Server, Demands: c.demandsFor(ctx, nil, false)}
+	wanted := func() plan.Request {
+		return plan.Request{Drain: request.Server, Demands: c.demandsFor(ctx, nil, false)}
+	}
 	if request.DryRun {
 		state, generation := c.snapshot()
 		if err := checkListed(state, request.Server); err != nil {
 			return nil, err
 		}
-		return preview(ctx, state, generation, wanted)
+		return preview(ctx, state, generation, wanted())
 	}
 	if err := c.turn.take(ctx); err != nil {
 		return nil, err
 	}
 	defer c.turn.give()
-	if err := checkListed(c.state, request.Server); err != nil {
+	name := request.Server
+	if err := checkListed(c.state, name); err != nil {
 		return nil, err
 	}
-	if request.Force {
-		if err := c.giveUpIfSilent(ctx, request.Server); err != nil {
-			return nil, err
+	why, event := "it does not answer", service.Event{Kind: service.EventDrained, Server: name}
+	if !request.Force || c.state.Servers[name].Lost || !isUnreachable(c.askStatuses(ctx, []string{name})[0].err) {
+		report, err := c.move(ctx, "drain", wanted(), event)
+		switch {
+		case !slices.Contains(faultyServers(err), name), !request.Force && isUnreachable(err):
+			return report, err
+		case !request.Force:
+			return nil, fmt.Errorf("%w\nto go on without server %s, which may lose packets, add --force", err, name)
 		}
+		why = "it cannot take part in a change"
 	}
-	return c.move(ctx, "drain", wanted, service.Event{Kind: service.EventDrained, Server: request.Server})
-}
-
-func (c *Controller) giveUpIfSilent(ctx context.Context, name string) error {
-	if c.state.Servers[name].Lost || !isUnreachable(c.askStatuses(ctx, []string{name})[0].err) {
-		return nil
+	if err := c.changeServers(ctx, []string{name}, func(server *plan.Server) { server.Lost = true }, service.EventLost, why+", and was drained by force"); err != nil {
+		return nil, err
 	}
-	return c.changeServers(ctx, []string{name}, func(server *plan.Server) { server.Lost = true }, service.EventLost, "it does not answer, and was drained by force")
+	return c.move(ctx, "drain", wanted(), event)
 }
 
 // Undrain implements service.Service.
@@ -61,7 +67,7 @@ func (c *Controller) Undrain(ctx context.Context, request service.UndrainRequest
 			return nil, err
 		}
 	}
-	return c.move(ctx, "undrain", plan.Request{Demands: c.demands, Compare: true}, service.Event{})
+	return c.move(ctx, "undrain", plan.Request{Demands: c.demands, Compare: true, Salvage: true}, service.Event{})
 }
 
 // Rebalance implements service.Service.
@@ -69,29 +75,32 @@ func (c *Controller) Rebalance(ctx context.Context, request service.RebalanceReq
 	if request.MaxMoves < 0 {
 		return nil, service.Errorf(service.CodeInvalid, "the number of moves, %d, is negative", request.MaxMoves)
 	}
-	wanted := plan.Request{Demands: c.demandsFor(ctx, nil, request.Measured), Compare: true}
-	wanted.Options.MaxMoves, wanted.Options.AllowBreaks = request.MaxMoves, request.AllowBreaks
+	wanted := func() plan.Request {
+		options := placement.ReviseOptions{MaxMoves: request.MaxMoves, AllowBreaks: request.AllowBreaks}
+		return plan.Request{Demands: c.demandsFor(ctx, nil, request.Measured), Options: options, Compare: true}
+	}
 	if request.DryRun {
 		state, generation := c.snapshot()
-		return preview(ctx, state, generation, wanted)
+		return preview(ctx, state, generation, wanted())
 	}
 	if err := c.turn.take(ctx); err != nil {
 		return nil, err
 	}
 	defer c.turn.give()
-	if len(c.state.Servers) == 0 {
+	if len(c.state.Listed()) == 0 {
 		return nil, errNothingDeployed
 	}
 	if request.Generation != 0 && request.Generation != c.header.Generation {
 		return nil, service.Errorf(service.CodeConflict, "the deployment has changed since the saving was shown, so nothing was moved: run rebalance again")
 	}
-	return c.move(ctx, "rebalance", wanted, service.Event{Kind: service.EventRebalanced})
+	return c.move(ctx, "rebalance", wanted(), service.Event{Kind: service.EventRebalanced})
 }
 
 var errNothingDeployed = service.Errorf(service.CodeConflict, "nothing is deployed: run `controller apply` first, or give the right --state")
 
 // move changes where VNFs run, and nothing else. The caller holds the turn.
 func (c *Controller) move(ctx context.Context, cause string, wanted plan.Request, event service.Event) (*service.Plan, error) {
+	notes := c.noteUnfinished()
 	if err := c.resume(ctx, defaultTimeout); err != nil {
 		return nil, err
 	}
@@ -99,6 +108,7 @@ func (c *Controller) move(ctx context.Context, cause string, wanted plan.Request
 	if err != nil {
 		return nil, err
 	}
+	ch.report.Notes = append(notes, ch.report.Notes...)
 	ch.event = event
 	ch.event.Message = summarize(ch.report)
 	if err := c.carryOut(ctx, ch); err != nil {
@@ -111,7 +121,7 @@ func (c *Controller) move(ctx context.Context, cause string, wanted plan.Request
 }
 
 func preview(ctx context.Context, state *plan.State, generation uint64, wanted plan.Request) (*service.Plan, error) {
-	if len(state.Servers) == 0 {
+	if len(state.Listed()) == 0 {
 		return nil, errNothingDeployed
 	}
 	planned, err := plan.Make(ctx, state, wanted)
@@ -124,11 +134,12 @@ func preview(ctx context.Context, state *plan.State, generation uint64, wanted p
 }
 
 func checkListed(state *plan.State, name string) error {
-	if len(state.Servers) == 0 {
+	listed := state.Listed()
+	if len(listed) == 0 {
 		return errNothingDeployed
 	}
-	if server := state.Servers[name]; server == nil || server.Retired {
-		return service.Errorf(service.CodeNotFound, "there is no server %q%s", name, suggest.Hint(name, slices.Sorted(maps.Keys(state.Servers))))
+	if !slices.Contains(listed, name) {
+		return service.Errorf(service.CodeNotFound, "there is no server %q%s", name, suggest.Hint(name, listed))
 	}
 	return nil
 }

@@ -173,33 +173,3 @@ func describeVNF(server string, vnf api.VNFStatus) service.VNFStatus {
 		State: vnf.State, PID: vnf.PID, Since: vnf.Since, Restarts: vnf.Restarts, Repins: vnf.Repins, Reason: vnf.Reason, LastLines: vnf.LastLines,
 	}
 }
-
-const defaultLogLines = 50
-
-// Logs implements service.Service.
-func (c *Controller) Logs(ctx context.Context, request service.LogsRequest) (*service.Logs, error) {
-	if request.Lines < 0 {
-		return nil, service.Errorf(service.CodeInvalid, "the number of lines, %d, is negative", request.Lines)
-	}
-	if request.Lines == 0 {
-		request.Lines = defaultLogLines
-	}
-	c.mutex.RLock()
-	chains := c.state.Chains()
-	c.mutex.RUnlock()
-	f, err := plan.Find(chains, request.VNFID)
-	if err != nil {
-		return nil, err
-	}
-	vnf := chains[f].Describe(request.Position)
-	if vnf.Server == "" {
-		return nil, service.Errorf(service.CodeNotFound, "VNF %s/%d has no server: run apply", vnf.Flow, vnf.Position)
-	}
-	a := askAll(ctx, c, []string{vnf.Server}, func(ctx context.Context, l *link) (api.Log, error) {
-		return l.client.Logs(ctx, vnf.ServiceID, request.Lines)
-	})[0]
-	if a.err != nil {
-		return nil, a.err
-	}
-	return &service.Logs{VNF: vnf, Lines: append([]string{}, a.value.Lines...)}, nil
-}

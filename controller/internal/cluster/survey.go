@@ -193,6 +193,25 @@ func mismatches(hosts []*host) []string {
 	return faults
 }
 
+// countAbsent reports as started the VNFs that a plan keeps and their agents did not have.
+func (s *survey) countAbsent(report *service.Plan) {
+	answered, present := map[string]bool{}, map[processKey]bool{}
+	for _, h := range s.hosts {
+		if answered[h.server.Name] = h.err == nil; h.err == nil {
+			for _, vnf := range h.status.VNFs {
+				present[processKey{h.server.Name, vnf.Flow, vnf.ServiceID, vnf.Position}] = true
+			}
+		}
+	}
+	for i := range report.VNFs {
+		if vnf := &report.VNFs[i]; vnf.Change == service.Keep && answered[vnf.Server] && !present[keyOf(vnf.VNF)] {
+			vnf.Change, vnf.Reason = service.Start, "its agent did not have it"
+			report.Changes.Keep--
+			report.Changes.Start++
+		}
+	}
+}
+
 // absorb stores what a survey has shown of the known servers, whatever becomes of the apply.
 func (c *Controller) absorb(ctx context.Context, d *spec.Deployment, s *survey) error {
 	gone := slices.DeleteFunc(slices.Clone(s.gone), func(name string) bool { return c.state.Servers[name].Lost })

@@ -1,14 +1,17 @@
 package plan
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"mvdp/controller/internal/feedback"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
+	"mvdp/internal/document"
 	"mvdp/internal/steering"
 )
 
@@ -53,6 +56,14 @@ func (a *Admission) Parse(request service.AddFlowRequest) (spec.Flow, error) {
 		return spec.Flow{}, service.Errorf(service.CodeConflict, "nothing is deployed: apply a file with the servers and functions first")
 	}
 	flow, err := a.parser.ParseFlow("the flow", request.Flow)
+	if faults, is := errors.AsType[*document.Faults](err); is && !bytes.Contains(bytes.TrimSpace(request.Flow), []byte("\n")) {
+		// One line comes from a command's flags or from a program, where a place in it means nothing.
+		messages := make([]string, len(faults.List))
+		for i, fault := range faults.List {
+			messages[i] = fault.Message
+		}
+		err = service.Errorf(service.CodeInvalid, "%s", strings.Join(messages, "\n"))
+	}
 	if err == nil && request.Name != "" && flow.Name != request.Name {
 		err = service.Errorf(service.CodeInvalid, "the request is for flow %q, and describes flow %q", request.Name, flow.Name)
 	}
@@ -63,6 +74,9 @@ func (a *Admission) Parse(request service.AddFlowRequest) (spec.Flow, error) {
 func (a *Admission) Admit(ctx context.Context, flow spec.Flow, algorithm placement.Algorithm) (*Chain, error) {
 	if holder, taken := a.claims.Conflict(flow.Packets()); taken {
 		return nil, service.Errorf(service.CodeConflict, "flow %s claims packets that belong to flow %s", flow.Name, holder)
+	}
+	if a.isCutOff(&Chain{Flow: flow, Ingress: flow.Ingress}) {
+		return nil, service.Errorf(service.CodeFailed, "flow %s was not added: it would enter or leave at a server that is lost", flow.Name)
 	}
 	kinds, err := a.kinds(&flow)
 	if err != nil {

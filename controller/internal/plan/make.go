@@ -32,6 +32,8 @@ type Request struct {
 	Budget int
 	// Salvage leaves on their lost servers the VNFs that fit nowhere else, rather than fail.
 	Salvage bool
+	// Shun, for a salvage, names servers that must not be needed. They get no VNF, and their flows are left as they are.
+	Shun []string
 }
 
 // Plan is the way from a state to a deployment.

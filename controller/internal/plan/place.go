@@ -3,6 +3,7 @@ package plan
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
 	"mvdp/controller/placement"
@@ -11,6 +12,9 @@ import (
 // place gives every VNF a server: afresh where nothing runs, and otherwise as close as can be to what does.
 func (p *Plan) place(ctx context.Context, request Request) error {
 	open, current := p.problem.Without(p.closed), p.current()
+	if len(request.Shun) > 0 {
+		return p.salvage(ctx, current, request.Shun)
+	}
 	solve := request.Solve
 	if solve == nil {
 		solve = placement.Solve
@@ -26,7 +30,7 @@ func (p *Plan) place(ctx context.Context, request Request) error {
 	case !errors.As(err, &noFit):
 		return err
 	case request.Salvage:
-		return p.salvage(ctx, current)
+		return p.salvage(ctx, current, nil)
 	default:
 		return p.explainNoFit(open, noFit)
 	}
@@ -82,15 +86,22 @@ func (p *Plan) compare(ctx context.Context, open *placement.Problem, options pla
 }
 
 // salvage mends, flow by flow, as many chains as there is room for. The rest stay where they were.
-func (p *Plan) salvage(ctx context.Context, assignment []int) error {
+func (p *Plan) salvage(ctx context.Context, assignment []int, shun []string) error {
 	placer, err := placement.NewPlacer(p.problem, assignment, placement.PlacerOptions{Closed: p.closed})
 	if err != nil {
 		return err
 	}
+	held := map[string]struct{}{}
+	for _, name := range shun {
+		if server, listed := p.index[name]; listed {
+			placer.SetClosed(server, true)
+		}
+		maps.Copy(held, p.state.involved[name])
+	}
 	p.moves = map[int]placement.MoveReason{}
-	for _, flow := range p.problem.Flows {
+	for f, flow := range p.problem.Flows {
 		stranded, kinds := p.strandedOf(flow, assignment)
-		if len(stranded) == 0 {
+		if _, waits := held[p.after[f].Flow.Name]; waits || len(stranded) == 0 {
 			continue
 		}
 		servers, err := placer.Admit(ctx, kinds, flow.Spread, placement.Greedy)

@@ -65,7 +65,32 @@ func (s *State) Reidentify(d *spec.Deployment, identities map[string]string) Upd
 			u.Flows[flow] = s.Flows[flow].renamed(rename)
 		}
 	}
+	s.renameInFunctions(&u, names)
 	return u
+}
+
+// renameInFunctions keeps `only` and `avoid` true, should the file that brings the new names then be refused.
+func (s *State) renameInFunctions(u *Update, names map[string]string) {
+	labels := map[string]bool{}
+	for _, server := range s.Servers {
+		labels[server.Type], labels[server.Group] = true, true
+	}
+	all := func(words []string) []string {
+		words = slices.Clone(words)
+		for i, word := range words {
+			if !labels[word] { // a type or a group goes on selecting its servers
+				words[i] = cmp.Or(names[word], word)
+			}
+		}
+		return words
+	}
+	functions := slices.Clone(s.Functions)
+	for i := range functions {
+		functions[i].Only, functions[i].Avoid = all(functions[i].Only), all(functions[i].Avoid)
+	}
+	if !Alike(functions, s.Functions) {
+		u.Functions = Some(functions)
+	}
 }
 
 func (f *Flow) renamed(rename func(string) string) *Flow {

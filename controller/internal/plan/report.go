@@ -2,6 +2,7 @@ package plan
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -16,7 +17,7 @@ const widestCoreMask = 63
 func (p *Plan) Report(commands bool) *service.Plan {
 	r := p.result
 	report := &service.Plan{
-		Cost: r.Cost, LowerBound: r.LowerBound, Optimal: r.Optimal, PeakLoad: r.PeakLoad, Repaired: r.Repaired, Interrupted: r.Interrupted,
+		Cost: r.Cost, LowerBound: r.LowerBound, Optimal: r.Optimal, PeakLoad: min(r.PeakLoad, math.MaxFloat64), Repaired: r.Repaired, Interrupted: r.Interrupted,
 		StayingCost: p.stayingCost, Servers: p.loads(r.Assignment), VNFs: make([]service.PlannedVNF, 0, len(r.Assignment)),
 	}
 	if len(p.state.Flows) > 0 {
@@ -176,6 +177,9 @@ func (p *Plan) warnings(report *service.Plan) []string {
 	if len(broken) > 0 {
 		warnings = append(warnings, fmt.Sprintf("the servers are too full for a lossless change: %s must stop before starting again, and packets are lost meanwhile", Abridge(broken)))
 	}
+	if cut := p.cutOff(); len(cut) > 0 {
+		warnings = append(warnings, "cut off, since they enter or leave at a server that is lost: flows "+Abridge(cut))
+	}
 	if beyondMask != "" {
 		warnings = append(warnings, fmt.Sprintf("%s is given CPUs above %d, which OpenNetVM cannot use: on that platform, apply places fewer VNFs there", beyondMask, widestCoreMask))
 	}
@@ -183,6 +187,25 @@ func (p *Plan) warnings(report *service.Plan) []string {
 		warnings = append(warnings, "this placement is overbooked, so cores and service IDs may be given twice; apply never deploys such a one")
 	}
 	return warnings
+}
+
+// cutOff names the flows that cannot forward wherever their VNFs are.
+func (p *Plan) cutOff() []string {
+	var names []string
+	for _, chain := range p.after {
+		if p.isCutOff(chain) {
+			names = append(names, chain.Flow.Name)
+		}
+	}
+	return names
+}
+
+func (m *model) isCutOff(chain *Chain) bool {
+	ends := service.Flow{Ingress: chain.Ingress, Egress: chain.Flow.Egress}
+	return ends.CutOff(func(name string) bool {
+		server, listed := m.index[name]
+		return listed && m.servers[server].Lost
+	})
 }
 
 // Abridge lists the first few of some names, and counts the rest.

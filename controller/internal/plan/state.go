@@ -164,6 +164,17 @@ func (s *State) RankedServers() []*Server {
 	})
 }
 
+// Listed returns the names of the servers that are in the file, in its order.
+func (s *State) Listed() []string {
+	var names []string
+	for _, server := range s.RankedServers() {
+		if !server.Retired {
+			names = append(names, server.Name)
+		}
+	}
+	return names
+}
+
 // Chains returns the flows in order, as they are once the change under way is done.
 func (s *State) Chains() []*Chain {
 	chains := make([]*Chain, 0, len(s.Flows))

@@ -114,7 +114,7 @@ type RemoveFlowRequest struct {
 // DrainRequest moves every VNF off a server, and keeps new ones from it.
 type DrainRequest struct {
 	Server string `json:"server"`
-	// Force goes on without the server's agent.
+	// Force goes on without the server, if it does not answer or cannot take a step.
 	Force  bool `json:"force,omitempty"`
 	DryRun bool `json:"dry_run,omitempty"`
 }
