@@ -58,9 +58,12 @@ func (c *Controller) snapshot() (*plan.State, uint64) {
 func (c *Controller) requestFor(ctx context.Context, d *spec.Deployment, solving service.Solving, measured bool) (plan.Request, error) {
 	request := plan.Request{Deployment: d, Compare: true, Demands: c.demandsFor(ctx, d, measured)}
 	request.Options.Options = placement.Options{Algorithm: solving.Algorithm, TimeLimit: solving.TimeLimit, Reserve: solving.Reserve}
-	var err error
-	if request.Solve, err = mip.Choose(solving.Solver); err != nil {
+	solve, err := mip.Choose(solving.Solver)
+	if err != nil {
 		return request, service.Errorf(service.CodeInvalid, "%v", err)
+	}
+	if solving.Solver == mip.CBC {
+		request.Solve = solve
 	}
 	return request, nil
 }

@@ -82,7 +82,7 @@ func describeProcess(name string, process api.Process) error {
 func (c *Controller) await(ctx context.Context, l *link, g goal, timeout time.Duration) error {
 	deadline := time.Now().Add(timeout)
 	awaited := fmt.Errorf("server %s does not keep what it is told", l.server)
-	for wait := firstWait; time.Now().Before(deadline); wait = min(2*wait, longestWait) {
+	for wait := firstWait; wait == firstWait || time.Now().Before(deadline); wait = min(2*wait, longestWait) {
 		version, status, err := c.push(ctx, l)
 		if refusal, is := errors.AsType[*api.Error](err); is && g.unused && refusal.Code == api.CodeOtherOwner {
 			return nil

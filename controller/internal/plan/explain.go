@@ -111,6 +111,9 @@ func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError
 	if len(p.closed) > 0 {
 		lines = append(lines, fmt.Sprintf("%d of the %d servers are drained or lost", len(p.closed), len(p.servers)))
 	}
+	if share := p.options.Reserve; share > 0 {
+		lines = append(lines, fmt.Sprintf("that is after --reserve has held back %.4g%% of each capacity", 100*share))
+	}
 	if !noFit.Proved {
 		lines = append(lines, "a longer search may find one: try --time-limit")
 	}

@@ -24,7 +24,7 @@ type Request struct {
 	Drain   string
 	Demands feedback.Demands
 	Options placement.ReviseOptions
-	// Solve replaces placement.Solve where nothing runs yet.
+	// Solve, if set, replaces placement.Solve where nothing runs yet.
 	Solve func(context.Context, *placement.Problem, placement.Options) (*placement.Result, error)
 	// Compare also solves from scratch, to say what staying put costs.
 	Compare bool
@@ -46,8 +46,10 @@ type Plan struct {
 	result                 *placement.Result
 	moves                  map[int]placement.MoveReason
 	stayingCost            float64
-	overbook               bool
-	schedule               *schedule
+	options                placement.Options
+	// notes say where the search was not the one that was asked for.
+	notes    []string
+	schedule *schedule
 }
 
 // Make plans a change. Any change that is under way is taken to be done.
@@ -55,7 +57,7 @@ func Make(ctx context.Context, state *State, request Request) (*Plan, error) {
 	if err := request.Options.Validate(); err != nil {
 		return nil, service.Errorf(service.CodeInvalid, "%v", err)
 	}
-	p := &Plan{state: state, overbook: request.Options.Overbook}
+	p := &Plan{state: state, options: request.Options.Options}
 	if err := p.gatherFlows(request); err != nil {
 		return nil, err
 	}
@@ -101,7 +103,7 @@ func (p *Plan) gatherFlows(request Request) error {
 			p.removed = append(p.removed, chain)
 		}
 	}
-	if p.overbook {
+	if p.options.Overbook {
 		clear(p.before)
 		p.removed = nil
 	}

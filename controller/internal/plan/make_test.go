@@ -223,3 +223,32 @@ func BenchmarkBarePlan(b *testing.B) {
 		})
 	}
 }
+
+func TestABudgetEndsOnlyWhereNoHarmIsDone(t *testing.T) {
+	const servers = "servers: [{name: s, count: 3, capacity: {cores: %d}}]\nfunctions: [{name: a, demand: {cores: 1}}]\nflows: [{name: f, spread: %t, chain: [a, a, a]}]"
+	rotation := []placement.Move{{VNF: 0, From: 0, To: 1}, {VNF: 2, From: 2, To: 0}, {VNF: 1, From: 1, To: 2, BreakFirst: true}}
+	for name, c := range map[string]struct {
+		cores  int
+		spread bool
+		want   []int
+	}{
+		"there is room":        {2, false, []int{1, 1, 2}},
+		"the servers are full": {1, false, []int{1, 2, 0}},
+		"the flow is spread":   {2, true, []int{1, 2, 0}},
+	} {
+		p := mustMake(t, NewState(), Request{Deployment: parse(t, fmt.Sprintf(servers, c.cores, c.spread))})
+		revision := &placement.Revision{Result: placement.Result{Assignment: []int{1, 2, 0}}, Moves: rotation}
+		p.result = &revision.Result
+		if p.cutShort(revision, 1); !slices.Equal(p.result.Assignment, c.want) {
+			t.Errorf("%s: got %v, want %v", name, p.result.Assignment, c.want)
+		}
+	}
+}
+
+func TestOverbookingWarnsOfABrokenSpread(t *testing.T) {
+	request := Request{Deployment: parse(t, strings.Replace(crowd(1, "cores: 1"), "chain: [a]", "chain: [a, a], spread: true", 1))}
+	request.Options.Algorithm, request.Options.Overbook = placement.Online, true
+	if report := mustMake(t, NewState(), request).Report(false); !strings.Contains(fmt.Sprint(report.Warnings), "a spread flow on one server") {
+		t.Errorf("%+v", report)
+	}
+}

@@ -64,16 +64,31 @@ func (p *Plan) revise(ctx context.Context, open *placement.Problem, current []in
 	for _, move := range revision.Moves {
 		p.moves[move.VNF] = move.Reason
 	}
-	if request.Budget > 0 && len(revision.Moves) > request.Budget {
-		// Each move has room once those before it are made, so any first few can be made alone.
-		for _, move := range revision.Moves[request.Budget:] {
-			if !move.BreakFirst {
-				revision.Assignment[move.VNF] = move.From
-			}
-		}
-		p.settleFor(revision.Assignment)
+	if request.Budget > 0 {
+		p.cutShort(revision, request.Budget)
+	}
+	if request.Solve != nil {
+		p.notes = append(p.notes, "--solver was not used: it places a whole deployment, and here what runs stays put")
 	}
 	return nil
+}
+
+// cutShort keeps only the first few moves. It goes past the budget where stopping there would
+// leave a server that has taken a VNF overfull, or with two of a spread flow, as half a swap does.
+func (p *Plan) cutShort(revision *placement.Revision, budget int) {
+	for kept := budget; kept < len(revision.Moves); kept++ {
+		assignment := slices.Clone(revision.Assignment)
+		for _, move := range revision.Moves[kept:] {
+			assignment[move.VNF] = move.From
+		}
+		harms := func(v placement.Violation) bool {
+			return slices.ContainsFunc(revision.Moves[:kept], func(move placement.Move) bool { return move.To == v.Server })
+		}
+		if !slices.ContainsFunc(placement.Evaluate(p.problem, assignment).Violations, harms) {
+			p.settleFor(assignment)
+			return
+		}
+	}
 }
 
 // compare is only for information, so a solver that finds nothing is no failure.

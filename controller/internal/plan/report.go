@@ -20,7 +20,7 @@ func (p *Plan) Report(commands bool) *service.Plan {
 		Cost: r.Cost, LowerBound: r.LowerBound, Optimal: r.Optimal, PeakLoad: min(r.PeakLoad, math.MaxFloat64), Repaired: r.Repaired, Interrupted: r.Interrupted,
 		StayingCost: p.stayingCost, Servers: p.loads(r.Assignment), VNFs: make([]service.PlannedVNF, 0, len(r.Assignment)),
 	}
-	if len(p.state.Flows) > 0 {
+	if len(p.state.Flows) > 0 && !p.options.Overbook {
 		report.PreviousCost, _ = NewLedger(p.state).Totals()
 	}
 	for f, chain := range p.after {
@@ -140,7 +140,8 @@ func (m *model) loads(assignment []int) []service.ServerLoad {
 }
 
 func (p *Plan) assumptions() []string {
-	var unseen, closed, notes []string
+	var unseen, closed []string
+	notes := slices.Clone(p.notes)
 	for i, server := range p.servers {
 		if server.Inventory == nil && p.amountOfCores(p.problem.Servers[i].Capacity) > 0 {
 			unseen = append(unseen, server.Name)
@@ -183,8 +184,20 @@ func (p *Plan) warnings(report *service.Plan) []string {
 	if beyondMask != "" {
 		warnings = append(warnings, fmt.Sprintf("%s is given CPUs above %d, which OpenNetVM cannot use: on that platform, apply places fewer VNFs there", beyondMask, widestCoreMask))
 	}
-	if p.overbook && report.PeakLoad > 1+loadTolerance {
+	return append(warnings, p.overbooking(report)...)
+}
+
+func (p *Plan) overbooking(report *service.Plan) []string {
+	if !p.options.Overbook {
+		return nil
+	}
+	var warnings []string
+	if report.PeakLoad > 1+loadTolerance {
 		warnings = append(warnings, "this placement is overbooked, so cores and service IDs may be given twice; apply never deploys such a one")
+	}
+	violations := placement.Evaluate(p.problem, p.result.Assignment).Violations
+	if slices.ContainsFunc(violations, func(v placement.Violation) bool { return v.Rule == placement.RuleSpread }) {
+		warnings = append(warnings, "this placement puts VNFs of a spread flow on one server, so it may cost less than the bound; apply never deploys such a one")
 	}
 	return warnings
 }

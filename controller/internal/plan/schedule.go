@@ -87,7 +87,7 @@ func (s *schedule) admitAll(f int, positions []int) int {
 	vnfs, first := s.after[f].VNFs, s.problem.Flows[f].First
 	for i, position := range positions {
 		server := s.result.Assignment[first+position]
-		if s.overbook {
+		if s.options.Overbook {
 			s.room.squeeze(&vnfs[position], server, s.demandOf(f, position))
 		} else if !s.room.admit(&vnfs[position], server, s.demandOf(f, position)) {
 			for _, seated := range positions[:i] {
