@@ -3,18 +3,28 @@
 package parallel
 
 import (
+	"fmt"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 )
 
 // For calls do for every part from 0 up to parts, on at most workers threads (0 is all), and waits for them.
+// A panic on any thread reaches the caller, who may recover from it, once all have ended.
 func For(workers, parts int, do func(part int)) {
 	if workers <= 0 {
 		workers = runtime.GOMAXPROCS(0)
 	}
 	var next atomic.Int64
+	var failure atomic.Pointer[string]
 	drain := func() {
+		defer func() {
+			if cause := recover(); cause != nil {
+				failure.CompareAndSwap(nil, new(fmt.Sprintf("%v\n\n%s", cause, debug.Stack())))
+				next.Store(int64(parts))
+			}
+		}()
 		for part := int(next.Add(1)) - 1; part < parts; part = int(next.Add(1)) - 1 {
 			do(part)
 		}
@@ -25,6 +35,9 @@ func For(workers, parts int, do func(part int)) {
 	}
 	drain()
 	group.Wait()
+	if cause := failure.Load(); cause != nil {
+		panic(*cause)
+	}
 }
 
 const (
