@@ -166,3 +166,22 @@ func TestManyUnlikeServersArePooledCoarsely(t *testing.T) {
 		t.Errorf("coarse bound %v, exact LP %v", coarse.LowerBound, exact.LowerBound)
 	}
 }
+
+// The cluster is dealt into more shards than a group has servers.
+func TestVNFsKeptToAFewServersOfALargeClusterFit(t *testing.T) {
+	const servers, groupSize = 1500, 4
+	p, random := coreCluster(), rand.New(rand.NewPCG(1, 1))
+	for range servers {
+		p.Servers = append(p.Servers, Server{Price: 1, Capacity: []float64{24}})
+	}
+	for group := range 8 {
+		allowed := selectServers(servers, func(server int) bool { return server/groupSize == group })
+		for load := 0; load < 84; {
+			cores := 3 + random.IntN(7)
+			load += cores
+			appendChain(p, false, Kind{Cost: []float64{1}, Demand: []float64{float64(cores)}, Allowed: allowed})
+		}
+	}
+	mustPlace(t, p, Options{Effort: 0.01})
+	mustPlace(t, p, Options{TimeLimit: time.Nanosecond})
+}

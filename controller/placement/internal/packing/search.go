@@ -26,6 +26,8 @@ const (
 	littleGain  = 0.0005
 	// settleWork is the least work that may go into making a shard fit.
 	settleWork = 40_000_000
+	// shardedTries is how many epochs may end without a fit before all servers are searched as one shard.
+	shardedTries = 2
 )
 
 // Budget says how long to search.
@@ -72,6 +74,11 @@ func Search(ctx context.Context, p *Problem, start []int, b Budget) Outcome {
 		s.runFixed(ctx, b)
 	} else {
 		s.runUntil(ctx, b)
+	}
+	if !s.Fits && s.epochs <= shardedTries && s.shardCount() > 1 && ctx.Err() == nil {
+		// VNFs that are kept to a few servers may never have had two of them in one shard.
+		s.epochs = shardedTries
+		s.epoch(ctx, firstEpoch, 1)
 	}
 	return s.Outcome
 }
@@ -153,7 +160,7 @@ func (a attempt) beats(b attempt) bool {
 // epoch spends so much work on each server. Threads beyond the number of shards search copies of them.
 func (s *search) epoch(ctx context.Context, work float64, threads int) {
 	count := s.shardCount()
-	if s.epochs++; s.epochs > 2 && !s.Fits {
+	if s.epochs++; s.epochs > shardedTries && !s.Fits {
 		count = 1 // The room that one shard lacks may lie in another.
 	}
 	copies := max(threads/count, 1)
