@@ -60,11 +60,11 @@ func byteUnit(symbol string) (unit, error) {
 func rateUnit(symbol string) (unit, error) {
 	scale, rest := cutPrefix(symbol)
 	switch {
-	case symbol == "m", rest == "Bps", rest == "B":
-		return unit{}, errors.New("is ambiguous: write it in bits, as Mbps, or in bytes, as MB/s")
-	case rest == "B/s":
+	case rest == "B/s", rest == "B/sec":
 		scale.binary += 3
 		return scale, nil
+	case symbol == "m", rest == "Bps", rest == "B", strings.HasPrefix(rest, "B/"):
+		return unit{}, errors.New("is ambiguous: write it in bits, as Mbps, or in bytes, as MB/s")
 	}
 	switch strings.ToLower(rest) {
 	case "", "b", "be", "bps", "b/s", "b/sec", "bit", "bits", "bit/s", "bits/s", "bit/sec", "bits/sec":
