@@ -15,7 +15,11 @@ const optWork table.Work = 20_000_000_000
 // gets Auto's plan and bound, and is optimal only if the two meet.
 func solveOpt(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	if !denseEnough(p) {
-		return solveAuto(ctx, p, o)
+		result, err := solveAuto(ctx, p, o)
+		if err == nil {
+			result.Algorithm = Auto
+		}
+		return result, err
 	}
 	// The time limit does not cut the start short, so that even a tiny one gives a plan.
 	searching := ctx

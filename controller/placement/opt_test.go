@@ -134,7 +134,7 @@ func TestOptProvesTheTestbedAndItsVariationsInFewNodes(t *testing.T) {
 func TestOptShortOfAProofGivesItsPlanAndAValidBound(t *testing.T) {
 	p := sampleMatrix(1, 30, 4, 1)
 	proved, err := Solve(t.Context(), p, Options{Algorithm: Opt})
-	if err != nil || !proved.Optimal {
+	if err != nil || !proved.Optimal || proved.Algorithm != Opt {
 		t.Fatalf("got %+v, %v", proved, err)
 	}
 	hurried, err := Solve(t.Context(), p, Options{Algorithm: Opt, Effort: 1e-5})
@@ -153,7 +153,7 @@ func TestOptOnALargeProblemIsAuto(t *testing.T) {
 	if err := errors.Join(optErr, autoErr); err != nil {
 		t.Fatal(err)
 	}
-	if opt.Optimal || opt.Cost != auto.Cost || opt.LowerBound != auto.LowerBound {
+	if opt.Optimal || opt.Algorithm != Auto || opt.Cost != auto.Cost || opt.LowerBound != auto.LowerBound {
 		t.Errorf("opt gave %v to %v, optimal: %v; auto gave %v to %v", opt.LowerBound, opt.Cost, opt.Optimal, auto.LowerBound, auto.Cost)
 	}
 }

@@ -50,6 +50,8 @@ type Options struct {
 
 // Result is a placement with its certificate.
 type Result struct {
+	// Algorithm is the one whose placement this is: the one asked for, or Auto where that stood in for Opt.
+	Algorithm Algorithm
 	// Assignment holds each VNF's server.
 	Assignment []int
 	Cost       float64

@@ -75,9 +75,9 @@ func Revise(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*R
 	}
 	revision, err := revise(ctx, p.withReserve(o.Reserve), current, o)
 	if err != nil {
-		return nil, err
+		return nil, explainStop(err)
 	}
-	if err := revision.certify(p, o.Overbook); err != nil {
+	if err := revision.certify(p, o.Options); err != nil {
 		return nil, err
 	}
 	return revision, nil

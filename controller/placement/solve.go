@@ -13,7 +13,7 @@ import (
 const optimalGap = 1e-9
 
 // Solve places every VNF. Where it finds no placement that fits, the error is a *NoFitError.
-// If ctx ends during a search, the result is the best placement so far; if there is none yet, the error is ctx's.
+// If ctx ends during a search, the result is the best placement so far; if there is none yet, the error wraps ctx's.
 func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	if err := o.Validate(); err != nil {
 		return nil, err
@@ -23,22 +23,43 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	}
 	result, err := runAlgorithm(ctx, p.withReserve(o.Reserve), o)
 	if err != nil {
-		return nil, err
+		return nil, explainStop(err)
 	}
-	if err := result.certify(p, o.Overbook); err != nil {
+	if err := result.certify(p, o); err != nil {
 		return nil, err
 	}
 	return result, nil
 }
 
+// stopped is the error of a context that ended too soon, in words for people.
+type stopped struct{ cause error }
+
+func (s stopped) Unwrap() error { return s.cause }
+
+func (s stopped) Error() string {
+	if errors.Is(s.cause, context.DeadlineExceeded) {
+		return "time ran out before any placement was found"
+	}
+	return "interrupted before any placement was found"
+}
+
+func explainStop(err error) error {
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return stopped{err}
+	}
+	return err
+}
+
 // certify checks the assignment against the problem, and fills in what follows from the two.
-func (r *Result) certify(p *Problem, overbook bool) error {
+func (r *Result) certify(p *Problem, o Options) error {
 	e := Evaluate(p, r.Assignment)
-	if err := e.check(overbook); err != nil {
+	if err := e.check(o.Overbook); err != nil {
 		return err
 	}
-	r.Cost, r.PeakLoad = e.Cost, e.PeakLoad
-	if len(e.Violations) == 0 && r.Prices != nil && (r.Optimal || e.Cost-r.LowerBound <= optimalGap*math.Abs(e.Cost)) {
+	r.Algorithm, r.Cost, r.PeakLoad = cmp.Or(r.Algorithm, o.Algorithm, Auto), e.Cost, e.PeakLoad
+	// The bound is that of the capacities less the reserve, so it proves nothing of a placement that overbooks those.
+	fits := len(e.Violations) == 0 && e.PeakLoad <= (1-o.Reserve)*(1+2*checkTolerance)
+	if fits && r.Prices != nil && (r.Optimal || e.Cost-r.LowerBound <= optimalGap*math.Abs(e.Cost)) {
 		r.Optimal, r.LowerBound = true, e.Cost
 	}
 	return nil

@@ -1,6 +1,8 @@
 package placement
 
 import (
+	"context"
+	"errors"
 	"math"
 	"slices"
 	"strings"
@@ -63,5 +65,31 @@ func TestDecimalFractionsFillAServerExactly(t *testing.T) {
 	appendChain(p, false, coreKind(1, 0.1), coreKind(1, 0.2))
 	for _, algorithm := range Algorithms() {
 		mustPlace(t, p, Options{Algorithm: algorithm})
+	}
+}
+
+func TestAnEarlyInterruptIsPutInWords(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	p := fiveServerLab()
+	for _, algorithm := range Algorithms() {
+		o := Options{Algorithm: algorithm}
+		_, solving := Solve(ctx, p, o)
+		_, revising := Revise(ctx, p, make([]int, len(p.VNFs)), ReviseOptions{Options: o})
+		for _, err := range []error{solving, revising} {
+			if !errors.Is(err, context.Canceled) || err.Error() != "interrupted before any placement was found" {
+				t.Errorf("%s: got %v", algorithm, err)
+			}
+		}
+	}
+}
+
+// Three of the VNFs would fit on the cheap server, which the reserve limits to one and a half.
+func TestOverbookingTheReserveProvesNothing(t *testing.T) {
+	p := coreCluster([2]float64{1, 3}, [2]float64{2, 20})
+	appendChain(p, false, slices.Repeat([]Kind{coreKind(1, 1)}, 4)...)
+	result := mustPlace(t, p, Options{Algorithm: Offline, Overbook: true, Reserve: 0.5})
+	if result.Cost != 6 || result.Optimal || math.Abs(result.LowerBound-6.5) > 1e-6 {
+		t.Errorf("got %+v; want a cost of 6 under a bound of 6.5, and no proof", result)
 	}
 }

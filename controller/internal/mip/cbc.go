@@ -128,7 +128,19 @@ func parseOutcome(p *placement.Problem, solution, log string, costFactor float64
 	} else if !strings.Contains(status, "no integer solution") {
 		found.assignment = parseAssignment(p, solution)
 	}
+	if found.assignment != nil && tooFaint(p, found.assignment, costFactor) {
+		found.optimal, found.bound = false, math.Inf(-1)
+	}
 	return found
+}
+
+// tooFaint reports whether a plan's cost, beside the model's largest, is lost in CBC's absolute tolerances.
+func tooFaint(p *placement.Problem, assignment []int, costFactor float64) bool {
+	size := 0.0
+	for vnf, server := range assignment {
+		size += math.Abs(p.Cost(vnf, server)) * costFactor
+	}
+	return size > 0 && size < 1
 }
 
 // parseAssignment returns nil unless every VNF is wholly on one server.
@@ -137,7 +149,7 @@ func parseAssignment(p *placement.Problem, solution string) []int {
 	for _, match := range valueLine.FindAllStringSubmatch(solution, -1) {
 		vnf, _ := strconv.Atoi(match[1])
 		server, _ := strconv.Atoi(match[2])
-		if value, _ := strconv.ParseFloat(match[3], 64); value > 0.999 && vnf < len(assignment) {
+		if value, _ := strconv.ParseFloat(match[3], 64); value > 0.999 && vnf < len(assignment) && server < len(p.Servers) {
 			assignment[vnf] = server
 		}
 	}

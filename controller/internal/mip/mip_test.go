@@ -135,7 +135,7 @@ func TestCBCAloneFindsTheOptimumWhateverTheCostsScale(t *testing.T) {
 			t.Fatal(err)
 		}
 		result, err := combine(m.Problem, nil, found)
-		if want := optimum(t, m); err != nil || !result.Optimal || math.Abs(result.Cost-want) > 1e-9*want {
+		if want := optimum(t, m); err != nil || !result.Optimal || result.Algorithm != placement.Opt || math.Abs(result.Cost-want) > 1e-9*want {
 			t.Errorf("scale %v: got %+v, %v; want %v", scale, result, err, want)
 		}
 	}
@@ -182,7 +182,7 @@ func TestAnInterruptedCBCLeavesAPlanAndNoFiles(t *testing.T) {
 	testenv.Eventually(t, func() error { _, err := os.Stat(started); return err })
 	cancel()
 	<-done
-	if err != nil || len(placement.Evaluate(m.Problem, result.Assignment).Violations) > 0 {
+	if err != nil || result.Algorithm != placement.Auto || len(placement.Evaluate(m.Problem, result.Assignment).Violations) > 0 {
 		t.Errorf("got %+v, %v", result, err)
 	}
 	if left, _ := os.ReadDir(temporary); len(left) > 0 {
@@ -191,7 +191,10 @@ func TestAnInterruptedCBCLeavesAPlanAndNoFiles(t *testing.T) {
 }
 
 func TestAStoppedRunProvesNothing(t *testing.T) {
-	p := &placement.Problem{VNFs: make([]int, 1)}
+	p := &placement.Problem{VNFs: []int{0}, Kinds: []placement.Kind{{Cost: []float64{9}}}, Servers: []placement.Server{{Price: 1e20}, {Price: 1}}}
+	if parseOutcome(p, "Optimal - objective value 0\n 1 x0_1 1 0\n", "", costFactor(p), false).optimal {
+		t.Error("a cost too small for CBC to see was taken as optimal")
+	}
 	stopped := parseOutcome(p, "Stopped on time - objective value 900\n 1 x0_1 1 900\n", "Lower bound:   812.346\nEnumerated nodes:   7\n", 100, true)
 	if stopped.optimal || stopped.assignment[0] != 1 || stopped.nodes != 7 || stopped.bound > 8.12346 || stopped.bound < 8.1234 {
 		t.Errorf("got %+v", stopped)

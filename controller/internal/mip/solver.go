@@ -1,9 +1,9 @@
 package mip
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"os/exec"
 
@@ -37,6 +37,7 @@ func Choose(name string) (Solver, error) {
 
 // solveWithCBC takes the prices, and the reason why nothing fits, from Auto. Auto's
 // plan is not shown to CBC, and is used only where CBC stops short with nothing better.
+// The result's Algorithm is then Auto.
 func solveWithCBC(ctx context.Context, p *placement.Problem, o placement.Options) (*placement.Result, error) {
 	program, err := findCBC(p, o)
 	if err != nil {
@@ -57,8 +58,10 @@ func solveWithCBC(ctx context.Context, p *placement.Problem, o placement.Options
 		return nil, errors.New("cbc calls the problem impossible, yet a placement fits; use --solver builtin")
 	case found.impossible:
 		return nil, &placement.NoFitError{Proved: true, VNF: -1, Flow: -1}
+	case found.assignment == nil && result == nil && ctx.Err() != nil:
+		return nil, fmt.Errorf("interrupted before cbc found a placement: %w", ctx.Err())
 	case found.assignment == nil && result == nil:
-		return nil, cmp.Or(ctx.Err(), autoErr)
+		return nil, autoErr
 	}
 	result, err = combine(p, result, found)
 	if err == nil {
@@ -97,7 +100,7 @@ func combine(p *placement.Problem, auto *placement.Result, found outcome) (*plac
 		}
 		if e.Cost <= result.Cost+1e-9*math.Abs(e.Cost) {
 			result.Assignment, result.Cost, result.PeakLoad, result.Repaired = found.assignment, e.Cost, e.PeakLoad, 0
-			result.Optimal = result.Optimal || found.optimal
+			result.Algorithm, result.Optimal = placement.Opt, result.Optimal || found.optimal
 		}
 	}
 	if result.Optimal || result.LowerBound > result.Cost {
