@@ -92,7 +92,7 @@ type Process struct {
 
 // Exited names a process that has ended.
 type Exited struct {
-	// Name is the Process's. ServiceID is 0 for a daemon.
+	// Name is the Process's. ServiceID is 0 for a daemon, and where only the name is known.
 	Name      string
 	ServiceID int
 	PID       int

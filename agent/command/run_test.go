@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/internal/freeport"
 	"mvdp/internal/testenv"
 )
 
@@ -178,5 +180,54 @@ func TestOnAFullDiskNFsStayUpAndADeadOneReturns(t *testing.T) {
 	}
 	if after := l.await(anyStatus); after.Generation != 1 || !slices.Equal(pidsOf(after), pidsOf(before)) {
 		t.Errorf("before %+v, after %+v", before, after)
+	}
+}
+
+// An operator starts the agent as installed, and only then gives it its real addresses.
+func TestANewDataAddressIsTakenUpAtOnceOrBlocksAnApply(t *testing.T) {
+	free, err := freeport.Pick("udp", netip.MustParseAddr("127.0.0.1"), 2)
+	if err != nil {
+		t.Fatal(err)
+	}
+	l := newLab(t, t.TempDir()).start()
+	restartOn := func(address netip.AddrPort) (api.Status, []api.Problem) {
+		l.signal(syscall.SIGTERM)
+		l.flags = []string{"--data-address", address.String()}
+		status := l.start().await(anyStatus)
+		l.endpoint.DataAddress = address.String() // start may have read the last agent's file
+		problems, err := l.client.Checks(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		return status, slices.DeleteFunc(problems, func(p api.Problem) bool { return !p.Blocking && p.Code != "daemon-outdated" })
+	}
+
+	idle := l.await(anyStatus)
+	if renewed, problems := restartOn(free[0]); renewed.Daemons[0].PID == idle.Daemons[0].PID || len(problems) > 0 {
+		t.Fatalf("an idle server kept its old steering process: %+v, %+v", renewed, problems)
+	}
+	busy := l.apply(l.chain(1, 2))
+	if err := l.pass(); err != nil {
+		t.Fatal(err)
+	}
+
+	kept, problems := restartOn(free[1])
+	if !slices.Equal(pidsOf(kept), pidsOf(busy)) || len(problems) != 1 || problems[0].Code != "data-address-changed" || !problems[0].Blocking {
+		t.Errorf("a server in use has %+v, and the problems %+v", kept, problems)
+	}
+}
+
+func TestADamagedSteeringTableIsWrittenAgain(t *testing.T) {
+	l := newLab(t, t.TempDir()).start()
+	before := l.apply(l.chain(1, 2))
+	if err := os.WriteFile(filepath.Join(l.state, "platform", "steering.json"), []byte(`{"format":1,"ta`), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if err := syscall.Kill(before.Daemons[0].PID, syscall.SIGKILL); err != nil {
+		t.Fatal(err)
+	}
+	after := l.await(func(s api.Status) bool { return s.Daemons[0].PID != before.Daemons[0].PID })
+	if err := l.pass(); err != nil || after.VNFs[0].PID != before.VNFs[0].PID {
+		t.Errorf("%+v, %v", after, err)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -232,4 +233,27 @@ func TestScriptFormRuns(t *testing.T) {
 	before := s.settled()
 	s.signal(before["2"], syscall.SIGKILL)
 	s.expectRestart(before, "2")
+}
+
+func TestAnNFWhoseRecordIsDamagedIsReleased(t *testing.T) {
+	s, _ := runningChain(t, map[string]any{})
+	s.stopAgent()
+	records, _ := filepath.Glob(s.path("state/processes/*/*-nf-3"))
+	s.must(os.Truncate(records[0], 0))
+	s.stop()
+	if left, _ := filepath.Glob(s.path("state/processes/*/*")); len(left) > 0 {
+		t.Errorf("not released: %v", left)
+	}
+}
+
+func TestAnIdleServerTakesUpNewSettings(t *testing.T) {
+	s := newServer(t, map[string]any{})
+	s.startAgent()
+	before := s.settled()
+	s.stopAgent()
+	s.settings["hugepage_mib"] = 256
+	s.startAgent()
+	s.expectRestart(before, "manager", "steering")
+	s.desire("forward")
+	s.settled()
 }

@@ -27,6 +27,8 @@ import (
 const (
 	managerName  = "manager"
 	steeringName = "steering"
+	// nfPrefix and a service ID make an NF's name.
+	nfPrefix = "nf-"
 )
 
 type platform struct {
@@ -122,7 +124,7 @@ func (p *platform) Command(nf nfvm.NF) (nfvm.Process, error) {
 		return nfvm.Process{}, err
 	}
 	id := strconv.Itoa(nf.ServiceID)
-	return p.nfProcess("nf-"+id, function.Path, cpus, p.functionArgs(function, coreList(cpus), id, nf.Args)), nil
+	return p.nfProcess(nfPrefix+id, function.Path, cpus, p.functionArgs(function, coreList(cpus), id, nf.Args)), nil
 }
 
 func (p *platform) cpusOf(nf nfvm.NF) ([]int, error) {

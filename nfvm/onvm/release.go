@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
@@ -21,6 +22,9 @@ func (p *platform) Release(ctx context.Context, exited nfvm.Exited) error {
 	service := exited.ServiceID
 	if exited.Name == steeringName {
 		service = steering.ServiceID
+	} else if service == 0 {
+		// The agent knows only the name of a process whose record is damaged.
+		service, _ = strconv.Atoi(strings.TrimPrefix(exited.Name, nfPrefix))
 	}
 	if err := p.retire(ctx, service); err != nil {
 		return fmt.Errorf("releasing service %d: %w", service, err)

@@ -1,6 +1,12 @@
 package meter
 
 import (
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -88,5 +94,26 @@ func TestTheRingKeepsTheNewestSamplesInOrder(t *testing.T) {
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Error(window, diff)
 		}
+	}
+}
+
+// The kernel counts I/O wait only where delay accounting is on, so the process's stat file is a fixture.
+func TestWaitingForIOAndChildrenAreNotCPU(t *testing.T) {
+	self, err := process.Identify(os.Getpid())
+	proc := t.TempDir()
+	folder := filepath.Join(proc, strconv.Itoa(self.PID))
+	t.Setenv("HOST_PROC", proc)
+
+	const user, system, childrensUser, childrensSystem, ioWait = 14, 15, 16, 17, 42
+	fields := append([]string{"", "1", "(a) R 1 (b)", "D"}, slices.Repeat([]string{"0"}, 49)...)
+	fields[user], fields[system], fields[childrensUser], fields[childrensSystem], fields[ioWait] = "3", "4", "500", "600", "9000"
+	if err := errors.Join(err, os.Mkdir(folder, 0o700),
+		os.WriteFile(filepath.Join(folder, "stat"), []byte(strings.Join(fields[1:], " ")), 0o600),
+		os.WriteFile(filepath.Join(folder, "statm"), []byte("100 10 0 0 0 0 0"), 0o600),
+	); err != nil {
+		t.Fatal(err)
+	}
+	if read, ok := readCounters(self); !ok || read.cpu != 7*process.Tick {
+		t.Errorf("read %+v, %v", read, ok)
 	}
 }

@@ -49,8 +49,9 @@ func load(set *pflag.FlagSet, stdin io.Reader) (Settings, error) {
 	if err := bindTree(layers.AllSettings(), &settings); err != nil {
 		return Settings{}, err
 	}
+	slips := settings.pathFaults()
 	settings.complete(from)
-	for _, fault := range settings.faults() {
+	for _, fault := range append(slips, settings.faults()...) {
 		faults = append(faults, fmt.Errorf("%s: %s", from.origin(fault.key), fault.message))
 	}
 	return settings, errors.Join(faults...)

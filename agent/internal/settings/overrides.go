@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"unicode/utf8"
 
 	"github.com/spf13/pflag"
 
@@ -101,6 +102,10 @@ func fromFlags(set *pflag.FlagSet) (overrides []override, faults []error) {
 // value returns the override as a file would hold it, once it is known to suit its setting.
 // A list is written in YAML's brackets, which one of a single item may leave out.
 func (o override) value() (any, error) {
+	// Settings pass through JSON, which would silently turn such text into other text.
+	if !utf8.ValidString(o.text) {
+		return nil, fmt.Errorf("%s: %q is not UTF-8", o.source, o.text)
+	}
 	var value any = o.text
 	if isList := kinds()[o.key] == reflect.Slice; isList && !strings.HasPrefix(o.text, "[") {
 		value = []any{o.text}

@@ -2,6 +2,7 @@ package settings
 
 import (
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
@@ -37,7 +38,7 @@ func (s *Settings) complete(from sources) {
 	if s.Platform == ONVM && s.ONVM.Home == "" {
 		s.ONVM.Home = os.Getenv("ONVM_HOME") // it is stored with the rest, for 'agent stop' from another environment
 	}
-	if _, _, err := net.SplitHostPort(s.Listen); err != nil && s.Listen != "" {
+	if _, _, err := net.SplitHostPort(s.Listen); err != nil && strings.Trim(s.Listen, "0123456789") != "" {
 		s.Listen = net.JoinHostPort(strings.Trim(s.Listen, "[]"), strconv.Itoa(api.DefaultPort))
 	}
 	if port, named := strings.CutPrefix(strings.ToLower(s.Listen), "localhost:"); named {
@@ -75,6 +76,17 @@ func (l *faultList) unless(holds bool, key, format string, args ...any) {
 
 func (l *faultList) oneOf(key, word string, words []string) {
 	l.unless(slices.Contains(words, word), key, "%q is not one of %s%s", word, strings.Join(words, ", "), suggest.Hint(word, words))
+}
+
+// pathFaults looks at the paths as they were typed.
+func (s Settings) pathFaults() faultList {
+	var l faultList
+	paths := s.paths()
+	for _, key := range slices.Sorted(maps.Keys(paths)) {
+		path := *paths[key]
+		l.unless(!strings.HasPrefix(path, "~") && !strings.HasPrefix(path, "$"), key, "%q: ~ and $ are not expanded here: write the whole path", path)
+	}
+	return l
 }
 
 func (s Settings) faults() faultList {

@@ -39,6 +39,8 @@ type Record struct {
 	StopWithin time.Duration `json:"stop_within_ns"`
 	Since      time.Time     `json:"since"`
 	Restarts   int           `json:"restarts,omitempty"`
+	// DataAddress is the one that the server had when the process started.
+	DataAddress string `json:"data_address,omitempty"`
 }
 
 // Records returns the records of every boot.

@@ -51,6 +51,7 @@ func (s *Supervisor) start(slot *slot) error {
 	i := &instance{cores: slot.cores, Record: state.Record{
 		Name: spec.Name, Platform: s.description.Name, VNF: slot.vnf, Rank: slot.rank, Command: commandLine(spec),
 		CPUs: spec.CPUs, Log: spec.Log, StopWithin: spec.StopWithin, Since: time.Now(), Restarts: slot.starts,
+		DataAddress: s.description.DataAddress,
 	}}
 	handle, err := s.config.Runner.Start(spec, func(id process.ID) error {
 		i.ID = id
@@ -153,15 +154,16 @@ func (s *Supervisor) steer(ctx context.Context) {
 	steering := &s.world.steering
 	steering.busy = true
 	revision, table := steering.wanted, s.world.table()
+	daemonsRun := s.world.awaitedDaemon(vnfRank) == nil
 	s.apart(ctx, steerWithin, func(ctx context.Context) error { return s.config.Platform.Steer(ctx, table) }, func(err error, now time.Time) {
 		if err != nil && steering.failure == nil {
 			s.config.Log.Error("cannot load the steering table", "error", err)
 		}
 		steering.busy, steering.failure = false, err
-		if err == nil {
-			steering.loaded = revision
-		} else {
+		if err != nil {
 			steering.retryAt = now.Add(s.config.Timing.Retry)
+		} else if steering.stored = revision; daemonsRun {
+			steering.loaded = revision
 		}
 	})
 }

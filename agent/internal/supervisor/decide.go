@@ -45,9 +45,16 @@ func (w *world) decide(now time.Time) decision {
 			d.start = append(d.start, s)
 		}
 	}
-	d.steer = w.desired != nil && w.steering.loaded != w.steering.wanted && !w.steering.busy &&
-		!now.Before(w.steering.retryAt) && w.awaitedDaemon(vnfRank) == nil
+	d.steer = w.desired != nil && !w.steering.busy && !now.Before(w.steering.retryAt) && w.tableIsDue()
 	return d
+}
+
+// tableIsDue also has the table stored again after a daemon fails, since a damaged copy would keep steering from starting.
+func (w *world) tableIsDue() bool {
+	if awaited := w.awaitedDaemon(vnfRank); awaited != nil {
+		return awaited.failures > 0 && w.steering.stored != w.steering.wanted
+	}
+	return w.steering.loaded != w.steering.wanted
 }
 
 // condemned returns why a process is to be killed now, or nil.
@@ -72,7 +79,7 @@ func (w *world) dismissed(i *instance, now time.Time) bool {
 	switch {
 	case i.phase != alive:
 		return false
-	case w.closing:
+	case w.closing, w.daemonBefore(i.Rank+1, w.renewing) != nil:
 		return w.instanceAfter(i.Rank) == nil
 	default:
 		return i.slot == nil && w.desired != nil && w.emptied(i, now)

@@ -41,7 +41,7 @@ func (s *Supervisor) accept(desired api.Desired, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	slots, err := host.validate(desired)
+	slots, err := host.validate(desired, held.VNFs)
 	if err != nil {
 		return err
 	}
@@ -50,8 +50,8 @@ func (s *Supervisor) accept(desired api.Desired, now time.Time) error {
 	if err := s.config.Store.SaveDesired(next); err != nil {
 		return &api.Error{Code: api.CodeStorage, Message: fmt.Sprintf("%v; what runs is unchanged", err)}
 	}
-	for _, dropped := range s.world.setDesired(next, slots, now) {
-		s.removeLog(dropped.spec.Log)
+	for _, log := range s.world.setDesired(next, slots, now) {
+		s.removeLog(log)
 	}
 	s.config.Log.Info("new desired state", "owner", desired.Owner, "term", desired.Term, "generation", desired.Generation, "vnfs", len(slots))
 	return nil

@@ -97,6 +97,21 @@ func TestWhatTheHostCannotRunIsRefusedBeforeAnythingStarts(t *testing.T) {
 	}
 }
 
+func TestAVNFWhoseCPUHasGoneDoesNotBlockItsOwnReplacement(t *testing.T) {
+	r := newRig(t)
+	stranded := script(2, "7", "serve")
+	before := r.start().put(desire(1, stranded)).await(settled)
+	r.cpus = 7
+	both := r.start().put(desire(2, stranded, script(3, "4", "serve"))).await(settled)
+	if both.VNFs[0].PID != before.VNFs[0].PID {
+		t.Errorf("before %+v, after %+v", before.VNFs, both.VNFs)
+	}
+	if _, err := r.SetDesired(desire(3, script(2, "7", "serve", "changed"))); err == nil || !strings.Contains(err.Error(), "CPU 7 is not online") {
+		t.Errorf("a new VNF on that CPU gave %v", err)
+	}
+	r.put(desire(3, script(3, "4", "serve"))).await(settled)
+}
+
 func TestAStateThatCannotBeStoredChangesNothing(t *testing.T) {
 	agent := startFake(t, agenttest.Options{})
 	agent.apply(desire(1, vnf(2, "4")))

@@ -21,10 +21,12 @@ type leaving struct {
 // steeringState tracks the table by revisions, so that a settled server never compares tables.
 type steeringState struct {
 	// wanted rises whenever the table may have changed. forDesired is its first value for the current desired state.
-	wanted, forDesired, loaded uint64
-	busy                       bool
-	retryAt                    time.Time
-	failure                    error
+	wanted, forDesired uint64
+	// stored is the last one that the platform took, and loaded the last that it took while its daemons ran.
+	stored, loaded uint64
+	busy           bool
+	retryAt        time.Time
+	failure        error
 }
 
 // forget has the table loaded again, since only that proves that a new steering process uses it.

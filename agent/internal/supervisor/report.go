@@ -85,7 +85,7 @@ func (s *Supervisor) log(wanted string, lines int, is func(Member) bool) (api.Lo
 func (s *Supervisor) publish() *report {
 	next := &report{
 		status: s.world.status(time.Now()), desired: api.Desired{VNFs: []api.VNF{}},
-		members: s.world.members(), problems: s.world.problems(), replaced: make(chan struct{}),
+		members: s.world.members(), problems: s.world.problems(s.description.DataAddress), replaced: make(chan struct{}),
 	}
 	next.status.AgentPID = os.Getpid()
 	if s.world.desired != nil {
@@ -114,7 +114,7 @@ func (w *world) members() []Member {
 	return members
 }
 
-func (w *world) problems() []api.Problem {
+func (w *world) problems(dataAddress string) []api.Problem {
 	var problems []api.Problem
 	for s := range w.slots() {
 		i := s.current
@@ -128,12 +128,8 @@ func (w *world) problems() []api.Problem {
 				Fix:     "find what changes its affinity: the NF itself, taskset, tuned, numad or a change of cpuset",
 			})
 		}
-		if s.vnf == nil && i.Command != nil && !slices.Equal(i.Command, commandLine(s.spec)) {
-			problems = append(problems, api.Problem{
-				Code:    "daemon-outdated",
-				Message: fmt.Sprintf("the %s process was started with other settings than the agent now has", s),
-				Fix:     "when traffic can be interrupted, run 'agent stop' and start the agent again",
-			})
+		if s.outdated() && !w.idle() {
+			problems = append(problems, outdatedProblem(s, dataAddress))
 		}
 	}
 	return problems

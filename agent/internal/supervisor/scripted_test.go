@@ -135,6 +135,8 @@ type rig struct {
 	t        *testing.T
 	platform *scripted
 	folder   *state.Folder
+	// cpus is how many the next supervisor finds.
+	cpus int
 	// leave ends the supervisor, and leaves the processes running.
 	leave func()
 	ended chan error
@@ -146,7 +148,7 @@ func newRig(t *testing.T) *rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := &rig{t: t, platform: &scripted{name: "scripted", dir: t.TempDir(), cpu: cpus[len(cpus)-1]}, leave: func() {}}
+	r := &rig{t: t, cpus: 8, platform: &scripted{name: "scripted", dir: t.TempDir(), cpu: cpus[len(cpus)-1]}, leave: func() {}}
 	r.platform.manager = r.platform.process("manager", "serve")
 	if r.folder, err = state.At(t.TempDir()); err != nil {
 		t.Fatal(err)
@@ -168,9 +170,10 @@ func newRig(t *testing.T) *rig {
 func (r *rig) config() supervisor.Config {
 	timing := supervisor.DefaultTiming()
 	timing.Retry = 10 * time.Millisecond
+	cpus := host.EmulatedCPUs(r.cpus)
 	return supervisor.Config{
 		Platform: r.platform, Runner: supervisor.Linux{}, Store: r.folder, Timing: timing, Log: slog.New(slog.DiscardHandler),
-		CPUs: func() ([]api.CPU, error) { return host.EmulatedCPUs(8), nil },
+		CPUs: func() ([]api.CPU, error) { return cpus, nil },
 	}
 }
 

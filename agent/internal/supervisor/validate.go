@@ -75,7 +75,9 @@ type capabilities struct {
 }
 
 // validate returns a slot for each VNF of a normalized state, or every reason to refuse it.
-func (c capabilities) validate(desired api.Desired) ([]*slot, error) {
+// A VNF that is held already is let through even if the host no longer suits it: moving it
+// away takes a state that has both it and its replacement.
+func (c capabilities) validate(desired api.Desired, held []api.VNF) ([]*slot, error) {
 	if len(desired.VNFs) > mostVNFs {
 		return nil, invalid([]error{fmt.Errorf("%d VNFs are more than the %d that one agent runs", len(desired.VNFs), mostVNFs)})
 	}
@@ -83,7 +85,7 @@ func (c capabilities) validate(desired api.Desired) ([]*slot, error) {
 	var faults []error
 	owners := map[int]*slot{}
 	for n, s := range slots {
-		if s.unrunnable != nil {
+		if s.unrunnable != nil && !slices.ContainsFunc(held, func(old api.VNF) bool { return sameProcess(&old, s.vnf) }) {
 			faults = append(faults, fmt.Errorf("%s: %w", s, s.unrunnable))
 		}
 		if n > 0 && slots[n-1].vnf.ServiceID == s.vnf.ServiceID {

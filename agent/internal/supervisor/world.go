@@ -138,7 +138,7 @@ func (w *world) daemonBefore(rank int, meets func(*slot) bool) *slot {
 
 // awaitedDaemon returns the daemon that a process of some rank is still waiting for.
 func (w *world) awaitedDaemon(rank int) *slot {
-	return w.daemonBefore(rank, func(daemon *slot) bool { return !daemon.forwarding() })
+	return w.daemonBefore(rank, func(daemon *slot) bool { return !daemon.forwarding() || w.renewing(daemon) })
 }
 
 func (w *world) instanceAfter(rank int) *instance {
@@ -195,9 +195,9 @@ func (i *instance) fill(s *slot) {
 	}
 }
 
-// setDesired replaces the VNFs' slots, keeping those that stay. It returns the
-// slots that are dropped with no process, since nothing more will be heard of them.
-func (w *world) setDesired(desired *state.Desired, slots []*slot, now time.Time) (dropped []*slot) {
+// setDesired replaces the VNFs' slots, keeping those that stay. It returns the logs of
+// the slots that are dropped with no process, unless another process writes to them.
+func (w *world) setDesired(desired *state.Desired, slots []*slot, now time.Time) (unusedLogs []string) {
 	old := make(map[int]*slot, len(w.vnfs))
 	for _, s := range w.vnfs {
 		old[s.vnf.ServiceID] = s
@@ -210,17 +210,17 @@ func (w *world) setDesired(desired *state.Desired, slots []*slot, now time.Time)
 		}
 	}
 	for _, s := range old {
-		if s.current == nil {
-			dropped = append(dropped, s)
-		} else {
+		if s.current != nil {
 			s.current.slot = nil
+		} else if !slices.ContainsFunc(w.instances, func(i *instance) bool { return i.Log == s.spec.Log }) {
+			unusedLogs = append(unusedLogs, s.spec.Log)
 		}
 	}
 	w.desired, w.vnfs = desired, slots
 	w.link(now)
 	w.steering.wanted++
 	w.steering.forDesired = w.steering.wanted
-	return dropped
+	return unusedLogs
 }
 
 // retryNow ends every back-off, as an operator expects who has mended something and applies again.

@@ -235,3 +235,18 @@ func TestLeavingVNFsAreWiredInBehindTheDesiredRoutes(t *testing.T) {
 		}
 	}
 }
+
+func TestAChangeThatIsCalledOffLeavesTheRunningVNFItsLog(t *testing.T) {
+	s := newScene(1)
+	running := s.vnfs[0]
+	running.spec.Log, running.current.Log = "nf-2.log", "nf-2.log"
+	another := func(id int) *slot {
+		return &slot{vnf: &api.VNF{ServiceID: id, Flow: "another"}, rank: vnfRank, spec: nfvm.Process{Log: fmt.Sprintf("nf-%d.log", id)}}
+	}
+	s.desire(another(2), another(3))
+
+	again := &slot{vnf: running.vnf, rank: vnfRank, spec: running.spec}
+	if unused := s.setDesired(&state.Desired{}, []*slot{again}, s.now); fmt.Sprint(unused) != "[nf-3.log]" || again.current == nil {
+		t.Errorf("the logs to delete are %v", unused)
+	}
+}
