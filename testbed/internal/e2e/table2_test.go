@@ -35,6 +35,33 @@ func nothingLeftIn(dir string) error {
 	return noProcessIn(dir)
 }
 
+// expectWholeTable wants nine cells in a folder's table2.csv, each with a reading and no loss.
+func expectWholeTable(t *testing.T, out string) {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(out, "table2.csv"))
+	check(t, err)
+	rows, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
+	if err != nil || len(rows) != 10 {
+		t.Fatalf("%v:\n%s", err, text)
+	}
+	for _, row := range rows[1:] {
+		if memory, _ := strconv.Atoi(row[3]); memory < 10000 || row[4] == "0" || row[4] != row[5] {
+			t.Errorf("a cell is %v", row)
+		}
+	}
+}
+
+func TestTable2OnEmulatedServers(t *testing.T) {
+	t.Parallel()
+	running, temporary := table2(t, "--duration=1s", "--set", "sample_interval=100ms")
+	check(t, contains(running.end(0), "5 emulated servers", "14 flows of 64-byte frames through 52 VNFs", "passed every VNF"))
+	expectWholeTable(t, temporary)
+	for _, name := range []string{"table2.csv", "table2.md", "table2.svg", "samples.csv"} {
+		check(t, os.Remove(filepath.Join(temporary, name)))
+	}
+	check(t, nothingLeftIn(temporary))
+}
+
 func TestInterruptedTable2LeavesNothing(t *testing.T) {
 	t.Parallel()
 	running, temporary := table2(t)
@@ -73,17 +100,7 @@ func TestTable2OnRunningAgents(t *testing.T) {
 
 	printed := newJob(t, "testbed", args...).start().end(0)
 	check(t, contains(printed, "PAPER'S CPU %", "9.5097", "embedded platform", "not comparable", "passed every VNF"))
-	text, err := os.ReadFile(filepath.Join(out, "table2.csv"))
-	check(t, err)
-	rows, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
-	if err != nil || len(rows) != 10 {
-		t.Fatalf("%v:\n%s", err, text)
-	}
-	for _, row := range rows[1:] {
-		if memory, _ := strconv.Atoi(row[3]); memory < 10000 || row[4] == "0" || row[4] != row[5] {
-			t.Errorf("a cell is %v", row)
-		}
-	}
+	expectWholeTable(t, out)
 	if left := l.status().VNFs; len(left) > 0 {
 		t.Errorf("%+v are left deployed", left)
 	}

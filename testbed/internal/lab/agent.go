@@ -116,7 +116,20 @@ func (a agent) ensure(ctx context.Context, tlsConfig *tls.Config, mortal bool) (
 		case err := <-ended:
 			return 0, true, fmt.Errorf("its agent ended: %w\n%s", err, a.lastLines())
 		case <-ctx.Done():
+			a.awaitLock(ended)
 			return 0, false, fmt.Errorf("it is not ready: %w", errors.Join(context.Cause(ctx), err))
+		case <-time.After(poll):
+		}
+	}
+}
+
+// awaitLock returns once an agent that was just started holds its lock, or has ended.
+// Whoever stops a lab finds agents by their locks, and would leave this one running.
+func (a agent) awaitLock(ended <-chan error) {
+	for deadline := time.Now().Add(readyWithin); ended != nil && !a.running() && time.Now().Before(deadline); {
+		select {
+		case <-ended:
+			return
 		case <-time.After(poll):
 		}
 	}

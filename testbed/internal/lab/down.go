@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 	"sync"
 )
 
@@ -43,11 +44,12 @@ func (l *Lab) remove() error {
 			return err
 		}
 	}
-	for _, folder := range l.folders() {
-		if err := os.RemoveAll(folder); err != nil {
+	for _, path := range l.ownPaths() {
+		if err := os.RemoveAll(path); err != nil {
 			return err
 		}
 	}
+	_ = os.Remove(filepath.Dir(l.program())) // it stays if somebody else's file is in it
 	l.Down = true
 	return l.save()
 }

@@ -142,9 +142,9 @@ func (l *Lab) stateDir() string   { return filepath.Join(l.Dir, "state") }
 func (l *Lab) pkiDir() string     { return filepath.Join(l.stateDir(), mtls.FolderName) }
 func (l *Lab) program() string    { return filepath.Join(l.Dir, "bin", "testbed") }
 
-// folders are the lab's own, which `down` removes.
-func (l *Lab) folders() []string {
-	return []string{l.stateDir(), filepath.Join(l.Dir, "servers"), filepath.Dir(l.program())}
+// ownPaths are what `down` removes.
+func (l *Lab) ownPaths() []string {
+	return []string{l.stateDir(), filepath.Join(l.Dir, "servers"), l.program()}
 }
 
 // needRoot refuses to work on namespaces as any other user.

@@ -1,6 +1,8 @@
 package lab
 
 import (
+	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -41,5 +43,21 @@ func TestADamagedRecordIsRefusedAndKept(t *testing.T) {
 		if kept, _ := os.ReadFile(l.recordFile()); err == nil || !strings.Contains(err.Error(), "lab.json") || string(kept) != text {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+// Whoever stops a lab finds its agents by their locks, so one that has not yet taken its own would be left running.
+func TestAnInterruptedStartWaitsUntilItsAgentCanBeFound(t *testing.T) {
+	l := &Lab{Dir: t.TempDir(), Servers: []Server{{Name: "s1", Agent: "127.0.0.1:0"}}}
+	done := filepath.Join(l.Dir, "done")
+	script := "#!/bin/sh\nsleep 0.2\n: > \"${0%/bin/*}/done\"\n"
+	if err := errors.Join(os.Mkdir(filepath.Dir(l.program()), 0o700), os.WriteFile(l.program(), []byte(script), 0o700)); err != nil {
+		t.Fatal(err)
+	}
+	interrupted, cancel := context.WithCancel(t.Context())
+	cancel()
+	_, _, err := l.agent(0).ensure(interrupted, nil, false)
+	if _, unfinished := os.Stat(done); err == nil || unfinished != nil {
+		t.Errorf("it returned %v beside an agent that had neither taken its lock nor ended", err)
 	}
 }

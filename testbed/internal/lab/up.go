@@ -6,7 +6,6 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -85,15 +84,20 @@ func (s *Started) found(dir string, options Options, old *Lab) (err error) {
 	if s.Lab, err = design(dir, options); err != nil {
 		return err
 	}
-	for _, folder := range s.folders() {
-		if entries, _ := os.ReadDir(folder); old == nil && len(entries) > 0 {
-			return cli.BadInputf("%s is not a lab's, and 'testbed down' would remove it: choose another --dir", folder)
+	for _, path := range s.ownPaths() {
+		if _, err := os.Lstat(path); err == nil && (path == s.program() || !emptyFolder(path)) {
+			return cli.BadInputf("%s is not a lab's, and 'testbed down' would remove it: choose another --dir", path)
 		}
 	}
 	if err := s.setAside(old); err != nil {
 		return err
 	}
 	return s.writeDeployment(*options.Deployment)
+}
+
+func emptyFolder(path string) bool {
+	entries, err := os.ReadDir(path)
+	return err == nil && len(entries) == 0
 }
 
 // restoreDeployment writes deployment.yaml again if it has been deleted.
@@ -165,34 +169,6 @@ func (s *Started) start(ctx context.Context, mortal bool) error {
 		})
 	}
 	return group.Wait()
-}
-
-// installProgram gives the lab its own name for this program. Agents start NFs
-// from it long after `go run` has deleted the original, or a build has replaced it.
-func (l *Lab) installProgram() error {
-	if _, err := os.Stat(l.program()); err == nil {
-		return nil
-	}
-	if err := os.MkdirAll(filepath.Dir(l.program()), 0o700); err != nil {
-		return err
-	}
-	if self, err := os.Executable(); err == nil && os.Link(self, l.program()) == nil {
-		return nil
-	}
-	self, err := os.Open("/proc/self/exe")
-	if err != nil {
-		return err
-	}
-	defer self.Close()
-	duplicate, err := renameio.NewPendingFile(l.program(), renameio.WithPermissions(0o700), renameio.WithTempDir(filepath.Dir(l.program())))
-	if err != nil {
-		return err
-	}
-	defer duplicate.Cleanup() //nolint:errcheck // it matters only after an error that is returned
-	if _, err := io.Copy(duplicate, self); err != nil {
-		return err
-	}
-	return duplicate.CloseAtomicallyReplace()
 }
 
 func (l *Lab) issueCertificates() error {

@@ -16,6 +16,8 @@ const (
 	burstGap = 20 * time.Millisecond
 	// catchUp bounds, as a multiple of the rate, how fast a generator that was kept off the CPU makes up for it.
 	catchUp = 4
+	// maxRound bounds what one flow queues at a time, whatever rate is asked for.
+	maxRound = 4096
 	// overtime is how long after its end a run may still be catching up.
 	overtime = 250 * time.Millisecond
 	// maxPause bounds how late a slow run notices that it should stop.
@@ -105,7 +107,7 @@ func (g *generator) sendDue(wire Wire, now, end float64) (next float64, err erro
 	next = math.Inf(1)
 	for i := range g.streams {
 		s := &g.streams[i]
-		allowed := s.sent.Load() + uint64(catchUp*round*s.rate)
+		allowed := s.sent.Load() + uint64(min(catchUp*round*s.rate, maxRound))
 		for s.due(end) <= now && s.sent.Load() <= allowed {
 			if err := g.sendBurst(wire, i); err != nil {
 				return 0, err

@@ -170,3 +170,11 @@ func TestFrames(t *testing.T) {
 		}
 	}
 }
+
+func TestAnImpossibleRateQueuesLittleAtATime(t *testing.T) {
+	const plenty = 100_000
+	g := newGenerator(1, flowsNamed("a"), Load{FullRate: DefaultFullRate, Percent: 1e6, Duration: time.Second})
+	if _, err := g.sendDue(newMemoryWire(func(string, tag, []byte) []arrival { return nil }), 0.5, 1); err != nil || g.sent(0) > plenty {
+		t.Errorf("%d packets were queued in one round, %v", g.sent(0), err)
+	}
+}
