@@ -127,11 +127,10 @@ func (a agent) ensure(ctx context.Context, tlsConfig *tls.Config, mortal bool) (
 // Whoever stops a lab finds agents by their locks, and would leave this one running.
 func (a agent) awaitLock(ended <-chan error) {
 	for deadline := time.Now().Add(readyWithin); ended != nil && !a.running() && time.Now().Before(deadline); {
-		select {
-		case <-ended:
+		if len(ended) > 0 {
 			return
-		case <-time.After(poll):
 		}
+		time.Sleep(poll)
 	}
 }
 
