@@ -99,7 +99,9 @@ func (f Figure) SVG() ([]byte, error) {
 	}
 	var svg bytes.Buffer
 	_, err := canvas.WriteTo(&svg)
-	return svg.Bytes(), err
+	// The layout is for Liberation Sans. Where a viewer lacks it, these have the same widths, and its default may not.
+	const family = `style="font-family:Liberation Sans`
+	return bytes.ReplaceAll(svg.Bytes(), []byte(family), []byte(family+",Arial,Helvetica,sans-serif")), err
 }
 
 func lettering(size vg.Length) text.Style {

@@ -182,11 +182,22 @@ func (r *results) unsolvedClaim() Claim {
 	return claim
 }
 
+// iterationClaim counts only runs that OPT proved, since the iterations of any other show its budget and not its need.
 func (r *results) iterationClaim() Claim {
-	flows := slices.Max(r.values(bySmall))
-	exact, rounded := r.estimate(bySmall, flows, opt, iterationsMetric).mean, r.estimate(bySmall, flows, offlinePublished, iterationsMetric).mean
-	return Claim{"5", "OPT needs far more iterations than Algorithm 1", "significantly more, taken as 10 times",
-		fmt.Sprintf("%.0f against %.0f, at %s flows, where it can branch", exact, rounded, plain(flows)), holdsIf(exact >= 10*rounded)}
+	claim := Claim{"5", "OPT needs far more iterations than Algorithm 1", "significantly more, taken as 10 times", "no run was proved", Untested}
+	var exact, rounded, proofs float64
+	for _, flows := range r.values(bySmall) {
+		for _, s := range r.samples(bySmall, flows, opt) {
+			if s.Proved && !s.Failed {
+				exact, rounded, proofs = exact+float64(s.Iterations), rounded+float64(s.of(offlinePublished).Iterations), proofs+1
+			}
+		}
+	}
+	if proofs > 0 {
+		claim.Ours = fmt.Sprintf("%.0f against %.0f, in the %.0f small runs that it proved", exact/proofs, rounded/proofs, proofs)
+		claim.Verdict = holdsIf(exact >= 10*rounded)
+	}
+	return claim
 }
 
 func (r *results) timeClaim(a algorithm) Claim {

@@ -190,3 +190,18 @@ func TestAnOverfullClusterShowsAsRefusals(t *testing.T) {
 		}
 	}
 }
+
+func TestIterationsAreJudgedOnlyWhereOptFinished(t *testing.T) {
+	r := &results{Settings: mustLoad(t, "{runs: 1, small: {flows: [5, 45]}}")}
+	run := func(iterations int, proved bool) *record {
+		return &record{Outcomes: []outcome{{Scheme: offlinePublished.name, Iterations: 20}, {Scheme: opt.name, Iterations: iterations, Proved: proved}}}
+	}
+	r.records = map[job]*record{{point{bySmall, 5}, 1}: run(900, true), {point{bySmall, 45}, 1}: run(21, false)}
+	if claim := r.iterationClaim(); claim.Verdict != Holds || !strings.HasPrefix(claim.Ours, "900 against 20") {
+		t.Errorf("%+v", claim)
+	}
+	r.records[job{point{bySmall, 5}, 1}] = run(900, false)
+	if claim := r.iterationClaim(); claim.Verdict != Untested {
+		t.Errorf("%+v", claim)
+	}
+}
