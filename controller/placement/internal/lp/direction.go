@@ -3,7 +3,9 @@ package lp
 import (
 	"math"
 
-	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/lapack/lapack64"
 )
 
 const (
@@ -46,23 +48,25 @@ func (f *smoothDual) solveDensely(free []int, damping, target []float64) (step [
 		}
 	}
 	// Scaling each row by its grain keeps resources of very different sizes from looking singular.
-	solution := mat.NewVecDense(n, nil)
+	solution := make([]float64, n)
 	for a, r := range free {
-		solution.SetVec(a, target[r]/f.grain[r])
-		for b := a; b < n; b++ {
-			if b > a {
+		solution[a] = target[r] / f.grain[r]
+		for b := range a + 1 {
+			if b < a {
 				h.entries[a*n+b] += h.entries[b*n+a]
 			}
 			h.entries[a*n+b] /= f.grain[r] * f.grain[free[b]]
 		}
 	}
-	var factors mat.Cholesky
-	if !factors.Factorize(mat.NewSymDense(n, h.entries)) || factors.SolveVecTo(solution, solution) != nil {
+	// gonum factors the lower triangle by dot products, which is faster than its way with the upper one.
+	factor, ok := lapack64.Potrf(blas64.Symmetric{N: n, Stride: n, Uplo: blas.Lower, Data: h.entries})
+	if !ok {
 		return nil, false
 	}
+	lapack64.Potrs(factor, blas64.General{Rows: n, Cols: 1, Stride: 1, Data: solution})
 	step = make([]float64, f.rows)
 	for at, r := range free {
-		step[r] = solution.AtVec(at) / f.grain[r]
+		step[r] = solution[at] / f.grain[r]
 	}
 	return step, true
 }
