@@ -1,9 +1,6 @@
 package meter
 
 import (
-	"bytes"
-	"os"
-	"strconv"
 	"sync"
 	"time"
 
@@ -80,17 +77,9 @@ func readCounters(id process.ID) (counters, bool) {
 	if err != nil || memory.VMS == 0 { // an exiting process gives up its memory first
 		return counters{}, false
 	}
-	status, err := os.ReadFile("/proc/" + strconv.Itoa(id.PID) + "/status")
-	read.resKB, read.hugepageKB = memory.RSS/1024, hugepageKB(status)
+	read.resKB = memory.RSS / 1024
+	read.hugepageKB, err = process.HugepageKB(id.PID)
 	return read, err == nil && id.Alive()
-}
-
-// hugepageKB finds in a process's status file the memory that RES leaves out.
-func hugepageKB(status []byte) uint64 {
-	_, rest, _ := bytes.Cut(status, []byte("\nHugetlbPages:"))
-	number, _, _ := bytes.Cut(rest, []byte("kB"))
-	kilobytes, _ := strconv.ParseUint(string(bytes.TrimSpace(number)), 10, 64) // a kernel without hugepages has no such line
-	return kilobytes
 }
 
 // sinceBoot is the monotonic clock on which processes' start times are given.

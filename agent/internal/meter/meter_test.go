@@ -37,14 +37,6 @@ func TestCPUIsThatOfTheIntervalAndNotOfTheLifetime(t *testing.T) {
 	}
 }
 
-func TestHugepagesAreReadBesideRES(t *testing.T) {
-	// The kernel escapes a line break in a name, so a name cannot forge the line.
-	status := "Name:\t\\nHugetlbPages: 1\nVmRSS:\t   49152 kB\nHugetlbPages:\t 2097152 kB\nThreads:\t3\n"
-	if got := hugepageKB([]byte(status)); got != 2<<20 {
-		t.Errorf("got %d kB", got)
-	}
-}
-
 func TestASampleSumsTheServerAndLeavesOutWhatWasNotRead(t *testing.T) {
 	manager, nf, gone := process.ID{PID: 1}, process.ID{PID: 2}, process.ID{PID: 3}
 	managerUse := api.Usage{CPUPercent: 300, ResKB: 24 << 10, HugepagesKB: 2 << 20}

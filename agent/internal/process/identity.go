@@ -6,12 +6,12 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Tick is the unit of the times in /proc. The kernel's interface fixes it, whatever the scheduler's own rate.
@@ -58,13 +58,9 @@ type stat struct {
 // dead is false for a zombie whose other threads carry on.
 func (s stat) dead() bool { return s.state == 'X' || s.state == 'Z' && s.threads <= 1 }
 
-func procPath(pid int, name string) string { return "/proc/" + strconv.Itoa(pid) + "/" + name }
-
 func readStat(path string) (stat, error) {
-	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ESRCH) {
-		return stat{}, ErrGone
-	} else if err != nil {
+	text, err := readProc(path, unix.Read)
+	if err != nil {
 		return stat{}, err
 	}
 	return parseStat(text)
@@ -91,23 +87,4 @@ func parseStat(text []byte) (stat, error) {
 		started: number(started),
 	}
 	return parsed, faults
-}
-
-func threadsOf(pid int) ([]int, error) {
-	folder, err := os.Open(procPath(pid, "task"))
-	if err != nil {
-		return nil, ErrGone
-	}
-	defer folder.Close()
-	names, err := folder.Readdirnames(0)
-	if err != nil {
-		return nil, ErrGone
-	}
-	threads := make([]int, 0, len(names))
-	for _, name := range names {
-		if thread, err := strconv.Atoi(name); err == nil {
-			threads = append(threads, thread)
-		}
-	}
-	return threads, nil
 }
