@@ -34,6 +34,7 @@ func TestPKIFromCreationToRenewal(t *testing.T) {
 		{"pki renew agent --days 30", 0, `s1.example +\S+ +30 `},
 		{"pki renew agent ../s1 --host 192.0.2.1", 0, `\.\./s1 +192.0.2.1 `},
 		{"pki list agent -o json", 0, `^\{"ca_expires":.*"certificates":\[\{"role":"agent","name":"../s1","hosts":\["192.0.2.1"\]`},
+		{"serve --listen 127.0.0.1:99999", 2, "a port up to 65535"},
 		{"serve --listen 127.0.0.1:0 --advertise other.example", 2, "not for other.example"},
 		{"serve --grace 0s --min-gain 2", 2, `--grace.*\n--min-gain`},
 		{"state export", 2, "no state"},

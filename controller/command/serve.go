@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -40,8 +41,11 @@ Every flag can also come from the environment: --max-moves is $MVDP_MAX_MOVES.`,
 	cli.ChoiceFlag(command, &logFormat, "log-format", "", "form of the log", systemd.LogFormats...)
 	cli.ChoiceFlag(command, &logLevel, "log-level", "", "least level that is logged", "debug", "info", "warn", "error")
 	command.RunE = func(command *cobra.Command, _ []string) error {
+		if err := flagsFromEnvironment(command.Flags()); err != nil {
+			return cli.WithStatus(cli.ExitBadInput, err)
+		}
 		var level slog.Level
-		if err := errors.Join(flagsFromEnvironment(command.Flags()), checkServeSettings(settings), level.UnmarshalText([]byte(logLevel))); err != nil {
+		if err := errors.Join(checkServeSettings(settings), level.UnmarshalText([]byte(logLevel))); err != nil {
 			return cli.WithStatus(cli.ExitBadInput, err)
 		}
 		settings.Site = at.Site
@@ -71,7 +75,7 @@ func flagsFromEnvironment(flags *pflag.FlagSet) (err error) {
 		// --store has read its own variable, and knows when to ignore it.
 		if text := os.Getenv(variable); text != "" && !flag.Changed && flag.Name != "store" {
 			if fault := flag.Value.Set(text); fault != nil {
-				err = errors.Join(err, fmt.Errorf("$%s is %q: %w", variable, text, fault))
+				err = errors.Join(err, fmt.Errorf("$%s is %q: %w", variable, text, cli.ExplainValue(flag, fault)))
 			}
 		}
 	})
@@ -84,8 +88,9 @@ func checkServeSettings(s *serve.Settings) (err error) {
 			err = errors.Join(err, errors.New(otherwise))
 		}
 	}
-	_, _, malformed := net.SplitHostPort(s.Listen)
-	require(malformed == nil, "--listen must be HOST:PORT, or :PORT for every address")
+	_, port, _ := net.SplitHostPort(s.Listen) // a malformed address has no port
+	_, malformed := strconv.ParseUint(port, 10, 16)
+	require(malformed == nil, "--listen must be HOST:PORT, or :PORT for every address, with a port up to 65535")
 	require(s.Lease >= time.Second, "--lease must be at least 1s")
 	require(s.Loop.Grace > 0, "--grace must be above 0")
 	require(s.Loop.Interval > 0, "--interval must be above 0")

@@ -23,12 +23,19 @@ func TestExitStatusesAndMessages(t *testing.T) {
 		{"flow ad", ExitBadInput, `did you mean "add"?`},
 		{"flow add --outpt json", ExitBadInput, `did you mean "--output"?`},
 		{"flow add -o jsno", ExitBadInput, `did you mean "json"?`},
-		{"flow add stray", ExitBadInput, "stray"},
+		{"flow add a.yaml", ExitBadInput, `unexpected argument "a.yaml"; a file is named with -f`},
+		{"flow add -f a.yaml b.yaml", ExitBadInput, `unexpected argument "b.yaml"; the usage is: tool flow add` + "\n"},
+		{"flow add -f a.yaml --file b.yaml", ExitBadInput, `--file "b.yaml": only one file can be given, and "a.yaml" is given already`},
+		{"flow add --wait 5", ExitBadInput, `--wait "5": expected a length of time with its unit`},
+		{"flow remove", ExitBadInput, "an argument is missing; the usage is: tool flow remove NAME"},
+		{"flow remove a b c", ExitBadInput, `unexpected argument "b"; the usage is: tool flow remove NAME`},
 		{"flow add --end plain", ExitFailed, `tool: broke\x1b[2J`},
 		{"flow add --end full", ExitNoFit, "tool: placing: full"},
 	} {
 		add := &cobra.Command{Use: "add"}
 		format, end := FormatFlag(add), add.Flags().String("end", "", "")
+		add.Flags().StringP("file", "f", "", "")
+		add.Flags().Duration("wait", 0, "")
 		add.RunE = func(command *cobra.Command, _ []string) error {
 			command.Print(*format)
 			return map[string]error{
@@ -37,7 +44,7 @@ func TestExitStatusesAndMessages(t *testing.T) {
 			}[*end]
 		}
 		root, group := &cobra.Command{Use: "tool"}, &cobra.Command{Use: "flow"}
-		group.AddCommand(add)
+		group.AddCommand(add, &cobra.Command{Use: "remove NAME", Args: cobra.ExactArgs(1), RunE: add.RunE})
 		root.AddCommand(group)
 		var output strings.Builder
 		status := Run(t.Context(), root, strings.Fields(c.args), Streams{Out: &output, Err: &output})

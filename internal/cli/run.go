@@ -79,7 +79,7 @@ func Run(ctx context.Context, root *cobra.Command, args []string, streams Stream
 	root.SetIn(streams.In)
 	root.SetOut(streams.Out)
 	root.SetErr(streams.Err)
-	root.SetFlagErrorFunc(suggestFlag)
+	root.SetFlagErrorFunc(explainFlag)
 
 	started := false
 	watch(root, &started)
@@ -100,6 +100,10 @@ func watch(command *cobra.Command, started *bool) {
 	if run := command.RunE; run != nil {
 		if command.Args == nil {
 			command.Args = cobra.NoArgs
+		}
+		command.Args = explainArgs(command.Args)
+		if file := command.Flags().Lookup(fileFlag); file != nil {
+			file.Value = &oneFile{Value: file.Value}
 		}
 		command.RunE = func(c *cobra.Command, args []string) error {
 			*started = true

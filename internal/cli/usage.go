@@ -1,11 +1,11 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
+	"regexp"
+	"strings"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"mvdp/internal/suggest"
 )
@@ -23,16 +23,26 @@ func helpOrSuggestCommand(group *cobra.Command, args []string) error {
 	return fmt.Errorf("unknown command %q%s", args[0], suggest.Hint(args[0], names))
 }
 
-func suggestFlag(command *cobra.Command, err error) error {
-	var unknown *pflag.NotExistError
-	if !errors.As(err, &unknown) || unknown.GetSpecifiedShortnames() != "" {
-		return err
-	}
-	var names []string
-	command.Flags().VisitAll(func(flag *pflag.Flag) {
-		if !flag.Hidden {
-			names = append(names, "--"+flag.Name)
+// wrongCount matches what cobra's own checks say of too many arguments or too few.
+var wrongCount = regexp.MustCompile(`^(accepts|requires|unknown command) `)
+
+// explainArgs makes a check of a command's arguments name the one too many, and show what is expected.
+func explainArgs(check cobra.PositionalArgs) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		err := check(command, args)
+		if err == nil || !wrongCount.MatchString(err.Error()) {
+			return err
 		}
-	})
-	return fmt.Errorf("%w%s", err, suggest.Hint("--"+unknown.GetSpecifiedName(), names))
+		usage := strings.TrimSuffix(command.UseLine(), " [flags]")
+		for taken := len(args) - 1; taken >= 0; taken-- {
+			if check(command, args[:taken]) != nil {
+				continue
+			}
+			if file := command.Flags().Lookup(fileFlag); file != nil && !file.Changed && taken == 0 {
+				return fmt.Errorf("unexpected argument %q; a file is named with -f", args[taken])
+			}
+			return fmt.Errorf("unexpected argument %q; the usage is: %s", args[taken], usage)
+		}
+		return fmt.Errorf("an argument is missing; the usage is: %s", usage)
+	}
 }
