@@ -2,8 +2,6 @@ package command
 
 import (
 	"context"
-	"encoding/json"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -24,17 +22,6 @@ func newFlowCommand() *cobra.Command {
 	return command
 }
 
-// flowEntry is a flow as a deployment file has it. Values stay text, so that the file's own rules judge them.
-type flowEntry struct {
-	Name    string            `json:"name"`
-	Chain   []string          `json:"chain"`
-	Rate    string            `json:"rate,omitempty"`
-	Spread  bool              `json:"spread,omitempty"`
-	Match   map[string]string `json:"match,omitempty"`
-	Ingress []string          `json:"ingress,omitempty"`
-	Egress  map[string]string `json:"egress,omitempty"`
-}
-
 func newFlowAddCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "add NAME --chain A,B",
@@ -44,28 +31,19 @@ forwards. The flags are a flow's keys in the deployment file. Later applies keep
 unless they are given --prune.`,
 		Example: `  controller flow add web --chain monitor,forward
   controller flow add dns --chain monitor,forward --rate 200Mbps --spread \
-      --match protocol=udp,destination_port=53 --ingress s1 --egress server=s2`,
+      --match protocol=udp,destination_port=53 --ingress s1 --egress s2`,
 		Args: cobra.ExactArgs(1),
 	}
 	s, flags := newSession(command), command.Flags()
-	var entry flowEntry
+	entry := flowFlags(flags)
 	request := service.AddFlowRequest{Algorithm: placement.Priced}
-	flags.StringSliceVar(&entry.Chain, "chain", nil, "the `functions` that its packets pass, in order")
-	flags.StringVar(&entry.Rate, "rate", "", "its `rate`, such as 500Mbps")
-	flags.BoolVar(&entry.Spread, "spread", false, "put each VNF on a different server")
-	flags.StringToStringVar(&entry.Match, "match", nil, "its packets, as `key=value` of protocol, source, destination, source_port, destination_port")
-	flags.StringSliceVar(&entry.Ingress, "ingress", nil, "the `servers` where they enter (default: that of the first VNF)")
-	flags.StringToStringVar(&entry.Egress, "egress", nil, "where they leave, as `key=value` of server, address, mac, port")
 	flags.BoolVar(&request.NoWait, "no-wait", false, "return once it is stored and sent, before it forwards")
 	cli.ChoiceFlag(command, &request.Algorithm, "algorithm", "", "how to place it", placement.Priced, placement.Online, placement.Greedy)
 	_ = command.MarkFlagRequired("chain") // fails only for a flag that is missing
 
 	command.RunE = func(_ *cobra.Command, args []string) (err error) {
-		request.Name, entry.Name = args[0], args[0]
-		for i, function := range entry.Chain {
-			entry.Chain[i] = strings.TrimSpace(function)
-		}
-		if request.Flow, err = json.Marshal(entry); err != nil {
+		request.Name = args[0]
+		if request.Flow, err = entry.encode(request.Name); err != nil {
 			return err
 		}
 		return ask(s, toWrite, func(ctx context.Context, c service.Service) (*service.FlowChange, error) {

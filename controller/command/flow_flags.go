@@ -1,0 +1,83 @@
+package command
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/spf13/pflag"
+
+	"mvdp/internal/cli"
+)
+
+// flowEntry is a flow as a deployment file has it. Values stay text, so that the file's own rules judge them.
+type flowEntry struct {
+	Name    string            `json:"name"`
+	Chain   []string          `json:"chain"`
+	Rate    string            `json:"rate"`
+	Spread  bool              `json:"spread,omitempty"`
+	Match   map[string]string `json:"match,omitempty"`
+	Ingress []string          `json:"ingress,omitempty"`
+	Egress  map[string]string `json:"egress,omitempty"`
+}
+
+func flowFlags(flags *pflag.FlagSet) *flowEntry {
+	e := &flowEntry{Match: map[string]string{}, Egress: map[string]string{}}
+	flags.StringSliceVar(&e.Chain, "chain", nil, "the `functions` that its packets pass, in order")
+	flags.StringVar(&e.Rate, "rate", "0", "its `rate`, such as 500Mbps")
+	flags.BoolVar(&e.Spread, "spread", false, "put each VNF on a different server")
+	flags.Var(pairs{into: e.Match}, "match", "its packets, as `key=value` of protocol, source, destination, source_port, destination_port")
+	flags.StringSliceVar(&e.Ingress, "ingress", nil, "the `servers` where they enter (default: that of the first VNF)")
+	flags.Var(pairs{into: e.Egress, bareKey: "server"}, "egress", "where they leave: a server, or `key=value` of server, address, mac, port")
+	return e
+}
+
+// encode returns the flow in the form that a request carries.
+func (e *flowEntry) encode(name string) ([]byte, error) {
+	if !utf8.ValidString(name) { // JSON would change it
+		return nil, cli.BadInputf("the name %q is not UTF-8", name)
+	}
+	e.Name = name
+	if err := errors.Join(trimNames("chain", e.Chain), trimNames("ingress", e.Ingress)); err != nil {
+		return nil, err
+	}
+	return json.Marshal(e)
+}
+
+func trimNames(flag string, names []string) error {
+	for i, name := range names {
+		if names[i] = strings.TrimSpace(name); names[i] == "" {
+			return cli.BadInputf("--%s has a comma too many, or a space after one outside quotes", flag)
+		}
+	}
+	return nil
+}
+
+// pairs is a flag of key=value with commas between. Unlike pflag's own, it refuses a repeated key.
+type pairs struct {
+	into map[string]string
+	// bareKey, if any, is the key of a value that has none.
+	bareKey string
+}
+
+func (pairs) String() string { return "" }
+func (pairs) Type() string   { return "pairs" }
+
+func (p pairs) Set(text string) error {
+	for pair := range strings.SplitSeq(text, ",") {
+		key, value, keyed := strings.Cut(pair, "=")
+		if !keyed {
+			key, value = p.bareKey, pair
+		}
+		if key = strings.ToLower(strings.TrimSpace(key)); key == "" {
+			return fmt.Errorf("%q is not key=value; a comma starts the next key", pair)
+		}
+		if _, repeated := p.into[key]; repeated {
+			return fmt.Errorf("the key %q is repeated", key)
+		}
+		p.into[key] = strings.TrimSpace(value)
+	}
+	return nil
+}
