@@ -15,6 +15,7 @@ import (
 	"mvdp/controller/internal/service"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
+	"mvdp/internal/suggest"
 )
 
 // Plan implements service.Service. Only for measured demands does it ask the agents.
@@ -58,6 +59,9 @@ func (c *Controller) snapshot() (*plan.State, uint64) {
 func (c *Controller) requestFor(ctx context.Context, d *spec.Deployment, solving service.Solving, measured bool) (plan.Request, error) {
 	request := plan.Request{Deployment: d, Compare: true, Demands: c.demandsFor(ctx, d, measured)}
 	request.Options.Options = placement.Options{Algorithm: solving.Algorithm, TimeLimit: solving.TimeLimit, Reserve: solving.Reserve}
+	if err := checkAlgorithm(solving.Algorithm, "place a deployment", placement.Algorithms()...); err != nil {
+		return request, err
+	}
 	solve, err := mip.Choose(solving.Solver)
 	if err != nil {
 		return request, service.Errorf(service.CodeInvalid, "%v", err)
@@ -66,6 +70,19 @@ func (c *Controller) requestFor(ctx context.Context, d *spec.Deployment, solving
 		request.Solve = solve
 	}
 	return request, nil
+}
+
+// checkAlgorithm lets the empty name pass, which stands for the default.
+func checkAlgorithm(asked placement.Algorithm, task string, able ...placement.Algorithm) error {
+	if asked == "" || slices.Contains(able, asked) {
+		return nil
+	}
+	names := make([]string, len(able))
+	for i, algorithm := range able {
+		names[i] = string(algorithm)
+	}
+	return service.Errorf(service.CodeInvalid, "the algorithm %.60q cannot %s: choose one of %s%s",
+		asked, task, strings.Join(names, ", "), suggest.Hint(string(asked), names))
 }
 
 // Apply implements service.Service.

@@ -16,8 +16,8 @@ import (
 // AddFlow implements service.Service. A new flow has no packets to lose, so it
 // takes one commit and one push. It waits for its agents without holding the turn.
 func (c *Controller) AddFlow(ctx context.Context, request service.AddFlowRequest) (*service.FlowChange, error) {
-	if !slices.Contains([]placement.Algorithm{"", placement.Priced, placement.Online, placement.Greedy}, request.Algorithm) {
-		return nil, service.Errorf(service.CodeInvalid, "%q cannot place one flow at a time: choose priced, online or greedy", request.Algorithm)
+	if err := checkAlgorithm(request.Algorithm, "place one flow at a time", placement.Priced, placement.Online, placement.Greedy); err != nil {
+		return nil, err
 	}
 	var chain *plan.Chain
 	var added *service.FlowChange

@@ -141,3 +141,14 @@ func TestAHungAgentDelaysNoOtherArrival(t *testing.T) {
 		t.Fatal(err)
 	}
 }
+
+func TestASlipInARequestGetsItsPlaceAndTheNearestWord(t *testing.T) {
+	l := newLab(t, 1, agenttest.Options{})
+	l.apply(l.file("x: forward"))
+	_, err := l.Plan(t.Context(), service.PlanRequest{Solving: service.Solving{Algorithm: "ofline"}})
+	wantError(t, err, `did you mean "offline"?`)
+	_, err = l.AddFlow(t.Context(), service.AddFlowRequest{Algorithm: "pricd"})
+	wantError(t, err, `did you mean "priced"?`)
+	_, err = l.AddFlow(t.Context(), service.AddFlowRequest{Flow: []byte("name: y\nchain: [forwrd]\n")})
+	wantError(t, err, "request:2:9: ", `did you mean "forward"?`)
+}

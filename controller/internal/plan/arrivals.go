@@ -55,7 +55,7 @@ func (a *Admission) Parse(request service.AddFlowRequest) (spec.Flow, error) {
 	if len(a.servers) == 0 {
 		return spec.Flow{}, service.Errorf(service.CodeConflict, "nothing is deployed: apply a file with the servers and functions first")
 	}
-	flow, err := a.parser.ParseFlow("the flow", request.Flow)
+	flow, err := a.parser.ParseFlow("request", request.Flow)
 	if faults, is := errors.AsType[*document.Faults](err); is && !bytes.Contains(bytes.TrimSpace(request.Flow), []byte("\n")) {
 		// One line comes from a command's flags or from a program, where a place in it means nothing.
 		messages := make([]string, len(faults.List))
