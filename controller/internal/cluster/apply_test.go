@@ -130,6 +130,35 @@ func TestOtherStatesAreFencedOff(t *testing.T) {
 	l.mustRun(taken, nil)
 }
 
+func TestAnOldCopySaysSoAndThenStoresNothing(t *testing.T) {
+	l := newLab(t, 2, agenttest.Options{})
+	l.apply(l.file("x: forward"))
+	stored := l.stored.copy()
+	older := l.open(stored)
+	for i := range 5 {
+		_, err := l.add(fmt.Sprint("y", i), "forward")
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	_, err := older.AddFlow(t.Context(), arrival("late", "forward"))
+	wantError(t, err, "newer copy of this state", "was not added")
+
+	writes := stored.writes
+	_, adding := older.AddFlow(t.Context(), arrival("late", "forward"))
+	_, removing := older.RemoveFlow(t.Context(), service.RemoveFlowRequest{Name: "x"})
+	_, draining := older.Drain(t.Context(), service.DrainRequest{Server: "s1", Force: true})
+	_, undraining := older.Undrain(t.Context(), service.UndrainRequest{Server: "s1"})
+	_, rebalancing := older.Rebalance(t.Context(), service.RebalanceRequest{})
+	_, destroying := older.Destroy(t.Context(), service.DestroyRequest{})
+	for _, err := range []error{adding, removing, draining, undraining, rebalancing, destroying} {
+		wantError(t, err, "newer copy of this state")
+	}
+	if stored.writes != writes {
+		t.Errorf("%d writes", stored.writes-writes)
+	}
+}
+
 func TestAnOldCopyCannotCatchUpByTrying(t *testing.T) {
 	l := newLab(t, 1, agenttest.Options{})
 	l.apply(l.file("x: forward"))

@@ -18,6 +18,9 @@ func (c *Controller) Destroy(ctx context.Context, request service.DestroyRequest
 		return nil, err
 	}
 	defer c.turn.give()
+	if err := c.checkCurrent(); err != nil && !request.Force {
+		return nil, fmt.Errorf("%w\nto empty only this copy, add --force", err)
+	}
 	update, report := c.state.Demolish()
 	report.Generation = c.header.Generation
 	if len(update.Servers) == 0 {
@@ -61,7 +64,7 @@ func (c *Controller) emptyAll(ctx context.Context, force bool) (left []string, e
 		return nil, err
 	}
 	if err := joinFaults(failures); err != nil {
-		return nil, fmt.Errorf("%w\nthe other servers are empty; run destroy again, or forget these with --force", err)
+		return nil, fmt.Errorf("%w\nany other server is empty; run destroy again, or forget these with --force", err)
 	}
 	return left, nil
 }

@@ -28,7 +28,7 @@ func (f faults) Error() string {
 	for i, err := range f {
 		lines[i] = err.Error()
 	}
-	return strings.Join(abridgeLines(lines), "\n")
+	return strings.Join(abridgeLines(slices.Compact(lines)), "\n")
 }
 
 func abridgeLines(lines []string) []string {

@@ -36,12 +36,23 @@ func isForeign(status *api.Status, owner string) bool {
 // isSuperseded holds until the term rises. The caller holds the mutex or the turn.
 func (c *Controller) isSuperseded() bool { return c.version().Term < c.leastTerm.Load() }
 
-// noteRefusal learns from a push that was refused as stale. The next commit stores it.
-func (c *Controller) noteRefusal(err error) {
-	var refusal *api.Error
-	if errors.As(err, &refusal) && refusal.Code == api.CodeStale {
-		c.leastTerm.Store(max(c.leastTerm.Load(), refusal.Held.Term+1))
+// checkCurrent refuses a change to a state that is known to be an old copy, before it is stored. It goes by
+// what is stored, so that a deposed leader still meets the store's refusal, on which clients retry. The caller holds the turn.
+func (c *Controller) checkCurrent() error {
+	if c.version().Term < c.header.LeastTerm {
+		return errSuperseded
 	}
+	return nil
+}
+
+// noteRefusal learns from a push that was refused as stale, and returns the error to show. The next commit stores it.
+func (c *Controller) noteRefusal(err error) error {
+	refusal, is := errors.AsType[*api.Error](err)
+	if !is || refusal.Code != api.CodeStale {
+		return err
+	}
+	c.leastTerm.Store(max(c.leastTerm.Load(), refusal.Held.Term+1))
+	return fmt.Errorf("%w\n%w", err, errSuperseded)
 }
 
 // checkOwner is what an apply that does not take over asks of each agent. The caller holds the turn.

@@ -22,6 +22,9 @@ func (c *Controller) AddFlow(ctx context.Context, request service.AddFlowRequest
 	var chain *plan.Chain
 	var added *service.FlowChange
 	err := c.runErrand(ctx, func(b *batch) (err error) {
+		if err := c.checkCurrent(); err != nil {
+			return err
+		}
 		chain, added, err = b.add(ctx, request)
 		return err
 	})
@@ -105,6 +108,9 @@ func (c *Controller) RemoveFlow(ctx context.Context, request service.RemoveFlowR
 	var removed *service.FlowChange
 	var unknown error
 	err := c.runErrand(ctx, func(b *batch) error {
+		if err := c.checkCurrent(); err != nil {
+			return err
+		}
 		chain := b.chain(request.Name)
 		if chain == nil {
 			// An earlier try may have been killed between storing and telling. Run would have made up for that.
@@ -124,6 +130,8 @@ func (c *Controller) RemoveFlow(ctx context.Context, request service.RemoveFlowR
 	switch {
 	case unknown != nil:
 		return nil, unknown
+	case errors.Is(err, errSuperseded):
+		return nil, fmt.Errorf("%w\nflow %s is removed from this copy alone, and goes on running", err, request.Name)
 	case err != nil:
 		return nil, fmt.Errorf("%w\nflow %s is removed, and its VNFs there stop when the agent is next told: by apply, or by serve", err, request.Name)
 	}

@@ -178,7 +178,7 @@ func (c *Controller) push(ctx context.Context, l *link) (api.Version, *api.Statu
 		return held, nil, err
 	}
 	status, err := call(ctx, l, 0, func(ctx context.Context) (api.Status, error) { return l.client.SetDesired(ctx, *desired) })
-	c.noteRefusal(err)
+	err = c.noteRefusal(err)
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	if err != nil {

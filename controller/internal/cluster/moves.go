@@ -1,7 +1,9 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -28,14 +30,14 @@ func (c *Controller) Drain(ctx context.Context, request service.DrainRequest) (*
 	}
 	defer c.turn.give()
 	name := request.Server
-	if err := checkListed(c.state, name); err != nil {
+	if err := cmp.Or(c.checkCurrent(), checkListed(c.state, name)); err != nil {
 		return nil, err
 	}
 	why, event := "it does not answer", service.Event{Kind: service.EventDrained, Server: name}
 	if !request.Force || c.state.Servers[name].Lost || !isUnreachable(c.askStatuses(ctx, []string{name})[0].err) {
 		report, err := c.move(ctx, "drain", wanted(), event)
 		switch {
-		case !slices.Contains(faultyServers(err), name), !request.Force && isUnreachable(err):
+		case !slices.Contains(faultyServers(err), name), errors.Is(err, errSuperseded), !request.Force && isUnreachable(err):
 			return report, err
 		case !request.Force:
 			return nil, fmt.Errorf("%w\nto go on without server %s, which may lose packets, add --force", err, name)
@@ -54,7 +56,7 @@ func (c *Controller) Undrain(ctx context.Context, request service.UndrainRequest
 		return nil, err
 	}
 	defer c.turn.give()
-	if err := checkListed(c.state, request.Server); err != nil {
+	if err := cmp.Or(c.checkCurrent(), checkListed(c.state, request.Server)); err != nil {
 		return nil, err
 	}
 	if !c.state.Servers[request.Server].Open() {
@@ -87,6 +89,9 @@ func (c *Controller) Rebalance(ctx context.Context, request service.RebalanceReq
 		return nil, err
 	}
 	defer c.turn.give()
+	if err := c.checkCurrent(); err != nil {
+		return nil, err
+	}
 	if len(c.state.Listed()) == 0 {
 		return nil, errNothingDeployed
 	}
