@@ -2,13 +2,17 @@ package command
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"mvdp/controller/internal/site"
+	"mvdp/controller/internal/store"
 	"mvdp/internal/cli"
 )
 
@@ -41,8 +45,26 @@ func stateFlags(command *cobra.Command) *location {
 	flags.StringVar(&at.StoreTLS.CA, "store-ca", os.Getenv("MVDP_STORE_CA"), "`file` of the CA that signed etcd's certificate ($MVDP_STORE_CA)")
 	flags.StringVar(&at.StoreTLS.Cert, "store-cert", os.Getenv("MVDP_STORE_CERT"), "`file` of the client certificate for etcd ($MVDP_STORE_CERT)")
 	flags.StringVar(&at.StoreTLS.Key, "store-key", os.Getenv("MVDP_STORE_KEY"), "`file` of that certificate's key ($MVDP_STORE_KEY)")
-	command.PreRun = func(*cobra.Command, []string) { at.preferFlags(command) }
+	command.PreRunE = func(*cobra.Command, []string) error {
+		at.preferFlags(command)
+		return refuseEmpty(flags, "state", "store", "server")
+	}
 	return at
+}
+
+// refuseEmpty keeps an unset variable in a script, as in --server "$URL", from sending a command to the default state.
+// Beside one of the flags that names a place, an empty one only cancels its variable.
+func refuseEmpty(flags *pflag.FlagSet, names ...string) (err error) {
+	for _, name := range names {
+		switch {
+		case !flags.Changed(name):
+		case flags.Lookup(name).Value.String() != "":
+			return nil
+		default:
+			err = fmt.Errorf("--%s is empty", name)
+		}
+	}
+	return err
 }
 
 // preferFlags keeps a variable from sending a command to another deployment than the one that its flags name.
@@ -70,6 +92,13 @@ func locationFlags(command *cobra.Command) *location {
 		"send the command to the 'controller serve' at this `URL`, or at any of several with commas between ($MVDP_SERVER)")
 	command.MarkFlagsMutuallyExclusive("server", "store")
 	return at
+}
+
+// noteIfEmpty is for a command that would say the same of a wrong folder as of an empty deployment.
+func (at *location) noteIfEmpty(command *cobra.Command) {
+	if _, err := os.Lstat(filepath.Join(at.Dir, store.FileName)); at.server == "" && at.Store == "" && errors.Is(err, fs.ErrNotExist) {
+		fmt.Fprintf(command.ErrOrStderr(), "note: there is no state in %s; if it is elsewhere, give --state, --store or --server\n", cli.Printable(at.Dir))
+	}
 }
 
 func (at *location) openWriter(command *cobra.Command) (site.Writer, error) {

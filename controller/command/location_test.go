@@ -17,9 +17,28 @@ func TestAStateFlagOverridesTheEnvironment(t *testing.T) {
 			t.Errorf("without a flag, $%s gave exit status %d: %s", variable, status, &out)
 		}
 		out.Reset()
-		status := command.Run(t.Context(), []string{"status", "--state", t.TempDir()}, nil, &out, &out)
-		if want := "note: $" + variable + " is ignored, since a flag says where the state is\nNothing is deployed.\n"; status != 0 || out.String() != want {
+		folder := t.TempDir()
+		status := command.Run(t.Context(), []string{"status", "--state", folder}, nil, &out, &out)
+		want := "note: $" + variable + " is ignored, since a flag says where the state is\n" +
+			"note: there is no state in " + folder + "; if it is elsewhere, give --state, --store or --server\nNothing is deployed.\n"
+		if status != 0 || out.String() != want {
 			t.Errorf("with --state, $%s gave exit status %d: %s", variable, status, &out)
 		}
+	}
+}
+
+func TestAnEmptyFlagDoesNotMeanTheDefaultState(t *testing.T) {
+	ignoreEnvironment(t)
+	t.Setenv("MVDP_STATE", t.TempDir())
+	t.Chdir(t.TempDir())
+	for _, flag := range []string{"--state", "--store", "--server"} {
+		var out strings.Builder
+		if status := command.Run(t.Context(), []string{"destroy", flag, ""}, nil, &out, &out); status != 2 || !strings.Contains(out.String(), flag+" is empty") {
+			t.Errorf("%s gave exit status %d: %s", flag, status, &out)
+		}
+	}
+	var out strings.Builder
+	if status := command.Run(t.Context(), []string{"status", "--server=", "--state", t.TempDir()}, nil, &out, &out); status != 0 {
+		t.Errorf("beside --state, an empty --server gave exit status %d: %s", status, &out)
 	}
 }

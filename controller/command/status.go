@@ -20,6 +20,7 @@ in trouble is part of the answer, so the exit status is still 0.`,
 	}
 	s := newSession(command)
 	command.RunE = func(*cobra.Command, []string) error {
+		s.at.noteIfEmpty(command)
 		return ask(s, toRead, func(ctx context.Context, c service.Service) (*service.Status, error) { return c.Status(ctx) }, render.Status)
 	}
 	return command

@@ -34,6 +34,7 @@ a share of its host. A polling NF always reads 100, so look at its packets a sec
 	once := flags.Bool("once", false, "print once, even on a terminal")
 	interval := flags.Duration("interval", time.Second, "time between refreshes")
 	command.RunE = func(*cobra.Command, []string) error {
+		s.at.noteIfEmpty(command)
 		read := func(ctx context.Context, c service.Service) (*service.Top, error) { return c.Top(ctx, request) }
 		screen, isFile := command.OutOrStdout().(*os.File)
 		switch {
