@@ -170,6 +170,8 @@ func TestEachSlipGetsOneMessage(t *testing.T) {
 		{"s1.lab.example:7400", "s1.lab.example:74000", "is not host:port"},
 		{"functions:", "  - {name: rack-2}\nfunctions:", `server "rack-2" is repeated`},
 		{"flows:", "  - {name: cafe\u0301}\nflows:", "is repeated"},
+		{"{cores: 1}", "{cores:1}", "cores:1 has no value; a key needs a colon, and a space after it"},
+		{"{cores: 1}", "{cores: 1}, cost=2", `"cost=2" in a function; a key needs a colon`},
 		{"{cores: 1}", "{cores: 500m}", "dedicated and whole"},
 		{"{cores: 1}", "{cores: 1, Cores: 1}", "is repeated"},
 		{"{cores: 1}", "{cores: 1}, only: []", "could run nowhere"},

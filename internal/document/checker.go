@@ -137,16 +137,20 @@ func (c *Checker) Keys(n Node, what string, keys ...string) bool {
 		}) {
 			continue
 		}
-		hint := cmp.Or(commaHint(entry), c.Hint(key, keys), "; the keys are "+strings.Join(keys, ", "))
+		hint := cmp.Or(punctuationHint(entry), c.Hint(key, keys), "; the keys are "+strings.Join(keys, ", "))
 		c.Errorf(entry, "unknown key %q in %s%s", entry.Key(), what, hint)
 	}
 	return n.Kind() == Map
 }
 
-// commaHint explains {price: 1,5}, which YAML reads as a price of 1 and a key 5.
-func commaHint(n Node) string {
-	if key := n.Key(); blank(n) && key != "" && key[0] >= '0' && key[0] <= '9' {
+// punctuationHint explains {price: 1,5}, which YAML reads as a price of 1 and a key 5, and {price:1}, which it reads as one key.
+func punctuationHint(n Node) string {
+	switch key := n.Key(); {
+	case !blank(n) || key == "":
+	case key[0] >= '0' && key[0] <= '9':
 		return "; a comma between braces ends a value, so write a decimal point and no thousands mark"
+	case strings.ContainsAny(key, ":="):
+		return "; a key needs a colon, and a space after it"
 	}
 	return ""
 }
@@ -163,7 +167,7 @@ func (c *Checker) List(n Node) iter.Seq[Node] {
 func (c *Checker) Text(n Node) string {
 	null := n.tree != nil && !n.Given() && n.Key() == ""
 	if null || c.is(n, Scalar, "a single value") && n.Text() == "" {
-		c.Errorf(n, "%s has no value%s", label(n), commaHint(n))
+		c.Errorf(n, "%s has no value%s", label(n), punctuationHint(n))
 	}
 	return n.Text()
 }

@@ -209,7 +209,20 @@ func (p *yamlParser) explain(err error) error {
 	case bytes.HasPrefix(bytes.TrimLeft(lineOf(p.pieces.text, at.Line), " "), []byte("\t")):
 		return faultf(at, "YAML is indented with spaces, and this line has a tab")
 	case from.Line > 0 && from.Line != at.Line:
-		return faultf(at, "this is not valid YAML: %s, %s that starts on line %d", syntax.Message, syntax.ContextMsg, from.Line)
+		return faultf(at, "this is not valid YAML: %s, %s that starts on line %d%s", syntax.Message, syntax.ContextMsg, from.Line, adviceOn(syntax.Message))
 	}
-	return faultf(at, "this is not valid YAML: %s", syntax.Message)
+	return faultf(at, "this is not valid YAML: %s%s", syntax.Message, adviceOn(syntax.Message))
+}
+
+// adviceOn gives the usual cause of those errors whose wording is that of YAML's grammar.
+func adviceOn(message string) string {
+	switch {
+	case strings.Contains(message, "could not find expected ':'"):
+		return "; a key needs a colon, and a space after it"
+	case strings.Contains(message, "mapping values are not allowed"):
+		return `; look for a key that is indented too far, a line above without ": ", or a value that holds ": " outside quotes`
+	case strings.Contains(message, "did not find expected '-' indicator"), strings.Contains(message, "did not find expected key"):
+		return "; look for a line that is not indented like its neighbours, or a stray bracket or quote"
+	}
+	return ""
 }

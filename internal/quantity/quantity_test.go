@@ -58,6 +58,8 @@ func TestRefusals(t *testing.T) {
 		{ParseRate, "100MBps", "ambiguous"},
 		{ParseRate, "100MB/S", "ambiguous"},
 		{ParseRate, "1GiB", "ambiguous"},
+		{ParseRate, "5Mpps", "counts packets"},
+		{ParseRate, "500 pps", "counts packets"},
 		{ParseRate, "5Mpbs", `did you mean "Mbps"?`},
 		{ParseAmount, "3 apples", "not a unit"},
 	} {

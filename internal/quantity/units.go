@@ -65,6 +65,8 @@ func rateUnit(symbol string) (unit, error) {
 		return scale, nil
 	case symbol == "m", rest == "Bps", rest == "B", strings.HasPrefix(rest, "B/"):
 		return unit{}, errors.New("is ambiguous: write it in bits, as Mbps, or in bytes, as MB/s")
+	case strings.EqualFold(symbol, "pps"), strings.EqualFold(rest, "pps"):
+		return unit{}, errors.New("counts packets, and a rate counts bits: multiply it by a packet's size, and write Mbps or Gbps")
 	}
 	switch strings.ToLower(rest) {
 	case "", "b", "be", "bps", "b/s", "b/sec", "bit", "bits", "bit/s", "bits/s", "bit/sec", "bits/sec":
