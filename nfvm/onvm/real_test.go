@@ -55,6 +55,7 @@ func TestRealOpenNetVM(t *testing.T) {
 		{"every packet passes its own chain, in NSH between servers", testChains},
 		{"a killed NF returns, and the other chain loses nothing", testKilledNF},
 		{"a VNF moves under traffic without loss", testMove},
+		{"flows resume after a manager's queue has overflowed", testOverflow},
 		{"a killed steering NF returns", testKilledSteering},
 		{"a killed manager returns with its NFs", testKilledManager},
 		{"down leaves nothing", testDown},
@@ -125,6 +126,25 @@ func testMove(t *testing.T, lab *realLab) {
 	if lab.received(t)["across/1"] == 0 {
 		t.Error("the traffic ended before the move did, so this shows nothing")
 	}
+}
+
+// testOverflow holds both managers still while more packets come than their queues take.
+func testOverflow(t *testing.T, lab *realLab) {
+	processes := lab.processes(t)
+	signal := func(signal syscall.Signal) {
+		for _, manager := range []int{processes["a/manager"], processes["b/manager"]} {
+			if manager <= 0 || syscall.Kill(manager, signal) != nil {
+				t.Fatalf("cannot signal the managers among %v", processes)
+			}
+		}
+	}
+	func() {
+		signal(syscall.SIGSTOP)
+		defer signal(syscall.SIGCONT)
+		run(t, lab.testbed, "traffic", "--dir", lab.dir, "--duration", "500ms", "--pps", "50000")
+	}()
+	lab.traffic(t, time.Second)() // what was queued leaves meanwhile
+	lab.expectNoLoss(t, lab.traffic(t, time.Second))
 }
 
 func testKilledSteering(t *testing.T, lab *realLab) {

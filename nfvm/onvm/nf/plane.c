@@ -56,6 +56,12 @@ int plane_handle_packet(struct rte_mbuf *packet, struct onvm_pkt_meta *meta, str
 	uint8_t *start = rte_pktmbuf_mtod(packet, uint8_t *);
 	struct frame frame = {packet->buf_addr, start, start + packet->data_len};
 
+	handled++;
+	if (plane.spare_count && !meta->src && is_filler(start, packet->data_len)) {
+		meta->action = ONVM_NF_ACTION_DROP;
+		return 0;
+	}
+
 	/* The source is the instance that last had the packet, and 0 for a port. */
 	struct verdict verdict = feasible(meta->src ? steer_from_service(&plane.steerer, nfs[meta->src].service_id, &frame)
 						    : steer_from_port(&plane.steerer, &frame));
@@ -68,7 +74,6 @@ int plane_handle_packet(struct rte_mbuf *packet, struct onvm_pkt_meta *meta, str
 	packet->pkt_len -= moved;
 	meta->action = actions[verdict.action];
 	meta->destination = verdict.target;
-	handled++;
 	return 0;
 }
 

@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "manager.h"
+#include "spare_queue.h"
 #include "steer.h"
 
 struct plane {
@@ -15,6 +16,9 @@ struct plane {
 	 * switched, and only then may the watcher free the old one or offer another.
 	 */
 	_Atomic(const struct table *) offered;
+	/* Set before either thread starts. The packet thread reads only the count. */
+	struct spare_queue spare[RTE_MAX_ETHPORTS];
+	int spare_count;
 	/* Only the packet thread writes these. */
 	_Atomic uint64_t drops[DROP_REASONS];
 };

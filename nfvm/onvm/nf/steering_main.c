@@ -3,7 +3,6 @@
 #include <getopt.h>
 
 #include "join.h"
-#include "spare_queue.h"
 #include "watch.h"
 
 static const char usage[] = "usage: steering EAL_ARGS -- NF_ARGS -- -d FOLDER -c DPDK_CONFIG -a MAC -p PORT -f LARGEST_FRAME"
@@ -12,20 +11,15 @@ static const char usage[] = "usage: steering EAL_ARGS -- NF_ARGS -- -d FOLDER -c
 struct options {
 	const char *folder, *manager_lock;
 	bool has_mac;
-	int spare_queues;
-	struct {
-		const char *interface;
-		unsigned frames;
-	} spare[RTE_MAX_ETHPORTS];
 };
 
-static void add_spare_queue(struct options *options, const char *text)
+static void add_spare_queue(const char *text)
 {
 	const char *colon = strchr(text, ':');
-	if (!colon || options->spare_queues == RTE_MAX_ETHPORTS)
+	if (!colon || plane.spare_count == RTE_MAX_ETHPORTS)
 		errx(2, usage);
-	options->spare[options->spare_queues].interface = strndup(text, (size_t)(colon - text));
-	options->spare[options->spare_queues++].frames = (unsigned)number_option('q', colon + 1, 1, 1 << 15);
+	plane.spare[plane.spare_count].interface = strndup(text, (size_t)(colon - text));
+	plane.spare[plane.spare_count++].frames = (unsigned)number_option('q', colon + 1, 1, 1 << 15);
 }
 
 static void parse_options(int argc, char **argv, struct options *options, struct steerer *steerer)
@@ -37,7 +31,7 @@ static void parse_options(int argc, char **argv, struct options *options, struct
 		case 'a': options->has_mac = parse_mac(optarg, steerer->mac); break;
 		case 'p': steerer->port = (uint8_t)number_option(option, optarg, 0, RTE_MAX_ETHPORTS - 1); break;
 		case 'f': steerer->largest_frame = (uint32_t)number_option(option, optarg, 60, UINT16_MAX); break;
-		case 'q': add_spare_queue(options, optarg); break;
+		case 'q': add_spare_queue(optarg); break;
 		default: errx(2, usage);
 		}
 	}
@@ -57,8 +51,8 @@ int main(int argc, char **argv)
 	struct onvm_nf_function_table callbacks = {.pkt_handler = plane_handle_packet, .user_actions = plane_after_burst};
 	struct onvm_nf_local_ctx *context = join_manager(argc, argv, "mvdp_steering", callbacks);
 	/* The manager has its ports open by now, and discards what arrives until we run. */
-	for (int i = 0; i < options.spare_queues; i++)
-		fill_spare_queue(options.spare[i].interface, options.spare[i].frames, plane.steerer.mac);
+	for (int i = 0; i < plane.spare_count; i++)
+		spare_queue_fill(&plane.spare[i], plane.steerer.mac);
 
 	watcher_start(&watcher, context->nf);
 	onvm_nflib_run(context);

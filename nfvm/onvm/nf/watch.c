@@ -65,6 +65,15 @@ static uint64_t send_failures(void)
 	return failures;
 }
 
+static void tend_spare_queues(void)
+{
+	uint64_t received = 0;
+	for (int i = 0; i < ports->num_ports; i++)
+		received += ports->rx_stats.rx[ports->id[i]];
+	for (int i = 0; i < plane.spare_count; i++)
+		spare_queue_remind(&plane.spare[i], received);
+}
+
 static void write_report(struct watcher *watcher)
 {
 	struct timespec now;
@@ -99,6 +108,7 @@ static void *watch(void *argument)
 		/* With shared cores the packet thread sleeps until something comes. */
 		if (reloader_poll(&watcher->reloader) && rte_ring_empty(watcher->self->msg_q))
 			send_message(watcher->survey.messages, watcher->self->msg_q, MSG_NOOP, NULL);
+		tend_spare_queues();
 		write_report(watcher);
 		usleep(TICK_MICROSECONDS);
 	}
