@@ -63,13 +63,6 @@ func positive(number int) string {
 	return strconv.Itoa(number)
 }
 
-func count(number int, noun string) string {
-	if number != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(number, " ", noun)
-}
-
 // resourcesOf returns the resources that any of some servers offers.
 func resourcesOf(loads []service.ServerLoad) []string {
 	offered := spec.Amounts{}

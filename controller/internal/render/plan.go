@@ -50,7 +50,7 @@ func Moved(out io.Writer, plan *service.Plan) error {
 
 // Destroyed prints how much was stopped.
 func Destroyed(out io.Writer, plan *service.Plan) error {
-	_, err := fmt.Fprintf(out, "Stopped %s.\n", count(plan.Changes.Stop, "VNF"))
+	_, err := fmt.Fprintf(out, "Stopped %s.\n", cli.Count(plan.Changes.Stop, "VNF"))
 	return err
 }
 
@@ -100,7 +100,7 @@ func costLines(plan *service.Plan) []string {
 		lines = append(lines, fmt.Sprintf("Staying put costs %s: placed afresh, it would cost %s. See `controller rebalance`.", cost(plan.StayingCost), cost(plan.Cost-plan.StayingCost)))
 	}
 	if plan.Repaired > 0 {
-		lines = append(lines, fmt.Sprintf("The repair after rounding moved %s.", count(plan.Repaired, "VNF")))
+		lines = append(lines, fmt.Sprintf("The repair after rounding moved %s.", cli.Count(plan.Repaired, "VNF")))
 	}
 	if plan.Interrupted {
 		lines = append(lines, "The search was interrupted, and this is the best that it had found.")

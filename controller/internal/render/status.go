@@ -33,7 +33,7 @@ func Status(out io.Writer, status *service.Status) error {
 			running++
 		}
 	}
-	summary := fmt.Sprintf("%d of %s running. Cost %s", running, count(len(status.VNFs), "VNF"), cost(status.Cost))
+	summary := fmt.Sprintf("%d of %s running. Cost %s", running, cli.Count(len(status.VNFs), "VNF"), cost(status.Cost))
 	if status.LowerBound > 0 {
 		summary += ", lower bound " + cost(status.LowerBound)
 	}
@@ -51,7 +51,7 @@ func (p *page) serverStatuses(servers []service.ServerStatus) {
 	for _, s := range servers {
 		platform := s.Platform
 		if s.FoldedOnto > 0 {
-			platform += ", folded onto " + count(s.FoldedOnto, "CPU")
+			platform += ", folded onto " + cli.Count(s.FoldedOnto, "CPU")
 		}
 		table.Row(slices.Concat([]any{s.Name, s.State, s.VNFs}, loadCells(s.ServerLoad, resources), []any{platform, s.Agent, positive(s.AgentPID), s.DataAddress})...)
 	}
@@ -115,7 +115,7 @@ func troubles(status *service.Status) []string {
 			explain(name, vnf.State, vnf.Reason, vnf.LastLines)
 		}
 		if vnf.Repins > 0 {
-			explain(name, "", fmt.Sprintf("something changed its affinity, and it was pinned again %s", count(vnf.Repins, "time")), nil)
+			explain(name, "", fmt.Sprintf("something changed its affinity, and it was pinned again %s", cli.Count(vnf.Repins, "time")), nil)
 		}
 	}
 	if status.Changing != "" {
@@ -150,7 +150,7 @@ func FlowAdded(out io.Writer, flow *service.FlowChange) error {
 // FlowRemoved prints what a departure has freed.
 func FlowRemoved(out io.Writer, flow *service.FlowChange) error {
 	p := &page{out: out}
-	lines := []string{fmt.Sprintf("Removed flow %s: %s, at a cost of %s.", flow.Name, count(len(flow.VNFs), "VNF"), cost(flow.Cost))}
+	lines := []string{fmt.Sprintf("Removed flow %s: %s, at a cost of %s.", flow.Name, cli.Count(len(flow.VNFs), "VNF"), cost(flow.Cost))}
 	if !flow.Online {
 		lines = append(lines, "It came from the deployment file, and returns with the next apply unless it is removed there too.")
 	}

@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 	"time"
 
@@ -115,11 +114,6 @@ func (c Controller) flags() (flags []string) {
 	}
 	if c.State == "" {
 		return flags
-	}
-	for _, name := range []string{"server", "store"} {
-		if os.Getenv("MVDP_"+strings.ToUpper(name)) != "" {
-			flags = append(flags, "--"+name+"=")
-		}
 	}
 	return append(flags, "--state", c.State)
 }

@@ -96,7 +96,7 @@ func (s Setup) lines() []string {
 	return []string{
 		servers + ".",
 		fmt.Sprintf("Host: %s.", s.Host),
-		fmt.Sprintf("Traffic: %d flows of 64-byte frames through %d VNFs, from %s.", s.Flows, s.VNFs, s.Source),
+		fmt.Sprintf("Traffic: %s of 64-byte frames through %s, from %s.", cli.Count(s.Flows, "flow"), cli.Count(s.VNFs, "VNF"), s.Source),
 		fmt.Sprintf("Measured: %s, %g s a cell, on %s, by version %s.", runs, s.Seconds, s.Date, s.Version),
 	}
 }
