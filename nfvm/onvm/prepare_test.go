@@ -5,11 +5,15 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+
+	"mvdp/internal/testenv"
 )
 
 // Only the script's dry run is tested, which prints each step that it would take.
 func TestPrepareHost(t *testing.T) {
 	const pool = "sys/devices/system/node/node1/hugepages/hugepages-2048kB/nr_hugepages"
+	testenv.Program(t, "bash", "bash")
+	testenv.Program(t, "grep", "grep")
 	f := newFixture(t)
 	expect := func(want string, args ...string) {
 		t.Helper()
