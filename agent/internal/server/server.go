@@ -15,6 +15,7 @@ import (
 	"mvdp/agent/api"
 	"mvdp/agent/internal/meter"
 	"mvdp/agent/internal/supervisor"
+	"mvdp/internal/graceful"
 	"mvdp/nfvm"
 )
 
@@ -100,22 +101,7 @@ func (s *Server) serve(ctx context.Context, listener net.Listener) error {
 		MaxHeaderBytes:    maxHeaderBytes,
 		ErrorLog:          slog.NewLogLogger(s.Log.Handler(), slog.LevelWarn),
 	}
-	ended := make(chan error, 1)
-	go func() { ended <- web.Serve(listener) }()
-	select {
-	case err := <-ended:
-		return errors.Join(err, web.Close())
-	case <-ctx.Done():
-	}
-	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeWithin)
-	defer cancel()
-	if web.Shutdown(closing) != nil {
-		_ = web.Close() // a client that dawdles is cut off
-	}
-	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+	return graceful.Serve(ctx, web, listener, closeWithin)
 }
 
 // Healthy returns nil if the supervisor takes another step, and the meter is not far behind.

@@ -20,6 +20,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"mvdp/controller/internal/service"
+	"mvdp/internal/graceful"
 	"mvdp/internal/mtls"
 	"mvdp/internal/suggest"
 )
@@ -104,22 +105,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		MaxHeaderBytes:    64 << 10,
 		ErrorLog:          slog.NewLogLogger(s.settings.Logger.Handler(), slog.LevelWarn),
 	}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(tls.NewListener(listener, s.settings.TLS)) }()
-	select {
-	case err := <-failed:
-		return errors.Join(err, server.Close())
-	case <-ctx.Done():
-	}
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownTimeout)
-	defer cancel()
-	if server.Shutdown(grace) != nil {
-		_ = server.Close() // a client that dawdles is cut off
-	}
-	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+	return graceful.Serve(ctx, server, tls.NewListener(listener, s.settings.TLS), shutdownTimeout)
 }
 
 // endpoint writes its answer, or returns the error to write.
