@@ -84,18 +84,24 @@ func (l *lab) start() *lab {
 		l.t.Fatal(err)
 	}
 	testenv.Eventually(l.t, func() error {
-		text, err := os.ReadFile(filepath.Join(l.state, api.EndpointFile))
-		if err := errors.Join(err, json.Unmarshal(text, &l.endpoint)); err != nil {
+		if err := l.readEndpoint(); err != nil {
 			return err
 		}
 		l.client = api.NewClient(l.endpoint.Address, nil)
 		status, err := l.client.Status(l.t.Context(), 0)
-		if err == nil && status.AgentPID != l.agent.Process.Pid {
-			err = errors.New("another agent answers")
+		if err != nil {
+			return err
+		} else if status.AgentPID != l.agent.Process.Pid {
+			return errors.New("another agent answers")
 		}
-		return err
+		return l.readEndpoint() // the first reading may have been of the last agent's file
 	})
 	return l
+}
+
+func (l *lab) readEndpoint() error {
+	text, err := os.ReadFile(filepath.Join(l.state, api.EndpointFile))
+	return errors.Join(err, json.Unmarshal(text, &l.endpoint))
 }
 
 // signal returns once the agent has exited.

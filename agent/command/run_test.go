@@ -194,7 +194,6 @@ func TestANewDataAddressIsTakenUpAtOnceOrBlocksAnApply(t *testing.T) {
 		l.signal(syscall.SIGTERM)
 		l.flags = []string{"--data-address", address.String()}
 		status := l.start().await(anyStatus)
-		l.endpoint.DataAddress = address.String() // start may have read the last agent's file
 		problems, err := l.client.Checks(t.Context())
 		if err != nil {
 			t.Fatal(err)

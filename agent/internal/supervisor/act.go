@@ -162,7 +162,10 @@ func (s *Supervisor) steer(ctx context.Context) {
 		steering.busy, steering.failure = false, err
 		if err != nil {
 			steering.retryAt = now.Add(s.config.Timing.Retry)
-		} else if steering.stored = revision; daemonsRun {
+			return
+		}
+		steering.stored = revision
+		if daemonsRun {
 			steering.loaded = revision
 		}
 	})

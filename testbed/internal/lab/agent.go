@@ -126,10 +126,8 @@ func (a agent) ensure(ctx context.Context, tlsConfig *tls.Config, mortal bool) (
 // awaitLock returns once an agent that was just started holds its lock, or has ended.
 // Whoever stops a lab finds agents by their locks, and would leave this one running.
 func (a agent) awaitLock(ended <-chan error) {
-	for deadline := time.Now().Add(readyWithin); ended != nil && !a.running() && time.Now().Before(deadline); {
-		if len(ended) > 0 {
-			return
-		}
+	deadline := time.Now().Add(readyWithin)
+	for ended != nil && len(ended) == 0 && !a.running() && time.Now().Before(deadline) {
 		time.Sleep(poll)
 	}
 }
