@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
+	"gonum.org/v1/gonum/lapack"
 	"gonum.org/v1/gonum/lapack/lapack64"
 )
 
@@ -12,6 +13,8 @@ const (
 	// maxDenseRows bounds the Hessian that is written out and factored.
 	maxDenseRows = 768
 	maxGradients = 200
+	// worstCondition is where a factored step has no right digit left.
+	worstCondition = 1e16
 	// faint is the share below which a candidate is left out of a dense Hessian.
 	faint = 1e-4
 )
@@ -59,8 +62,10 @@ func (f *smoothDual) solveDensely(free []int, damping, target []float64) (step [
 		}
 	}
 	// gonum factors the lower triangle by dot products, which is faster than its way with the upper one.
-	factor, ok := lapack64.Potrf(blas64.Symmetric{N: n, Stride: n, Uplo: blas.Lower, Data: h.entries})
-	if !ok {
+	hessian, work := blas64.Symmetric{N: n, Stride: n, Uplo: blas.Lower, Data: h.entries}, make([]float64, 3*n)
+	norm := lapack64.Lansy(lapack.MaxColumnSum, hessian, work)
+	factor, ok := lapack64.Potrf(hessian)
+	if !ok || 1/lapack64.Pocon(hessian, norm, work, make([]int, n)) > worstCondition {
 		return nil, false
 	}
 	lapack64.Potrs(factor, blas64.General{Rows: n, Cols: 1, Stride: 1, Data: solution})
