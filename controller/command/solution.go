@@ -34,9 +34,9 @@ type solution struct {
 }
 
 // newSolution takes the problem as it was solved, with any profits negated.
-func newSolution(p *placement.Problem, r *placement.Result, algorithm placement.Algorithm, maximize bool) *solution {
+func newSolution(p *placement.Problem, r *placement.Result, maximize bool) *solution {
 	s := &solution{
-		Algorithm: algorithm, Maximize: maximize, Cost: r.Cost, LowerBound: &r.LowerBound,
+		Algorithm: r.Algorithm, Maximize: maximize, Cost: r.Cost, LowerBound: &r.LowerBound,
 		Optimal: r.Optimal, Interrupted: r.Interrupted, PeakLoad: min(r.PeakLoad, math.MaxFloat64),
 		Repaired: r.Repaired, Iterations: r.Iterations, Assignment: append([]int{}, r.Assignment...),
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"mvdp/controller/internal/mip"
+	"mvdp/controller/internal/plan"
 	"mvdp/controller/placement"
 	"mvdp/internal/cli"
 	"mvdp/internal/quantity"
@@ -54,7 +55,10 @@ placement is overbooked.`,
 		if err != nil {
 			return explainUnsolved(problem, err)
 		}
-		found := newSolution(problem, result, options.Algorithm, input.maximize)
+		if result.Algorithm != options.Algorithm {
+			fmt.Fprintln(cmd.ErrOrStderr(), "note:", plan.AutoStoodIn)
+		}
+		found := newSolution(problem, result, input.maximize)
 		if *format == cli.JSON {
 			return cli.WriteJSON(cmd.OutOrStdout(), found)
 		}

@@ -9,6 +9,9 @@ import (
 	"mvdp/controller/placement"
 )
 
+// AutoStoodIn is the note on a placement that was asked of opt, and is auto's.
+const AutoStoodIn = "this placement is auto's: the problem is too large for opt, or its solver stopped with nothing better"
+
 // place gives every VNF a server: afresh where nothing runs, and otherwise as close as can be to what does.
 func (p *Plan) place(ctx context.Context, request Request) error {
 	open, current := p.problem.Without(p.closed), p.current()
@@ -22,6 +25,9 @@ func (p *Plan) place(ctx context.Context, request Request) error {
 	var err error
 	if !slices.ContainsFunc(current, func(server int) bool { return server != placement.Unplaced }) {
 		p.result, err = solve(ctx, open, request.Options.Options)
+		if err == nil && request.Options.Algorithm == placement.Opt && p.result.Algorithm == placement.Auto {
+			p.notes = append(p.notes, AutoStoodIn)
+		}
 	} else if err = p.revise(ctx, open, current, request); err == nil && request.Compare && !p.result.Optimal {
 		p.compare(ctx, open, request.Options.Options)
 	}
