@@ -53,6 +53,9 @@ type Description struct {
 	// Catalogue maps each function to its command line, for display. A line holds
 	// the words {corelist} and {service_id}, and the element {args}.
 	Catalogue map[string][]string
+	// Capabilities is what a steering process started now would understand, by the names in the
+	// agent's api package. Nil stands for what the first release understood.
+	Capabilities []string
 	// Daemons are the platform's own processes. Each starts once those before it
 	// are ready, NFs start after them all, and they stop in reverse.
 	Daemons []Process

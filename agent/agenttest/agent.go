@@ -9,6 +9,7 @@ package agenttest
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"crypto/tls"
 	"log/slog"
 	"net"
@@ -39,6 +40,8 @@ type Options struct {
 	Polling      bool
 	// Manager puts a vital daemon named "manager" before the steering process.
 	Manager bool
+	// Lacks plays an older server, which is without these capabilities until Upgrade.
+	Lacks []string
 	// TLS is the agent's side of mutual TLS. Without it the agent speaks plain HTTP.
 	TLS *tls.Config
 	// Inventory changes what the agent reports. It holds desired states to those CPUs too.
@@ -48,7 +51,7 @@ type Options struct {
 }
 
 // Agent is an agent on a fake machine. Its methods are safe for concurrent use,
-// except that calls of Kill, Restart and Reboot must not overlap.
+// except that calls of Kill, Restart, Upgrade and Reboot must not overlap.
 type Agent struct {
 	t         testing.TB
 	options   Options
@@ -144,6 +147,15 @@ func (a *Agent) Restart() {
 	a.end = func() { <-ended }
 }
 
+// Upgrade restarts the agent with every capability. The steering process that it adopts keeps those that it had.
+func (a *Agent) Upgrade() {
+	a.t.Helper()
+	a.Kill()
+	a.options.Lacks = nil
+	a.machine.description = describe(a.options, a.Address())
+	a.Restart()
+}
+
 // Reboot ends the agent and every process, and starts the agent again.
 func (a *Agent) Reboot() {
 	a.t.Helper()
@@ -166,6 +178,7 @@ func (a *Agent) assemble(l *life) (*server.Server, error) {
 	log := slog.New(slog.DiscardHandler)
 	supervision, err := supervisor.New(supervisor.Config{
 		Platform: platform{l}, Runner: runner{l}, Store: disk{l}, Timing: timing, Log: log,
+		Capabilities: a.options.keep(supervisor.AgentCapabilities()...), StartID: rand.Text(),
 		CPUs: func() ([]api.CPU, error) { return a.inventory.CPUs, nil },
 	})
 	if err != nil {

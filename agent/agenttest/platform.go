@@ -2,8 +2,10 @@ package agenttest
 
 import (
 	"context"
+	"slices"
 	"strconv"
 
+	"mvdp/agent/api"
 	"mvdp/internal/steering"
 	"mvdp/nfvm"
 )
@@ -12,7 +14,7 @@ import (
 func describe(options Options, address string) nfvm.Description {
 	description := nfvm.Description{
 		Name: "fake", DataAddress: address, MaxServiceID: options.MaxServiceID, Polling: options.Polling,
-		Catalogue: map[string][]string{},
+		Catalogue: map[string][]string{}, Capabilities: options.keep(api.CapIPv4Match),
 	}
 	if options.Functions == nil {
 		options.Functions = []string{"forward", "monitor"}
@@ -25,6 +27,11 @@ func describe(options Options, address string) nfvm.Description {
 	}
 	description.Daemons = append(description.Daemons, nfvm.Process{Name: "steering", Log: "steering"})
 	return description
+}
+
+// keep returns the capabilities that the server does not lack.
+func (o Options) keep(capabilities ...string) []string {
+	return slices.DeleteFunc(capabilities, func(name string) bool { return slices.Contains(o.Lacks, name) })
 }
 
 func nfName(serviceID int) string { return "nf-" + strconv.Itoa(serviceID) }

@@ -53,7 +53,9 @@ type Version struct {
 type VNF struct {
 	ServiceID int    `json:"service_id"`
 	Flow      string `json:"flow"`
-	Position  int    `json:"position"`
+	// Position identifies the VNF within its flow. It is its place in the chain as
+	// first deployed, and stays when functions are inserted or removed.
+	Position int `json:"position"`
 	// Function is the deployment file's name for it, used only in reports.
 	Function string `json:"function"`
 	// Run names an entry of the agent's catalogue. It is never a path.

@@ -1,6 +1,10 @@
 package api
 
-import "time"
+import (
+	"cmp"
+	"strconv"
+	"time"
+)
 
 // State is where a process stands in its life.
 type State string
@@ -27,6 +31,12 @@ type Status struct {
 	Version
 	Server   string `json:"server"`
 	AgentPID int    `json:"agent_pid"`
+	// StartID is new each time that the agent starts. The first release sends none: see Start.
+	StartID string `json:"start_id,omitempty"`
+	// Capabilities is what a desired state can use now, and AfterRestart what it could also use once
+	// the steering process was restarted. The first release sends neither: see Supports.
+	Capabilities []string `json:"capabilities,omitzero"`
+	AfterRestart []string `json:"capabilities_after_restart,omitempty"`
 	// Settled means that the steering table is loaded, every desired VNF runs, and no other is left.
 	Settled bool `json:"settled"`
 	// Steered means that the steering table of this Version is loaded.
@@ -35,6 +45,9 @@ type Status struct {
 	Daemons []DaemonStatus `json:"daemons"`
 	VNFs    []VNFStatus    `json:"vnfs"`
 }
+
+// Start tells one start of the agent from another. It falls back on the PID, which a reboot can repeat.
+func (s Status) Start() string { return cmp.Or(s.StartID, strconv.Itoa(s.AgentPID)) }
 
 // Process is the state of one supervised process.
 type Process struct {

@@ -2,6 +2,7 @@
 package site
 
 import (
+	"crypto/rand"
 	"log/slog"
 
 	"mvdp/agent/internal/host"
@@ -50,5 +51,6 @@ func (s *site) supervisor(log *slog.Logger) (*supervisor.Supervisor, error) {
 	timing.HangAfter = s.settings.HangAfter
 	return supervisor.New(supervisor.Config{
 		Platform: s.platform, Runner: supervisor.Linux{}, Store: s.folder, CPUs: s.server.CPUs, Timing: timing, Log: log,
+		Capabilities: supervisor.AgentCapabilities(), StartID: rand.Text(),
 	})
 }

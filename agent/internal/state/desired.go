@@ -13,30 +13,31 @@ import (
 type Desired struct {
 	api.Desired
 	// Leaving holds the steering of the VNFs that were still to be emptied when this state was stored.
-	Leaving []Wiring `json:"leaving,omitempty"`
+	Leaving []Wiring
 }
 
 // Wiring is one VNF's part in a steering table.
 type Wiring struct {
-	Service steering.Service `json:"service"`
+	Service steering.Service
+	// Inbound are the hops whose packets it receives.
+	Inbound []steering.Hop
 	// Onward carries what the VNF hands back.
-	Onward *steering.Route `json:"onward,omitempty"`
+	Onward *steering.Route
 }
 
 // LoadDesired returns the stored state, or nil if there is none.
 func (f *Folder) LoadDesired() (*Desired, error) {
-	var desired Desired
-	switch err := f.load(desiredFile, &desired); {
-	case errors.Is(err, fs.ErrNotExist):
+	desired, err := readSealed(filepath.Join(f.path, desiredFile), desiredFormats...)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
-	case err != nil:
-		return nil, err
 	}
-	return &desired, nil
+	return desired, err
 }
 
 // SaveDesired returns once the state would survive a power cut.
-func (f *Folder) SaveDesired(desired *Desired) error { return f.save(desiredFile, desired) }
+func (f *Folder) SaveDesired(desired *Desired) error {
+	return f.save(desiredFile, len(desiredFormats), storeDesired(desired))
+}
 
 // ForgetDesired deletes the stored state.
 func (f *Folder) ForgetDesired() error {

@@ -75,10 +75,13 @@ func (f *Folder) Lock(ctx context.Context) error {
 func (f *Folder) Unlock() { _ = f.lock.Unlock() }
 
 // SaveSettings keeps the settings of this run.
-func (f *Folder) SaveSettings(settings any) error { return f.save(settingsFile, settings) }
+func (f *Folder) SaveSettings(settings any) error { return f.save(settingsFile, 1, settings) }
 
 // LoadSettings reads the settings of the last run.
-func (f *Folder) LoadSettings(settings any) error { return f.load(settingsFile, settings) }
+func (f *Folder) LoadSettings(settings any) error {
+	_, err := readSealed(filepath.Join(f.path, settingsFile), func(content []byte) (any, error) { return nil, json.Unmarshal(content, settings) })
+	return err
+}
 
 // SaveEndpoint publishes where the agent listens.
 func (f *Folder) SaveEndpoint(endpoint api.Endpoint) error {
@@ -99,8 +102,8 @@ func (f *Folder) LastEndpoint() api.Endpoint {
 	return endpoint
 }
 
-func (f *Folder) save(name string, content any) error {
-	text, err := seal(content)
+func (f *Folder) save(name string, format int, content any) error {
+	text, err := seal(format, content)
 	if err != nil {
 		return err
 	}
@@ -131,10 +134,6 @@ func (f *Folder) sync() error {
 	}
 	defer folder.Close()
 	return folder.Sync()
-}
-
-func (f *Folder) load(name string, content any) error {
-	return readSealed(filepath.Join(f.path, name), content)
 }
 
 func removeIfPresent(path string) error {

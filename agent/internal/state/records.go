@@ -21,26 +21,28 @@ const processesFolder = "processes"
 // still known when the disk was too full for the content, or the content is damaged.
 // Records are not synced: a power cut that loses one has ended its process too.
 type Record struct {
-	ID   process.ID `json:"-"`
-	Name string     `json:"-"`
+	ID   process.ID
+	Name string
 	// EarlierBoot is the boot that it ran in, if that is not this one.
-	EarlierBoot string `json:"-"`
+	EarlierBoot string
 	// Unreadable is set when nothing below is known.
-	Unreadable error `json:"-"`
+	Unreadable error
 
-	Platform string `json:"platform"`
+	Platform string
 	// VNF is nil for a daemon.
-	VNF *api.VNF `json:"vnf,omitempty"`
+	VNF *api.VNF
 	// Rank is its place in the order of starting.
-	Rank       int           `json:"rank"`
-	Command    []string      `json:"command"`
-	CPUs       []int         `json:"cpus,omitempty"`
-	Log        string        `json:"log,omitempty"`
-	StopWithin time.Duration `json:"stop_within_ns"`
-	Since      time.Time     `json:"since"`
-	Restarts   int           `json:"restarts,omitempty"`
+	Rank       int
+	Command    []string
+	CPUs       []int
+	Log        string
+	StopWithin time.Duration
+	Since      time.Time
+	Restarts   int
 	// DataAddress is the one that the server had when the process started.
-	DataAddress string `json:"data_address,omitempty"`
+	DataAddress string
+	// Capabilities are those that the platform had when a daemon started.
+	Capabilities []string
 }
 
 // Records returns the records of every boot.
@@ -77,16 +79,14 @@ func (f *Folder) readRecord(boot, file string) (Record, bool) {
 	if boot != f.boot {
 		record.EarlierBoot = boot
 	}
-	whole := record
-	if record.Unreadable = readSealed(f.recordPath(record), &whole); record.Unreadable != nil {
-		return record, true
-	}
+	whole, err := readSealed(f.recordPath(record), recordFormats...)
+	whole.ID, whole.Name, whole.EarlierBoot, whole.Unreadable = record.ID, record.Name, record.EarlierBoot, err
 	return whole, true
 }
 
 // Remember stores a record. It fails only if not even the identity could be stored.
 func (f *Folder) Remember(record Record) error {
-	text, err := seal(record)
+	text, err := seal(len(recordFormats), storeRecord(record))
 	if err != nil {
 		return err
 	}

@@ -35,7 +35,7 @@ func (s *Supervisor) act(ctx context.Context, d decision) {
 	for _, slot := range d.start {
 		if err := s.start(slot); err != nil {
 			slot.lastLines = nil
-			s.world.fail(slot, "could not be started: "+err.Error(), time.Time{}, time.Now())
+			s.model.fail(slot, "could not be started: "+err.Error(), time.Time{}, time.Now())
 			s.config.Log.Error("cannot start", "process", slot.String(), "error", err)
 		}
 	}
@@ -53,6 +53,9 @@ func (s *Supervisor) start(slot *slot) error {
 		CPUs: spec.CPUs, Log: spec.Log, StopWithin: spec.StopWithin, Since: time.Now(), Restarts: slot.starts,
 		DataAddress: s.description.DataAddress,
 	}}
+	if slot.vnf == nil {
+		i.Capabilities = s.description.Capabilities
+	}
 	handle, err := s.config.Runner.Start(spec, func(id process.ID) error {
 		i.ID = id
 		return s.config.Store.Remember(i.Record)
@@ -65,7 +68,7 @@ func (s *Supervisor) start(slot *slot) error {
 	}
 	i.handle = handle
 	i.fill(slot)
-	s.world.instances = append(s.world.instances, i)
+	s.model.instances = append(s.model.instances, i)
 	s.watch(i)
 	s.logAbout(i).Debug("started", "command", i.Command)
 	return nil
@@ -73,7 +76,7 @@ func (s *Supervisor) start(slot *slot) error {
 
 // reconsider tries a stored VNF again on the host as it is now: its CPU may have come online.
 func (s *Supervisor) reconsider(slot *slot) error {
-	host, err := s.capabilities()
+	host, err := s.hostInfo()
 	if err != nil {
 		return err
 	}
@@ -92,7 +95,7 @@ func (s *Supervisor) watch(i *instance) {
 		}
 		s.change(func(now time.Time) {
 			handle.Close()
-			if s.world.exit(i, how, now) {
+			if s.model.exit(i, how, now) {
 				s.explain(i)
 			} else {
 				s.logAbout(i).Info("stopped", "how", how)
@@ -137,7 +140,7 @@ func (s *Supervisor) release(ctx context.Context, i *instance) {
 			if i.releaseFailures++; i.releaseFailures == 1 {
 				s.logAbout(i).Error("cannot release it, so its cores stay held", "error", err)
 			}
-			if !s.world.closing || i.releaseFailures < closingReleases {
+			if !s.model.closing || i.releaseFailures < closingReleases {
 				return
 			}
 			s.abandoned = append(s.abandoned, fmt.Errorf("%s has ended, but releasing it failed: %w", i, err))
@@ -146,15 +149,15 @@ func (s *Supervisor) release(ctx context.Context, i *instance) {
 			s.removeLog(i.Log)
 		}
 		s.forget(i)
-		s.world.remove(i)
+		s.model.remove(i)
 	})
 }
 
 func (s *Supervisor) steer(ctx context.Context) {
-	steering := &s.world.steering
+	steering := &s.model.steering
 	steering.busy = true
-	revision, table := steering.wanted, s.world.table()
-	daemonsRun := s.world.awaitedDaemon(vnfRank) == nil
+	revision, table := steering.wanted, s.model.table()
+	daemonsRun := s.model.awaitedDaemon(vnfRank) == nil
 	s.apart(ctx, steerWithin, func(ctx context.Context) error { return s.config.Platform.Steer(ctx, table) }, func(err error, now time.Time) {
 		if err != nil && steering.failure == nil {
 			s.config.Log.Error("cannot load the steering table", "error", err)
@@ -186,7 +189,7 @@ func (s *Supervisor) apart(ctx context.Context, within time.Duration, call func(
 func (s *Supervisor) Repin() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, i := range s.world.instances {
+	for _, i := range s.model.instances {
 		if i.forwarding() {
 			s.repin(i)
 		}

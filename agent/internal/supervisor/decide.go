@@ -26,78 +26,78 @@ func (d decision) empty() bool {
 
 // decide changes nothing. It goes by how things stand and not by what has
 // happened, so a restarted agent decides as its predecessor would have.
-func (w *world) decide(now time.Time) decision {
+func (m *model) decide(now time.Time) decision {
 	var d decision
-	for _, i := range w.instances {
-		if verdict := w.condemned(i, now); verdict != nil {
+	for _, i := range m.instances {
+		if verdict := m.condemned(i, now); verdict != nil {
 			d.kill = append(d.kill, sentence{i, *verdict})
-		} else if w.dismissed(i, now) {
+		} else if m.dismissed(i, now) {
 			d.terminate = append(d.terminate, i)
-		} else if w.releasable(i, now) {
+		} else if m.releasable(i, now) {
 			d.release = append(d.release, i)
 		}
 	}
-	if w.closing {
+	if m.closing {
 		return d
 	}
-	for s := range w.slots() {
-		if s.current == nil && !now.Before(s.retryAt) && w.obstacle(s) == "" {
+	for s := range m.slots() {
+		if s.current == nil && !now.Before(s.retryAt) && m.obstacle(s) == "" {
 			d.start = append(d.start, s)
 		}
 	}
-	d.steer = w.desired != nil && !w.steering.busy && !now.Before(w.steering.retryAt) && w.tableIsDue()
+	d.steer = m.desired != nil && !m.steering.busy && !now.Before(m.steering.retryAt) && m.tableIsDue()
 	return d
 }
 
 // tableIsDue also has the table stored again after a daemon fails, since a damaged copy would keep steering from starting.
-func (w *world) tableIsDue() bool {
-	if awaited := w.awaitedDaemon(vnfRank); awaited != nil {
-		return awaited.failures > 0 && w.steering.stored != w.steering.wanted
+func (m *model) tableIsDue() bool {
+	if awaited := m.awaitedDaemon(vnfRank); awaited != nil {
+		return awaited.failures > 0 && m.steering.stored != m.steering.wanted
 	}
-	return w.steering.loaded != w.steering.wanted
+	return m.steering.loaded != m.steering.wanted
 }
 
 // condemned returns why a process is to be killed now, or nil.
-func (w *world) condemned(i *instance, now time.Time) *verdict {
+func (m *model) condemned(i *instance, now time.Time) *verdict {
 	if i.phase >= killed {
 		return nil
 	}
-	lost := w.daemonBefore(i.Rank, func(d *slot) bool { return d.spec.Vital && (d.current == nil || !d.current.live()) })
+	lost := m.daemonBefore(i.Rank, func(d *slot) bool { return d.spec.Vital && (d.current == nil || !d.current.live()) })
 	switch {
 	case lost != nil:
 		return &verdict{reason: fmt.Sprintf("was restarted with the %s", lost)}
 	case i.phase == terminating && !now.Before(i.due):
 		return &verdict{reason: "did not exit in time after SIGTERM"}
-	case i.phase == alive && i.slot != nil && !w.closing:
-		return w.overdue(i)
+	case i.phase == alive && i.slot != nil && !m.closing:
+		return m.overdue(i)
 	}
 	return nil
 }
 
 // dismissed reports whether a process is to be asked to exit now.
-func (w *world) dismissed(i *instance, now time.Time) bool {
+func (m *model) dismissed(i *instance, now time.Time) bool {
 	switch {
 	case i.phase != alive:
 		return false
-	case w.closing, w.daemonBefore(i.Rank+1, w.renewing) != nil:
-		return w.instanceAfter(i.Rank) == nil
+	case m.closing, m.daemonBefore(i.Rank+1, m.renewing) != nil:
+		return m.instanceAfter(i.Rank) == nil
 	default:
-		return i.slot == nil && w.desired != nil && w.emptied(i, now)
+		return i.slot == nil && m.desired != nil && m.emptied(i, now)
 	}
 }
 
 // releasable keeps a vital daemon for last, because those after it use what its release removes.
-func (w *world) releasable(i *instance, now time.Time) bool {
+func (m *model) releasable(i *instance, now time.Time) bool {
 	vital := i.slot != nil && i.slot.spec.Vital
-	return i.phase == exited && !now.Before(i.due) && (!vital || w.instanceAfter(i.Rank) == nil)
+	return i.phase == exited && !now.Before(i.due) && (!vital || m.instanceAfter(i.Rank) == nil)
 }
 
 // obstacle says what keeps a slot from starting, or is empty.
-func (w *world) obstacle(s *slot) string {
-	if daemon := w.awaitedDaemon(s.rank); daemon != nil {
+func (m *model) obstacle(s *slot) string {
+	if daemon := m.awaitedDaemon(s.rank); daemon != nil {
 		return fmt.Sprintf("waiting for the %s process", daemon)
 	}
-	for _, i := range w.instances {
+	for _, i := range m.instances {
 		if held := i.holds(s); held != "" {
 			return fmt.Sprintf("waiting for %s to give up %s%s", i, held, i.releaseTrouble())
 		}

@@ -16,7 +16,7 @@ const mendDamage = "move that file away, and apply again"
 func (s *Supervisor) SetDesired(desired api.Desired) (status api.Status, err error) {
 	s.change(func(now time.Time) {
 		if err = s.accept(normalize(desired), now); err == nil {
-			s.world.retryNow()
+			s.model.retryNow()
 		}
 		status = s.publish().status
 	})
@@ -24,7 +24,7 @@ func (s *Supervisor) SetDesired(desired api.Desired) (status api.Status, err err
 }
 
 func (s *Supervisor) accept(desired api.Desired, now time.Time) error {
-	if s.world.closing {
+	if s.model.closing {
 		return errors.New("the agent is stopping")
 	}
 	if desired.Owner == "" {
@@ -34,10 +34,13 @@ func (s *Supervisor) accept(desired api.Desired, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	if same, err := admitVersion(held, desired); err != nil || same && s.world.desired != nil {
+	if same, err := admitVersion(held, desired); err != nil || same && s.model.desired != nil {
 		return err
 	}
-	host, err := s.capabilities()
+	if err := s.model.status(now).Supports(desired); err != nil {
+		return invalid([]error{fmt.Errorf("this server cannot run the desired state: %w", err)})
+	}
+	host, err := s.hostInfo()
 	if err != nil {
 		return err
 	}
@@ -46,11 +49,11 @@ func (s *Supervisor) accept(desired api.Desired, now time.Time) error {
 		return err
 	}
 	desired.TakeOver = false
-	next := &state.Desired{Desired: desired, Leaving: s.world.wiringToKeep(slots)}
+	next := &state.Desired{Desired: desired, Leaving: s.model.wiringToKeep(slots)}
 	if err := s.config.Store.SaveDesired(next); err != nil {
 		return &api.Error{Code: api.CodeStorage, Message: fmt.Sprintf("%v; what runs is unchanged", err)}
 	}
-	for _, log := range s.world.setDesired(next, slots, now) {
+	for _, log := range s.model.setDesired(next, slots, now) {
 		s.removeLog(log)
 	}
 	s.config.Log.Info("new desired state", "owner", desired.Owner, "term", desired.Term, "generation", desired.Generation, "vnfs", len(slots))
@@ -60,7 +63,7 @@ func (s *Supervisor) accept(desired api.Desired, now time.Time) error {
 // held returns the state that a new one would replace. A file that could not be
 // read is tried again, since the operator may have moved it away or restored it.
 func (s *Supervisor) held() (api.Desired, error) {
-	stored := s.world.desired
+	stored := s.model.desired
 	if stored == nil {
 		if stored, s.damage = s.config.Store.LoadDesired(); s.damage != nil {
 			return api.Desired{}, &api.Error{Code: api.CodeStorage, Message: fmt.Sprintf("%v; what runs is unchanged: %s", s.damage, mendDamage)}

@@ -37,15 +37,15 @@ type sighting struct {
 }
 
 // suspect reports whether a process has stalled for long enough to ask the kernel why.
-func (w *world) suspect(i *instance) bool {
-	return i.phase == alive && i.health.stalled > min(w.timing.HangAfter/4, 2500*time.Millisecond)
+func (m *model) suspect(i *instance) bool {
+	return i.phase == alive && i.health.stalled > min(m.timing.HangAfter/4, 2500*time.Millisecond)
 }
 
 // see takes in a sighting, and returns the processes that have become ready for the first time.
-func (w *world) see(seen sighting) (cameUp []*instance) {
+func (m *model) see(seen sighting) (cameUp []*instance) {
 	// A long gap means that the host was suspended or the agent starved, which is no fault of an NF.
-	seen.elapsed = min(seen.elapsed, 2*w.timing.idlePause())
-	for _, i := range w.instances {
+	seen.elapsed = min(seen.elapsed, 2*m.timing.idlePause())
+	for _, i := range m.instances {
 		if i.phase != alive || seen.blind && !i.health.readyAt.IsZero() {
 			continue
 		}
@@ -56,13 +56,13 @@ func (w *world) see(seen sighting) (cameUp []*instance) {
 			i.health.readyAt = seen.at
 			cameUp = append(cameUp, i)
 		}
-		if progressed || w.excused(i) {
+		if progressed || m.excused(i) {
 			i.health.stalled, i.health.cpu = 0, 0
 		} else {
 			i.health.stall(seen.elapsed, seen.suspects[i])
 		}
 	}
-	w.watchLeaving(seen)
+	m.watchLeaving(seen)
 	return cameUp
 }
 
@@ -79,8 +79,8 @@ func (seen sighting) activityOf(i *instance) nfvm.Activity {
 }
 
 // excused spares a process whose silence may be that of a daemon which it depends on.
-func (w *world) excused(i *instance) bool {
-	return w.daemonBefore(i.Rank, func(d *slot) bool { return !d.forwarding() || w.suspect(d.current) }) != nil
+func (m *model) excused(i *instance) bool {
+	return m.daemonBefore(i.Rank, func(d *slot) bool { return !d.forwarding() || m.suspect(d.current) }) != nil
 }
 
 // stall charges a process that wants a CPU only with the CPU time that it got.
@@ -93,10 +93,10 @@ func (h *health) stall(elapsed time.Duration, kernel scheduling) {
 }
 
 // overdue returns the verdict on a desired process that has been silent for too long, or nil.
-func (w *world) overdue(i *instance) *verdict {
+func (m *model) overdue(i *instance) *verdict {
 	if !i.health.readyAt.IsZero() {
-		if i.health.stalled >= w.timing.HangAfter {
-			return &verdict{reason: fmt.Sprintf("hung: no progress for %v", w.timing.HangAfter), hung: true}
+		if i.health.stalled >= m.timing.HangAfter {
+			return &verdict{reason: fmt.Sprintf("hung: no progress for %v", m.timing.HangAfter), hung: true}
 		}
 	} else if limit := readyWithin(i.slot.spec); i.health.stalled >= limit {
 		return &verdict{reason: fmt.Sprintf("was not ready within %v", limit), hung: true}
@@ -105,24 +105,24 @@ func (w *world) overdue(i *instance) *verdict {
 }
 
 // fail notes that a slot's process has ended by its own fault, or could not be started.
-func (w *world) fail(s *slot, reason string, readyAt, now time.Time) {
+func (m *model) fail(s *slot, reason string, readyAt, now time.Time) {
 	cameUp := !readyAt.IsZero()
-	if cameUp && now.Sub(readyAt) >= w.timing.Stable {
+	if cameUp && now.Sub(readyAt) >= m.timing.Stable {
 		s.failures = 0
 	}
 	s.failures++
-	s.lastFailure, s.retryAt = reason, now.Add(w.timing.backoff(s.failures, cameUp))
+	s.lastFailure, s.retryAt = reason, now.Add(m.timing.backoff(s.failures, cameUp))
 }
 
 // exit notes the end of a process, and reports whether that was a failure.
-func (w *world) exit(i *instance, how string, now time.Time) (failed bool) {
+func (m *model) exit(i *instance, how string, now time.Time) (failed bool) {
 	asked := i.phase == terminating
 	i.phase, i.due, i.health.ready = exited, time.Time{}, false
 	if i.Rank != vnfRank {
-		w.steering.forget()
+		m.steering.forget()
 	}
 	switch {
-	case i.slot == nil || w.closing || asked:
+	case i.slot == nil || m.closing || asked:
 		return false
 	case i.verdict != nil && !i.verdict.hung:
 		i.slot.lastFailure = i.verdict.reason
@@ -136,6 +136,6 @@ func (w *world) exit(i *instance, how string, now time.Time) (failed bool) {
 	case i.health.readyAt.IsZero():
 		how += " before it was ready"
 	}
-	w.fail(i.slot, how, i.health.readyAt, now)
+	m.fail(i.slot, how, i.health.readyAt, now)
 	return true
 }

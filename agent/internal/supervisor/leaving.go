@@ -40,96 +40,100 @@ func (s *steeringState) current() bool { return s.loaded > 0 && s.loaded >= s.fo
 
 // watchLeaving decides which leaving VNFs are empty. Zero counters are not enough:
 // they must be fresh, and steering must have taken what was handed back to it.
-func (w *world) watchLeaving(seen sighting) {
+func (m *model) watchLeaving(seen sighting) {
 	var daemonProgress, daemonQueued uint64
 	for _, daemon := range seen.Daemons {
 		daemonProgress, daemonQueued = daemonProgress+daemon.Progress, daemonQueued+daemon.Queued
 	}
-	for _, i := range w.instances {
+	for _, i := range m.instances {
 		if i.slot != nil || i.phase != alive {
 			continue
 		}
 		now, l := i.health.activity, &i.leaving
 		switch {
-		case seen.blind || !w.steering.current() || now.Queued > 0:
+		case seen.blind || !m.steering.current() || now.Queued > 0:
 			*l = leaving{since: l.since}
 		case l.quietSince.IsZero() || now.Received != l.received:
 			*l = leaving{since: l.since, quietSince: seen.at, received: now.Received, progress: now.Progress, daemonProgress: daemonProgress}
 		default:
 			fresh := now.Progress != l.progress
 			taken := daemonQueued == 0 || daemonProgress != l.daemonProgress
-			l.empty = fresh && taken && seen.at.Sub(l.quietSince) >= w.timing.Quiet
+			l.empty = fresh && taken && seen.at.Sub(l.quietSince) >= m.timing.Quiet
 		}
 	}
 }
 
 // emptied reports whether a leaving VNF can be stopped without losing a packet, or has had its time.
-func (w *world) emptied(i *instance, now time.Time) bool {
-	if i.VNF == nil || now.Sub(i.leaving.since) >= w.timing.DrainWithin || !i.adopted && i.health.readyAt.IsZero() {
+func (m *model) emptied(i *instance, now time.Time) bool {
+	if i.VNF == nil || now.Sub(i.leaving.since) >= m.timing.DrainWithin || !i.adopted && i.health.readyAt.IsZero() {
 		return true
 	}
+	// Positions do not give the order of an edited chain, so any leaving VNF of the flow may still feed this one.
 	mayFeed := func(other *instance) bool {
-		return other.slot == nil && other.phase == alive && !other.leaving.empty &&
-			other.VNF != nil && other.VNF.Flow == i.VNF.Flow && other.VNF.Position < i.VNF.Position
+		return other.slot == nil && other.phase == alive && !other.leaving.empty && other.VNF != nil && other.VNF.Flow == i.VNF.Flow
 	}
-	return i.leaving.empty && !slices.ContainsFunc(w.instances, mayFeed)
+	return i.leaving.empty && !slices.ContainsFunc(m.instances, mayFeed)
 }
 
 // wiringToKeep returns the present steering of the live VNFs that a new desired state leaves out.
-func (w *world) wiringToKeep(next []*slot) []state.Wiring {
-	if w.desired == nil {
+func (m *model) wiringToKeep(next []*slot) []state.Wiring {
+	if m.desired == nil {
 		return nil
 	}
 	var kept []state.Wiring
-	for _, i := range w.instances {
+	for _, i := range m.instances {
 		if i.VNF == nil || slices.ContainsFunc(next, i.serves) {
 			continue
 		}
-		if wiring, wired := w.wiringOf(i); wired {
+		if wiring, wired := m.wiringOf(i); wired {
 			kept = append(kept, wiring)
 		}
 	}
 	return kept
 }
 
-func (w *world) wiringOf(i *instance) (state.Wiring, bool) {
+func (m *model) wiringOf(i *instance) (state.Wiring, bool) {
 	if i.slot == nil {
-		for _, wiring := range w.desired.Leaving {
+		for _, wiring := range m.desired.Leaving {
 			if wiring.Service.ID == i.serviceID() {
 				return wiring, true
 			}
 		}
 		return state.Wiring{}, false
 	}
-	table := w.desired.Steering
+	table := m.desired.Steering
 	at := slices.IndexFunc(table.Services, func(s steering.Service) bool { return s.ID == i.serviceID() })
 	if at < 0 {
 		return state.Wiring{}, false
 	}
 	wiring := state.Wiring{Service: table.Services[at]}
 	next := steering.Hop{Path: wiring.Service.Path, Position: wiring.Service.Position + 1}
-	if at := slices.IndexFunc(table.Routes, func(r steering.Route) bool { return r.Hop == next }); at >= 0 {
-		wiring.Onward = &table.Routes[at]
+	for _, route := range table.Routes {
+		if route.Hop == next {
+			wiring.Onward = &route
+		} else if route.Local == wiring.Service.ID {
+			wiring.Inbound = append(wiring.Inbound, route.Hop)
+		}
 	}
 	return wiring, true
 }
 
 // table returns what steering should do now: the desired table, with the leaving VNFs wired in.
-func (w *world) table() steering.Table {
+func (m *model) table() steering.Table {
 	var wirings []state.Wiring
 	held := map[int]bool{}
-	for _, i := range w.instances {
+	for _, i := range m.instances {
 		if i.slot == nil && i.VNF != nil {
 			held[i.VNF.ServiceID] = true
-			if wiring, wired := w.wiringOf(i); wired {
+			if wiring, wired := m.wiringOf(i); wired {
 				wirings = append(wirings, wiring)
 			}
 		}
 	}
 	if len(held) == 0 {
-		return w.desired.Steering
+		return m.desired.Steering
 	}
-	return mergeTable(w.desired.Desired, held, wirings)
+	return mergeTable(m.desired.Desired, held, wirings)
 }
 
 // mergeTable adds the wiring of leaving VNFs to a desired table, whose own routes
@@ -154,7 +158,7 @@ func mergeTable(desired api.Desired, held map[int]bool, wirings []state.Wiring) 
 		served[wiring.Service.ID] = wiring.Service.Hop
 	}
 	add := func(route steering.Route) {
-		if !routed[route.Hop] && (route.Local == 0 || served[route.Local] == route.Hop) {
+		if !routed[route.Hop] && (route.Local == 0 || served[route.Local].Path == route.Path) {
 			routed[route.Hop] = true
 			table.Routes = append(table.Routes, route)
 		}
@@ -166,7 +170,9 @@ func mergeTable(desired api.Desired, held map[int]bool, wirings []state.Wiring) 
 	}
 	// Packets may still be on their way from the previous hop.
 	for _, wiring := range wirings {
-		add(steering.Route{Hop: wiring.Service.Hop, Local: wiring.Service.ID})
+		for _, hop := range wiring.Inbound {
+			add(steering.Route{Hop: hop, Local: wiring.Service.ID})
+		}
 	}
 	return table
 }

@@ -175,3 +175,23 @@ func TestALeavingVNFKeepsItsRoutesUntilItIsEmptyThroughAnAgentsRestart(t *testin
 		t.Error(diff)
 	}
 }
+
+// After an insertion the positions are out of order: here the chain is 0, 2, 1, with the first VNF on another server.
+func TestAnEditedChainKeepsItsOwnRoutesWhileItEmpties(t *testing.T) {
+	f := startFake(t, agenttest.Options{})
+	f.SetPackets(func(agenttest.NF) agenttest.Packets { return agenttest.Packets{Queued: 1} })
+	hop := func(position int) steering.Hop { return steering.Hop{Path: 1, Position: position} }
+	desired := desire(1)
+	desired.VNFs = []api.VNF{{ServiceID: 2, Flow: "web", Position: 1, Run: "forward"}, {ServiceID: 3, Flow: "web", Position: 2, Run: "forward"}}
+	desired.Steering = steering.Table{
+		Services: []steering.Service{{ID: 2, Hop: hop(1)}, {ID: 3, Hop: hop(2)}},
+		Routes:   []steering.Route{{Hop: hop(1), Local: 3}, {Hop: hop(2), Remote: "s2"}, {Hop: hop(3), Local: 2}},
+	}
+	f.apply(desired)
+	f.put(desire(2))
+	f.await(func(s api.Status) bool { return s.Steered })
+	routes := slices.SortedFunc(slices.Values(f.Table().Routes), func(a, b steering.Route) int { return a.Position - b.Position })
+	if !slices.Equal(routes, desired.Steering.Routes) {
+		t.Errorf("the routes are %+v", routes)
+	}
+}

@@ -84,12 +84,12 @@ func (s *Supervisor) log(wanted string, lines int, is func(Member) bool) (api.Lo
 // publish is called with mu held.
 func (s *Supervisor) publish() *report {
 	next := &report{
-		status: s.world.status(time.Now()), desired: api.Desired{VNFs: []api.VNF{}},
-		members: s.world.members(), problems: s.world.problems(s.description.DataAddress), replaced: make(chan struct{}),
+		status: s.model.status(time.Now()), desired: api.Desired{VNFs: []api.VNF{}},
+		members: s.model.members(), problems: s.model.problems(s.description.DataAddress), replaced: make(chan struct{}),
 	}
-	next.status.AgentPID = os.Getpid()
-	if s.world.desired != nil {
-		next.desired = s.world.desired.Desired
+	next.status.AgentPID, next.status.StartID = os.Getpid(), s.config.StartID
+	if s.model.desired != nil {
+		next.desired = s.model.desired.Desired
 	}
 	if last := s.latest.Swap(next); last != nil {
 		close(last.replaced)
@@ -97,16 +97,16 @@ func (s *Supervisor) publish() *report {
 	return next
 }
 
-func (w *world) members() []Member {
-	members := make([]Member, 0, len(w.daemons)+len(w.vnfs))
-	for s := range w.slots() {
+func (m *model) members() []Member {
+	members := make([]Member, 0, len(m.daemons)+len(m.vnfs))
+	for s := range m.slots() {
 		member := Member{Name: s.spec.Name, VNF: s.vnf, Log: s.spec.Log}
 		if i := s.current; i != nil && i.live() {
 			member.ID, member.Log = i.ID, i.Log
 		}
 		members = append(members, member)
 	}
-	for _, i := range w.instances {
+	for _, i := range m.instances {
 		if i.slot == nil && i.live() {
 			members = append(members, Member{Name: i.Name, VNF: i.VNF, ID: i.ID, Log: i.Log})
 		}
@@ -114,9 +114,9 @@ func (w *world) members() []Member {
 	return members
 }
 
-func (w *world) problems(dataAddress string) []api.Problem {
+func (m *model) problems(dataAddress string) []api.Problem {
 	var problems []api.Problem
-	for s := range w.slots() {
+	for s := range m.slots() {
 		i := s.current
 		if i == nil || !i.live() {
 			continue
@@ -128,7 +128,7 @@ func (w *world) problems(dataAddress string) []api.Problem {
 				Fix:     "find what changes its affinity: the NF itself, taskset, tuned, numad or a change of cpuset",
 			})
 		}
-		if s.outdated() && !w.idle() {
+		if m.outdated(s) && !m.idle() {
 			problems = append(problems, outdatedProblem(s, dataAddress))
 		}
 	}

@@ -17,11 +17,11 @@ import (
 func New(config Config) (*Supervisor, error) {
 	now := time.Now()
 	s := &Supervisor{config: config, description: config.Platform.Describe(), wake: make(chan struct{}, 1), lastLook: now, lastEvent: now}
-	s.world = world{timing: config.Timing}
+	s.model = model{timing: config.Timing, agentCapabilities: config.Capabilities, platformCapabilities: orFirstRelease(s.description.Capabilities)}
 	for rank, spec := range s.description.Daemons {
-		s.world.daemons = append(s.world.daemons, &slot{rank: rank, spec: spec})
+		s.model.daemons = append(s.model.daemons, &slot{rank: rank, spec: spec})
 	}
-	host, err := s.capabilities()
+	host, err := s.hostInfo()
 	if err != nil {
 		return nil, err
 	}
@@ -34,16 +34,16 @@ func New(config Config) (*Supervisor, error) {
 	return s, nil
 }
 
-func (s *Supervisor) capabilities() (capabilities, error) {
+func (s *Supervisor) hostInfo() (hostInfo, error) {
 	cpus, err := s.config.CPUs()
-	host := capabilities{cpus: cpus, platform: s.description, command: s.config.Platform.Command}
+	host := hostInfo{cpus: cpus, platform: s.description, command: s.config.Platform.Command}
 	if checker, ok := s.config.Platform.(nfvm.TableChecker); ok {
 		host.checkTable = checker.CheckTable
 	}
 	return host, err
 }
 
-func (s *Supervisor) adopt(host capabilities) error {
+func (s *Supervisor) adopt(host hostInfo) error {
 	records, err := s.config.Store.Records()
 	if err != nil {
 		return fmt.Errorf("reading which processes were started: %w", err)
@@ -57,7 +57,7 @@ func (s *Supervisor) adopt(host capabilities) error {
 		if record.VNF != nil {
 			i.cores = host.physicalCores(record.VNF.CoreList)
 		}
-		s.world.instances = append(s.world.instances, i)
+		s.model.instances = append(s.model.instances, i)
 		if err := s.takeHold(i); err != nil {
 			return err
 		}
@@ -85,24 +85,24 @@ func (s *Supervisor) takeHold(i *instance) error {
 }
 
 // resumeDesired never takes a missing or damaged state for an empty one, which would stop every VNF.
-func (s *Supervisor) resumeDesired(host capabilities, now time.Time) {
+func (s *Supervisor) resumeDesired(host hostInfo, now time.Time) {
 	var running []api.VNF
-	for _, i := range s.world.instances {
+	for _, i := range s.model.instances {
 		if i.VNF != nil && i.live() {
 			running = append(running, *i.VNF)
 		}
 	}
-	unknown := slices.ContainsFunc(s.world.instances, func(i *instance) bool { return i.live() && i.Unreadable != nil })
+	unknown := slices.ContainsFunc(s.model.instances, func(i *instance) bool { return i.live() && i.Unreadable != nil })
 
 	var desired *state.Desired
 	desired, s.damage = s.config.Store.LoadDesired()
 	switch {
 	case desired != nil:
-		s.world.setDesired(desired, host.slots(desired.VNFs), now)
+		s.model.setDesired(desired, host.slots(desired.VNFs), now)
 	case s.damage == nil && len(running) == 0 && !unknown:
-		s.world.setDesired(&state.Desired{Desired: normalize(api.Desired{})}, nil, now)
+		s.model.setDesired(&state.Desired{Desired: normalize(api.Desired{})}, nil, now)
 	default:
-		s.world.setDesired(nil, host.slots(normalize(api.Desired{VNFs: running}).VNFs), now)
+		s.model.setDesired(nil, host.slots(normalize(api.Desired{VNFs: running}).VNFs), now)
 		s.config.Log.Error("no desired state can be read: keeping what runs", "vnfs", len(running), "error", s.damage)
 	}
 }
@@ -110,7 +110,7 @@ func (s *Supervisor) resumeDesired(host capabilities, now time.Time) {
 func (s *Supervisor) watchAdopted() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, i := range s.world.instances {
+	for _, i := range s.model.instances {
 		if i.live() {
 			s.watch(i)
 		}

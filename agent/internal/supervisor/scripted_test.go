@@ -172,7 +172,7 @@ func (r *rig) config() supervisor.Config {
 	timing.Retry = 10 * time.Millisecond
 	cpus := host.EmulatedCPUs(r.cpus)
 	return supervisor.Config{
-		Platform: r.platform, Runner: supervisor.Linux{}, Store: r.folder, Timing: timing, Log: slog.New(slog.DiscardHandler),
+		Platform: r.platform, Runner: supervisor.Linux{}, Store: r.folder, Capabilities: supervisor.AgentCapabilities(), Timing: timing, Log: slog.New(slog.DiscardHandler),
 		CPUs: func() ([]api.CPU, error) { return cpus, nil },
 	}
 }

@@ -8,14 +8,16 @@ import (
 	"mvdp/agent/internal/state"
 )
 
-// status reports on the world. The result shares nothing that the world will change.
-func (w *world) status(now time.Time) api.Status {
+// status reports on the model. The result shares nothing that the model will change.
+func (m *model) status(now time.Time) api.Status {
 	status := api.Status{Daemons: []api.DaemonStatus{}, VNFs: []api.VNFStatus{}}
-	if w.desired != nil {
-		status.Version, status.Server = w.desired.Version, w.desired.Server
-		status.Steered = w.steering.current() && !w.withholdsRoutes()
+	usable, afterRestart := m.steeringCapabilities()
+	status.Capabilities, status.AfterRestart = append(append([]string{}, m.agentCapabilities...), usable...), afterRestart
+	if m.desired != nil {
+		status.Version, status.Server = m.desired.Version, m.desired.Server
+		status.Steered = m.steering.current() && !m.withholdsRoutes()
 	}
-	status.Settled = status.Steered && w.steering.loaded == w.steering.wanted && !w.closing
+	status.Settled = status.Steered && m.steering.loaded == m.steering.wanted && !m.closing
 	add := func(vnf *api.VNF, name string, p api.Process) {
 		status.Settled = status.Settled && p.State == api.Running
 		if vnf == nil {
@@ -24,29 +26,29 @@ func (w *world) status(now time.Time) api.Status {
 			status.VNFs = append(status.VNFs, api.VNFStatus{VNF: *vnf, Process: p})
 		}
 	}
-	for s := range w.slots() {
-		add(s.vnf, s.spec.Name, w.slotStatus(s, now))
+	for s := range m.slots() {
+		add(s.vnf, s.spec.Name, m.slotStatus(s, now))
 	}
-	for _, i := range w.instances {
+	for _, i := range m.instances {
 		if i.slot == nil {
-			add(i.VNF, i.Name, w.leavingStatus(i))
+			add(i.VNF, i.Name, m.leavingStatus(i))
 		}
 	}
-	if last := len(w.daemons) - 1; last >= 0 && w.steering.failure != nil {
-		status.Daemons[last].Reason = "cannot load the steering table: " + w.steering.failure.Error()
+	if last := len(m.daemons) - 1; last >= 0 && m.steering.failure != nil {
+		status.Daemons[last].Reason = "cannot load the steering table: " + m.steering.failure.Error()
 	}
 	return status
 }
 
 // withholdsRoutes reports whether the loaded table may lack a desired VNF, whose service ID a leaving one had.
-func (w *world) withholdsRoutes() bool {
-	return slices.ContainsFunc(w.desired.Leaving, func(old state.Wiring) bool {
-		at := slices.IndexFunc(w.vnfs, func(s *slot) bool { return s.vnf.ServiceID == old.Service.ID })
-		return at >= 0 && (w.vnfs[at].starts == 0 || w.steering.loaded != w.steering.wanted)
+func (m *model) withholdsRoutes() bool {
+	return slices.ContainsFunc(m.desired.Leaving, func(old state.Wiring) bool {
+		at := slices.IndexFunc(m.vnfs, func(s *slot) bool { return s.vnf.ServiceID == old.Service.ID })
+		return at >= 0 && (m.vnfs[at].starts == 0 || m.steering.loaded != m.steering.wanted)
 	})
 }
 
-func (w *world) slotStatus(s *slot, now time.Time) api.Process {
+func (m *model) slotStatus(s *slot, now time.Time) api.Process {
 	p := api.Process{
 		Restarts: max(0, s.starts-1), Repins: s.repins,
 		Reason: s.lastFailure, LastFailure: s.lastFailure, LastLines: s.lastLines,
@@ -64,7 +66,7 @@ func (w *world) slotStatus(s *slot, now time.Time) api.Process {
 		p.State = api.Backoff
 	default:
 		p.State = api.Pending
-		if obstacle := w.obstacle(s); obstacle != "" {
+		if obstacle := m.obstacle(s); obstacle != "" {
 			p.Reason = obstacle
 		}
 	}
@@ -84,7 +86,7 @@ func (i *instance) state() api.State {
 	}
 }
 
-func (w *world) leavingStatus(i *instance) api.Process {
+func (m *model) leavingStatus(i *instance) api.Process {
 	p := api.Process{State: api.Stopping, Since: i.Since, Restarts: i.Restarts}
 	if i.live() {
 		p.PID = i.ID.PID
@@ -94,7 +96,7 @@ func (w *world) leavingStatus(i *instance) api.Process {
 		p.Reason = "being released" + i.releaseTrouble()
 	case i.phase != alive:
 		p.Reason = "exiting"
-	case w.desired == nil:
+	case m.desired == nil:
 		p.State, p.Reason = api.Running, "left as it is: "+errorText(i.Unreadable)
 	default:
 		p.Reason = "emptying"

@@ -1,7 +1,7 @@
 // Package supervisor keeps a server's processes as its desired state says.
 //
 // It works in steps: look at the platform, decide, act. What it knows is a
-// world, whose methods do no I/O; only the Supervisor's own methods do. Whatever
+// model, whose methods do no I/O; only the Supervisor's own methods do. Whatever
 // can be slow (waiting for an exit, steering, releasing) runs apart, and reports back.
 package supervisor
 
@@ -30,9 +30,13 @@ type Config struct {
 	Runner   Runner
 	Store    Store
 	// CPUs returns the server's CPUs as they are now.
-	CPUs   func() ([]api.CPU, error)
-	Timing Timing
-	Log    *slog.Logger
+	CPUs func() ([]api.CPU, error)
+	// Capabilities are the agent's own, normally AgentCapabilities. The platform adds steering's.
+	Capabilities []string
+	// StartID differs from that of every other start of the agent.
+	StartID string
+	Timing  Timing
+	Log     *slog.Logger
 }
 
 // Supervisor is safe for concurrent use.
@@ -42,7 +46,7 @@ type Supervisor struct {
 
 	// mu is held for a whole step, and for a whole change of the desired state.
 	mu    sync.Mutex
-	world world
+	model model
 	// damage is why the stored desired state cannot be read.
 	damage              error
 	blindness           error
@@ -93,7 +97,7 @@ func (s *Supervisor) Run(ctx context.Context) error {
 
 // StopAll has Run stop the VNFs, and then the daemons in reverse order. The desired state stays stored.
 func (s *Supervisor) StopAll() {
-	s.change(func(time.Time) { s.world.closing = true })
+	s.change(func(time.Time) { s.model.closing = true })
 }
 
 // Healthy returns nil once the supervisor has completed another step.
@@ -113,12 +117,12 @@ func (s *Supervisor) step(ctx context.Context) (pause time.Duration, finished bo
 	defer s.mu.Unlock()
 	s.look(ctx)
 	decided := time.Now()
-	if decision := s.world.decide(decided); !decision.empty() {
+	if decision := s.model.decide(decided); !decision.empty() {
 		s.act(ctx, decision)
 		s.lastEvent = time.Now()
 	}
 	s.publish()
-	return s.world.pause(decided, s.lastEvent), s.world.closing && len(s.world.instances) == 0
+	return s.model.pause(decided, s.lastEvent), s.model.closing && len(s.model.instances) == 0
 }
 
 func (s *Supervisor) look(ctx context.Context) {
@@ -136,13 +140,13 @@ func (s *Supervisor) look(ctx context.Context) {
 		seen.Observation = observation
 	}
 	s.lastLook = now
-	for _, i := range s.world.instances {
-		if s.world.suspect(i) {
+	for _, i := range s.model.instances {
+		if s.model.suspect(i) {
 			runnable, cpu := i.handle.Scheduling()
 			seen.suspects[i] = scheduling{runnable, cpu}
 		}
 	}
-	for _, i := range s.world.see(seen) {
+	for _, i := range s.model.see(seen) {
 		s.repin(i)
 		s.logAbout(i).Info("running")
 	}
@@ -167,7 +171,7 @@ func (s *Supervisor) poke() {
 func (s *Supervisor) letGo() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, i := range s.world.instances {
+	for _, i := range s.model.instances {
 		if i.handle != nil {
 			i.handle.Close()
 		}

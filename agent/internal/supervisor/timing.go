@@ -61,20 +61,20 @@ func readyWithin(spec nfvm.Process) time.Duration {
 }
 
 // pause returns how long the supervisor may sleep, given when something last happened.
-func (w *world) pause(now, lastEvent time.Time) time.Duration {
-	pause := w.timing.idlePause()
+func (m *model) pause(now, lastEvent time.Time) time.Duration {
+	pause := m.timing.idlePause()
 	wakeAt := func(due time.Time) {
 		if due.After(now) {
 			pause = min(pause, due.Sub(now))
 		}
 	}
-	wakeAt(w.steering.retryAt)
-	for s := range w.slots() {
+	wakeAt(m.steering.retryAt)
+	for s := range m.slots() {
 		wakeAt(s.retryAt)
 	}
-	for _, i := range w.instances {
+	for _, i := range m.instances {
 		wakeAt(i.due)
-		starting, emptying := i.slot != nil && !i.health.ready, i.slot == nil && w.desired != nil
+		starting, emptying := i.slot != nil && !i.health.ready, i.slot == nil && m.desired != nil
 		if i.phase == alive && (starting || emptying) {
 			pause = min(pause, max(shortestPause, min(now.Sub(lastEvent)/4, longestPause)))
 		}

@@ -66,8 +66,8 @@ func normalize(desired api.Desired) api.Desired {
 	return desired
 }
 
-// capabilities is what a host can run.
-type capabilities struct {
+// hostInfo is what a host can run.
+type hostInfo struct {
 	cpus       []api.CPU
 	platform   nfvm.Description
 	command    func(nfvm.NF) (nfvm.Process, error)
@@ -77,11 +77,11 @@ type capabilities struct {
 // validate returns a slot for each VNF of a normalized state, or every reason to refuse it.
 // A VNF that is held already is let through even if the host no longer suits it: moving it
 // away takes a state that has both it and its replacement.
-func (c capabilities) validate(desired api.Desired, held []api.VNF) ([]*slot, error) {
+func (h hostInfo) validate(desired api.Desired, held []api.VNF) ([]*slot, error) {
 	if len(desired.VNFs) > mostVNFs {
 		return nil, invalid([]error{fmt.Errorf("%d VNFs are more than the %d that one agent runs", len(desired.VNFs), mostVNFs)})
 	}
-	slots := c.slots(desired.VNFs)
+	slots := h.slots(desired.VNFs)
 	var faults []error
 	owners := map[int]*slot{}
 	for n, s := range slots {
@@ -99,13 +99,13 @@ func (c capabilities) validate(desired api.Desired, held []api.VNF) ([]*slot, er
 			owners[core] = s
 		}
 	}
-	return slots, invalid(append(faults, c.tableFaults(desired)...))
+	return slots, invalid(append(faults, h.tableFaults(desired)...))
 }
 
-func (c capabilities) tableFaults(desired api.Desired) []error {
+func (h hostInfo) tableFaults(desired api.Desired) []error {
 	err := desired.Steering.Validate()
-	if err == nil && c.checkTable != nil {
-		err = c.checkTable(desired.Steering)
+	if err == nil && h.checkTable != nil {
+		err = h.checkTable(desired.Steering)
 	}
 	if err != nil {
 		return []error{fmt.Errorf("steering table: %w", err)}
@@ -129,39 +129,39 @@ func invalid(faults []error) error {
 	return &api.Error{Code: api.CodeInvalid, Message: errors.Join(faults...).Error()}
 }
 
-func (c capabilities) slots(vnfs []api.VNF) []*slot {
+func (h hostInfo) slots(vnfs []api.VNF) []*slot {
 	slots := make([]*slot, len(vnfs))
 	for n := range vnfs {
-		s := &slot{vnf: &vnfs[n], rank: vnfRank, cores: c.physicalCores(vnfs[n].CoreList)}
-		s.spec, s.unrunnable = c.process(vnfs[n])
+		s := &slot{vnf: &vnfs[n], rank: vnfRank, cores: h.physicalCores(vnfs[n].CoreList)}
+		s.spec, s.unrunnable = h.process(vnfs[n])
 		slots[n] = s
 	}
 	return slots
 }
 
-func (c capabilities) process(vnf api.VNF) (nfvm.Process, error) {
+func (h hostInfo) process(vnf api.VNF) (nfvm.Process, error) {
 	cpus, err := api.ParseCoreList(vnf.CoreList)
-	if err := cmp.Or(err, c.checkIdentity(vnf), c.checkProgram(vnf), c.checkCPUs(cpus)); err != nil {
+	if err := cmp.Or(err, h.checkIdentity(vnf), h.checkProgram(vnf), h.checkCPUs(cpus)); err != nil {
 		return nfvm.Process{}, err
 	}
-	return c.command(nfvm.NF{ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Run, Args: vnf.Args, Cores: cpus})
+	return h.command(nfvm.NF{ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Run, Args: vnf.Args, Cores: cpus})
 }
 
-func (c capabilities) checkIdentity(vnf api.VNF) error {
+func (h hostInfo) checkIdentity(vnf api.VNF) error {
 	switch {
 	case vnf.ServiceID <= steering.ServiceID:
 		return fmt.Errorf("a VNF's service ID starts at %d", steering.ServiceID+1)
-	case c.platform.MaxServiceID > 0 && vnf.ServiceID > c.platform.MaxServiceID:
-		return fmt.Errorf("the %s platform has no service ID above %d", c.platform.Name, c.platform.MaxServiceID)
+	case h.platform.MaxServiceID > 0 && vnf.ServiceID > h.platform.MaxServiceID:
+		return fmt.Errorf("the %s platform has no service ID above %d", h.platform.Name, h.platform.MaxServiceID)
 	case vnf.Position < 0 || vnf.Position >= steering.MaxChain:
 		return fmt.Errorf("a position runs from 0 to %d", steering.MaxChain-1)
 	}
 	return nil
 }
 
-func (c capabilities) checkProgram(vnf api.VNF) error {
-	if _, known := c.platform.Catalogue[vnf.Run]; !known {
-		names := slices.Sorted(maps.Keys(c.platform.Catalogue))
+func (h hostInfo) checkProgram(vnf api.VNF) error {
+	if _, known := h.platform.Catalogue[vnf.Run]; !known {
+		names := slices.Sorted(maps.Keys(h.platform.Catalogue))
 		return fmt.Errorf("%.100q is not in this agent's catalogue (%s)%s", vnf.Run, strings.Join(names, ", "), suggest.Hint(vnf.Run, names))
 	}
 	switch words := vnf.Flow + strings.Join(vnf.Args, " "); {
@@ -173,27 +173,27 @@ func (c capabilities) checkProgram(vnf api.VNF) error {
 	return nil
 }
 
-func (c capabilities) checkCPUs(ids []int) error {
+func (h hostInfo) checkCPUs(ids []int) error {
 	for _, id := range ids {
-		switch cpu, online := c.cpu(id); {
+		switch cpu, online := h.cpu(id); {
 		case !online:
-			return fmt.Errorf("CPU %d is not online (online: %s)", id, c.list(func(api.CPU) bool { return true }))
+			return fmt.Errorf("CPU %d is not online (online: %s)", id, h.list(func(api.CPU) bool { return true }))
 		case !cpu.Allowed:
-			return fmt.Errorf("CPU %d is outside the agent's cpuset (allowed: %s)", id, c.list(func(c api.CPU) bool { return c.Allowed }))
+			return fmt.Errorf("CPU %d is outside the agent's cpuset (allowed: %s)", id, h.list(func(c api.CPU) bool { return c.Allowed }))
 		case cpu.Reserved:
-			return fmt.Errorf("CPU %d is reserved for the platform (reserved: %s)", id, c.list(func(c api.CPU) bool { return c.Reserved }))
-		case c.platform.MaxCPU > 0 && id > c.platform.MaxCPU:
-			return fmt.Errorf("CPU %d is above %d, the highest that the %s platform can use", id, c.platform.MaxCPU, c.platform.Name)
+			return fmt.Errorf("CPU %d is reserved for the platform (reserved: %s)", id, h.list(func(c api.CPU) bool { return c.Reserved }))
+		case h.platform.MaxCPU > 0 && id > h.platform.MaxCPU:
+			return fmt.Errorf("CPU %d is above %d, the highest that the %s platform can use", id, h.platform.MaxCPU, h.platform.Name)
 		}
 	}
 	return nil
 }
 
 // physicalCores takes a CPU that is not online for a core of its own.
-func (c capabilities) physicalCores(coreList string) []int {
+func (h hostInfo) physicalCores(coreList string) []int {
 	cores, _ := api.ParseCoreList(coreList)
 	for n, id := range cores {
-		if cpu, online := c.cpu(id); online {
+		if cpu, online := h.cpu(id); online {
 			cores[n] = cpu.Core
 		}
 	}
@@ -201,16 +201,16 @@ func (c capabilities) physicalCores(coreList string) []int {
 	return slices.Compact(cores)
 }
 
-func (c capabilities) cpu(id int) (api.CPU, bool) {
-	if at := slices.IndexFunc(c.cpus, func(cpu api.CPU) bool { return cpu.ID == id }); at >= 0 {
-		return c.cpus[at], true
+func (h hostInfo) cpu(id int) (api.CPU, bool) {
+	if at := slices.IndexFunc(h.cpus, func(cpu api.CPU) bool { return cpu.ID == id }); at >= 0 {
+		return h.cpus[at], true
 	}
 	return api.CPU{}, false
 }
 
-func (c capabilities) list(meets func(api.CPU) bool) string {
+func (h hostInfo) list(meets func(api.CPU) bool) string {
 	var ids []int
-	for _, cpu := range c.cpus {
+	for _, cpu := range h.cpus {
 		if meets(cpu) {
 			ids = append(ids, cpu.ID)
 		}

@@ -17,9 +17,9 @@ import (
 	"mvdp/nfvm"
 )
 
-// scene is a world on a clock of its own, with a steering process and a chain of VNFs that all run.
+// scene is a model on a clock of its own, with a steering process and a chain of VNFs that all run.
 type scene struct {
-	world
+	model
 	now      time.Time
 	steering nfvm.Activity
 	nfs      map[int]nfvm.Activity
@@ -29,7 +29,7 @@ type scene struct {
 
 func newScene(chainLength int) *scene {
 	s := &scene{
-		world: world{timing: DefaultTiming()}, now: time.Unix(1_000_000, 0),
+		model: model{timing: DefaultTiming()}, now: time.Unix(1_000_000, 0),
 		steering: nfvm.Activity{Ready: true}, nfs: map[int]nfvm.Activity{}, frozen: map[int]bool{},
 	}
 	s.daemons = []*slot{{spec: nfvm.Process{Name: "steering"}}}
@@ -49,7 +49,7 @@ func newScene(chainLength int) *scene {
 
 func (s *scene) desire(slots ...*slot) {
 	s.setDesired(&state.Desired{}, slots, s.now)
-	s.world.steering.loaded = s.world.steering.wanted
+	s.model.steering.loaded = s.model.steering.wanted
 }
 
 func (s *scene) launch(slot *slot) *instance {
@@ -159,12 +159,12 @@ func TestAChainIsStoppedOnlyOnceItIsEmpty(t *testing.T) {
 		stopped int
 	}{
 		"it is idle":                  {func(*scene) {}, 2},
-		"the last VNF holds a packet": {func(s *scene) { s.nfs[3] = nfvm.Activity{Ready: true, Queued: 1} }, 1},
+		"the last VNF holds a packet": {func(s *scene) { s.nfs[3] = nfvm.Activity{Ready: true, Queued: 1} }, 0},
 		"the first holds a packet":    {func(s *scene) { s.nfs[2] = nfvm.Activity{Ready: true, Queued: 1} }, 0},
 		"packets keep coming":         {func(s *scene) { s.nfs[2] = nfvm.Activity{Ready: true, Received: s.nfs[2].Received + 1} }, 0},
 		"its counters are not fresh":  {func(s *scene) { s.frozen[2] = true }, 0},
 		"steering has not taken them": {func(s *scene) { s.frozen[steering.ServiceID], s.steering.Queued = true, 1 }, 0},
-		"the old routes are in use":   {func(s *scene) { s.world.steering.loaded = 1 }, 0},
+		"the old routes are in use":   {func(s *scene) { s.model.steering.loaded = 1 }, 0},
 	} {
 		s := newScene(2)
 		s.desire()
@@ -229,7 +229,7 @@ func TestLeavingVNFsAreWiredInBehindTheDesiredRoutes(t *testing.T) {
 			steering.Table{Services: services(stranger, old), Routes: routes(in)},
 		},
 	} {
-		got := mergeTable(api.Desired{Steering: c.desired}, map[int]bool{2: true}, []state.Wiring{{Service: old, Onward: &c.onward}})
+		got := mergeTable(api.Desired{Steering: c.desired}, map[int]bool{2: true}, []state.Wiring{{Service: old, Inbound: []steering.Hop{old.Hop}, Onward: &c.onward}})
 		if diff := cmp.Diff(c.want, got, cmpopts.EquateComparable(netip.AddrPort{})); diff != "" || got.Validate() != nil {
 			t.Errorf("%s: %v\n%s", name, got.Validate(), diff)
 		}

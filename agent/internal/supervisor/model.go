@@ -18,9 +18,10 @@ const vnfRank = math.MaxInt32
 // unwatchedEnd is all that is known of a process that ended between two agents, or with a reboot.
 const unwatchedEnd = "ended while no agent watched it"
 
-// world is all that the supervisor knows. Its methods do no I/O and read no clock.
-type world struct {
-	timing Timing
+// model is all that the supervisor knows. Its methods do no I/O and read no clock.
+type model struct {
+	timing                                  Timing
+	agentCapabilities, platformCapabilities []string
 
 	// desired is nil while no stored state can be read. Then what runs is kept as it is.
 	desired *state.Desired
@@ -114,9 +115,9 @@ func (i *instance) serviceID() int {
 }
 
 // slots yields the slots in the order of starting.
-func (w *world) slots() iter.Seq[*slot] {
+func (m *model) slots() iter.Seq[*slot] {
 	return func(yield func(*slot) bool) {
-		for _, group := range [][]*slot{w.daemons, w.vnfs} {
+		for _, group := range [][]*slot{m.daemons, m.vnfs} {
 			for _, s := range group {
 				if !yield(s) {
 					return
@@ -127,8 +128,8 @@ func (w *world) slots() iter.Seq[*slot] {
 }
 
 // daemonBefore returns the first daemon that starts before a rank and meets a condition.
-func (w *world) daemonBefore(rank int, meets func(*slot) bool) *slot {
-	for _, daemon := range w.daemons {
+func (m *model) daemonBefore(rank int, meets func(*slot) bool) *slot {
+	for _, daemon := range m.daemons {
 		if daemon.rank < rank && meets(daemon) {
 			return daemon
 		}
@@ -137,12 +138,12 @@ func (w *world) daemonBefore(rank int, meets func(*slot) bool) *slot {
 }
 
 // awaitedDaemon returns the daemon that a process of some rank is still waiting for.
-func (w *world) awaitedDaemon(rank int) *slot {
-	return w.daemonBefore(rank, func(daemon *slot) bool { return !daemon.forwarding() || w.renewing(daemon) })
+func (m *model) awaitedDaemon(rank int) *slot {
+	return m.daemonBefore(rank, func(daemon *slot) bool { return !daemon.forwarding() || m.renewing(daemon) })
 }
 
-func (w *world) instanceAfter(rank int) *instance {
-	for _, i := range w.instances {
+func (m *model) instanceAfter(rank int) *instance {
+	for _, i := range m.instances {
 		if i.Rank > rank {
 			return i
 		}
@@ -165,12 +166,12 @@ func (i *instance) serves(s *slot) bool {
 }
 
 // link gives each process without a slot the one that it serves, if there is one.
-func (w *world) link(now time.Time) {
-	for _, i := range w.instances {
+func (m *model) link(now time.Time) {
+	for _, i := range m.instances {
 		if i.slot != nil {
 			continue
 		}
-		for s := range w.slots() {
+		for s := range m.slots() {
 			if s.current == nil && i.serves(s) {
 				i.fill(s)
 				break
@@ -197,9 +198,9 @@ func (i *instance) fill(s *slot) {
 
 // setDesired replaces the VNFs' slots, keeping those that stay. It returns the logs of
 // the slots that are dropped with no process, unless another process writes to them.
-func (w *world) setDesired(desired *state.Desired, slots []*slot, now time.Time) (unusedLogs []string) {
-	old := make(map[int]*slot, len(w.vnfs))
-	for _, s := range w.vnfs {
+func (m *model) setDesired(desired *state.Desired, slots []*slot, now time.Time) (unusedLogs []string) {
+	old := make(map[int]*slot, len(m.vnfs))
+	for _, s := range m.vnfs {
 		old[s.vnf.ServiceID] = s
 	}
 	for n, s := range slots {
@@ -212,30 +213,30 @@ func (w *world) setDesired(desired *state.Desired, slots []*slot, now time.Time)
 	for _, s := range old {
 		if s.current != nil {
 			s.current.slot = nil
-		} else if !slices.ContainsFunc(w.instances, func(i *instance) bool { return i.Log == s.spec.Log }) {
+		} else if !slices.ContainsFunc(m.instances, func(i *instance) bool { return i.Log == s.spec.Log }) {
 			unusedLogs = append(unusedLogs, s.spec.Log)
 		}
 	}
-	w.desired, w.vnfs = desired, slots
-	w.link(now)
-	w.steering.wanted++
-	w.steering.forDesired = w.steering.wanted
+	m.desired, m.vnfs = desired, slots
+	m.link(now)
+	m.steering.wanted++
+	m.steering.forDesired = m.steering.wanted
 	return unusedLogs
 }
 
 // retryNow ends every back-off, as an operator expects who has mended something and applies again.
-func (w *world) retryNow() {
-	for s := range w.slots() {
+func (m *model) retryNow() {
+	for s := range m.slots() {
 		s.retryAt = time.Time{}
 	}
-	w.steering.retryAt = time.Time{}
+	m.steering.retryAt = time.Time{}
 }
 
-func (w *world) remove(gone *instance) {
-	w.instances = slices.DeleteFunc(w.instances, func(i *instance) bool { return i == gone })
+func (m *model) remove(gone *instance) {
+	m.instances = slices.DeleteFunc(m.instances, func(i *instance) bool { return i == gone })
 	if gone.slot != nil {
 		gone.slot.current = nil
 	} else {
-		w.steering.wanted++
+		m.steering.wanted++
 	}
 }

@@ -1,0 +1,82 @@
+package state_test
+
+import (
+	"net/netip"
+	"reflect"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"mvdp/agent/internal/state"
+)
+
+// fill gives every field, however deep, a value of its own. So a field added to a working type is set here too.
+func fill(t *testing.T, value reflect.Value, count *int) {
+	*count++
+	address := netip.AddrFrom4([4]byte{192, 0, 2, byte(*count)})
+	for _, whole := range []any{time.Unix(int64(*count), 0).UTC(), netip.PrefixFrom(address, 32), netip.AddrPortFrom(address, 9)} {
+		if value.Type() == reflect.TypeOf(whole) {
+			value.Set(reflect.ValueOf(whole))
+			return
+		}
+	}
+	switch kind := value.Kind(); {
+	case kind == reflect.Struct:
+		for n := range value.NumField() {
+			fill(t, value.Field(n), count)
+		}
+	case kind == reflect.Slice:
+		value.Set(reflect.MakeSlice(value.Type(), 1, 1))
+		fill(t, value.Index(0), count)
+	case kind == reflect.Pointer:
+		value.Set(reflect.New(value.Type().Elem()))
+		fill(t, value.Elem(), count)
+	case kind == reflect.String:
+		value.SetString("text" + strconv.Itoa(*count))
+	case kind == reflect.Bool:
+		value.SetBool(true)
+	case value.CanInt():
+		value.SetInt(int64(*count))
+	case value.CanUint():
+		value.SetUint(uint64(*count))
+	case value.Type() != reflect.TypeFor[error]():
+		t.Fatalf("this test cannot yet fill a %v", value.Type())
+	}
+}
+
+func TestEveryFieldOfTheWorkingTypesIsStored(t *testing.T) {
+	var want struct {
+		Desired *state.Desired
+		Records []state.Record
+	}
+	fill(t, reflect.ValueOf(&want).Elem(), new(0))
+	want.Desired.TakeOver = false // it belongs to the request, not to the state
+
+	folder := folderAt(t, t.TempDir())
+	if err := folder.SaveDesired(want.Desired); err != nil {
+		t.Fatal(err)
+	}
+	if err := folder.Remember(want.Records[0]); err != nil {
+		t.Fatal(err)
+	}
+	desired, err := folder.LoadDesired()
+	if diff := cmp.Diff(want.Desired, desired, networkValues); err != nil || diff != "" {
+		t.Error(err, diff)
+	}
+	records, err := folder.Records()
+	if diff := cmp.Diff(want.Records, records); err != nil || diff != "" {
+		t.Error(err, diff)
+	}
+}
+
+func TestALeavingVNFWithoutInboundHopsGainsNoneOnDisk(t *testing.T) {
+	folder := folderAt(t, t.TempDir())
+	if err := folder.SaveDesired(&state.Desired{Leaving: []state.Wiring{{}}}); err != nil {
+		t.Fatal(err)
+	}
+	if desired, err := folder.LoadDesired(); err != nil || len(desired.Leaving[0].Inbound) > 0 {
+		t.Errorf("got %+v, %v", desired, err)
+	}
+}
