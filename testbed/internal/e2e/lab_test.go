@@ -29,13 +29,18 @@ type lab struct {
 // up makes a lab, and at the end of the test checks that `down` leaves no process.
 func up(t testing.TB, args ...string) *lab {
 	t.Helper()
+	return upWith(t, "testbed", args...)
+}
+
+func upWith(t testing.TB, testbed string, args ...string) *lab {
+	t.Helper()
 	l := &lab{t, filepath.Join(t.TempDir(), "my lab")}
 	// This removes the lab if the test's own process is killed.
 	sweeper := newJob(t, "testbed", "sweep", ".")
 	sweeper.Dir = l.dir
 	_, err := sweeper.StdinPipe()
 	check(t, err)
-	l.testbed("up", args...).end(0)
+	newJob(t, testbed, append([]string{"up", "--dir", l.dir}, args...)...).start().end(0)
 	sweeper.start()
 	t.Cleanup(func() {
 		l.testbed("down").end(0)
@@ -115,10 +120,15 @@ func (l *lab) expectNoLoss(result traffic.Result) {
 // losslessly does something while traffic flows, and expects every packet to arrive.
 func (l *lab) losslessly(act func()) {
 	l.t.Helper()
-	before := l.steered()
+	l.losslesslyUnder(l.controller, act)
+}
+
+func (l *lab) losslesslyUnder(controller func(...string) *job, act func()) {
+	l.t.Helper()
+	before := steeredUnder(controller)
 	sending := l.testbed("traffic", "--duration=5m", gentle, "-o", "json")
 	testenv.Eventually(l.t, func() error {
-		if l.steered() <= before {
+		if steeredUnder(controller) <= before {
 			return errors.New("no traffic has been seen")
 		}
 		return nil
@@ -128,12 +138,13 @@ func (l *lab) losslessly(act func()) {
 }
 
 // steered counts the packets that the steering processes had received at their last readings.
-func (l *lab) steered() (packets uint64) {
-	l.t.Helper()
+func (l *lab) steered() uint64 { return steeredUnder(l.controller) }
+
+func steeredUnder(controller func(...string) *job) (packets uint64) {
 	type top struct {
 		Servers []struct{ Daemons []api.DaemonReading }
 	}
-	for _, server := range decode[top](l.controller("top", "-o", "json")).Servers {
+	for _, server := range decode[top](controller("top", "-o", "json")).Servers {
 		for _, daemon := range server.Daemons {
 			if daemon.Traffic != nil {
 				packets += daemon.Traffic.Received

@@ -67,8 +67,12 @@ type job struct {
 	out, errOut transcript
 }
 
+// newJob takes the name of a built command, or the path of another build.
 func newJob(t testing.TB, program string, args ...string) *job {
-	j := &job{t: t, Cmd: exec.Command(filepath.Join(programs, program), args...)}
+	if !filepath.IsAbs(program) {
+		program = filepath.Join(programs, program)
+	}
+	j := &job{t: t, Cmd: exec.Command(program, args...)}
 	j.Stdout, j.Stderr = &j.out, &j.errOut
 	j.Env = []string{"PATH=/nonexistent"}
 	j.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
