@@ -111,6 +111,18 @@ type Observation struct {
 	Drops map[string]uint64
 }
 
+// Of returns the activity of an NF, or with service ID 0 of a named daemon.
+// It ignores what the platform still remembers of an earlier process with another PID.
+func (o Observation) Of(name string, serviceID, pid int) (activity Activity, observed bool) {
+	if activity, observed = o.NFs[serviceID]; serviceID == 0 {
+		activity, observed = o.Daemons[name]
+	}
+	if activity.PID != 0 && activity.PID != pid {
+		return Activity{}, false
+	}
+	return activity, observed
+}
+
 // Activity is what one process is doing.
 type Activity struct {
 	// PID is 0 where the platform cannot tell.

@@ -3,7 +3,7 @@
 // It is cheap enough to run a thousand.
 //
 // An Agent fails its test by itself if a core or a service ID ever has two
-// owners, or if an NF is started before the last holder's release.
+// owners, or if an NF gets either before the last NF that had it was released.
 package agenttest
 
 import (
@@ -13,6 +13,7 @@ import (
 	"crypto/tls"
 	"log/slog"
 	"net"
+	"sync"
 	"testing"
 	"time"
 
@@ -57,7 +58,7 @@ type Agent struct {
 	options   Options
 	inventory api.Inventory
 	machine   *machine
-	door      *door
+	port      *port
 	// end stops the present agent, and waits for it.
 	end func()
 }
@@ -69,7 +70,7 @@ func Start(t testing.TB, options Options) *Agent {
 	if err != nil {
 		t.Fatal(err)
 	}
-	a := &Agent{t: t, options: options, door: newDoor(listener), end: func() {}}
+	a := &Agent{t: t, options: options, port: &port{Listener: listener}, end: func() {}}
 	a.machine = newMachine(t, describe(options, a.Address()))
 	a.inventory = api.Inventory{
 		Hostname: "fake.example", AgentVersion: "test", CPUModel: "fake",
@@ -83,16 +84,19 @@ func Start(t testing.TB, options Options) *Agent {
 	if options.Inventory != nil {
 		options.Inventory(&a.inventory)
 	}
+	a.Restart()
+	var serving sync.WaitGroup
+	serving.Go(a.port.serve)
 	t.Cleanup(func() {
 		a.Kill()
-		a.door.close()
+		listener.Close()
+		serving.Wait()
 	})
-	a.Restart()
 	return a
 }
 
 // Address returns the agent's host:port, which stays the same through restarts.
-func (a *Agent) Address() string { return a.door.listener.Addr().String() }
+func (a *Agent) Address() string { return a.port.Addr().String() }
 
 // Client returns a client that speaks plain HTTP.
 func (a *Agent) Client() *api.Client {
@@ -112,8 +116,8 @@ func (a *Agent) Kill() {
 // Restart brings it back, and calls off a kill that is still to come.
 func (a *Agent) KillAfter(changes int) {
 	a.machine.locked(func() {
-		if l := a.machine.agent; l != nil {
-			l.changesLeft = changes
+		if s := a.machine.agent; s != nil {
+			s.changesLeft = changes
 		}
 	})
 }
@@ -129,12 +133,8 @@ func (a *Agent) Restart() {
 	a.t.Helper()
 	a.Kill()
 	ctx, cancel := context.WithCancel(context.Background())
-	listener := a.door.open()
-	life := a.machine.newAgent(func() {
-		a.door.shut()
-		cancel()
-	})
-	agent, err := a.assemble(life)
+	listener := a.port.listen(ctx)
+	agent, err := a.assemble(a.machine.newSession(cancel))
 	if err != nil {
 		a.t.Errorf("starting the agent: %v", err)
 		return
@@ -165,19 +165,19 @@ func (a *Agent) Reboot() {
 }
 
 // Hang makes the agent accept connections and answer nothing, until Resume. It still supervises its NFs.
-func (a *Agent) Hang() { a.door.hold() }
+func (a *Agent) Hang() { a.port.current.Load().pause() }
 
 // Resume ends a Hang.
-func (a *Agent) Resume() { a.door.letPass() }
+func (a *Agent) Resume() { a.port.current.Load().resume() }
 
-func (a *Agent) assemble(l *life) (*server.Server, error) {
-	// What is waited for out of regard for real processes is shortened. A back-off lasts long enough to be seen.
+func (a *Agent) assemble(s *session) (*server.Server, error) {
+	// Waits that only real processes need are shortened. A back-off stays long enough for a test to see it.
 	timing := supervisor.DefaultTiming()
 	timing.HangAfter = cmp.Or(a.options.HangAfter, timing.HangAfter)
 	timing.Quiet, timing.Retry = 0, 10*time.Millisecond
 	log := slog.New(slog.DiscardHandler)
 	supervision, err := supervisor.New(supervisor.Config{
-		Platform: platform{l}, Runner: runner{l}, Store: disk{l}, Timing: timing, Log: log,
+		Platform: platform{s}, Runner: runner{s}, Store: disk{s}, Timing: timing, Log: log,
 		Capabilities: a.options.keep(supervisor.AgentCapabilities()...), StartID: rand.Text(),
 		CPUs: func() ([]api.CPU, error) { return a.inventory.CPUs, nil },
 	})
@@ -186,7 +186,7 @@ func (a *Agent) assemble(l *life) (*server.Server, error) {
 	}
 	return server.New(server.Config{
 		Supervisor:     supervision,
-		Platform:       platform{l},
+		Platform:       platform{s},
 		Meter:          meter.New(gauge{a.machine}, len(a.inventory.CPUs), keptSamples),
 		Inventory:      func() (api.Inventory, error) { return a.inventory, nil },
 		Checks:         a.machine.checks,

@@ -50,7 +50,7 @@ func (a *Agent) FailFunction(run, lastLine string) {
 	a.machine.locked(func() { a.machine.failing[run] = lastLine })
 }
 
-// MendFunction undoes FailFunction.
+// MendFunction undoes FailFunction, so that the entry's NFs start normally again.
 func (a *Agent) MendFunction(run string) { a.machine.locked(func() { delete(a.machine.failing, run) }) }
 
 // KillNF ends an NF as SIGKILL would.

@@ -1,7 +1,6 @@
 package agenttest
 
 import (
-	"encoding/json"
 	"maps"
 	"slices"
 	"syscall"
@@ -9,28 +8,20 @@ import (
 	"mvdp/agent/internal/state"
 )
 
-// disk is the fake supervisor.Store. The desired state passes through JSON, as on a real one.
-type disk struct{ *life }
+// disk is the fake supervisor.Store.
+type disk struct{ *session }
 
-func (d disk) LoadDesired() (desired *state.Desired, err error) {
-	d.locked(func() {
-		if d.desired != nil {
-			err = json.Unmarshal(d.desired, &desired)
-		}
-	})
-	return desired, err
+func (d disk) LoadDesired() (desired *state.Desired, _ error) {
+	d.locked(func() { desired = d.desired })
+	return desired, nil
 }
 
 func (d disk) SaveDesired(desired *state.Desired) error {
-	text, err := json.Marshal(desired)
-	if err != nil {
-		return err
-	}
 	return d.change(func() error {
 		if d.diskFull {
 			return syscall.ENOSPC
 		}
-		d.desired = text
+		d.desired = desired
 		return nil
 	})
 }

@@ -28,7 +28,7 @@ type machine struct {
 	description nfvm.Description
 
 	mu    sync.Mutex
-	agent *life
+	agent *session
 
 	lastPID   int
 	processes map[process.ID]*fakeProcess
@@ -37,7 +37,7 @@ type machine struct {
 	table  steering.Table
 	starts int
 
-	desired  []byte
+	desired  *state.Desired
 	records  map[process.ID]state.Record
 	logs     map[string][]string
 	diskFull bool
@@ -75,18 +75,18 @@ func (m *machine) locked(do func()) {
 	do()
 }
 
-// life is one agent's access to the machine, which ends the instant that it is killed.
-type life struct {
+// session is the access to the machine that one start of the agent has. Killing the agent ends it at once.
+type session struct {
 	*machine
 	// changesLeft is negative unless a kill is planned.
 	changesLeft int
 	onKill      func()
 }
 
-func (m *machine) newAgent(onKill func()) *life {
-	l := &life{machine: m, changesLeft: -1, onKill: onKill}
-	m.locked(func() { m.agent = l })
-	return l
+func (m *machine) newSession(onKill func()) *session {
+	s := &session{machine: m, changesLeft: -1, onKill: onKill}
+	m.locked(func() { m.agent = s })
+	return s
 }
 
 func (m *machine) killAgent() {
@@ -97,16 +97,16 @@ func (m *machine) killAgent() {
 }
 
 // change does something to the machine, unless the agent is dead or is to die now.
-func (l *life) change(do func() error) error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.agent == l && l.changesLeft == 0 {
-		l.killAgent()
+func (s *session) change(do func() error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.agent == s && s.changesLeft == 0 {
+		s.killAgent()
 	}
-	if l.agent != l {
+	if s.agent != s {
 		return errKilled
 	}
-	l.changesLeft--
+	s.changesLeft--
 	return do()
 }
 

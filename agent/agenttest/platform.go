@@ -37,7 +37,7 @@ func (o Options) keep(capabilities ...string) []string {
 func nfName(serviceID int) string { return "nf-" + strconv.Itoa(serviceID) }
 
 // platform is the fake nfvm.Platform.
-type platform struct{ *life }
+type platform struct{ *session }
 
 func (p platform) Describe() nfvm.Description           { return p.description }
 func (p platform) Check(context.Context) []nfvm.Problem { return nil }

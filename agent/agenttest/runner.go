@@ -12,7 +12,7 @@ import (
 )
 
 // runner is the fake supervisor.Runner.
-type runner struct{ *life }
+type runner struct{ *session }
 
 func (r runner) Start(spec nfvm.Process, record func(process.ID) error) (supervisor.Handle, error) {
 	var id process.ID
@@ -24,7 +24,7 @@ func (r runner) Start(spec nfvm.Process, record func(process.ID) error) (supervi
 		return nil, err
 	}
 	p := &fakeProcess{name: spec.Name, nf: nfOf(spec, id.PID), id: id, ended: make(chan struct{})}
-	return r.hold(p), r.change(func() error {
+	return r.open(p), r.change(func() error {
 		r.run(p)
 		return nil
 	})
@@ -34,7 +34,7 @@ func (r runner) Adopt(id process.ID) (supervisor.Handle, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if p := r.processes[id]; p != nil {
-		return r.hold(p), nil
+		return r.open(p), nil
 	}
 	return nil, process.ErrGone
 }
@@ -51,13 +51,13 @@ func (r runner) RemoveLog(log string) error {
 	})
 }
 
-func (r runner) hold(p *fakeProcess) *handle {
+func (r runner) open(p *fakeProcess) *handle {
 	closed := make(chan struct{})
-	return &handle{life: r.life, process: p, closed: closed, close: sync.OnceFunc(func() { close(closed) })}
+	return &handle{session: r.session, process: p, closed: closed, close: sync.OnceFunc(func() { close(closed) })}
 }
 
 type handle struct {
-	*life
+	*session
 	process *fakeProcess
 	closed  chan struct{}
 	close   func()

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"mvdp/agent/api"
+	"mvdp/agent/internal/app"
 	"mvdp/agent/internal/settings"
-	"mvdp/agent/internal/site"
 	"mvdp/internal/cli"
 )
 
@@ -33,7 +33,7 @@ agent. The exit status is 1 if a problem would block a deployment, and 0 for war
 		if err != nil {
 			return err
 		}
-		problems, err := site.Check(command.Context(), s)
+		problems, err := app.Check(command.Context(), s)
 		if err != nil {
 			return err
 		}

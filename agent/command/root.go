@@ -22,7 +22,7 @@ func Run(ctx context.Context, args []string, in io.Reader, out, errOut io.Writer
 	root := &cobra.Command{
 		Use:   "agent",
 		Short: "Run, watch and measure the VNFs of one server",
-		Example: `  agent check    # what is wrong with this host, and how to mend it
+		Example: `  agent check    # what is wrong with this host, and how to fix it
   agent run      # take desired states from a controller
   agent stop     # end the agent and its NFs`,
 	}

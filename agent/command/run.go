@@ -3,8 +3,8 @@ package command
 import (
 	"github.com/spf13/cobra"
 
+	"mvdp/agent/internal/app"
 	"mvdp/agent/internal/settings"
-	"mvdp/agent/internal/site"
 	"mvdp/internal/service"
 )
 
@@ -30,7 +30,7 @@ else from the settings file.`,
 			if err != nil {
 				return err
 			}
-			return site.Run(command.Context(), s, service.NewLogger(command.ErrOrStderr(), s.LogFormat, s.LogLevel))
+			return app.Run(command.Context(), s, service.NewLogger(command.ErrOrStderr(), s.LogFormat, s.LogLevel))
 		},
 	}
 	settings.AddFlags(command)

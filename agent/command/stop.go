@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mvdp/agent/internal/app"
 	"mvdp/agent/internal/settings"
-	"mvdp/agent/internal/site"
 	"mvdp/internal/cli"
 	"mvdp/internal/service"
 )
@@ -29,7 +29,7 @@ The desired state is kept, so the next agent starts them all again, unless
 		if err != nil {
 			return err
 		}
-		stopped, err := site.Stop(command.Context(), s.State, *forget, service.NewLogger(command.ErrOrStderr(), s.LogFormat, s.LogLevel))
+		stopped, err := app.Stop(command.Context(), s.State, *forget, service.NewLogger(command.ErrOrStderr(), s.LogFormat, s.LogLevel))
 		if err != nil {
 			return err
 		}

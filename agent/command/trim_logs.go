@@ -3,8 +3,8 @@ package command
 import (
 	"github.com/spf13/cobra"
 
+	"mvdp/agent/internal/app"
 	"mvdp/agent/internal/settings"
-	"mvdp/agent/internal/site"
 )
 
 func newTrimLogsCommand() *cobra.Command {
@@ -21,7 +21,7 @@ every minute from a timer, for the time in which the agent is stopped.`,
 			if err != nil {
 				return err
 			}
-			return site.TrimLogs(s)
+			return app.TrimLogs(s)
 		},
 	}
 	settings.AddFolderFlags(command)

@@ -44,14 +44,14 @@ func (s *Server) cpuProblems(cpus []api.CPU) []api.Problem {
 			})
 		}
 	}
-	if barred := ids(cpus, func(cpu api.CPU) bool { return !cpu.Allowed }); len(barred) > 0 {
+	if barred := IDs(cpus, func(cpu api.CPU) bool { return !cpu.Allowed }); len(barred) > 0 {
 		problems = append(problems, api.Problem{
 			Code:    "cpuset-narrow",
 			Message: fmt.Sprintf("CPUs %s are online but outside the agent's cpuset, so no NF gets them", api.FormatCoreList(barred)),
 			Fix:     "widen AllowedCPUs= of the agent's unit and its slice, or the container's cpuset",
 		})
 	}
-	if len(ids(cpus, offered)) == 0 {
+	if len(IDs(cpus, offered)) == 0 {
 		problems = append(problems, api.Problem{
 			Code:    "no-cores-offered",
 			Message: "every CPU is reserved or not allowed, so only functions without dedicated cores can run",
@@ -64,15 +64,15 @@ func (s *Server) cpuProblems(cpus []api.CPU) []api.Problem {
 // pollingProblems matter only where NFs poll: then every interruption of a core costs packets.
 func (s *Server) pollingProblems(cpus []api.CPU) []api.Problem {
 	var problems []api.Problem
-	forNFs := api.FormatCoreList(ids(cpus, offered))
-	if forNFs != "" && len(ids(cpus, func(cpu api.CPU) bool { return offered(cpu) && cpu.Isolated })) == 0 {
+	forNFs := api.FormatCoreList(IDs(cpus, offered))
+	if forNFs != "" && len(IDs(cpus, func(cpu api.CPU) bool { return offered(cpu) && cpu.Isolated })) == 0 {
 		problems = append(problems, api.Problem{
 			Code:    "cpus-not-isolated",
 			Message: "no CPU for NFs is isolated, so other processes can interrupt them",
 			Fix:     fmt.Sprintf("add isolcpus=%s to the kernel's command line", forNFs),
 		})
 	}
-	throttled := ids(cpus, func(cpu api.CPU) bool {
+	throttled := IDs(cpus, func(cpu api.CPU) bool {
 		governor := readText(s.machine.Root, fmt.Sprintf("%scpu%d/cpufreq/scaling_governor", cpuFolder, cpu.ID))
 		return offered(cpu) && governor != "" && governor != "performance"
 	})

@@ -72,7 +72,7 @@ func NewServer(machine Machine, shape Shape) (*Server, error) {
 	if len(shape.Reserved) == 0 {
 		s.shape.Reserved = firstCores(cpus, shape.ReservedCores)
 	}
-	allowed := ids(cpus, func(cpu api.CPU) bool { return cpu.Allowed })
+	allowed := IDs(cpus, func(cpu api.CPU) bool { return cpu.Allowed })
 	for _, id := range s.shape.Reserved {
 		if !slices.Contains(allowed, id) {
 			return nil, fmt.Errorf("reserved CPU %d is not among this server's online and allowed CPUs, %s", id, api.FormatCoreList(allowed))
@@ -135,7 +135,7 @@ func EmulatedCPUs(count int) []api.CPU {
 // ForPlatform returns what a platform with the given folder is told about the server.
 func (s *Server) ForPlatform(folder string) (nfvm.Host, error) {
 	cpus, err := s.CPUs()
-	return nfvm.Host{Dir: folder, Reserved: s.shape.Reserved, Offered: ids(cpus, offered), FoldOnto: s.foldOnto}, err
+	return nfvm.Host{Dir: folder, Reserved: s.shape.Reserved, Offered: IDs(cpus, offered), FoldOnto: s.foldOnto}, err
 }
 
 // Inventory returns what the server has to offer now.
@@ -175,7 +175,8 @@ func DescribePlatform(d nfvm.Description) api.Platform {
 
 func offered(cpu api.CPU) bool { return cpu.Allowed && !cpu.Reserved }
 
-func ids(cpus []api.CPU, meets func(api.CPU) bool) []int {
+// IDs returns the IDs of the CPUs that meet a condition.
+func IDs(cpus []api.CPU, meets func(api.CPU) bool) []int {
 	var found []int
 	for _, cpu := range cpus {
 		if meets(cpu) {

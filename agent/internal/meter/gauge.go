@@ -13,7 +13,7 @@ import (
 
 // Gauge reads what processes use.
 type Gauge interface {
-	// Read returns the usage since the last call. It leaves out a process that it cannot vouch for.
+	// Read returns the usage since the last call. It leaves out a process that it could not read reliably.
 	Read(ids []process.ID) map[process.ID]api.Usage
 }
 
@@ -53,7 +53,7 @@ func usageSince(last map[process.ID]counters, lastRead time.Duration, now map[pr
 	for id, after := range now {
 		before, known := last[id]
 		if born := time.Duration(id.Started+1) * process.Tick; !known && lastRead > 0 && born >= lastRead {
-			// All the CPU time of a newborn process falls within this interval.
+			// All the CPU time of a process that started since the last read falls within this interval.
 			before, known = counters{at: lastRead}, true
 		}
 		if known && after.at > before.at {

@@ -16,8 +16,8 @@ import (
 type Subject struct {
 	ID   process.ID
 	Name string
-	// VNF is nil for a daemon.
-	VNF *api.VNF
+	// VNF is zero for a daemon.
+	VNF api.VNF
 }
 
 // Meter is safe for one sampler and any number of readers.
@@ -28,10 +28,10 @@ type Meter struct {
 	packets  map[process.ID]nfvm.Activity
 
 	mu sync.Mutex
-	// ring grows to size, and from then on oldest goes round it. A stored sample is never changed.
-	ring         []api.Sample
-	size, oldest int
-	next         chan struct{}
+	// samples holds the last size samples, oldest first. A stored sample is never changed.
+	samples []api.Sample
+	size    int
+	next    chan struct{}
 }
 
 // New returns a meter that keeps size samples.
@@ -53,7 +53,7 @@ func (m *Meter) Sample(now time.Time, subjects []Subject, seen nfvm.Observation)
 	packets := make(map[process.ID]nfvm.Activity, len(subjects))
 	for _, subject := range subjects {
 		var traffic *api.Traffic
-		if activity, observed := activityOf(subject, seen); observed {
+		if activity, observed := seen.Of(subject.Name, subject.VNF.ServiceID, subject.ID.PID); observed {
 			packets[subject.ID] = activity
 			traffic = trafficSince(m.packets, subject.ID, activity, sample.Interval)
 		}
@@ -72,21 +72,13 @@ func (m *Meter) add(sample *api.Sample, subject Subject, used api.Usage, traffic
 	sample.Server.ResKB += used.ResKB
 	// DPDK's processes all map the same hugepages, so their sum would count each page many times.
 	sample.Server.HugepagesKB = max(sample.Server.HugepagesKB, used.HugepagesKB)
-	if vnf := subject.VNF; vnf != nil {
+	if vnf := subject.VNF; vnf.ServiceID != 0 {
 		sample.VNFs = append(sample.VNFs, api.VNFReading{
 			ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, PID: subject.ID.PID, Usage: used, Traffic: traffic,
 		})
 	} else {
 		sample.Daemons = append(sample.Daemons, api.DaemonReading{Name: subject.Name, PID: subject.ID.PID, Usage: used, Traffic: traffic})
 	}
-}
-
-func activityOf(subject Subject, seen nfvm.Observation) (nfvm.Activity, bool) {
-	activity, observed := seen.Daemons[subject.Name]
-	if subject.VNF != nil {
-		activity, observed = seen.NFs[subject.VNF.ServiceID]
-	}
-	return activity, observed && (activity.PID == 0 || activity.PID == subject.ID.PID)
 }
 
 // trafficSince gives no reading without an earlier one to take a rate from, unless nothing was counted at all.
@@ -105,11 +97,9 @@ func trafficSince(last map[process.ID]nfvm.Activity, id process.ID, now nfvm.Act
 func (m *Meter) keep(sample api.Sample) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if len(m.ring) < m.size {
-		m.ring = append(m.ring, sample)
-	} else {
-		m.ring[m.oldest] = sample
-		m.oldest = (m.oldest + 1) % m.size
+	if m.samples = append(m.samples, sample); len(m.samples) > m.size {
+		m.samples[0] = api.Sample{} // so that the collector can free its readings
+		m.samples = m.samples[1:]
 	}
 	close(m.next)
 	m.next = make(chan struct{})
@@ -126,17 +116,10 @@ func (m *Meter) Next() <-chan struct{} {
 func (m *Meter) Readings(now time.Time, window time.Duration) api.Readings {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	count := len(m.ring)
 	readings := api.Readings{HostCPUs: m.hostCPUs, Samples: []api.Sample{}}
-	if count == 0 {
-		return readings
+	if newest := len(m.samples) - 1; newest >= 0 {
+		first := sort.Search(newest, func(n int) bool { return now.Sub(m.samples[n].Time) < window })
+		readings.Samples, readings.Age = slices.Clone(m.samples[first:]), max(0, now.Sub(m.samples[newest].Time))
 	}
-	at := func(n int) api.Sample { return m.ring[(m.oldest+n)%count] }
-	first := sort.Search(count-1, func(n int) bool { return now.Sub(at(n).Time) < window })
-	readings.Samples = slices.Grow(readings.Samples, count-first)
-	for n := first; n < count; n++ {
-		readings.Samples = append(readings.Samples, at(n))
-	}
-	readings.Age = max(0, now.Sub(at(count-1).Time))
 	return readings
 }

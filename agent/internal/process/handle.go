@@ -22,11 +22,11 @@ type Handle struct {
 	raw   syscall.RawConn
 
 	mu sync.Mutex
-	// child is true until we reap it. For so long its PID, which also names its group, cannot be given to another.
+	// child is true for our own child until we reap it. Until then the kernel cannot reuse its PID, which is also its group's ID.
 	child bool
 }
 
-// Adopt takes hold of a process that another started, or returns ErrGone.
+// Adopt returns a handle on a process that another started, or returns ErrGone.
 func Adopt(id ID) (*Handle, error) {
 	handle, err := open(id.PID)
 	if err != nil {
@@ -48,7 +48,7 @@ func Supported() error {
 	return err
 }
 
-// open reads the start time after taking the pidfd. So a start time that is the expected one proves the pidfd right.
+// open reads the start time after opening the pidfd. If that time is the expected one, the PID had not been reused.
 func open(pid int) (*Handle, error) {
 	fd, err := unix.PidfdOpen(pid, 0)
 	switch {
@@ -72,7 +72,7 @@ func open(pid int) (*Handle, error) {
 // ID returns the process's identity.
 func (h *Handle) ID() ID { return h.id }
 
-// Close lets go of the process, which runs on, and ends any Wait with an error.
+// Close releases the handle, leaves the process running, and ends any Wait with an error.
 func (h *Handle) Close() { h.pidfd.Close() }
 
 // Wait returns once the process has exited, and says how. It kills what the

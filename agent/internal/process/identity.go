@@ -1,5 +1,5 @@
 // Package process starts, adopts, pins and signals the processes that outlive an agent.
-// It holds each by a pidfd, so that a signal can never reach a stranger who was given the same PID.
+// It holds each by a pidfd, so that a signal can never reach another process that has reused the PID.
 package process
 
 import (

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mvdp/agent/internal/gate"
+	"mvdp/agent/internal/launcher"
 	"mvdp/agent/internal/logfile"
 	"mvdp/nfvm"
 )
@@ -32,12 +32,12 @@ func Start(spec nfvm.Process, record func(ID) error) (*Handle, error) {
 	if strings.ContainsRune(strings.Join(command, ""), 0) {
 		return nil, errors.New("its command line holds a NUL")
 	}
-	handle, opener, err := startGate(spec)
+	handle, commandPipe, err := startLauncher(spec)
 	if err != nil {
 		return nil, err
 	}
-	err = handle.admit(spec.CPUs, record, opener, command)
-	opener.Close()
+	err = handle.launch(spec.CPUs, record, commandPipe, command)
+	commandPipe.Close()
 	if err != nil {
 		_ = handle.Kill() // it is about to exit by itself, having found its pipe closed
 		_, _ = handle.Wait()
@@ -47,7 +47,7 @@ func Start(spec nfvm.Process, record func(ID) error) (*Handle, error) {
 	return handle, nil
 }
 
-func (h *Handle) admit(cpus []int, record func(ID) error, opener *os.File, command []string) error {
+func (h *Handle) launch(cpus []int, record func(ID) error, commandPipe *os.File, command []string) error {
 	if len(cpus) > 0 {
 		if err := pin(h.id.PID, cpus); err != nil {
 			return err
@@ -56,15 +56,15 @@ func (h *Handle) admit(cpus []int, record func(ID) error, opener *os.File, comma
 	if err := record(h.id); err != nil {
 		return err
 	}
-	if err := opener.SetWriteDeadline(time.Now().Add(handOverWithin)); err != nil {
+	if err := commandPipe.SetWriteDeadline(time.Now().Add(handOverWithin)); err != nil {
 		return err
 	}
-	_, err := opener.Write(gate.Encode(command))
+	_, err := commandPipe.Write(launcher.Encode(command))
 	return err
 }
 
-// startGate returns a process that waits, and the pipe that it waits on.
-func startGate(spec nfvm.Process) (*Handle, *os.File, error) {
+// startLauncher returns a process that waits, and the pipe that it waits on.
+func startLauncher(spec nfvm.Process) (*Handle, *os.File, error) {
 	output, err := logfile.Open(spec.Log)
 	if err != nil {
 		return nil, nil, err
@@ -75,31 +75,31 @@ func startGate(spec nfvm.Process) (*Handle, *os.File, error) {
 		return nil, nil, err
 	}
 	defer input.Close()
-	waiting, opener, err := os.Pipe()
+	waiting, commandPipe, err := os.Pipe()
 	if err != nil {
 		return nil, nil, err
 	}
 	defer waiting.Close()
 
 	// /proc/self/exe is this very binary, even after an upgrade has replaced its file.
-	pid, err := syscall.ForkExec("/proc/self/exe", []string{"mvdp-gate"}, &syscall.ProcAttr{
+	pid, err := syscall.ForkExec("/proc/self/exe", []string{"mvdp-launcher"}, &syscall.ProcAttr{
 		Dir:   workingFolder(spec),
 		Env:   environment(os.Environ(), spec.Env),
 		Files: []uintptr{input.Fd(), output.Fd(), output.Fd(), waiting.Fd()},
 		Sys:   &syscall.SysProcAttr{Setsid: true},
 	})
 	if err != nil {
-		opener.Close()
+		commandPipe.Close()
 		return nil, nil, fmt.Errorf("creating a process: %w", err)
 	}
 	handle, err := open(pid)
 	if err != nil {
-		opener.Close()
+		commandPipe.Close()
 		_, _ = unix.Wait4(pid, nil, 0, nil)
 		return nil, nil, err
 	}
 	handle.child = true
-	return handle, opener, nil
+	return handle, commandPipe, nil
 }
 
 // workingFolder is writable, because OpenNetVM's NFs leave their statistics in it.
@@ -120,5 +120,5 @@ func environment(inherited, added []string) []string {
 		dropped = append(dropped, name(entry))
 	}
 	kept := slices.DeleteFunc(inherited, func(entry string) bool { return slices.Contains(dropped, name(entry)) })
-	return slices.Concat(kept, added, []string{gate.Variable})
+	return slices.Concat(kept, added, []string{launcher.Variable})
 }

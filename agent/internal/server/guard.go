@@ -12,7 +12,7 @@ import (
 	"mvdp/internal/mtls"
 )
 
-// guard stands before every route, so that none can be added without it.
+// guard authorizes each request. It wraps the whole mux, so that no route can be added without it.
 func (s *Server) guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := s.admit(w, r); err != nil {

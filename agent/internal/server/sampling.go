@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -69,7 +70,7 @@ func subjects(members []supervisor.Member, seen nfvm.Observation) []meter.Subjec
 	}
 	for _, member := range members {
 		if member.ID.PID != 0 {
-			list = append(list, meter.Subject{ID: member.ID, Name: member.Name, VNF: member.VNF})
+			list = append(list, meter.Subject{ID: member.ID, Name: member.Name, VNF: *cmp.Or(member.VNF, &api.VNF{})})
 		}
 	}
 	return list

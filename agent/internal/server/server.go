@@ -2,6 +2,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -57,9 +58,7 @@ type Server struct {
 // New returns a server that is yet to Run.
 func New(config Config) *Server {
 	s := &Server{Config: config}
-	if s.ReadWithin == 0 {
-		s.ReadWithin = defaultReadWithin
-	}
+	s.ReadWithin = cmp.Or(s.ReadWithin, defaultReadWithin)
 	s.sampled.Store(new(time.Now()))
 	return s
 }
@@ -105,7 +104,7 @@ func (s *Server) serve(ctx context.Context, listener net.Listener) error {
 }
 
 // Healthy returns nil if the supervisor takes another step, and the meter is not far behind.
-// It says nothing of the NFs, which restarting the agent would not mend.
+// It says nothing of the NFs, which restarting the agent would not repair.
 func (s *Server) Healthy(ctx context.Context) error {
 	if late := time.Since(*s.sampled.Load()); late > 2*s.SampleInterval+samplerSlack {
 		return errors.New("the meter has been stuck for " + late.Round(time.Second).String())

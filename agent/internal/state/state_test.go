@@ -128,7 +128,7 @@ func TestAHalfWrittenFileIsClearedAway(t *testing.T) {
 func TestAFolderHasOneHolder(t *testing.T) {
 	first := folderAt(t, filepath.Join(t.TempDir(), "new"))
 	second := folderAt(t, first.Path())
-	if err := errors.Join(first.Lock(t.Context()), first.SignLock()); err != nil {
+	if err := errors.Join(first.Lock(t.Context()), first.WritePID()); err != nil {
 		t.Fatal(err)
 	}
 	briefly, cancel := context.WithTimeout(t.Context(), 30*time.Millisecond)

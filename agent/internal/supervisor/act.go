@@ -14,14 +14,14 @@ import (
 
 const (
 	lastLines = 10
-	// closingReleases is how often a release is tried when the agent is to exit afterwards.
-	closingReleases = 2
+	// finalReleaseTries is how often a release is tried when the agent is to exit afterwards.
+	finalReleaseTries = 2
 )
 
 // act carries out a decision. Like everything in this file, it runs with mu held.
 func (s *Supervisor) act(ctx context.Context, d decision) {
-	for _, sentence := range d.kill {
-		s.kill(sentence.instance, sentence.verdict)
+	for _, killOrder := range d.kill {
+		s.kill(killOrder.instance, killOrder.killReason)
 	}
 	for _, i := range d.terminate {
 		s.terminate(i)
@@ -43,7 +43,7 @@ func (s *Supervisor) act(ctx context.Context, d decision) {
 
 func (s *Supervisor) start(slot *slot) error {
 	if slot.unrunnable != nil {
-		if err := s.reconsider(slot); err != nil {
+		if err := s.revalidate(slot); err != nil {
 			return err
 		}
 	}
@@ -74,8 +74,8 @@ func (s *Supervisor) start(slot *slot) error {
 	return nil
 }
 
-// reconsider tries a stored VNF again on the host as it is now: its CPU may have come online.
-func (s *Supervisor) reconsider(slot *slot) error {
+// revalidate tries a stored VNF again on the host as it is now: its CPU may have come online.
+func (s *Supervisor) revalidate(slot *slot) error {
 	host, err := s.hostInfo()
 	if err != nil {
 		return err
@@ -88,15 +88,15 @@ func commandLine(spec nfvm.Process) []string { return append([]string{spec.Path}
 
 func (s *Supervisor) watch(i *instance) {
 	handle := i.handle
-	s.helpers.Go(func() {
+	s.background.Go(func() {
 		how, err := handle.Wait()
 		if err != nil {
-			return // the supervisor has let go of it
+			return // the handle was closed, as the agent exits
 		}
 		s.change(func(now time.Time) {
 			handle.Close()
 			if s.model.exit(i, how, now) {
-				s.explain(i)
+				s.reportFailure(i)
 			} else {
 				s.logAbout(i).Info("stopped", "how", how)
 			}
@@ -104,7 +104,7 @@ func (s *Supervisor) watch(i *instance) {
 	})
 }
 
-func (s *Supervisor) explain(i *instance) {
+func (s *Supervisor) reportFailure(i *instance) {
 	slot := i.slot
 	slot.lastLines, _ = s.config.Runner.Tail(i.Log, lastLines) // the failure matters more than its log
 	if diagnoser, ok := s.config.Platform.(nfvm.Diagnoser); ok {
@@ -123,8 +123,8 @@ func (s *Supervisor) terminate(i *instance) {
 	}
 }
 
-func (s *Supervisor) kill(i *instance, why verdict) {
-	i.phase, i.verdict = killed, &why
+func (s *Supervisor) kill(i *instance, why killReason) {
+	i.phase, i.killReason = killed, &why
 	s.logAbout(i).Warn("killing", "reason", why.reason)
 	if err := i.handle.Kill(); err != nil {
 		s.logAbout(i).Error("cannot send SIGKILL", "error", err)
@@ -134,16 +134,16 @@ func (s *Supervisor) kill(i *instance, why verdict) {
 func (s *Supervisor) release(ctx context.Context, i *instance) {
 	i.phase = releasing
 	gone := nfvm.Exited{Name: i.Name, ServiceID: i.serviceID(), PID: i.ID.PID}
-	s.apart(ctx, releaseWithin, func(ctx context.Context) error { return s.config.Platform.Release(ctx, gone) }, func(err error, now time.Time) {
+	s.inBackground(ctx, releaseWithin, func(ctx context.Context) error { return s.config.Platform.Release(ctx, gone) }, func(err error, now time.Time) {
 		if err != nil {
 			i.phase, i.due, i.releaseError = exited, now.Add(s.config.Timing.Retry), err
 			if i.releaseFailures++; i.releaseFailures == 1 {
 				s.logAbout(i).Error("cannot release it, so its cores stay held", "error", err)
 			}
-			if !s.model.closing || i.releaseFailures < closingReleases {
+			if !s.model.stoppingAll || i.releaseFailures < finalReleaseTries {
 				return
 			}
-			s.abandoned = append(s.abandoned, fmt.Errorf("%s has ended, but releasing it failed: %w", i, err))
+			s.unreleased = append(s.unreleased, fmt.Errorf("%s has ended, but releasing it failed: %w", i, err))
 		}
 		if i.slot == nil {
 			s.removeLog(i.Log)
@@ -158,7 +158,7 @@ func (s *Supervisor) steer(ctx context.Context) {
 	steering.busy = true
 	revision, table := steering.wanted, s.model.table()
 	daemonsRun := s.model.awaitedDaemon(vnfRank) == nil
-	s.apart(ctx, steerWithin, func(ctx context.Context) error { return s.config.Platform.Steer(ctx, table) }, func(err error, now time.Time) {
+	s.inBackground(ctx, steerWithin, func(ctx context.Context) error { return s.config.Platform.Steer(ctx, table) }, func(err error, now time.Time) {
 		if err != nil && steering.failure == nil {
 			s.config.Log.Error("cannot load the steering table", "error", err)
 		}
@@ -174,9 +174,9 @@ func (s *Supervisor) steer(ctx context.Context) {
 	})
 }
 
-// apart calls the platform outside the loop, and applies the outcome unless the agent is exiting.
-func (s *Supervisor) apart(ctx context.Context, within time.Duration, call func(context.Context) error, apply func(error, time.Time)) {
-	s.helpers.Go(func() {
+// inBackground calls the platform in a goroutine, and applies the outcome unless the agent is exiting.
+func (s *Supervisor) inBackground(ctx context.Context, within time.Duration, call func(context.Context) error, apply func(error, time.Time)) {
+	s.background.Go(func() {
 		bounded, cancel := context.WithTimeout(ctx, within)
 		defer cancel()
 		if err := call(bounded); ctx.Err() == nil {
@@ -205,13 +205,13 @@ func (s *Supervisor) repin(i *instance) {
 		s.logAbout(i).Warn("pinned it again", "found_on", api.FormatCoreList(found), "belongs_on", api.FormatCoreList(i.CPUs))
 		if i.slot != nil {
 			i.slot.repins++
-			s.poke()
+			s.wakeUp()
 		}
 	}
 	i.pinError = err
 }
 
-// forget can fail without harm: the next agent finds that the process is gone.
+// forget deletes a record. It can fail without harm: the next agent finds that the process is gone.
 func (s *Supervisor) forget(i *instance) {
 	if err := s.config.Store.Forget(i.Record); err != nil {
 		s.logAbout(i).Warn("cannot delete its record", "error", err)

@@ -10,38 +10,38 @@ import (
 type decision struct {
 	start     []*slot
 	terminate []*instance
-	kill      []sentence
+	kill      []killOrder
 	release   []*instance
 	steer     bool
 }
 
-type sentence struct {
+type killOrder struct {
 	*instance
-	verdict verdict
+	killReason killReason
 }
 
 func (d decision) empty() bool {
 	return len(d.start)+len(d.terminate)+len(d.kill)+len(d.release) == 0 && !d.steer
 }
 
-// decide changes nothing. It goes by how things stand and not by what has
-// happened, so a restarted agent decides as its predecessor would have.
+// decide changes nothing. It is level-triggered: it reads the present state, never
+// events, so a restarted agent decides as its predecessor would have.
 func (m *model) decide(now time.Time) decision {
 	var d decision
 	for _, i := range m.instances {
-		if verdict := m.condemned(i, now); verdict != nil {
-			d.kill = append(d.kill, sentence{i, *verdict})
-		} else if m.dismissed(i, now) {
+		if killReason := m.shouldKill(i, now); killReason != nil {
+			d.kill = append(d.kill, killOrder{i, *killReason})
+		} else if m.shouldTerminate(i, now) {
 			d.terminate = append(d.terminate, i)
-		} else if m.releasable(i, now) {
+		} else if m.shouldRelease(i, now) {
 			d.release = append(d.release, i)
 		}
 	}
-	if m.closing {
+	if m.stoppingAll {
 		return d
 	}
 	for s := range m.slots() {
-		if s.current == nil && !now.Before(s.retryAt) && m.obstacle(s) == "" {
+		if s.current == nil && !now.Before(s.retryAt) && m.blockedBy(s) == "" {
 			d.start = append(d.start, s)
 		}
 	}
@@ -49,7 +49,8 @@ func (m *model) decide(now time.Time) decision {
 	return d
 }
 
-// tableIsDue also has the table stored again after a daemon fails, since a damaged copy would keep steering from starting.
+// tableIsDue reports whether to call Steer. That includes after a daemon's failure,
+// since a damaged table file would keep steering from starting.
 func (m *model) tableIsDue() bool {
 	if awaited := m.awaitedDaemon(vnfRank); awaited != nil {
 		return awaited.failures > 0 && m.steering.stored != m.steering.wanted
@@ -57,49 +58,49 @@ func (m *model) tableIsDue() bool {
 	return m.steering.loaded != m.steering.wanted
 }
 
-// condemned returns why a process is to be killed now, or nil.
-func (m *model) condemned(i *instance, now time.Time) *verdict {
+// shouldKill returns why a process is to be killed now, or nil.
+func (m *model) shouldKill(i *instance, now time.Time) *killReason {
 	if i.phase >= killed {
 		return nil
 	}
 	lost := m.daemonBefore(i.Rank, func(d *slot) bool { return d.spec.Vital && (d.current == nil || !d.current.live()) })
 	switch {
 	case lost != nil:
-		return &verdict{reason: fmt.Sprintf("was restarted with the %s", lost)}
+		return &killReason{reason: fmt.Sprintf("was restarted with the %s", lost)}
 	case i.phase == terminating && !now.Before(i.due):
-		return &verdict{reason: "did not exit in time after SIGTERM"}
-	case i.phase == alive && i.slot != nil && !m.closing:
-		return m.overdue(i)
+		return &killReason{reason: "did not exit in time after SIGTERM"}
+	case i.phase == alive && i.slot != nil && !m.stoppingAll:
+		return m.hangReason(i)
 	}
 	return nil
 }
 
-// dismissed reports whether a process is to be asked to exit now.
-func (m *model) dismissed(i *instance, now time.Time) bool {
+// shouldTerminate reports whether a process is to be asked to exit now.
+func (m *model) shouldTerminate(i *instance, now time.Time) bool {
 	switch {
 	case i.phase != alive:
 		return false
-	case m.closing, m.daemonBefore(i.Rank+1, m.renewing) != nil:
+	case m.stoppingAll, m.daemonBefore(i.Rank+1, m.shouldRestart) != nil:
 		return m.instanceAfter(i.Rank) == nil
 	default:
-		return i.slot == nil && m.desired != nil && m.emptied(i, now)
+		return i.slot == nil && m.desired != nil && m.drained(i, now)
 	}
 }
 
-// releasable keeps a vital daemon for last, because those after it use what its release removes.
-func (m *model) releasable(i *instance, now time.Time) bool {
+// shouldRelease holds back a vital daemon until the later processes are gone, since they use what its release removes.
+func (m *model) shouldRelease(i *instance, now time.Time) bool {
 	vital := i.slot != nil && i.slot.spec.Vital
 	return i.phase == exited && !now.Before(i.due) && (!vital || m.instanceAfter(i.Rank) == nil)
 }
 
-// obstacle says what keeps a slot from starting, or is empty.
-func (m *model) obstacle(s *slot) string {
+// blockedBy says what keeps a slot from starting, or is empty.
+func (m *model) blockedBy(s *slot) string {
 	if daemon := m.awaitedDaemon(s.rank); daemon != nil {
 		return fmt.Sprintf("waiting for the %s process", daemon)
 	}
 	for _, i := range m.instances {
 		if held := i.holds(s); held != "" {
-			return fmt.Sprintf("waiting for %s to give up %s%s", i, held, i.releaseTrouble())
+			return fmt.Sprintf("waiting for %s to give up %s%s", i, held, i.releaseErrorNote())
 		}
 	}
 	return ""
@@ -123,7 +124,7 @@ func (i *instance) holds(s *slot) string {
 	return ""
 }
 
-func (i *instance) releaseTrouble() string {
+func (i *instance) releaseErrorNote() string {
 	if i.releaseError == nil {
 		return ""
 	}

@@ -9,7 +9,7 @@ import (
 	"mvdp/agent/internal/state"
 )
 
-const mendDamage = "move that file away, and apply again"
+const damageFix = "move that file away, and apply again"
 
 // SetDesired validates a state, stores it, and only then starts to work towards it.
 // A refusal is an *api.Error, and changes nothing.
@@ -24,7 +24,7 @@ func (s *Supervisor) SetDesired(desired api.Desired) (status api.Status, err err
 }
 
 func (s *Supervisor) accept(desired api.Desired, now time.Time) error {
-	if s.model.closing {
+	if s.model.stoppingAll {
 		return errors.New("the agent is stopping")
 	}
 	if desired.Owner == "" {
@@ -66,7 +66,7 @@ func (s *Supervisor) held() (api.Desired, error) {
 	stored := s.model.desired
 	if stored == nil {
 		if stored, s.damage = s.config.Store.LoadDesired(); s.damage != nil {
-			return api.Desired{}, &api.Error{Code: api.CodeStorage, Message: fmt.Sprintf("%v; what runs is unchanged: %s", s.damage, mendDamage)}
+			return api.Desired{}, &api.Error{Code: api.CodeStorage, Message: fmt.Sprintf("%v; what runs is unchanged: %s", s.damage, damageFix)}
 		}
 	}
 	if stored == nil {
@@ -77,5 +77,5 @@ func (s *Supervisor) held() (api.Desired, error) {
 
 // DamageProblem describes a desired state that cannot be read.
 func DamageProblem(damage error) api.Problem {
-	return api.Problem{Code: "state-damaged", Blocking: true, Message: damage.Error(), Fix: mendDamage + "; running NFs stay up meanwhile"}
+	return api.Problem{Code: "state-damaged", Blocking: true, Message: damage.Error(), Fix: damageFix + "; running NFs stay up meanwhile"}
 }

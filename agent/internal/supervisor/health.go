@@ -25,66 +25,54 @@ type scheduling struct {
 	cpu      time.Duration
 }
 
-// sighting is one look at the server.
-type sighting struct {
+// snapshot is the platform and the kernel as observed at the start of a step.
+type snapshot struct {
 	nfvm.Observation
 	at time.Time
-	// elapsed is the time since the last look.
+	// elapsed is the time since the last snapshot.
 	elapsed time.Duration
-	// blind means that the platform could not be observed.
-	blind    bool
-	suspects map[*instance]scheduling
+	// unobserved means that the platform could not be observed.
+	unobserved bool
+	stalled    map[*instance]scheduling
 }
 
-// suspect reports whether a process has stalled for long enough to ask the kernel why.
-func (m *model) suspect(i *instance) bool {
+// stalled reports whether a process has stalled for long enough to ask the kernel why.
+func (m *model) stalled(i *instance) bool {
 	return i.phase == alive && i.health.stalled > min(m.timing.HangAfter/4, 2500*time.Millisecond)
 }
 
-// see takes in a sighting, and returns the processes that have become ready for the first time.
-func (m *model) see(seen sighting) (cameUp []*instance) {
+// update takes in a snapshot, and returns the processes that have become ready for the first time.
+func (m *model) update(seen snapshot) (cameUp []*instance) {
 	// A long gap means that the host was suspended or the agent starved, which is no fault of an NF.
 	seen.elapsed = min(seen.elapsed, 2*m.timing.idlePause())
 	for _, i := range m.instances {
-		if i.phase != alive || seen.blind && !i.health.readyAt.IsZero() {
+		if i.phase != alive || seen.unobserved && !i.health.readyAt.IsZero() {
 			continue
 		}
-		activity := seen.activityOf(i)
+		activity, _ := seen.Of(i.Name, i.serviceID(), i.ID.PID)
 		progressed := activity.Ready && (!i.health.ready || activity.Progress != i.health.activity.Progress)
 		i.health.ready, i.health.activity = activity.Ready, activity
 		if activity.Ready && i.health.readyAt.IsZero() {
 			i.health.readyAt = seen.at
 			cameUp = append(cameUp, i)
 		}
-		if progressed || m.excused(i) {
+		if progressed || m.dependsOnStalledDaemon(i) {
 			i.health.stalled, i.health.cpu = 0, 0
 		} else {
-			i.health.stall(seen.elapsed, seen.suspects[i])
+			i.health.stall(seen.elapsed, seen.stalled[i])
 		}
 	}
 	m.watchLeaving(seen)
 	return cameUp
 }
 
-// activityOf ignores what the platform still remembers of an earlier process.
-func (seen sighting) activityOf(i *instance) nfvm.Activity {
-	activity := seen.Daemons[i.Name]
-	if i.VNF != nil {
-		activity = seen.NFs[i.VNF.ServiceID]
-	}
-	if activity.PID != 0 && activity.PID != i.ID.PID {
-		return nfvm.Activity{}
-	}
-	return activity
+// dependsOnStalledDaemon reports whether a daemon is down or stalled, which would stall this process through no fault of its own.
+func (m *model) dependsOnStalledDaemon(i *instance) bool {
+	return m.daemonBefore(i.Rank, func(d *slot) bool { return !d.forwarding() || m.stalled(d.current) }) != nil
 }
 
-// excused spares a process whose silence may be that of a daemon which it depends on.
-func (m *model) excused(i *instance) bool {
-	return m.daemonBefore(i.Rank, func(d *slot) bool { return !d.forwarding() || m.suspect(d.current) }) != nil
-}
-
-// stall charges a process that wants a CPU only with the CPU time that it got.
-// So a loaded host hangs nothing, while a process that spins is still caught.
+// stall adds to the time without progress. For a runnable process only its CPU time counts,
+// so one that is starved on a loaded host is not taken for hung, while one that spins is.
 func (h *health) stall(elapsed time.Duration, kernel scheduling) {
 	if kernel.runnable {
 		elapsed = min(elapsed, kernel.cpu-h.cpu)
@@ -92,14 +80,14 @@ func (h *health) stall(elapsed time.Duration, kernel scheduling) {
 	h.stalled, h.cpu = h.stalled+elapsed, kernel.cpu
 }
 
-// overdue returns the verdict on a desired process that has been silent for too long, or nil.
-func (m *model) overdue(i *instance) *verdict {
+// hangReason returns why a desired process counts as hung, or nil.
+func (m *model) hangReason(i *instance) *killReason {
 	if !i.health.readyAt.IsZero() {
 		if i.health.stalled >= m.timing.HangAfter {
-			return &verdict{reason: fmt.Sprintf("hung: no progress for %v", m.timing.HangAfter), hung: true}
+			return &killReason{reason: fmt.Sprintf("hung: no progress for %v", m.timing.HangAfter), hung: true}
 		}
 	} else if limit := readyWithin(i.slot.spec); i.health.stalled >= limit {
-		return &verdict{reason: fmt.Sprintf("was not ready within %v", limit), hung: true}
+		return &killReason{reason: fmt.Sprintf("was not ready within %v", limit), hung: true}
 	}
 	return nil
 }
@@ -119,16 +107,16 @@ func (m *model) exit(i *instance, how string, now time.Time) (failed bool) {
 	asked := i.phase == terminating
 	i.phase, i.due, i.health.ready = exited, time.Time{}, false
 	if i.Rank != vnfRank {
-		m.steering.forget()
+		m.steering.invalidate()
 	}
 	switch {
-	case i.slot == nil || m.closing || asked:
+	case i.slot == nil || m.stoppingAll || asked:
 		return false
-	case i.verdict != nil && !i.verdict.hung:
-		i.slot.lastFailure = i.verdict.reason
+	case i.killReason != nil && !i.killReason.hung:
+		i.slot.lastFailure = i.killReason.reason
 		return false
-	case i.verdict != nil:
-		how = i.verdict.reason
+	case i.killReason != nil:
+		how = i.killReason.reason
 	case i.health.readyAt.IsZero() && i.adopted:
 		// The last agent may have been killed while it was starting or stopping this process.
 		i.slot.lastFailure = unwatchedEnd

@@ -66,7 +66,7 @@ func TestACoreIsFreeOnlyAfterASlowExitAndItsRelease(t *testing.T) {
 	for _, reason := range []string{"exiting", "being released (releasing it failed: device or resource busy)"} {
 		status := r.await(func(s api.Status) bool { return s.VNFs[1].State == api.Running && s.VNFs[2].Reason == reason })
 		if waiting := status.VNFs[0]; waiting.State != api.Pending || !strings.Contains(waiting.Reason, "to give up core 4") {
-			t.Errorf("while the last holder is %s: %+v", reason, waiting)
+			t.Errorf("while its last owner is %s: %+v", reason, waiting)
 		}
 		r.allow("exit")
 	}

@@ -29,8 +29,8 @@ type steeringState struct {
 	failure        error
 }
 
-// forget has the table loaded again, since only that proves that a new steering process uses it.
-func (s *steeringState) forget() {
+// invalidate has the table loaded again, since only that proves that a new steering process uses it.
+func (s *steeringState) invalidate() {
 	s.wanted++
 	s.forDesired = s.wanted
 }
@@ -38,9 +38,9 @@ func (s *steeringState) forget() {
 // current reports whether the desired routes are in use.
 func (s *steeringState) current() bool { return s.loaded > 0 && s.loaded >= s.forDesired }
 
-// watchLeaving decides which leaving VNFs are empty. Zero counters are not enough:
-// they must be fresh, and steering must have taken what was handed back to it.
-func (m *model) watchLeaving(seen sighting) {
+// watchLeaving decides which leaving VNFs are empty. An empty queue is not enough: the VNF must have made
+// progress since, which shows that its counters are current, and steering must have taken its last packets.
+func (m *model) watchLeaving(seen snapshot) {
 	var daemonProgress, daemonQueued uint64
 	for _, daemon := range seen.Daemons {
 		daemonProgress, daemonQueued = daemonProgress+daemon.Progress, daemonQueued+daemon.Queued
@@ -51,7 +51,7 @@ func (m *model) watchLeaving(seen sighting) {
 		}
 		now, l := i.health.activity, &i.leaving
 		switch {
-		case seen.blind || !m.steering.current() || now.Queued > 0:
+		case seen.unobserved || !m.steering.current() || now.Queued > 0:
 			*l = leaving{since: l.since}
 		case l.quietSince.IsZero() || now.Received != l.received:
 			*l = leaving{since: l.since, quietSince: seen.at, received: now.Received, progress: now.Progress, daemonProgress: daemonProgress}
@@ -63,8 +63,8 @@ func (m *model) watchLeaving(seen sighting) {
 	}
 }
 
-// emptied reports whether a leaving VNF can be stopped without losing a packet, or has had its time.
-func (m *model) emptied(i *instance, now time.Time) bool {
+// drained reports whether a leaving VNF can be stopped without losing a packet, or DrainWithin has passed.
+func (m *model) drained(i *instance, now time.Time) bool {
 	if i.VNF == nil || now.Sub(i.leaving.since) >= m.timing.DrainWithin || !i.adopted && i.health.readyAt.IsZero() {
 		return true
 	}

@@ -12,7 +12,7 @@ import (
 	"mvdp/nfvm"
 )
 
-// vnfRank puts every VNF after every daemon.
+// A rank is a place in the order of starting. vnfRank puts every VNF after every daemon.
 const vnfRank = math.MaxInt32
 
 // unwatchedEnd is all that is known of a process that ended between two agents, or with a reboot.
@@ -25,8 +25,8 @@ type model struct {
 
 	// desired is nil while no stored state can be read. Then what runs is kept as it is.
 	desired *state.Desired
-	// closing means that everything is to stop.
-	closing bool
+	// stoppingAll means that everything is to stop.
+	stoppingAll bool
 
 	daemons, vnfs []*slot
 	instances     []*instance
@@ -76,8 +76,8 @@ type instance struct {
 	phase phase
 	// due is when the next step of ending it may be taken: SIGKILL, or another try at releasing.
 	due time.Time
-	// verdict is why the supervisor killed it.
-	verdict         *verdict
+	// killReason is nil unless the supervisor killed it.
+	killReason      *killReason
 	releaseError    error
 	releaseFailures int
 	pinError        error
@@ -86,8 +86,8 @@ type instance struct {
 	leaving leaving
 }
 
-// verdict is a reason to kill a process.
-type verdict struct {
+// killReason is why the supervisor sends SIGKILL.
+type killReason struct {
 	reason string
 	// hung puts the fault in the process itself, so that it counts towards its back-off.
 	hung bool
@@ -139,7 +139,7 @@ func (m *model) daemonBefore(rank int, meets func(*slot) bool) *slot {
 
 // awaitedDaemon returns the daemon that a process of some rank is still waiting for.
 func (m *model) awaitedDaemon(rank int) *slot {
-	return m.daemonBefore(rank, func(daemon *slot) bool { return !daemon.forwarding() || m.renewing(daemon) })
+	return m.daemonBefore(rank, func(daemon *slot) bool { return !daemon.forwarding() || m.shouldRestart(daemon) })
 }
 
 func (m *model) instanceAfter(rank int) *instance {
@@ -157,7 +157,7 @@ func sameProcess(a, b *api.VNF) bool {
 		a.Run == b.Run && a.CoreList == b.CoreList && slices.Equal(a.Args, b.Args)
 }
 
-// serves goes by the name alone for a process whose record could not be read.
+// serves reports whether a process is the one that a slot asks for. If its record is unreadable, only the name is compared.
 func (i *instance) serves(s *slot) bool {
 	if i.VNF == nil || s.vnf == nil {
 		return i.Name == s.spec.Name && (i.Unreadable != nil || i.VNF == s.vnf)
@@ -224,7 +224,7 @@ func (m *model) setDesired(desired *state.Desired, slots []*slot, now time.Time)
 	return unusedLogs
 }
 
-// retryNow ends every back-off, as an operator expects who has mended something and applies again.
+// retryNow ends every back-off, as an operator expects who has fixed a fault and applies again.
 func (m *model) retryNow() {
 	for s := range m.slots() {
 		s.retryAt = time.Time{}

@@ -71,14 +71,14 @@ func (s *scene) pass(elapsed time.Duration) decision {
 			s.nfs[id] = activity
 		}
 	}
-	seen := sighting{at: s.now, elapsed: elapsed, suspects: map[*instance]scheduling{}}
+	seen := snapshot{at: s.now, elapsed: elapsed, stalled: map[*instance]scheduling{}}
 	seen.Observation = nfvm.Observation{Daemons: map[string]nfvm.Activity{"steering": s.steering}, NFs: s.nfs}
 	for _, i := range s.instances {
-		if s.suspect(i) {
-			seen.suspects[i] = s.kernel
+		if s.stalled(i) {
+			seen.stalled[i] = s.kernel
 		}
 	}
-	s.see(seen)
+	s.update(seen)
 	return s.decide(s.now)
 }
 
@@ -99,7 +99,7 @@ func TestOnlyTimeInWhichAProcessCouldHaveWorkedCountsTowardsAHang(t *testing.T) 
 		s.frozen[2], s.kernel.runnable = true, c.runnable
 		killedAt := never
 		for step := 1; step <= 100 && killedAt == never; step++ {
-			if s.suspect(s.vnfs[0].current) {
+			if s.stalled(s.vnfs[0].current) {
 				s.kernel.cpu += c.cpuPerStep
 			}
 			if len(s.pass(c.step).kill) > 0 {

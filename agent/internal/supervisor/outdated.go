@@ -23,8 +23,8 @@ func (m *model) idle() bool {
 		!slices.ContainsFunc(m.instances, func(i *instance) bool { return i.Rank == vnfRank })
 }
 
-// renewing reports whether a daemon is to be restarted now, to take up its new settings.
-func (m *model) renewing(daemon *slot) bool { return m.outdated(daemon) && m.idle() }
+// shouldRestart reports whether a daemon is to be restarted now, because it is outdated and no packet would be lost.
+func (m *model) shouldRestart(daemon *slot) bool { return m.outdated(daemon) && m.idle() }
 
 // outdatedProblem blocks an apply where other servers would be sent to an address that nothing receives on.
 func outdatedProblem(daemon *slot, dataAddress string) api.Problem {

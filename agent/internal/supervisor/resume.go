@@ -9,14 +9,13 @@ import (
 	"mvdp/agent/api"
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/state"
-	"mvdp/nfvm"
 )
 
-// New takes up where the last agent on this store left off: it reads the desired
+// New resumes where the last agent on this store left off: it reads the desired
 // state and adopts the processes that still run. It starts and stops nothing.
 func New(config Config) (*Supervisor, error) {
 	now := time.Now()
-	s := &Supervisor{config: config, description: config.Platform.Describe(), wake: make(chan struct{}, 1), lastLook: now, lastEvent: now}
+	s := &Supervisor{config: config, description: config.Platform.Describe(), wake: make(chan struct{}, 1), lastObserved: now, lastEvent: now}
 	s.model = model{timing: config.Timing, agentCapabilities: config.Capabilities, platformCapabilities: orFirstRelease(s.description.Capabilities)}
 	for rank, spec := range s.description.Daemons {
 		s.model.daemons = append(s.model.daemons, &slot{rank: rank, spec: spec})
@@ -26,7 +25,7 @@ func New(config Config) (*Supervisor, error) {
 		return nil, err
 	}
 	if err := s.adopt(host); err != nil {
-		s.letGo()
+		s.closeHandles()
 		return nil, err
 	}
 	s.resumeDesired(host, now)
@@ -36,11 +35,7 @@ func New(config Config) (*Supervisor, error) {
 
 func (s *Supervisor) hostInfo() (hostInfo, error) {
 	cpus, err := s.config.CPUs()
-	host := hostInfo{cpus: cpus, platform: s.description, command: s.config.Platform.Command}
-	if checker, ok := s.config.Platform.(nfvm.TableChecker); ok {
-		host.checkTable = checker.CheckTable
-	}
-	return host, err
+	return hostInfo{cpus: cpus, description: s.description, platform: s.config.Platform}, err
 }
 
 func (s *Supervisor) adopt(host hostInfo) error {
@@ -58,14 +53,14 @@ func (s *Supervisor) adopt(host hostInfo) error {
 			i.cores = host.physicalCores(record.VNF.CoreList)
 		}
 		s.model.instances = append(s.model.instances, i)
-		if err := s.takeHold(i); err != nil {
+		if err := s.reattach(i); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *Supervisor) takeHold(i *instance) error {
+func (s *Supervisor) reattach(i *instance) error {
 	if i.EarlierBoot != "" {
 		return nil
 	}

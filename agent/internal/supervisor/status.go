@@ -17,7 +17,7 @@ func (m *model) status(now time.Time) api.Status {
 		status.Version, status.Server = m.desired.Version, m.desired.Server
 		status.Steered = m.steering.current() && !m.withholdsRoutes()
 	}
-	status.Settled = status.Steered && m.steering.loaded == m.steering.wanted && !m.closing
+	status.Settled = status.Steered && m.steering.loaded == m.steering.wanted && !m.stoppingAll
 	add := func(vnf *api.VNF, name string, p api.Process) {
 		status.Settled = status.Settled && p.State == api.Running
 		if vnf == nil {
@@ -57,8 +57,8 @@ func (m *model) slotStatus(s *slot, now time.Time) api.Process {
 	switch {
 	case i != nil && i.live():
 		p.PID, p.Since, p.State = i.ID.PID, i.Since, i.state()
-		if i.verdict != nil {
-			p.Reason = i.verdict.reason
+		if i.killReason != nil {
+			p.Reason = i.killReason.reason
 		} else if p.State == api.Running {
 			p.Reason = errorText(i.pinError)
 		}
@@ -66,8 +66,8 @@ func (m *model) slotStatus(s *slot, now time.Time) api.Process {
 		p.State = api.Backoff
 	default:
 		p.State = api.Pending
-		if obstacle := m.obstacle(s); obstacle != "" {
-			p.Reason = obstacle
+		if blockedBy := m.blockedBy(s); blockedBy != "" {
+			p.Reason = blockedBy
 		}
 	}
 	return p
@@ -75,7 +75,7 @@ func (m *model) slotStatus(s *slot, now time.Time) api.Process {
 
 func (i *instance) state() api.State {
 	switch {
-	case i.verdict != nil && i.verdict.hung:
+	case i.killReason != nil && i.killReason.hung:
 		return api.Hung
 	case i.phase != alive:
 		return api.Stopping
@@ -93,7 +93,7 @@ func (m *model) leavingStatus(i *instance) api.Process {
 	}
 	switch {
 	case !i.live():
-		p.Reason = "being released" + i.releaseTrouble()
+		p.Reason = "being released" + i.releaseErrorNote()
 	case i.phase != alive:
 		p.Reason = "exiting"
 	case m.desired == nil:

@@ -1,8 +1,8 @@
 // Package supervisor keeps a server's processes as its desired state says.
 //
-// It works in steps: look at the platform, decide, act. What it knows is a
-// model, whose methods do no I/O; only the Supervisor's own methods do. Whatever
-// can be slow (waiting for an exit, steering, releasing) runs apart, and reports back.
+// It works in steps: observe the platform, decide, act. What it knows is in a
+// model, whose methods do no I/O; only the Supervisor's own methods do. Slow calls
+// (waiting for an exit, steering, releasing) run in the background, and report back.
 package supervisor
 
 import (
@@ -48,18 +48,18 @@ type Supervisor struct {
 	mu    sync.Mutex
 	model model
 	// damage is why the stored desired state cannot be read.
-	damage              error
-	blindness           error
-	lastLook, lastEvent time.Time
-	abandoned           []error
+	damage                  error
+	observeError            error
+	lastObserved, lastEvent time.Time
+	unreleased              []error
 
-	wake    chan struct{}
-	helpers sync.WaitGroup
+	wake       chan struct{}
+	background sync.WaitGroup
 	// latest lets readers go on while a step or a write to disk holds mu.
 	latest atomic.Pointer[report]
 }
 
-// report is the outcome of one step.
+// report is what readers see of the model after a step.
 type report struct {
 	status   api.Status
 	desired  api.Desired
@@ -73,8 +73,8 @@ type report struct {
 // After StopAll it returns by itself once none is left.
 func (s *Supervisor) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
-	defer s.helpers.Wait()
-	defer s.letGo()
+	defer s.background.Wait()
+	defer s.closeHandles()
 	defer cancel()
 	s.watchAdopted()
 
@@ -83,7 +83,7 @@ func (s *Supervisor) Run(ctx context.Context) error {
 	for ctx.Err() == nil {
 		pause, finished := s.step(ctx)
 		if finished {
-			return errors.Join(s.abandoned...)
+			return errors.Join(s.unreleased...)
 		}
 		timer.Reset(pause)
 		select {
@@ -97,13 +97,13 @@ func (s *Supervisor) Run(ctx context.Context) error {
 
 // StopAll has Run stop the VNFs, and then the daemons in reverse order. The desired state stays stored.
 func (s *Supervisor) StopAll() {
-	s.change(func(time.Time) { s.model.closing = true })
+	s.change(func(time.Time) { s.model.stoppingAll = true })
 }
 
 // Healthy returns nil once the supervisor has completed another step.
 func (s *Supervisor) Healthy(ctx context.Context) error {
 	replaced := s.latest.Load().replaced
-	s.poke()
+	s.wakeUp()
 	select {
 	case <-replaced:
 		return nil
@@ -115,60 +115,60 @@ func (s *Supervisor) Healthy(ctx context.Context) error {
 func (s *Supervisor) step(ctx context.Context) (pause time.Duration, finished bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.look(ctx)
+	s.observe(ctx)
 	decided := time.Now()
 	if decision := s.model.decide(decided); !decision.empty() {
 		s.act(ctx, decision)
 		s.lastEvent = time.Now()
 	}
 	s.publish()
-	return s.model.pause(decided, s.lastEvent), s.model.closing && len(s.model.instances) == 0
+	return s.model.pause(decided, s.lastEvent), s.model.stoppingAll && len(s.model.instances) == 0
 }
 
-func (s *Supervisor) look(ctx context.Context) {
+func (s *Supervisor) observe(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, observeWithin)
 	defer cancel()
 	observation, err := s.config.Platform.Observe(ctx)
-	if err != nil && s.blindness == nil && !errors.Is(err, context.Canceled) {
+	if err != nil && s.observeError == nil && !errors.Is(err, context.Canceled) {
 		s.config.Log.Warn("cannot observe the platform", "error", err)
 	}
-	s.blindness = err
+	s.observeError = err
 
 	now := time.Now()
-	seen := sighting{at: now, elapsed: now.Sub(s.lastLook), blind: err != nil, suspects: map[*instance]scheduling{}}
+	seen := snapshot{at: now, elapsed: now.Sub(s.lastObserved), unobserved: err != nil, stalled: map[*instance]scheduling{}}
 	if err == nil {
 		seen.Observation = observation
 	}
-	s.lastLook = now
+	s.lastObserved = now
 	for _, i := range s.model.instances {
-		if s.model.suspect(i) {
+		if s.model.stalled(i) {
 			runnable, cpu := i.handle.Scheduling()
-			seen.suspects[i] = scheduling{runnable, cpu}
+			seen.stalled[i] = scheduling{runnable, cpu}
 		}
 	}
-	for _, i := range s.model.see(seen) {
+	for _, i := range s.model.update(seen) {
 		s.repin(i)
 		s.logAbout(i).Info("running")
 	}
 }
 
-// change applies news from outside the loop, and wakes it.
+// change updates the model from outside the loop, and wakes the loop.
 func (s *Supervisor) change(apply func(now time.Time)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.lastEvent = time.Now()
 	apply(s.lastEvent)
-	s.poke()
+	s.wakeUp()
 }
 
-func (s *Supervisor) poke() {
+func (s *Supervisor) wakeUp() {
 	select {
 	case s.wake <- struct{}{}:
 	default:
 	}
 }
 
-func (s *Supervisor) letGo() {
+func (s *Supervisor) closeHandles() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, i := range s.model.instances {

@@ -7,13 +7,13 @@ import (
 	"mvdp/nfvm"
 )
 
-// Timing holds the supervisor's patience.
+// Timing holds the supervisor's timeouts and delays.
 type Timing struct {
 	// HangAfter is how long a process may show no progress.
 	HangAfter time.Duration
 	// Quiet is how long a leaving VNF must be without packets to count as empty. After DrainWithin it is stopped anyway.
 	Quiet, DrainWithin time.Duration
-	// FirstBackoff doubles with each failure in a row, up to LongestBackoff. A run of Stable ends the row.
+	// FirstBackoff doubles with each consecutive failure, up to LongestBackoff. Running for Stable resets the count.
 	FirstBackoff, LongestBackoff, Stable time.Duration
 	// Retry is the pause after the platform has failed to steer or to release.
 	Retry time.Duration
@@ -37,13 +37,13 @@ const (
 	defaultReadyWithin = 30 * time.Second
 	defaultStopWithin  = 5 * time.Second
 
-	// promptRestarts is how many failures in a row are answered at once, if the process had come up each time.
+	// promptRestarts is how many failures in a row are followed by an immediate restart, if the process had become ready each time.
 	promptRestarts = 3
-	// The supervisor looks at a changing server at pauses that grow from the shortest to the longest.
+	// The supervisor polls a changing server at intervals that grow from the shortest to the longest.
 	shortestPause, longestPause = 2 * time.Millisecond, 100 * time.Millisecond
 )
 
-// idlePause is how often a settled server is looked at for hangs. Exits and requests wake the supervisor by themselves.
+// idlePause is how often a settled server is polled for hangs. Exits and requests wake the supervisor by themselves.
 func (t Timing) idlePause() time.Duration { return min(time.Second, t.HangAfter/4) }
 
 func (t Timing) backoff(failures int, cameUp bool) time.Duration {

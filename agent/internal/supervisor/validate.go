@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"mvdp/agent/api"
+	"mvdp/agent/internal/host"
 	"mvdp/internal/steering"
 	"mvdp/internal/suggest"
 	"mvdp/nfvm"
@@ -24,7 +25,7 @@ const (
 	mostFaults     = 20
 )
 
-// admitVersion refuses a state that must not replace the one held, and reports one that is that very state.
+// admitVersion refuses a state that must not replace the one held, and reports whether the two are the same.
 func admitVersion(held, next api.Desired) (same bool, err error) {
 	refuse := func(code, format string, args ...any) (bool, error) {
 		return false, &api.Error{Code: code, Message: fmt.Sprintf(format, args...), Held: held.Version}
@@ -66,12 +67,11 @@ func normalize(desired api.Desired) api.Desired {
 	return desired
 }
 
-// hostInfo is what a host can run.
+// hostInfo is what a desired state is validated against.
 type hostInfo struct {
-	cpus       []api.CPU
-	platform   nfvm.Description
-	command    func(nfvm.NF) (nfvm.Process, error)
-	checkTable func(steering.Table) error
+	cpus        []api.CPU
+	description nfvm.Description
+	platform    nfvm.Platform
 }
 
 // validate returns a slot for each VNF of a normalized state, or every reason to refuse it.
@@ -104,8 +104,8 @@ func (h hostInfo) validate(desired api.Desired, held []api.VNF) ([]*slot, error)
 
 func (h hostInfo) tableFaults(desired api.Desired) []error {
 	err := desired.Steering.Validate()
-	if err == nil && h.checkTable != nil {
-		err = h.checkTable(desired.Steering)
+	if checker, checks := h.platform.(nfvm.TableChecker); err == nil && checks {
+		err = checker.CheckTable(desired.Steering)
 	}
 	if err != nil {
 		return []error{fmt.Errorf("steering table: %w", err)}
@@ -144,15 +144,15 @@ func (h hostInfo) process(vnf api.VNF) (nfvm.Process, error) {
 	if err := cmp.Or(err, h.checkIdentity(vnf), h.checkProgram(vnf), h.checkCPUs(cpus)); err != nil {
 		return nfvm.Process{}, err
 	}
-	return h.command(nfvm.NF{ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Run, Args: vnf.Args, Cores: cpus})
+	return h.platform.Command(nfvm.NF{ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Run, Args: vnf.Args, Cores: cpus})
 }
 
 func (h hostInfo) checkIdentity(vnf api.VNF) error {
 	switch {
 	case vnf.ServiceID <= steering.ServiceID:
 		return fmt.Errorf("a VNF's service ID starts at %d", steering.ServiceID+1)
-	case h.platform.MaxServiceID > 0 && vnf.ServiceID > h.platform.MaxServiceID:
-		return fmt.Errorf("the %s platform has no service ID above %d", h.platform.Name, h.platform.MaxServiceID)
+	case h.description.MaxServiceID > 0 && vnf.ServiceID > h.description.MaxServiceID:
+		return fmt.Errorf("the %s platform has no service ID above %d", h.description.Name, h.description.MaxServiceID)
 	case vnf.Position < 0 || vnf.Position >= steering.MaxChain:
 		return fmt.Errorf("a position runs from 0 to %d", steering.MaxChain-1)
 	}
@@ -160,8 +160,8 @@ func (h hostInfo) checkIdentity(vnf api.VNF) error {
 }
 
 func (h hostInfo) checkProgram(vnf api.VNF) error {
-	if _, known := h.platform.Catalogue[vnf.Run]; !known {
-		names := slices.Sorted(maps.Keys(h.platform.Catalogue))
+	if _, known := h.description.Catalogue[vnf.Run]; !known {
+		names := slices.Sorted(maps.Keys(h.description.Catalogue))
 		return fmt.Errorf("%.100q is not in this agent's catalogue (%s)%s", vnf.Run, strings.Join(names, ", "), suggest.Hint(vnf.Run, names))
 	}
 	switch words := vnf.Flow + strings.Join(vnf.Args, " "); {
@@ -174,16 +174,17 @@ func (h hostInfo) checkProgram(vnf api.VNF) error {
 }
 
 func (h hostInfo) checkCPUs(ids []int) error {
+	list := func(meets func(api.CPU) bool) string { return api.FormatCoreList(host.IDs(h.cpus, meets)) }
 	for _, id := range ids {
 		switch cpu, online := h.cpu(id); {
 		case !online:
-			return fmt.Errorf("CPU %d is not online (online: %s)", id, h.list(func(api.CPU) bool { return true }))
+			return fmt.Errorf("CPU %d is not online (online: %s)", id, list(func(api.CPU) bool { return true }))
 		case !cpu.Allowed:
-			return fmt.Errorf("CPU %d is outside the agent's cpuset (allowed: %s)", id, h.list(func(c api.CPU) bool { return c.Allowed }))
+			return fmt.Errorf("CPU %d is outside the agent's cpuset (allowed: %s)", id, list(func(c api.CPU) bool { return c.Allowed }))
 		case cpu.Reserved:
-			return fmt.Errorf("CPU %d is reserved for the platform (reserved: %s)", id, h.list(func(c api.CPU) bool { return c.Reserved }))
-		case h.platform.MaxCPU > 0 && id > h.platform.MaxCPU:
-			return fmt.Errorf("CPU %d is above %d, the highest that the %s platform can use", id, h.platform.MaxCPU, h.platform.Name)
+			return fmt.Errorf("CPU %d is reserved for the platform (reserved: %s)", id, list(func(c api.CPU) bool { return c.Reserved }))
+		case h.description.MaxCPU > 0 && id > h.description.MaxCPU:
+			return fmt.Errorf("CPU %d is above %d, the highest that the %s platform can use", id, h.description.MaxCPU, h.description.Name)
 		}
 	}
 	return nil
@@ -206,14 +207,4 @@ func (h hostInfo) cpu(id int) (api.CPU, bool) {
 		return h.cpus[at], true
 	}
 	return api.CPU{}, false
-}
-
-func (h hostInfo) list(meets func(api.CPU) bool) string {
-	var ids []int
-	for _, cpu := range h.cpus {
-		if meets(cpu) {
-			ids = append(ids, cpu.ID)
-		}
-	}
-	return api.FormatCoreList(ids)
 }

@@ -1,11 +1,11 @@
-package gate
+package launcher
 
 import (
 	"slices"
 	"testing"
 )
 
-func TestOnlyAWholeMessageOpensTheGate(t *testing.T) {
+func TestOnlyAWholeMessageIsRun(t *testing.T) {
 	command := []string{"/bin/nf", "", ".", "+", "a b; $(c) '\n", "../é"}
 	message := Encode(command)
 	if got, whole := decode(message); !whole || !slices.Equal(got, command) {

@@ -1,4 +1,4 @@
-package site
+package app
 
 import (
 	"path/filepath"
@@ -40,7 +40,7 @@ func TestADataAddressOnLoopbackIsAProblemOnlyForARemoteAgent(t *testing.T) {
 		t.Fatal(err)
 	}
 	for listen, want := range map[string]bool{"127.0.0.1:7400": false, "0.0.0.0:7400": true} {
-		if problem := (&site{settings: settings.Settings{Listen: listen}, platform: platform}).reachProblem(); (problem != nil) != want {
+		if problem := (&components{settings: settings.Settings{Listen: listen}, platform: platform}).reachProblem(); (problem != nil) != want {
 			t.Errorf("%s: %+v", listen, problem)
 		}
 	}

@@ -1,4 +1,4 @@
-package site
+package app
 
 import (
 	"context"
@@ -24,7 +24,7 @@ const (
 	// agentExitWithin is how long the agent has before SIGKILL, which harms nothing.
 	agentExitWithin = 10 * time.Second
 	stopWithin      = 2 * time.Minute
-	evictEvery      = 20 * time.Millisecond
+	lockAttempt     = 20 * time.Millisecond
 )
 
 // Stop ends the agent of a state folder and then every process that it had
@@ -33,16 +33,13 @@ func Stop(ctx context.Context, path string, forget bool, log *slog.Logger) (stop
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		return 0, nil
 	}
-	if problem := openFolderProblem(path); problem != nil {
-		return 0, fmt.Errorf("%s: %s", problem.Message, problem.Fix)
-	}
-	folder, err := state.At(path)
+	folder, err := trustedFolder(path)
 	if err != nil {
 		return 0, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, stopWithin)
 	defer cancel()
-	if err := evict(ctx, folder); err != nil {
+	if err := stopAgent(ctx, folder); err != nil {
 		return 0, err
 	}
 	defer folder.Unlock()
@@ -52,11 +49,11 @@ func Stop(ctx context.Context, path string, forget bool, log *slog.Logger) (stop
 	return stopped, err
 }
 
-// evict takes the folder's lock, ending any agent that holds it. Each gets one SIGTERM, since a second means haste.
-func evict(ctx context.Context, folder *state.Folder) error {
+// stopAgent takes the folder's lock, ending any agent that holds it. Each gets only one SIGTERM, since a second would cut its shutdown short.
+func stopAgent(ctx context.Context, folder *state.Folder) error {
 	asked := map[process.ID]time.Time{}
 	for {
-		attempt, cancel := context.WithTimeout(ctx, evictEvery)
+		attempt, cancel := context.WithTimeout(ctx, lockAttempt)
 		err := folder.Lock(attempt)
 		cancel()
 		if !errors.Is(err, state.ErrInUse) || ctx.Err() != nil {
@@ -112,16 +109,16 @@ func lastPlatform(folder *state.Folder, log *slog.Logger) nfvm.Platform {
 	var last settings.Settings
 	err := folder.LoadSettings(&last)
 	if err == nil {
-		var site *site
-		if site, err = open(last, folder, folder.PlatformPath()); err == nil {
-			return site.platform
+		var parts *components
+		if parts, err = open(last, folder, folder.PlatformPath()); err == nil {
+			return parts.platform
 		}
 	}
 	log.Warn("stopping the processes without the platform, whose files may stay behind", "error", err)
 	return noPlatform{}
 }
 
-// noPlatform is enough to stop processes by.
+// noPlatform stands in when the last settings are unusable. Processes can be stopped with it, but not cleaned up after.
 type noPlatform struct{}
 
 var errNoPlatform = errors.New("there is no platform")

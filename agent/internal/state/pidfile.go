@@ -8,9 +8,9 @@ import (
 	"mvdp/agent/internal/process"
 )
 
-// SignLock writes the caller's identity into the lock that it holds, so that Agent can find it.
+// WritePID writes the caller's PID and start time into the lock file that it holds, so that Agent can find it.
 // The line has a fixed width and is written in place, which works on a full disk.
-func (f *Folder) SignLock() error {
+func (f *Folder) WritePID() error {
 	id, err := process.Identify(os.Getpid())
 	if err != nil {
 		return err

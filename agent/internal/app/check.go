@@ -1,4 +1,4 @@
-package site
+package app
 
 import (
 	"cmp"
@@ -44,8 +44,8 @@ func Check(ctx context.Context, s settings.Settings) ([]api.Problem, error) {
 		defer os.RemoveAll(platformFolder)
 	}
 	problems := startProblems(s, folder)
-	if site, err := open(s, folder, platformFolder); err == nil {
-		problems = append(problems, site.check(ctx)...)
+	if parts, err := open(s, folder, platformFolder); err == nil {
+		problems = append(problems, parts.check(ctx)...)
 	} else {
 		problems = append(problems, api.Problem{Code: "settings-unusable", Blocking: true, Message: err.Error(), Fix: "change that setting"})
 	}
@@ -60,7 +60,7 @@ func severity(problem api.Problem) int {
 	return 0
 }
 
-// startProblems are those that a running agent is past, or reports by itself.
+// startProblems are those that only matter before an agent starts, or that a running one reports by itself.
 func startProblems(s settings.Settings, folder *state.Folder) []api.Problem {
 	problems := []api.Problem{}
 	if err := process.Supported(); err != nil {
@@ -83,18 +83,18 @@ func startProblems(s settings.Settings, folder *state.Folder) []api.Problem {
 	return problems
 }
 
-func (s *site) check(ctx context.Context) []api.Problem {
+func (c *components) check(ctx context.Context) []api.Problem {
 	var problems []api.Problem
 	for _, problem := range []*api.Problem{
-		openFolderProblem(s.settings.State), diskProblem(s.settings.State),
-		certificateProblem(s.settings, time.Now()), keyProblem(s.settings), s.reachProblem(),
+		openFolderProblem(c.settings.State), diskProblem(c.settings.State),
+		certificateProblem(c.settings, time.Now()), keyProblem(c.settings), c.reachProblem(),
 	} {
 		if problem != nil {
 			problems = append(problems, *problem)
 		}
 	}
-	problems = append(problems, s.server.Check(s.platform.Describe())...)
-	for _, problem := range s.platform.Check(ctx) {
+	problems = append(problems, c.server.Check(c.platform.Describe())...)
+	for _, problem := range c.platform.Check(ctx) {
 		problems = append(problems, api.Problem(problem))
 	}
 	return problems
@@ -177,9 +177,9 @@ func keyProblem(s settings.Settings) *api.Problem {
 }
 
 // reachProblem finds an agent that other hosts can command, but cannot send packets to.
-func (s *site) reachProblem() *api.Problem {
-	data, err := netip.ParseAddrPort(s.platform.Describe().DataAddress)
-	if err != nil || !data.Addr().IsLoopback() || s.settings.OnLoopback() {
+func (c *components) reachProblem() *api.Problem {
+	data, err := netip.ParseAddrPort(c.platform.Describe().DataAddress)
+	if err != nil || !data.Addr().IsLoopback() || c.settings.OnLoopback() {
 		return nil
 	}
 	return &api.Problem{

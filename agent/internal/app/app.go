@@ -1,5 +1,5 @@
-// Package site puts an agent together from its settings: the state folder, the host and the platform.
-package site
+// Package app puts an agent together from its settings: the state folder, the host and the platform.
+package app
 
 import (
 	"crypto/rand"
@@ -14,16 +14,16 @@ import (
 	"mvdp/nfvm/onvm"
 )
 
-// site is one agent's surroundings.
-type site struct {
+// components are what the commands run, check and stop have in common.
+type components struct {
 	settings settings.Settings
 	folder   *state.Folder
 	server   *host.Server
 	platform nfvm.Platform
 }
 
-// open starts nothing. The platform may write to platformFolder.
-func open(s settings.Settings, folder *state.Folder, platformFolder string) (*site, error) {
+// open builds the components and starts nothing. The platform may write to platformFolder.
+func open(s settings.Settings, folder *state.Folder, platformFolder string) (*components, error) {
 	server, err := host.NewServer(host.This(), s.Shape())
 	if err != nil {
 		return nil, err
@@ -36,7 +36,7 @@ func open(s settings.Settings, folder *state.Folder, platformFolder string) (*si
 	if err != nil {
 		return nil, err
 	}
-	return &site{settings: s, folder: folder, server: server, platform: platform}, nil
+	return &components{settings: s, folder: folder, server: server, platform: platform}, nil
 }
 
 func newPlatform(facts nfvm.Host, s settings.Settings) (nfvm.Platform, error) {
@@ -46,11 +46,11 @@ func newPlatform(facts nfvm.Host, s settings.Settings) (nfvm.Platform, error) {
 	return embedded.New(facts, s.Embedded)
 }
 
-func (s *site) supervisor(log *slog.Logger) (*supervisor.Supervisor, error) {
+func (c *components) supervisor(log *slog.Logger) (*supervisor.Supervisor, error) {
 	timing := supervisor.DefaultTiming()
-	timing.HangAfter = s.settings.HangAfter
+	timing.HangAfter = c.settings.HangAfter
 	return supervisor.New(supervisor.Config{
-		Platform: s.platform, Runner: supervisor.Linux{}, Store: s.folder, CPUs: s.server.CPUs, Timing: timing, Log: log,
+		Platform: c.platform, Runner: supervisor.Linux{}, Store: c.folder, CPUs: c.server.CPUs, Timing: timing, Log: log,
 		Capabilities: supervisor.AgentCapabilities(), StartID: rand.Text(),
 	})
 }

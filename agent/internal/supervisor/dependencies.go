@@ -20,7 +20,7 @@ type Store interface {
 
 // Runner is the operating system's side of supervision. Linux is the real one.
 type Runner interface {
-	// Start lets the program run only once record has returned nil.
+	// Start creates a process and calls record with its ID. The program runs only if that returns nil.
 	Start(spec nfvm.Process, record func(process.ID) error) (Handle, error)
 	// Adopt returns process.ErrGone unless that very process still runs.
 	Adopt(process.ID) (Handle, error)

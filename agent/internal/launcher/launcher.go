@@ -1,4 +1,4 @@
-// Package gate holds a new process back until its parent has recorded it.
+// Package launcher is the first stage of a supervised process: it waits until the agent has recorded its PID.
 //
 // Go cannot run code between fork and exec, so the parent starts its own binary
 // again with Variable set. That copy waits on a pipe, and becomes the real
@@ -8,13 +8,13 @@
 // The copy takes over in init, which runs on the main thread, the one that the
 // parent pins. The package imports only syscall, so that it is initialised before
 // the binary's heavy packages, and it works the same in any binary, a test's included.
-package gate
+package launcher
 
 import "syscall"
 
 const (
-	// Variable is the environment entry that makes a process a gate.
-	Variable = "MVDP_GATE=1"
+	// Variable is the environment entry that makes a process a launcher.
+	Variable = "MVDP_LAUNCHER=1"
 	// pipeDescriptor is the first after the standard streams.
 	pipeDescriptor = 3
 
@@ -32,11 +32,11 @@ func init() {
 		}
 	}
 	if len(environment) < len(all) {
-		syscall.Exit(become(environment))
+		syscall.Exit(execCommand(environment))
 	}
 }
 
-// Encode returns the message that opens a gate. No word may hold a NUL.
+// Encode returns the message that tells a launcher what to run. No word may hold a NUL.
 // Each word is '+', the word and a NUL; a final '.' shows that nothing was cut off.
 func Encode(command []string) []byte {
 	var message []byte
@@ -57,8 +57,8 @@ func decode(message []byte) (command []string, whole bool) {
 	return command, len(command) > 0 && string(message[start:]) == "."
 }
 
-// become returns only if the process is not to run.
-func become(environment []string) int {
+// execCommand returns only if the process is not to run.
+func execCommand(environment []string) int {
 	command, whole := decode(readPipe())
 	if !whole {
 		return statusAbandoned
