@@ -1,9 +1,13 @@
 package state_test
 
 import (
+	"errors"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"reflect"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -68,6 +72,24 @@ func TestEveryFieldOfTheWorkingTypesIsStored(t *testing.T) {
 	records, err := folder.Records()
 	if diff := cmp.Diff(want.Records, records); err != nil || diff != "" {
 		t.Error(err, diff)
+	}
+}
+
+// The release's files pin the other keys.
+func TestKeysAddedSinceTheReleaseKeepTheirNames(t *testing.T) {
+	folder := folderAt(t, t.TempDir())
+	later := record
+	later.EarlierBoot, later.Capabilities = "boot", []string{"ipv4-match"}
+	if err := errors.Join(folder.SaveDesired(desired), folder.Remember(later)); err != nil {
+		t.Fatal(err)
+	}
+	for name, want := range map[string]string{
+		"desired.json":                   `"inbound":[{"path":8,"position":0}]`,
+		"processes/boot/4321-98765-nf-2": `"capabilities":["ipv4-match"]`,
+	} {
+		if text, err := os.ReadFile(filepath.Join(folder.Path(), name)); !strings.Contains(string(text), want) {
+			t.Errorf("%s lacks %s: %s, %v", name, want, text, err)
+		}
 	}
 }
 
