@@ -42,7 +42,7 @@ func TestASampleSumsTheServerAndLeavesOutWhatWasNotRead(t *testing.T) {
 	managerUse := api.Usage{CPUPercent: 300, ResKB: 24 << 10, HugepagesKB: 2 << 20}
 	nfUse := api.Usage{CPUPercent: 100, ResKB: 48 << 10, HugepagesKB: 2 << 20}
 	meter := New(fixedGauge{manager: managerUse, nf: nfUse}, 16, 10)
-	subjects := []Subject{{ID: manager, Name: "manager"}, {ID: nf, VNF: api.VNF{ServiceID: 2, Flow: "web"}}, {ID: gone, VNF: &api.VNF{ServiceID: 3}}}
+	subjects := []Subject{{ID: manager, Name: "manager"}, {ID: nf, VNF: api.VNF{ServiceID: 2, Flow: "web"}}, {ID: gone, VNF: api.VNF{ServiceID: 3}}}
 	meter.Sample(second(0), subjects, nfvm.Observation{NFs: map[int]nfvm.Activity{2: {Received: 100, Dropped: 2}}})
 	meter.Sample(second(2), subjects, nfvm.Observation{NFs: map[int]nfvm.Activity{2: {Received: 700, Sent: 690, Dropped: 10}}})
 
