@@ -47,29 +47,35 @@ func TestTheReleasedControllerWithTheseAgents(t *testing.T) {
 func TestTheseAgentsAdoptWhatReleasedOnesStarted(t *testing.T) {
 	t.Parallel()
 	l, released := releasedLab(t)
-	before, started := l.apply().status(), l.platformPIDs()
-
-	// As a package does: the file is replaced under the running processes, and only the agents are restarted.
-	l.losslessly(func() {
-		check(t, os.Remove(filepath.Join(l.dir, "bin", "testbed")))
-		for _, server := range before.Servers {
-			signal(t, server.AgentPID, syscall.SIGTERM)
-		}
-		testenv.Eventually(t, func() error { return noProcessIn("run\x00--state\x00" + l.dir) })
-		l.testbed("up").end(0)
-	})
-	after := l.status()
-	if adopted := l.platformPIDs(); !slices.Equal(adopted, started) || !slices.Equal(after.VNFs, before.VNFs) {
-		t.Fatalf("before: PIDs %v, %+v\nafter: PIDs %v, %+v", started, before.VNFs, adopted, after.VNFs)
-	}
-	for _, server := range after.Servers {
-		check(t, runs(server.AgentPID, filepath.Join(programs, "testbed")))
-	}
+	l.apply().replaceAgents(filepath.Join(programs, "testbed"))
 
 	// The released steering processes take new tables, and serve NFs of both builds.
 	l.changeUnderTraffic(l.controller)
 	for _, server := range []string{"b", "c"} {
 		check(t, runs(l.steeringPID(server), released))
+	}
+	l.replaceAgents(released) // an upgrade can be undone
+}
+
+// replaceAgents does as a package would: it replaces the program's file, and restarts only the agents.
+// Every other process must stay, and no packet may be lost.
+func (l *lab) replaceAgents(program string) {
+	l.t.Helper()
+	before, started := l.status(), l.platformPIDs()
+	l.losslessly(func() {
+		check(l.t, os.Remove(filepath.Join(l.dir, "bin", "testbed")))
+		for _, server := range before.Servers {
+			signal(l.t, server.AgentPID, syscall.SIGTERM)
+		}
+		testenv.Eventually(l.t, func() error { return noProcessIn("run\x00--state\x00" + l.dir) })
+		newJob(l.t, program, "up", "--dir", l.dir).start().end(0)
+	})
+	after := l.status()
+	if adopted := l.platformPIDs(); len(started) <= len(before.VNFs) || !slices.Equal(adopted, started) || !slices.Equal(after.VNFs, before.VNFs) {
+		l.t.Fatalf("before: PIDs %v, %+v\nafter: PIDs %v, %+v", started, before.VNFs, adopted, after.VNFs)
+	}
+	for _, server := range after.Servers {
+		check(l.t, runs(server.AgentPID, program))
 	}
 }
 
