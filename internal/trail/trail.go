@@ -1,8 +1,8 @@
 // Package trail records which VNFs a packet has passed, on the embedded platform.
 //
-// Each NF stamps the packet with the flow and position that it was started for.
+// Each NF stamps the packet with the flow and the VNF ID that it was started for.
 // The steering tables play no part in that, so a sink that knows only the
-// deployment file can tell when they skip, repeat, reorder or borrow a VNF. The
+// chain's IDs can tell when they skip, repeat, reorder or borrow a VNF. The
 // trail travels in the NSH context, which leaves the frame as it was sent. It
 // detects faults, not forgery.
 package trail
@@ -20,9 +20,9 @@ type Trail [16]byte
 // Stamp identifies one VNF.
 type Stamp uint64
 
-// StampOf returns the stamp of the VNF at a position of a flow's chain.
-func StampOf(flow string, position int) Stamp {
-	sum := sha256.Sum256([]byte(strconv.Itoa(position) + " " + flow))
+// StampOf returns the stamp of the VNF with an ID in a flow.
+func StampOf(flow string, id int) Stamp {
+	sum := sha256.Sum256([]byte(strconv.Itoa(id) + " " + flow))
 	return Stamp(binary.BigEndian.Uint64(sum[:]))
 }
 
@@ -34,11 +34,11 @@ func (t *Trail) Add(stamp Stamp) {
 	binary.BigEndian.PutUint64(t[8:], binary.BigEndian.Uint64(t[8:])+1)
 }
 
-// Whole returns the trail of a packet that has passed all of a flow's chain, in order.
-func Whole(flow string, length int) Trail {
+// Whole returns the trail of a packet that has passed a flow's VNFs with these IDs, in order.
+func Whole(flow string, ids ...int) Trail {
 	var whole Trail
-	for position := range length {
-		whole.Add(StampOf(flow, position))
+	for _, id := range ids {
+		whole.Add(StampOf(flow, id))
 	}
 	return whole
 }

@@ -16,7 +16,7 @@ func TestOnlyTheWholeChainInOrderGivesItsTrail(t *testing.T) {
 		for _, stamp := range stamps {
 			trail.Add(stamp)
 		}
-		if got := trail == Whole("web", 3); got != (name == "whole") {
+		if got := trail == Whole("web", 0, 1, 2); got != (name == "whole") {
 			t.Errorf("%s: taken for the whole chain: %v", name, got)
 		}
 	}

@@ -62,7 +62,10 @@ func (e *ends) send(count int) {
 
 func (e *ends) expectAll(chainLength int) {
 	e.t.Helper()
-	want := trail.Whole(flow, chainLength)
+	var want trail.Trail
+	for id := range chainLength {
+		want.Add(trail.StampOf(flow, id))
+	}
 	check := func(datagram []byte) {
 		header, frame, err := nsh.Parse(datagram[nsh.GPESize:])
 		if err != nil || header.Context != want || !bytes.Equal(frame, numbered(e.received)) {

@@ -12,7 +12,9 @@ import (
 	"mvdp/agent/api"
 	"mvdp/controller/internal/mip"
 	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
 	"mvdp/internal/suggest"
@@ -25,35 +27,35 @@ func (c *Controller) Plan(ctx context.Context, request service.PlanRequest) (*se
 		return nil, err
 	}
 	wanted.Prune, wanted.Options.Overbook = request.Prune, request.Overbook
-	state, generation := c.snapshot()
+	current, generation := c.snapshot()
 	if d := request.Deployment; d != nil {
-		state.Apply(state.Reidentify(d, state.IdentifyByAddress(d)))
-	} else if len(state.Listed()) == 0 {
+		current.Apply(current.Reidentify(d, current.IdentifyByAddress(d)))
+	} else if len(current.Listed()) == 0 {
 		return nil, service.Errorf(service.CodeInvalid, "nothing is deployed: give a deployment file with -f")
 	}
-	planned, err := plan.Make(ctx, state, wanted)
+	planned, err := plan.Make(ctx, current, wanted)
 	if err != nil {
 		return nil, err
 	}
-	report := planned.Report(request.Commands)
-	report.Generation = generation
-	report.Warnings = append(report.Warnings, planned.MissingPrograms()...)
-	if request.Measured && len(report.Measured) == 0 {
-		report.Notes = append(report.Notes, "there are too few fresh readings to change any demand")
+	described := report.Plan(planned, request.Commands)
+	described.Generation = generation
+	described.Warnings = append(described.Warnings, planned.MissingPrograms()...)
+	if request.Measured && len(described.Measured) == 0 {
+		described.Notes = append(described.Notes, "there are too few fresh readings to change any demand")
 	}
 	if request.Explain || request.ExplainVNF != nil {
-		if report.Explanation, err = planned.Explain(request.ExplainVNF); err != nil {
+		if described.Explanation, err = report.Explain(planned, request.ExplainVNF); err != nil {
 			return nil, err
 		}
 	}
-	return report, nil
+	return described, nil
 }
 
 // snapshot returns a copy of the state, so that a long search holds up no change.
-func (c *Controller) snapshot() (*plan.State, uint64) {
+func (c *Controller) snapshot() (*state.State, uint64) {
 	c.mutex.RLock()
 	defer c.mutex.RUnlock()
-	return c.state.With(plan.Update{}), c.header.Generation
+	return c.state.With(state.Update{}), c.header.Generation
 }
 
 func (c *Controller) requestFor(ctx context.Context, d *spec.Deployment, solving service.Solving, measured bool) (plan.Request, error) {
@@ -127,7 +129,7 @@ func checkApplicable(request service.ApplyRequest) error {
 		}
 	}
 	if len(without) > 0 {
-		return service.Errorf(service.CodeInvalid, "apply needs each server's `agent: HOST:PORT`, and the file gives none for %s", plan.Abridge(without))
+		return service.Errorf(service.CodeInvalid, "apply needs each server's `agent: HOST:PORT`, and the file gives none for %s", report.Abridge(without))
 	}
 	return nil
 }
@@ -180,7 +182,7 @@ func (c *Controller) prepareApply(ctx context.Context, request service.ApplyRequ
 }
 
 func leftBehind(servers []string) string {
-	return fmt.Sprintf("forgotten without being told: %s; if VNFs still run there, stop them on the host with `agent stop --forget`", plan.Abridge(servers))
+	return fmt.Sprintf("forgotten without being told: %s; if VNFs still run there, stop them on the host with `agent stop --forget`", report.Abridge(servers))
 }
 
 func (c *Controller) dropIntroduced() {

@@ -11,7 +11,10 @@ import (
 	"mvdp/agent/api"
 	"mvdp/controller/internal/feedback"
 	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
+	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 )
 
 // change is a plan that is about to be carried out.
@@ -37,20 +40,20 @@ func (c *Controller) prepare(ctx context.Context, cause string, request plan.Req
 	if ctx.Err() != nil {
 		return nil, fmt.Errorf("interrupted before anything was changed: %w", context.Cause(ctx))
 	}
-	report := planned.Report(false)
-	report.Generation = c.header.Generation
-	return &change{plan: planned, report: report, cause: cause, demands: request.Demands, timeout: defaultTimeout}, nil
+	described := report.Plan(planned, false)
+	described.Generation = c.header.Generation
+	return &change{plan: planned, report: described, cause: cause, demands: request.Demands, timeout: defaultTimeout}, nil
 }
 
 // carryOut stores a whole change, and then takes the agents through it.
 func (c *Controller) carryOut(ctx context.Context, ch *change) error {
 	update, undo := ch.plan.Begin(ch.cause)
-	t := transaction{Update: update, lowerBound: plan.Some(ch.report.LowerBound)}
+	t := transaction{Update: update, lowerBound: state.Some(ch.report.LowerBound)}
 	if update.Progress.Set {
-		t.undo = plan.Some(undo)
+		t.undo = state.Some(undo)
 	}
 	if !slices.Equal(ch.demands, c.demands) {
-		t.demands = plan.Some(ch.demands)
+		t.demands = state.Some(ch.demands)
 	}
 	if len(update.Flows)+len(update.Servers) == 0 && !update.Functions.Set && !t.demands.Set {
 		return nil
@@ -84,7 +87,7 @@ func (c *Controller) restore(ctx context.Context, cause string, shunned []string
 	if !update.Progress.Set {
 		return nil
 	}
-	if err := c.commit(ctx, transaction{Update: update, undo: plan.Some(undo), lowerBound: plan.Some(0.0)}); err != nil {
+	if err := c.commit(ctx, transaction{Update: update, undo: state.Some(undo), lowerBound: state.Some(0.0)}); err != nil {
 		return err
 	}
 	return c.finish(ctx, ch.timeout)
@@ -115,10 +118,10 @@ func (c *Controller) finish(ctx context.Context, timeout time.Duration) error {
 		err := c.awaitStage(ctx, timeout)
 		switch {
 		case err == nil:
-			err = c.commit(ctx, transaction{Update: c.state.Advance()})
+			err = c.commit(ctx, transaction{Update: rollout.Advance(c.state), Events: report.WaveEvents(c.state)})
 		case ctx.Err() != nil:
 			err = fmt.Errorf("interrupted (%s); run the command again to finish: %w", progress, err)
-		case progress.Stage == plan.Starting:
+		case progress.Stage == state.Starting:
 			err = c.abandon(ctx, err, timeout)
 		default:
 			err = fmt.Errorf("%w\nthe change stands unfinished (%s), and chains keep forwarding; run the command again to finish it%s", err, progress, forceHint(err))
@@ -138,10 +141,10 @@ func forceHint(err error) string {
 }
 
 func (c *Controller) awaitStage(ctx context.Context, timeout time.Duration) error {
-	starts, stage := c.state.WaveServers(), c.state.Progress.Stage
+	starts, stage := rollout.WaveServers(c.state), c.state.Progress.Stage
 	servers := slices.Sorted(maps.Keys(starts))
-	if stage != plan.Starting {
-		return c.awaitAll(ctx, servers, always(goal{emptied: stage == plan.Stopping}), timeout)
+	if stage != state.Starting {
+		return c.awaitAll(ctx, servers, always(goal{emptied: stage == state.Stopping}), timeout)
 	}
 	for _, name := range servers {
 		if len(starts[name]) > 0 && c.state.Servers[name].Lost {
@@ -156,9 +159,9 @@ func (c *Controller) awaitStage(ctx context.Context, timeout time.Duration) erro
 // abandon takes back the wave that could not start, and drops those after it.
 func (c *Controller) abandon(ctx context.Context, cause error, timeout time.Duration) error {
 	progress := c.state.Progress
-	update := c.state.Abandon(c.undo)
-	update.Events = []service.Event{{Kind: service.EventFailed, Message: fmt.Sprintf("%s was taken back: %v", progress.Cause, cause)}}
-	if err := c.commit(ctx, transaction{Update: update, lowerBound: plan.Some(0.0)}); err != nil {
+	update := rollout.Abandon(c.state, c.undo)
+	events := []service.Event{{Kind: service.EventFailed, Message: fmt.Sprintf("%s was taken back: %v", progress.Cause, cause)}}
+	if err := c.commit(ctx, transaction{Update: update, Events: events, lowerBound: state.Some(0.0)}); err != nil {
 		return errors.Join(cause, err)
 	}
 	// An agent that cannot be told now has only VNFs that get no packets, and is told by the next apply.
@@ -187,7 +190,7 @@ func (c *Controller) tidy(ctx context.Context, timeout time.Duration) error {
 	if err := c.awaitAll(ctx, slices.Concat(behind, retired), goalOf, timeout); err != nil || len(retired) == 0 {
 		return err
 	}
-	forget := plan.Update{Servers: map[string]*plan.Server{}}
+	forget := state.Update{Servers: map[string]*state.Server{}}
 	for _, name := range retired {
 		forget.Servers[name] = nil
 	}

@@ -8,8 +8,9 @@ import (
 	"time"
 
 	"mvdp/controller/internal/feedback"
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/placement"
 )
@@ -19,11 +20,12 @@ const commitTimeout = time.Minute
 
 // transaction is an update, with the records that are stored beside the state.
 type transaction struct {
-	plan.Update
-	undo       plan.Optional[plan.Undo]
-	demands    plan.Optional[feedback.Demands]
-	prices     plan.Optional[*placement.PlacerState]
-	lowerBound plan.Optional[float64]
+	state.Update
+	Events     []service.Event
+	undo       state.Optional[rollout.Undo]
+	demands    state.Optional[feedback.Demands]
+	prices     state.Optional[*placement.PlacerState]
+	lowerBound state.Optional[float64]
 	moreTerms  uint64
 }
 
@@ -33,7 +35,7 @@ func (c *Controller) commit(ctx context.Context, t transaction) error {
 		c.admission = nil
 	}
 	if t.Progress.Set && t.Progress.Value == nil {
-		t.undo = plan.Some(plan.Undo{})
+		t.undo = state.Some(rollout.Undo{})
 	}
 	next := c.header
 	next.Format, next.Owner = recordFormat, cmp.Or(next.Owner, rand.Text())
@@ -108,18 +110,18 @@ func (c *Controller) publish(t transaction, next header) {
 	}
 }
 
-func assign[T any](target *T, value plan.Optional[T]) {
+func assign[T any](target *T, value state.Optional[T]) {
 	if value.Set {
 		*target = value.Value
 	}
 }
 
 // changeServers stores an edit to some servers' records, with an event for each if kind is not empty.
-func (c *Controller) changeServers(ctx context.Context, names []string, edit func(*plan.Server), kind, message string) error {
+func (c *Controller) changeServers(ctx context.Context, names []string, edit func(*state.Server), kind, message string) error {
 	if len(names) == 0 {
 		return nil
 	}
-	u := plan.Update{Servers: map[string]*plan.Server{}}
+	u := transaction{Update: state.Update{Servers: map[string]*state.Server{}}, lowerBound: state.Some(0.0)}
 	for _, name := range names {
 		server := *c.state.Servers[name]
 		edit(&server)
@@ -128,5 +130,5 @@ func (c *Controller) changeServers(ctx context.Context, names []string, edit fun
 			u.Events = append(u.Events, service.Event{Kind: kind, Server: name, Message: message})
 		}
 	}
-	return c.commit(ctx, transaction{Update: u, lowerBound: plan.Some(0.0)})
+	return c.commit(ctx, u)
 }

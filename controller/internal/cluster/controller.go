@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"mvdp/agent/api"
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/admission"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/store"
 )
@@ -45,7 +45,7 @@ type Controller struct {
 	// turn is held by whoever changes the state. Its holder may read the state without the mutex.
 	turn turn
 	// admission is built when a flow arrives or leaves, and dropped by any other change. It belongs to the turn.
-	admission *plan.Admission
+	admission *admission.Admitter
 	// introduced holds, by address, the connections that an apply has opened to agents not yet in the state. It belongs to the turn.
 	introduced map[string]*api.Client
 	// redefined is the generation at which the functions last changed. It belongs to the turn.

@@ -7,8 +7,10 @@ import (
 	"slices"
 
 	"mvdp/controller/internal/feedback"
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
+	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 )
 
@@ -21,28 +23,29 @@ func (c *Controller) Destroy(ctx context.Context, request service.DestroyRequest
 	if err := c.checkCurrent(); err != nil && !request.Force {
 		return nil, fmt.Errorf("%w\nto empty only this copy, add --force", err)
 	}
-	update, report := c.state.Demolish()
-	report.Generation = c.header.Generation
+	update, described := rollout.Teardown(c.state), report.Teardown(c.state)
+	described.Generation = c.header.Generation
 	if len(update.Servers) == 0 {
-		return report, nil
+		return described, nil
 	}
+	var events []service.Event
 	if len(update.Flows) > 0 {
-		update.Events = []service.Event{{Kind: service.EventDestroyed, Message: summarize(report)}}
+		events = []service.Event{{Kind: service.EventDestroyed, Message: summarize(described)}}
 	}
 	err := c.commit(ctx, transaction{
-		Update: update, demands: plan.Some[feedback.Demands](nil), prices: plan.Some[*placement.PlacerState](nil), lowerBound: plan.Some(0.0),
+		Update: update, Events: events, demands: state.Some[feedback.Demands](nil), prices: state.Some[*placement.PlacerState](nil), lowerBound: state.Some(0.0),
 	})
 	if err != nil {
 		return nil, err
 	}
 	left, err := c.emptyAll(ctx, request.Force)
 	if len(left) > 0 {
-		report.Warnings = append(report.Warnings, leftBehind(left))
+		described.Warnings = append(described.Warnings, leftBehind(left))
 	}
 	if err != nil {
 		return nil, err
 	}
-	return report, nil
+	return described, nil
 }
 
 // emptyAll forgets each server once its VNFs have exited. By force it forgets the others too, and returns them.
@@ -51,7 +54,7 @@ func (c *Controller) emptyAll(ctx context.Context, force bool) (left []string, e
 	failures := inParallel(names, func(name string) error {
 		return c.await(ctx, c.links[name], goal{emptied: true, unused: true}, defaultTimeout)
 	})
-	forget := plan.Update{Servers: map[string]*plan.Server{}}
+	forget := state.Update{Servers: map[string]*state.Server{}}
 	for i, name := range names {
 		if failures[i] != nil && force && ctx.Err() == nil {
 			left, failures[i] = append(left, name), nil

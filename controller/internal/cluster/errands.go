@@ -5,7 +5,9 @@ import (
 	"slices"
 	"sync"
 
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/admission"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 )
 
 // errand is one arrival or departure. Whoever gets the turn runs all that are
@@ -47,12 +49,13 @@ func (q *errandQueue) withdraw(e *errand) bool {
 
 // batch is the state as the errands before have left it.
 type batch struct {
-	*plan.Admission
-	state  *plan.State
-	update plan.Update
+	*admission.Admitter
+	state  *state.State
+	update state.Update
+	events []service.Event
 }
 
-func (b *batch) chain(name string) *plan.Chain {
+func (b *batch) chain(name string) *state.Chain {
 	if flow, changed := b.update.Flows[name]; changed {
 		return flow.Final()
 	}
@@ -108,16 +111,16 @@ func (c *Controller) openBatch(ctx context.Context) (*batch, error) {
 		return nil, err
 	}
 	if c.admission == nil {
-		admission, err := plan.NewAdmission(c.state, c.demands, c.prices)
+		admitter, err := admission.New(c.state, c.demands, c.prices)
 		if err != nil {
 			return nil, err
 		}
-		c.admission = admission
+		c.admission = admitter
 	}
 	if silent := c.silent.Load(); silent != nil {
 		c.admission.Avoid(*silent)
 	}
-	return &batch{Admission: c.admission, state: c.state, update: plan.Update{Flows: map[string]*plan.Flow{}}}, nil
+	return &batch{Admitter: c.admission, state: c.state, update: state.Update{Flows: map[string]*state.Flow{}}}, nil
 }
 
 // commitBatch keeps the admission, which knows of these changes.
@@ -125,9 +128,9 @@ func (c *Controller) commitBatch(ctx context.Context, b *batch) error {
 	if len(b.update.Flows) == 0 {
 		return nil
 	}
-	if err := c.commit(ctx, transaction{Update: b.update, prices: plan.Some(new(b.Prices())), lowerBound: plan.Some(0.0)}); err != nil {
+	if err := c.commit(ctx, transaction{Update: b.update, Events: b.events, prices: state.Some(new(b.Prices())), lowerBound: state.Some(0.0)}); err != nil {
 		return err
 	}
-	c.admission = b.Admission
+	c.admission = b.Admitter
 	return nil
 }

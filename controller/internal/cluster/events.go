@@ -8,7 +8,6 @@ import (
 	"maps"
 	"slices"
 
-	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
 )
 
@@ -69,7 +68,7 @@ func (c *Controller) loadEvents(ctx context.Context) ([]service.Event, error) {
 
 // record stores an event that goes with no change. The caller holds the turn.
 func (c *Controller) record(ctx context.Context, kind, message string) error {
-	return c.commit(ctx, transaction{Update: plan.Update{Events: []service.Event{{Kind: kind, Message: message}}}})
+	return c.commit(ctx, transaction{Events: []service.Event{{Kind: kind, Message: message}}})
 }
 
 func (c *Controller) logEvent(event service.Event) {

@@ -8,8 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 )
 
@@ -19,7 +20,7 @@ func (c *Controller) AddFlow(ctx context.Context, request service.AddFlowRequest
 	if err := checkAlgorithm(request.Algorithm, "place one flow at a time", placement.Priced, placement.Online, placement.Greedy); err != nil {
 		return nil, err
 	}
-	var chain *plan.Chain
+	var chain *state.Chain
 	var added *service.FlowChange
 	err := c.runErrand(ctx, func(b *batch) (err error) {
 		if err := c.checkCurrent(); err != nil {
@@ -45,42 +46,45 @@ func (c *Controller) AddFlow(ctx context.Context, request service.AddFlowRequest
 	return nil, fmt.Errorf("%w\nflow %s is stored, and may not forward: add it again, or remove it", err, chain.Flow.Name)
 }
 
-func (b *batch) add(ctx context.Context, request service.AddFlowRequest) (*plan.Chain, *service.FlowChange, error) {
-	flow, err := b.Parse(request)
+func (b *batch) add(ctx context.Context, request service.AddFlowRequest) (*state.Chain, *service.FlowChange, error) {
+	if len(b.state.Functions) == 0 && len(b.state.Listed()) == 0 {
+		return nil, nil, service.Errorf(service.CodeConflict, "nothing is deployed: apply a file with the servers and functions first")
+	}
+	flow, err := request.Parse(b.Definitions)
 	if err != nil {
 		return nil, nil, err
 	}
 	if chain := b.chain(flow.Name); chain != nil {
-		if !plan.Alike(chain.Flow, flow) {
+		if !state.Alike(chain.Flow, flow) {
 			return nil, nil, service.Errorf(service.CodeConflict, "there is a flow %q already, and it differs: remove it first", flow.Name)
 		}
-		return chain, b.Describe(chain), nil
+		return chain, report.FlowChange(b.Admitter, chain), nil
 	}
 	chain, err := b.Admit(ctx, flow, request.Algorithm)
 	if err != nil {
 		return nil, nil, err
 	}
-	added := b.Describe(chain)
+	added := report.FlowChange(b.Admitter, chain)
 	added.Changed = true
 	servers := make([]string, len(chain.VNFs))
 	for i, vnf := range chain.VNFs {
 		servers[i] = vnf.Server
 	}
-	b.update.Flows[flow.Name] = &plan.Flow{Live: chain}
-	b.update.Events = append(b.update.Events, service.Event{
+	b.update.Flows[flow.Name] = &state.Flow{Live: chain}
+	b.events = append(b.events, service.Event{
 		Kind: service.EventFlowAdded, Flow: flow.Name, Message: fmt.Sprintf("placed on %s at a cost of %.6g", strings.Join(servers, ", "), added.Cost),
 	})
 	return chain, added, nil
 }
 
-func (b *batch) remove(chain *plan.Chain, event service.Event) {
+func (b *batch) remove(chain *state.Chain, event service.Event) {
 	b.Release(chain)
 	event.Flow = chain.Flow.Name
-	b.update.Flows[event.Flow], b.update.Events = nil, append(b.update.Events, event)
+	b.update.Flows[event.Flow], b.events = nil, append(b.events, event)
 }
 
 // takeBack removes a flow that did not start, so that it is added whole or not at all.
-func (c *Controller) takeBack(ctx context.Context, added *plan.Chain, cause error) error {
+func (c *Controller) takeBack(ctx context.Context, added *state.Chain, cause error) error {
 	servers := added.Servers()
 	err := c.runErrand(ctx, func(b *batch) error {
 		if chain := b.chain(added.Flow.Name); chain != nil && chain.Online && chain.Path == added.Path {
@@ -114,12 +118,12 @@ func (c *Controller) RemoveFlow(ctx context.Context, request service.RemoveFlowR
 		chain := b.chain(request.Name)
 		if chain == nil {
 			// An earlier try may have been killed between storing and telling. Run would have made up for that.
-			if unknown = plan.NoSuchFlow(request.Name, slices.Collect(maps.Keys(b.state.Flows))); !c.watching.Load() {
+			if unknown = report.NoSuchFlow(request.Name, slices.Collect(maps.Keys(b.state.Flows))); !c.watching.Load() {
 				servers = slices.Collect(maps.Keys(b.state.Servers))
 			}
 			return nil
 		}
-		servers, removed = chain.Servers(), b.Describe(chain)
+		servers, removed = chain.Servers(), report.FlowChange(b.Admitter, chain)
 		b.remove(chain, service.Event{Kind: service.EventFlowRemoved, Message: "removed on request"})
 		return nil
 	})

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"mvdp/agent/agenttest"
-	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/internal/cli"
 	"mvdp/internal/testenv"
 )
@@ -52,7 +52,7 @@ func TestArrivalsAndPricesSurviveARestart(t *testing.T) {
 	if l.mustAdd("n0", "forward, monitor").Changed || l.processes() != before {
 		t.Errorf("adding a flow again changed %s into %s", before, l.processes())
 	}
-	if now := l.admission.Prices(); prices.Revision == 0 || !plan.Alike(now, prices) {
+	if now := l.admission.Prices(); prices.Revision == 0 || !state.Alike(now, prices) {
 		t.Errorf("the prices %+v came back as %+v", prices, now)
 	}
 	_, err := l.add("n0", "forward")

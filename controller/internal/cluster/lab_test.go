@@ -14,6 +14,7 @@ import (
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/spec"
 	"mvdp/internal/steering"
@@ -157,7 +158,7 @@ func (l *lab) mustRun(planned *service.Plan, err error) *service.Plan {
 func (l *lab) runsExactly(planned *service.Plan) error {
 	var want, got []string
 	for _, vnf := range planned.VNFs {
-		want = append(want, fmt.Sprint(vnf.Server, " ", vnf.Flow, "/", vnf.Position, " ", vnf.ServiceID, " ", vnf.CoreList))
+		want = append(want, fmt.Sprint(vnf.Server, " ", vnf.Flow, "/", vnf.ID, " ", vnf.ServiceID, " ", vnf.CoreList))
 	}
 	for i, agent := range l.agents {
 		for _, nf := range agent.NFs() {
@@ -172,28 +173,28 @@ func (l *lab) runsExactly(planned *service.Plan) error {
 
 // forwards follows each flow through the tables that are loaded and the NFs that live, whatever the agents believe.
 func (l *lab) forwards() error {
-	state, _ := l.snapshot()
+	current, _ := l.snapshot()
 	byName, byData := map[string]*agenttest.Agent{}, map[string]*agenttest.Agent{}
-	for name, server := range state.Servers {
+	for name, server := range current.Servers {
 		if i := slices.IndexFunc(l.agents, func(a *agenttest.Agent) bool { return a.Address() == server.Agent }); i >= 0 {
 			byName[name], byData[server.Inventory.Platform.DataAddress] = l.agents[i], l.agents[i]
 		}
 	}
-	for name, flow := range state.Flows {
+	for name, flow := range current.Flows {
 		if chain := flow.Live; chain != nil && len(flow.Pending) == 0 {
-			if passed, err := follow(byName[chain.Ingress[0]], byData, name, chain.Flow.Packets()); err != nil || passed != len(chain.VNFs) {
-				return fmt.Errorf("flow %s passes %d of %d VNFs: %w", name, passed, len(chain.VNFs), err)
+			if passed, err := follow(byName[chain.Ingress[0]], byData, name, chain.Flow.Packets()); err != nil || !slices.EqualFunc(passed, chain.VNFs, func(id int, vnf state.VNF) bool { return id == vnf.ID }) {
+				return fmt.Errorf("flow %s passes the VNFs %v of %v: %w", name, passed, chain.VNFs, err)
 			}
 		}
 	}
 	return nil
 }
 
-func follow(at *agenttest.Agent, byData map[string]*agenttest.Agent, flow string, match steering.Match) (int, error) {
+func follow(at *agenttest.Agent, byData map[string]*agenttest.Agent, flow string, match steering.Match) (passed []int, err error) {
 	classifiers := at.Table().Classifiers
 	i := slices.IndexFunc(classifiers, func(c steering.Classifier) bool { return c.Match == match })
 	if i < 0 {
-		return 0, errors.New("no classifier")
+		return nil, errors.New("no classifier")
 	}
 	hop := steering.Hop{Path: classifiers[i].Path}
 	for range 4 * steering.MaxChain {
@@ -201,22 +202,24 @@ func follow(at *agenttest.Agent, byData map[string]*agenttest.Agent, flow string
 		r := slices.IndexFunc(routes, func(r steering.Route) bool { return r.Hop == hop })
 		switch {
 		case r < 0:
-			return hop.Position, errors.New("no route")
+			return passed, errors.New("no route")
 		case routes[r].Exit != nil:
-			return hop.Position, nil
+			return passed, nil
 		case routes[r].Remote != "":
 			if at = byData[routes[r].Remote]; at == nil {
-				return hop.Position, errors.New("a route to nowhere")
+				return passed, errors.New("a route to nowhere")
 			}
-		case slices.ContainsFunc(at.NFs(), func(nf agenttest.NF) bool {
-			return nf.ServiceID == routes[r].Local && nf.Flow == flow && nf.Position == hop.Position
-		}):
-			hop.Position++
 		default:
-			return hop.Position, errors.New("no NF")
+			nfs, services := at.NFs(), at.Table().Services
+			n := slices.IndexFunc(nfs, func(nf agenttest.NF) bool { return nf.ServiceID == routes[r].Local && nf.Flow == flow })
+			s := slices.IndexFunc(services, func(s steering.Service) bool { return s.ID == routes[r].Local })
+			if n < 0 || s < 0 {
+				return passed, errors.New("no NF")
+			}
+			passed, hop.Position = append(passed, nfs[n].Position), services[s].Position+1
 		}
 	}
-	return hop.Position, errors.New("a loop")
+	return passed, errors.New("a loop")
 }
 
 func (l *lab) starts() (total int) {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/rollout"
 )
 
 // link is the connection to one agent, and what is known of it. However many
@@ -207,7 +208,7 @@ func (c *Controller) due(l *link) (*api.Desired, api.Version, error) {
 		return nil, l.held.Version, nil
 	}
 	l.touched = false
-	desired := c.state.Desired(l.server)
+	desired := rollout.Desired(c.state, l.server)
 	if current && reflect.DeepEqual(desired.VNFs, l.held.VNFs) && reflect.DeepEqual(desired.Steering, l.held.Steering) {
 		return nil, l.held.Version, nil
 	}

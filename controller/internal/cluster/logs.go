@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"mvdp/agent/api"
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
 )
 
@@ -21,11 +21,11 @@ func (c *Controller) Logs(ctx context.Context, request service.LogsRequest) (*se
 	c.mutex.RLock()
 	chains := c.state.Chains()
 	c.mutex.RUnlock()
-	f, err := plan.Find(chains, request.VNFID)
+	f, err := report.Find(chains, request.VNFID)
 	if err != nil {
 		return nil, err
 	}
-	vnf := chains[f].Describe(request.Position)
+	vnf := report.VNF(chains[f], request.Position)
 	if vnf.Server == "" {
 		return nil, service.Errorf(service.CodeNotFound, "VNF %s/%d has no server: run apply", vnf.Flow, vnf.Position)
 	}

@@ -10,7 +10,9 @@ import (
 	"mvdp/agent/api"
 	"mvdp/controller/internal/feedback"
 	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
 )
 
@@ -38,7 +40,7 @@ func (c *Controller) demandsFor(ctx context.Context, d *spec.Deployment, afresh 
 		before[function.Name] = function
 	}
 	for _, function := range d.Functions {
-		unchanged[function.Name] = plan.Alike(function, before[function.Name])
+		unchanged[function.Name] = state.Alike(function, before[function.Name])
 	}
 	return slices.DeleteFunc(slices.Clone(demands), func(estimate feedback.Estimate) bool { return !unchanged[estimate.Function] })
 }
@@ -46,7 +48,7 @@ func (c *Controller) demandsFor(ctx context.Context, d *spec.Deployment, afresh 
 // gatherReadings pairs the deployed VNFs with their readings. One whose agent does not answer has none.
 func (c *Controller) gatherReadings(ctx context.Context, window time.Duration) []feedback.VNF {
 	v := c.view()
-	servers, readings := map[string]*plan.Server{}, map[processKey][]feedback.Reading{}
+	servers, readings := map[string]*state.Server{}, map[processKey][]feedback.Reading{}
 	for i, a := range c.askReadings(ctx, v.names, window) {
 		if servers[v.names[i]] = v.servers[i]; checkFresh(a) != nil {
 			continue
@@ -57,9 +59,9 @@ func (c *Controller) gatherReadings(ctx context.Context, window time.Duration) [
 		}
 	}
 	var vnfs []feedback.VNF
-	for _, chain := range v.Chains() {
+	for _, chain := range v.Chains {
 		for position, vnf := range chain.VNFs {
-			if own, server := readings[keyOf(chain.Describe(position))], servers[vnf.Server]; len(own) > 0 {
+			if own, server := readings[keyOf(report.VNF(chain, position))], servers[vnf.Server]; len(own) > 0 {
 				vnfs = append(vnfs, feedback.VNF{
 					Flow: &chain.Flow, Position: position, Server: &server.Server, Readings: own,
 					Cores: int(v.Demand(chain, position)[spec.Cores]), Polling: server.Inventory != nil && server.Inventory.Platform.Polling,

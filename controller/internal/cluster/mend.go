@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"mvdp/agent/api"
-	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 )
 
 const (
@@ -80,7 +80,7 @@ func (m *mender) recordLiveness(ctx context.Context, v verdict) error {
 		}
 		m.suspect = v.suspect
 	}
-	setLost := func(lost bool) func(*plan.Server) { return func(server *plan.Server) { server.Lost = lost } }
+	setLost := func(lost bool) func(*state.Server) { return func(server *state.Server) { server.Lost = lost } }
 	if err := m.changeServers(ctx, v.lose, setLost(true), service.EventLost, fmt.Sprintf("silent for more than %v", m.loop.Grace)); err != nil {
 		return err
 	}
@@ -98,11 +98,11 @@ func (m *mender) recordInventories(ctx context.Context) error {
 	m.memory.Unlock()
 	var changed []string
 	for name, inventory := range fresh {
-		if server := m.state.Servers[name]; server != nil && server.Agent == inventory.address && !plan.Alike(server.Inventory, inventory.Inventory) {
+		if server := m.state.Servers[name]; server != nil && server.Agent == inventory.address && !state.Alike(server.Inventory, inventory.Inventory) {
 			changed = append(changed, name)
 		}
 	}
-	return m.changeServers(ctx, changed, func(server *plan.Server) { server.Inventory = fresh[server.Name].Inventory }, "", "")
+	return m.changeServers(ctx, changed, func(server *state.Server) { server.Inventory = fresh[server.Name].Inventory }, "", "")
 }
 
 // repair finishes a change that was interrupted, and places the VNFs of lost servers elsewhere.

@@ -8,7 +8,9 @@ import (
 	"slices"
 
 	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/internal/suggest"
 )
@@ -19,11 +21,11 @@ func (c *Controller) Drain(ctx context.Context, request service.DrainRequest) (*
 		return plan.Request{Drain: request.Server, Demands: c.demandsFor(ctx, nil, false)}
 	}
 	if request.DryRun {
-		state, generation := c.snapshot()
-		if err := checkListed(state, request.Server); err != nil {
+		current, generation := c.snapshot()
+		if err := checkListed(current, request.Server); err != nil {
 			return nil, err
 		}
-		return preview(ctx, state, generation, wanted())
+		return preview(ctx, current, generation, wanted())
 	}
 	if err := c.turn.take(ctx); err != nil {
 		return nil, err
@@ -44,7 +46,7 @@ func (c *Controller) Drain(ctx context.Context, request service.DrainRequest) (*
 		}
 		why = "it cannot take part in a change"
 	}
-	if err := c.changeServers(ctx, []string{name}, func(server *plan.Server) { server.Lost = true }, service.EventLost, why+", and was drained by force"); err != nil {
+	if err := c.changeServers(ctx, []string{name}, func(server *state.Server) { server.Lost = true }, service.EventLost, why+", and was drained by force"); err != nil {
 		return nil, err
 	}
 	return c.move(ctx, "drain", wanted(), event)
@@ -64,7 +66,7 @@ func (c *Controller) Undrain(ctx context.Context, request service.UndrainRequest
 		if err != nil {
 			return nil, err
 		}
-		reopen := func(server *plan.Server) { server.Drained, server.Lost, server.Inventory = false, false, inventory }
+		reopen := func(server *state.Server) { server.Drained, server.Lost, server.Inventory = false, false, inventory }
 		if err := c.changeServers(ctx, []string{request.Server}, reopen, service.EventUndrained, "it takes VNFs again"); err != nil {
 			return nil, err
 		}
@@ -82,8 +84,8 @@ func (c *Controller) Rebalance(ctx context.Context, request service.RebalanceReq
 		return plan.Request{Demands: c.demandsFor(ctx, nil, request.Measured), Options: options, Compare: true}
 	}
 	if request.DryRun {
-		state, generation := c.snapshot()
-		return preview(ctx, state, generation, wanted())
+		current, generation := c.snapshot()
+		return preview(ctx, current, generation, wanted())
 	}
 	if err := c.turn.take(ctx); err != nil {
 		return nil, err
@@ -125,21 +127,21 @@ func (c *Controller) move(ctx context.Context, cause string, wanted plan.Request
 	return ch.report, nil
 }
 
-func preview(ctx context.Context, state *plan.State, generation uint64, wanted plan.Request) (*service.Plan, error) {
-	if len(state.Listed()) == 0 {
+func preview(ctx context.Context, current *state.State, generation uint64, wanted plan.Request) (*service.Plan, error) {
+	if len(current.Listed()) == 0 {
 		return nil, errNothingDeployed
 	}
-	planned, err := plan.Make(ctx, state, wanted)
+	planned, err := plan.Make(ctx, current, wanted)
 	if err != nil {
 		return nil, err
 	}
-	report := planned.Report(false)
-	report.Generation = generation
-	return report, nil
+	described := report.Plan(planned, false)
+	described.Generation = generation
+	return described, nil
 }
 
-func checkListed(state *plan.State, name string) error {
-	listed := state.Listed()
+func checkListed(current *state.State, name string) error {
+	listed := current.Listed()
 	if len(listed) == 0 {
 		return errNothingDeployed
 	}

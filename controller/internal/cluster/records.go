@@ -5,10 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"mvdp/controller/internal/feedback"
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/rollout"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/placement"
 )
@@ -47,8 +49,8 @@ type header struct {
 // records is the stored state, in memory.
 type records struct {
 	header header
-	state  *plan.State
-	undo   plan.Undo
+	state  *state.State
+	undo   rollout.Undo
 	// demands are the measured ones that have been acted on. Every later decision uses them, or it would undo those moves.
 	demands feedback.Demands
 	prices  *placement.PlacerState
@@ -59,7 +61,7 @@ func loadRecords(ctx context.Context, from store.Store) (*records, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &records{state: plan.NewState()}
+	r := &records{state: state.New()}
 	if len(entries) == 0 {
 		return r, nil
 	}
@@ -70,7 +72,7 @@ func loadRecords(ctx context.Context, from store.Store) (*records, error) {
 		return nil, fmt.Errorf("the state's records have format version %d, and this controller reads version %d: use the controller that wrote them, or a newer one",
 			r.header.Format, recordFormat)
 	}
-	whole := plan.Update{Servers: map[string]*plan.Server{}, Flows: map[string]*plan.Flow{}}
+	whole := state.Update{Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}}
 	whole.Functions.Set, whole.Progress.Set = true, true
 	single := map[string]any{
 		headerKey: &r.header, functionsKey: &whole.Functions.Value, progressKey: &whole.Progress.Value,
@@ -79,10 +81,10 @@ func loadRecords(ctx context.Context, from store.Store) (*records, error) {
 	for key, value := range entries {
 		target := single[key]
 		if name, found := strings.CutPrefix(key, serverPrefix); found {
-			whole.Servers[name] = &plan.Server{}
+			whole.Servers[name] = &state.Server{}
 			target = whole.Servers[name]
 		} else if name, found := strings.CutPrefix(key, flowPrefix); found {
-			whole.Flows[name] = &plan.Flow{}
+			whole.Flows[name] = &state.Flow{}
 			target = whole.Flows[name]
 		} else if target == nil {
 			return nil, damaged(key, errors.New("no such record is known"))
@@ -91,11 +93,26 @@ func loadRecords(ctx context.Context, from store.Store) (*records, error) {
 			return nil, damaged(key, err)
 		}
 	}
+	for _, flow := range whole.Flows {
+		numberVNFs(flow.Live)
+		for _, pending := range flow.Pending {
+			numberVNFs(pending.Chain)
+		}
+	}
 	r.state.Apply(whole)
 	if err := r.state.Check(); err != nil {
 		return nil, damaged(recordPrefix, err)
 	}
 	return r, nil
+}
+
+// numberVNFs gives IDs to a chain that was stored before VNFs had any.
+func numberVNFs(chain *state.Chain) {
+	if chain != nil && !slices.ContainsFunc(chain.VNFs, func(vnf state.VNF) bool { return vnf.ID != 0 }) {
+		for position := range chain.VNFs {
+			chain.VNFs[position].ID = position
+		}
+	}
 }
 
 func damaged(key string, cause error) error {
@@ -121,7 +138,7 @@ func (e *encoder) put(key string, value any) {
 	e.changes[key] = encoded
 }
 
-func putIfSet[T any](e *encoder, key string, value plan.Optional[T]) {
+func putIfSet[T any](e *encoder, key string, value state.Optional[T]) {
 	if value.Set {
 		e.put(key, value.Value)
 	}

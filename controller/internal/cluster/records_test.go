@@ -7,6 +7,7 @@ import (
 	"os"
 	"testing"
 
+	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/store"
 )
@@ -41,10 +42,10 @@ func TestRecordsOfVersion1(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	old := c.state.Desired("s1")
+	old := rollout.Desired(c.state, "s1")
 	for _, check := range [][2]string{
 		{c.state.Progress.String(), "drain, wave 1 of 1, switching local routes"},
-		{fmt.Sprint(planned.Changes, "; ", planned.Cost, planned.VNFs[2].VNF), "keep 3; 6 {late 0 forward s2 6 4}"},
+		{fmt.Sprint(planned.Changes, "; ", planned.Cost, planned.VNFs[2].VNF), "keep 3; 6 {late 0 0 forward s2 6 4}"},
 		{fmt.Sprint(old.VNFs[2], len(old.Steering.Classifiers), len(old.Steering.Routes)), "{4 late 0 forward forward [] 6} 2 5"},
 		{fmt.Sprint(c.state.Servers["s1"].Drained, c.undo.Servers["s1"].Drained, c.state.Flows["late"].Live.Online), "true false true"},
 		{fmt.Sprint(c.demands[0].Key, c.prices != nil, c.header.Owner != ""), "{monitor s1 memory} true true"},

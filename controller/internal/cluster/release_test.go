@@ -12,14 +12,15 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"mvdp/agent/agenttest"
-	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/internal/store/backup"
 	"mvdp/controller/internal/store/etcd"
@@ -103,13 +104,16 @@ func TestReleasedRecordsAreWrittenBackAsTheyWere(t *testing.T) {
 	for _, stage := range releaseStages {
 		stored := releaseExport(t, stage)
 		c := must(Open(t.Context(), stored, Settings{}))
-		whole := transaction{undo: plan.Some(c.undo), demands: plan.Some(c.demands), prices: plan.Some(c.prices)}
-		whole.Functions, whole.Progress = plan.Some(c.state.Functions), plan.Some(c.state.Progress)
+		whole := transaction{undo: state.Some(c.undo), demands: state.Some(c.demands), prices: state.Some(c.prices)}
+		whole.Functions, whole.Progress = state.Some(c.state.Functions), state.Some(c.state.Progress)
 		whole.Servers, whole.Flows = c.state.Servers, c.state.Flows
 		whole.Events = must(c.Events(t.Context(), service.EventsRequest{})).Events
 		written := must(whole.encode(c.header))
 		for key, value := range stored.entries {
 			var got, want any
+			if strings.HasPrefix(key, flowPrefix) { // VNFs have gained IDs
+				written[key] = regexp.MustCompile(`"id":\d+,`).ReplaceAll(written[key], nil)
+			}
 			if json.Unmarshal(written[key], &got) != nil || json.Unmarshal(value, &want) != nil || !reflect.DeepEqual(got, want) {
 				t.Errorf("%s: %s is written as\n%s\nand was\n%s", stage, key, written[key], value)
 			}

@@ -5,23 +5,25 @@ import (
 	"fmt"
 
 	"mvdp/agent/api"
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 )
 
 // view is the state as of one moment, for a request that changes nothing.
 type view struct {
-	*plan.Ledger
-	servers  []*plan.Server
+	*capacity.Deployed
+	servers  []*state.Server
 	names    []string
-	progress *plan.Progress
+	progress *state.Progress
 	header   header
 }
 
 func (c *Controller) view() *view {
 	c.mutex.RLock()
 	defer c.mutex.RUnlock()
-	v := &view{Ledger: plan.NewLedger(c.state), servers: c.state.RankedServers(), progress: c.state.Progress, header: c.header}
+	v := &view{Deployed: capacity.Declared(c.state), servers: c.state.RankedServers(), progress: c.state.Progress, header: c.header}
 	if v.header.LowerBound == 0 && c.bound.generation == c.header.Generation {
 		v.header.LowerBound = c.bound.value
 	}
@@ -72,8 +74,8 @@ func (c *Controller) Status(ctx context.Context) (*service.Status, error) {
 	if v.progress != nil {
 		status.Changing = v.progress.String()
 	}
-	var loads []service.ServerLoad
-	status.Cost, loads = v.Totals()
+	status.Cost = v.Cost()
+	loads := report.Loads(v.Deployed)
 	for i, server := range v.servers {
 		described := v.serverStatus(server, answers[i])
 		if i < len(loads) { // the retired servers come last, and have none
@@ -81,18 +83,18 @@ func (c *Controller) Status(ctx context.Context) (*service.Status, error) {
 		}
 		status.Servers = append(status.Servers, described)
 	}
-	for _, chain := range v.Chains() {
-		status.Flows = append(status.Flows, chain.DescribeFlow())
+	for _, chain := range v.Chains {
+		status.Flows = append(status.Flows, report.Flow(chain))
 	}
 	return status, nil
 }
 
-func (v *view) serverStatus(server *plan.Server, a answer[api.Status]) service.ServerStatus {
+func (v *view) serverStatus(server *state.Server, a answer[api.Status]) service.ServerStatus {
 	s := service.ServerStatus{State: service.ServerReady, Agent: server.Agent, Type: server.Type}
 	s.Name = server.Name
 	if inventory := server.Inventory; inventory != nil {
 		s.Platform, s.DataAddress = inventory.Platform.Name, inventory.Platform.DataAddress
-		s.Cores, s.FoldedOnto = plan.OfferedCPUs(inventory), inventory.FoldedOnto
+		s.Cores, s.FoldedOnto = capacity.OfferedCPUs(inventory), inventory.FoldedOnto
 	}
 	if a.err != nil {
 		s.Reason = a.err.Error()
@@ -116,12 +118,12 @@ func (v *view) serverStatus(server *plan.Server, a answer[api.Status]) service.S
 
 // processKey tells a VNF from one that had its service ID before it.
 type processKey struct {
-	server, flow        string
-	serviceID, position int
+	server, flow  string
+	serviceID, id int
 }
 
 func keyOf(vnf service.VNF) processKey {
-	return processKey{vnf.Server, vnf.Flow, vnf.ServiceID, vnf.Position}
+	return processKey{vnf.Server, vnf.Flow, vnf.ServiceID, vnf.ID}
 }
 
 // vnfStatuses lists the VNFs that should run, and then any others that do.
@@ -142,11 +144,12 @@ func (v *view) vnfStatuses(answers []answer[api.Status]) []service.VNFStatus {
 		}
 	}
 	statuses, listed := []service.VNFStatus{}, make([]bool, len(found))
-	for _, chain := range v.Chains() {
+	for _, chain := range v.Chains {
 		for position := range chain.VNFs {
-			status := service.VNFStatus{VNF: chain.Describe(position), State: service.VNFMissing}
+			status := service.VNFStatus{VNF: report.VNF(chain, position), State: service.VNFMissing}
 			if i, runs := index[keyOf(status.VNF)]; runs {
 				status, listed[i] = found[i], true
+				status.Position = position
 			} else if silent[status.Server] {
 				status.State = service.VNFUnknown
 			} else if v.progress != nil {
@@ -169,7 +172,7 @@ func (v *view) vnfStatuses(answers []answer[api.Status]) []service.VNFStatus {
 
 func describeVNF(server string, vnf api.VNFStatus) service.VNFStatus {
 	return service.VNFStatus{
-		VNF:   service.VNF{Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Function, Server: server, CoreList: vnf.CoreList, ServiceID: vnf.ServiceID},
+		VNF:   service.VNF{Flow: vnf.Flow, Position: vnf.Position, ID: vnf.Position, Function: vnf.Function, Server: server, CoreList: vnf.CoreList, ServiceID: vnf.ServiceID},
 		State: vnf.State, PID: vnf.PID, Since: vnf.Since, Restarts: vnf.Restarts, Repins: vnf.Repins, Reason: vnf.Reason, LastLines: vnf.LastLines,
 	}
 }

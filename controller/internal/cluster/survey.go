@@ -9,8 +9,9 @@ import (
 	"strings"
 
 	"mvdp/agent/api"
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/capacity"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
 )
 
@@ -137,7 +138,7 @@ func (c *Controller) review(s *survey, takeOver bool) error {
 		if !takeOver {
 			failures = append(failures, c.checkOwner(h.server.Name, h.status))
 		}
-		promises = append(promises, plan.BrokenPromises(h.server, h.inventory)...)
+		promises = append(promises, capacity.BrokenPromises(h.server, h.inventory)...)
 		for _, problem := range h.problems {
 			text := fmt.Sprintf("server %s: %s (fix: %s)", h.server.Name, problem.Message, problem.Fix)
 			if problem.Blocking {
@@ -215,7 +216,7 @@ func (s *survey) countAbsent(report *service.Plan) {
 // absorb stores what a survey has shown of the known servers, whatever becomes of the apply.
 func (c *Controller) absorb(ctx context.Context, d *spec.Deployment, s *survey) error {
 	gone := slices.DeleteFunc(slices.Clone(s.gone), func(name string) bool { return c.state.Servers[name].Lost })
-	if err := c.changeServers(ctx, gone, func(server *plan.Server) { server.Lost = true }, service.EventLost, "it has left the file, and does not answer"); err != nil {
+	if err := c.changeServers(ctx, gone, func(server *state.Server) { server.Lost = true }, service.EventLost, "it has left the file, and does not answer"); err != nil {
 		return err
 	}
 	t := transaction{Update: c.state.Reidentify(d, s.identities), moreTerms: c.termsToTakeOver(s.hosts)}
@@ -226,7 +227,7 @@ func (c *Controller) absorb(ctx context.Context, d *spec.Deployment, s *survey) 
 		}
 		server := *known
 		server.Name, server.Agent, server.Lost = h.server.Name, h.server.Agent, h.err != nil
-		if server.Inventory = cmp.Or(h.inventory, known.Inventory); !plan.Alike(known, &server) {
+		if server.Inventory = cmp.Or(h.inventory, known.Inventory); !state.Alike(known, &server) {
 			t.Servers[server.Name] = &server
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
 )
 
@@ -26,7 +27,7 @@ func (c *Controller) Top(ctx context.Context, request service.TopRequest) (*serv
 		return nil, service.Errorf(service.CodeInvalid, "the window %v is negative", request.Window)
 	}
 	v := c.view()
-	_, loads := v.Totals()
+	loads := report.Loads(v.Deployed)
 	answers := c.askReadings(ctx, v.names[:len(loads)], request.Window)
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
@@ -44,9 +45,9 @@ func (c *Controller) Top(ctx context.Context, request service.TopRequest) (*serv
 		top.Servers = append(top.Servers, server)
 		addVNFUsages(usages, server.Name, a.value.Samples, request.Window > 0)
 	}
-	for _, chain := range v.Chains() {
+	for _, chain := range v.Chains {
 		for position := range chain.VNFs {
-			vnf := chain.Describe(position)
+			vnf := report.VNF(chain, position)
 			if usage := usages[keyOf(vnf)]; usage != nil {
 				usage.VNF, usage.Declared = vnf, v.Demand(chain, position)
 				top.VNFs = append(top.VNFs, *usage)

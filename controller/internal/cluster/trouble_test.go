@@ -12,8 +12,8 @@ import (
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
 	"mvdp/controller/internal/feedback"
-	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
 	"mvdp/internal/cli"
 	"mvdp/internal/testenv"
@@ -52,7 +52,7 @@ func TestTheLoopOutlivesAPanic(t *testing.T) {
 func (l *lab) lose(server int) *mender {
 	l.Helper()
 	l.agents[server-1].Kill()
-	if err := l.changeServers(l.Context(), []string{fmt.Sprint("s", server)}, func(s *plan.Server) { s.Lost = true }, "", ""); err != nil {
+	if err := l.changeServers(l.Context(), []string{fmt.Sprint("s", server)}, func(s *state.Server) { s.Lost = true }, "", ""); err != nil {
 		l.Fatal(err)
 	}
 	return &mender{watcher: &watcher{Controller: l.Controller}}
@@ -165,7 +165,7 @@ func TestAMoveThatWaitedKeepsWhatWasMeasuredMeanwhile(t *testing.T) {
 			moved <- err
 		}()
 		testenv.Eventually(t, func() error { return someoneRuns("cluster.turn.take") })
-		err := l.commit(t.Context(), transaction{demands: plan.Some(learned)})
+		err := l.commit(t.Context(), transaction{demands: state.Some(learned)})
 		l.turn.give()
 		if err := cmp.Or(err, <-moved); err != nil || !slices.Equal(l.demands, learned) {
 			t.Errorf("%s left the demands %v: %v", name, l.demands, err)

@@ -1,4 +1,4 @@
-package plan
+package plan_test
 
 import (
 	"context"
@@ -13,7 +13,13 @@ import (
 
 	"pgregory.net/rapid"
 
+	"mvdp/agent/api"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
+	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
+	"mvdp/internal/steering"
 )
 
 func TestMain(m *testing.M) {
@@ -58,12 +64,12 @@ func drawFile(t *rapid.T) string {
 	return file.String()
 }
 
-func drawRequest(t *rapid.T, state *State) Request {
-	var request Request
+func drawRequest(t *rapid.T, s *state.State) plan.Request {
+	var request plan.Request
 	switch kind := rapid.IntRange(0, 5).Draw(t, "kind"); {
-	case len(state.Flows) > 0 && kind == 0:
+	case len(s.Flows) > 0 && kind == 0:
 		request.Drain = rapid.SampledFrom([]string{"s1", "s2", "s3"}).Draw(t, "drained")
-	case len(state.Flows) > 0 && kind == 1:
+	case len(s.Flows) > 0 && kind == 1:
 		request.Options.MaxMoves, request.Options.AllowBreaks = 10, true
 	default:
 		request.Deployment = parse(t, drawFile(t))
@@ -75,26 +81,27 @@ func drawRequest(t *rapid.T, state *State) Request {
 func TestEveryStepOfEveryChangeIsSafe(t *testing.T) {
 	seen := map[string]int{}
 	rapid.Check(t, func(t *rapid.T) {
-		state := NewState()
+		s := state.New()
 		for range 5 {
-			p, err := Make(context.Background(), state, drawRequest(t, state))
+			p, err := plan.Make(context.Background(), s, drawRequest(t, s))
 			if refusal := (*service.Error)(nil); errors.As(err, &refusal) && strings.Contains(refusal.Message, "placement") {
 				continue
 			} else if err != nil {
 				t.Fatal(err)
 			}
-			report := p.Report(false)
-			if failAt := rapid.IntRange(-6, 1).Draw(t, "failing wave"); playThrough(t, state, p, report, failAt) {
-				checkArrivedAt(t, state, report)
-				seen["waves"] += min(1, report.Changes.Waves/2)
-				seen["breaks"] += report.Changes.Breaks
-				seen["moves"] += report.Changes.Move
+			shown := report.Plan(p, false)
+			if failAt := rapid.IntRange(-6, 1).Draw(t, "failing wave"); playThrough(t, s, p, shown, failAt) {
+				checkArrivedAt(t, s, shown)
+				seen["waves"] += min(1, shown.Changes.Waves/2)
+				seen["breaks"] += shown.Changes.Breaks
+				seen["renumbered"] += len(slices.DeleteFunc(shown.VNFs, func(v service.PlannedVNF) bool { return v.Change != service.Keep || v.ID == v.Position }))
+				seen["moves"] += shown.Changes.Move
 			} else {
 				seen["abandoned"]++
 			}
 		}
 	})
-	for _, kind := range []string{"waves", "breaks", "moves", "abandoned"} {
+	for _, kind := range []string{"waves", "breaks", "moves", "renumbered", "abandoned"} {
 		if seen[kind] == 0 {
 			t.Errorf("no case had %s", kind)
 		}
@@ -102,49 +109,46 @@ func TestEveryStepOfEveryChangeIsSafe(t *testing.T) {
 }
 
 // playThrough checks each step of a plan, and reports whether it got to the end without being abandoned.
-func playThrough(t *rapid.T, state *State, p *Plan, report *service.Plan, failAt int) bool {
+func playThrough(t *rapid.T, s *state.State, p *plan.Plan, shown *service.Plan, failAt int) bool {
 	broken := map[string]bool{}
-	for _, vnf := range report.VNFs {
+	for _, vnf := range shown.VNFs {
 		broken[vnf.Flow] = broken[vnf.Flow] || vnf.Break
 	}
 	update, undo := p.Begin("test")
-	for first, abandoned := networkOf(state), false; ; {
-		before, senders := networkOf(state), sendersOf(state, broken)
-		touched := state.Apply(update)
-		after := networkOf(state)
-		if err := state.Check(); err != nil {
+	for first, abandoned := networkOf(s), false; ; {
+		before, senders := networkOf(s), sendersOf(s, broken)
+		touched := s.Apply(update)
+		after := networkOf(s)
+		if err := s.Check(); err != nil {
 			t.Fatal(err)
 		}
 		for name, desired := range after {
-			if was, known := before[name]; known && !Alike(was, desired) && !slices.Contains(touched, name) {
+			if was, known := before[name]; known && !state.Alike(was, desired) && !slices.Contains(touched, name) {
 				t.Fatalf("%s has a new share, and was not reported as touched", name)
 			}
 		}
 		checkFits(t, before, after)
 		checkEveryMixtureForwards(t, before, after, senders)
-		switch progress := state.Progress; {
+		switch progress := s.Progress; {
 		case progress == nil:
 			if abandoned && failAt == 0 {
 				checkRestored(t, first, after)
 			}
 			return !abandoned
-		case progress.Wave == failAt && progress.Stage == Starting:
-			update, abandoned = state.Abandon(undo), true
+		case progress.Wave == failAt && progress.Stage == state.Starting:
+			update, abandoned = rollout.Abandon(s, undo), true
 		default:
-			update = state.Advance()
+			update = rollout.Advance(s)
 		}
 	}
 }
 
 // sendersOf returns the running chains that the plan does not say it interrupts.
-func sendersOf(state *State, broken map[string]bool) []*Chain {
-	var chains []*Chain
-	for name, flow := range state.Flows {
+func sendersOf(s *state.State, broken map[string]bool) []*state.Chain {
+	var chains []*state.Chain
+	for name, flow := range s.Flows {
 		whole := flow.Live != nil && !broken[name]
-		for position := range length(flow.Live) {
-			whole = whole && flow.Live.at(position) != nil
-		}
-		if whole {
+		if whole && !slices.ContainsFunc(flow.Live.VNFs, func(vnf state.VNF) bool { return vnf.Server == "" }) {
 			chains = append(chains, flow.Live)
 		}
 	}
@@ -167,7 +171,7 @@ func checkFits(t *rapid.T, before, after network) {
 		for _, vnf := range vnfs {
 			memory += testMemory[vnf.Run]
 			claims := []string{fmt.Sprint("service ", vnf.ServiceID)}
-			for _, cpu := range cpusOf(vnf.CoreList) {
+			for _, cpu := range (&state.VNF{CoreList: vnf.CoreList}).CPUs() {
 				claims = append(claims, fmt.Sprint("CPU ", cpu))
 			}
 			for _, claim := range claims {
@@ -184,7 +188,7 @@ func checkFits(t *rapid.T, before, after network) {
 }
 
 // checkEveryMixtureForwards tries each set of agents that could have taken a step before the others.
-func checkEveryMixtureForwards(t *rapid.T, before, after network, chains []*Chain) {
+func checkEveryMixtureForwards(t *rapid.T, before, after network, chains []*state.Chain) {
 	names := slices.Sorted(maps.Keys(after))
 	for ahead := range 1 << len(names) {
 		mixture := maps.Clone(before)
@@ -197,11 +201,12 @@ func checkEveryMixtureForwards(t *rapid.T, before, after network, chains []*Chai
 			for _, ingress := range chain.Ingress {
 				checkForwards(t, before, mixture, after, chain, ingress)
 			}
+			checkInFlight(t, before, mixture, after, chain)
 		}
 	}
 }
 
-func checkForwards(t *rapid.T, before, mixture, after network, chain *Chain, ingress string) {
+func checkForwards(t *rapid.T, before, mixture, after network, chain *state.Chain, ingress string) {
 	packet := chain.Flow.Packets().Sample()
 	admits := func(n network) bool {
 		for _, classifier := range n[ingress].Steering.Classifiers {
@@ -225,38 +230,55 @@ func checkForwards(t *rapid.T, before, mixture, after network, chain *Chain, ing
 	}
 }
 
+// checkInFlight follows a packet out of each VNF that ran before a step. That includes
+// one that the step stops, whose agent keeps its Service until it has emptied.
+func checkInFlight(t *rapid.T, before, mixture, after network, chain *state.Chain) {
+	remains := false
+	for _, desired := range after {
+		remains = remains || slices.ContainsFunc(desired.VNFs, func(vnf api.VNF) bool { return vnf.Flow == chain.Flow.Name })
+	}
+	for _, vnf := range chain.Placed() {
+		held := steering.Service{ID: vnf.ServiceID, Hop: steering.Hop{Path: chain.Path, Position: vnf.ID}}
+		if remains && slices.Contains(before[vnf.Server].Steering.Services, held) {
+			if _, _, err := mixture.follow(vnf.Server, steering.Hop{Path: chain.Path, Position: vnf.ID + 1}); err != nil {
+				t.Fatalf("a packet of %s that is in %+v is lost: %v", chain.Flow.Name, vnf, err)
+			}
+		}
+	}
+}
+
 func checkRestored(t *rapid.T, first, last network) {
 	for name, desired := range last {
-		if was := first[name]; len(was.VNFs)+len(desired.VNFs) > 0 && !Alike(was.VNFs, desired.VNFs) || !Alike(was.Steering, desired.Steering) {
+		if was := first[name]; len(was.VNFs)+len(desired.VNFs) > 0 && !state.Alike(was.VNFs, desired.VNFs) || !state.Alike(was.Steering, desired.Steering) {
 			t.Fatalf("taking back the first wave left %s with %+v, not %+v", name, desired, was)
 		}
 	}
 }
 
 // checkArrivedAt holds the end of a change to the plan that was shown, and to there being nothing left to do.
-func checkArrivedAt(t *rapid.T, state *State, report *service.Plan) {
-	n := networkOf(state)
+func checkArrivedAt(t *rapid.T, s *state.State, shown *service.Plan) {
+	n := networkOf(s)
 	var got, want []service.VNF
-	for _, chain := range state.Chains() {
+	for _, chain := range s.Chains() {
 		visits, exit, err := n.trace(chain.Ingress[0], chain.Flow.Packets().Sample())
 		if egress := chain.Flow.Egress.Server; err != nil || egress != "" && exit != egress {
 			t.Fatalf("%s leaves at %q, not %q: %v", chain.Flow.Name, exit, egress, err)
 		}
-		for _, v := range visits {
-			got = append(got, service.VNF{Flow: v.Flow, Position: v.Position, Function: v.Function, Server: v.server, CoreList: v.CoreList, ServiceID: v.ServiceID})
+		for position, v := range visits {
+			got = append(got, service.VNF{Flow: v.Flow, Position: position, ID: v.Position, Function: v.Function, Server: v.server, CoreList: v.CoreList, ServiceID: v.ServiceID})
 		}
 	}
 	running := 0
 	for _, desired := range n {
 		running += len(desired.VNFs)
 	}
-	for _, vnf := range report.VNFs {
+	for _, vnf := range shown.VNFs {
 		want = append(want, vnf.VNF)
 	}
 	if !slices.Equal(got, want) || running != len(want) {
 		t.Fatalf("%d VNFs run, and packets pass\n%+v\nwhere the plan has\n%+v", running, got, want)
 	}
-	if again, _ := mustMake(t, state, Request{}).Begin("test"); again.Progress.Set {
+	if again, _ := mustMake(t, s, plan.Request{}).Begin("test"); again.Progress.Set {
 		t.Fatalf("planning again finds work: %+v", again)
 	}
 }

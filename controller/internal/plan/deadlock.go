@@ -3,40 +3,41 @@ package plan
 import (
 	"slices"
 
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 )
 
-// relieve acts when every task waits for room that another must first leave. In
-// each circle of such tasks it takes one VNF out of the way: to a third server
-// if any has room, and otherwise by stopping it. It reports whether it could.
-func (s *schedule) relieve(tasks []*task) bool {
+// breakDeadlock acts when every task waits for capacity that another must free first. In
+// each cycle of such tasks it takes one VNF out of the way: to a third server
+// if it fits on any, and otherwise by stopping it. It reports whether it could.
+func (s *scheduler) breakDeadlock(tasks []*task) bool {
 	holders := map[int][]*task{}
 	for _, t := range tasks {
-		for _, position := range s.vacates(t) {
-			if server := s.serverOf(&s.running[t.flow][position].VNF); server != placement.Unplaced {
+		for _, vnf := range s.vacates(t) {
+			if server := s.Index(vnf.Server); server != placement.Unplaced {
 				holders[server] = append(holders[server], t)
 			}
 		}
 	}
-	visited, relieved := map[int]bool{}, false
+	visited, broken := map[int]bool{}, false
 	for _, t := range tasks {
-		circle := findCircle(t.blockedBy, holders, visited)
-		if len(circle) == 0 {
+		cycle := findCycle(t.blockedBy, holders, visited)
+		if len(cycle) == 0 {
 			continue
 		}
-		relieved = true
-		if !slices.ContainsFunc(circle, s.detour) {
-			s.stopEarly(circle[0])
+		broken = true
+		if !slices.ContainsFunc(cycle, s.detour) {
+			s.stopEarly(cycle[0])
 		}
 	}
-	// A task that has made way goes last, or it would take back the room that it has just left.
-	slices.SortStableFunc(tasks, func(a, b *task) int { return falseFirst(a.detoured || a.stopped, b.detoured || b.stopped) })
-	return relieved
+	// A task that has yielded goes last, or it would take back the capacity that it has just freed.
+	slices.SortStableFunc(tasks, func(a, b *task) int { return a.yielded - b.yielded })
+	return broken
 }
 
-// findCircle follows tasks from a server to the one that each waits for, until it
-// comes round. It returns nothing on reaching a server that an earlier search saw.
-func findCircle(server int, holders map[int][]*task, visited map[int]bool) []*task {
+// findCycle follows tasks from a server to the one that each waits for, until it
+// reaches one again. It returns nothing on reaching a server that an earlier search saw.
+func findCycle(server int, holders map[int][]*task, visited map[int]bool) []*task {
 	var path []*task
 	entered := map[int]int{}
 	for ; !visited[server] && len(holders[server]) > 0; server = holders[server][0].blockedBy {
@@ -49,67 +50,67 @@ func findCircle(server int, holders map[int][]*task, visited map[int]bool) []*ta
 	return nil
 }
 
-// vacates returns the positions whose running VNFs a task ends.
-func (s *schedule) vacates(t *task) []int {
-	running := len(s.running[t.flow])
-	positions := slices.DeleteFunc(slices.Clone(t.positions), func(position int) bool { return position >= running })
-	for position := len(s.after[t.flow].VNFs); t.reshapes && position < running; position++ {
-		positions = append(positions, position)
-	}
-	return positions
+// vacates returns the running VNFs that a task ends.
+func (s *scheduler) vacates(t *task) []state.VNF {
+	return slices.DeleteFunc(slices.Clone(s.running[t.flow]), func(vnf state.VNF) bool {
+		_, position := s.After[t.flow].Find(vnf.ID)
+		ends := slices.Contains(t.positions, position) || t.reshapes && position < 0
+		return !ends || vnf.Server == ""
+	})
 }
 
-// detour does a task on whatever servers have room for now. What is left of it is then a plain move.
-func (s *schedule) detour(t *task) bool {
+// detour does a task on whatever servers have the capacity for now. What is left of it is then a plain move.
+func (s *scheduler) detour(t *task) bool {
 	if t.detoured {
 		return false
 	}
-	var parked []occupant
+	var parked []state.VNF
 	for _, position := range t.positions {
-		o, found := s.park(t.flow, position, parked)
+		vnf, found := s.park(t.flow, position, parked)
 		if !found {
 			for i := range parked {
-				s.room.release(&parked[i])
+				s.allocator.Release(&parked[i])
 			}
 			return false
 		}
-		parked = append(parked, o)
+		parked = append(parked, vnf)
 	}
-	for i, position := range t.positions {
-		s.put(t.flow, position, parked[i])
+	for _, vnf := range parked {
+		s.put(t.flow, vnf)
 	}
 	s.finishReshaping(t)
-	t.detoured = true
+	t.detoured, t.yielded = true, 1
 	return true
 }
 
-// park seats a VNF on any open server that allows it and has room.
-func (s *schedule) park(f, position int, parked []occupant) (occupant, bool) {
-	chain, index := s.after[f], s.problem.Flows[f].First+position
+// park allocates a VNF on any open server that allows it and has the capacity.
+func (s *scheduler) park(f, position int, parked []state.VNF) (state.VNF, bool) {
+	vnf, index := s.After[f].VNFs[position], s.Problem.Flows[f].First+position
+	vnf.Reason = "it waits here for room on " + vnf.Server
 	peers := slices.Concat(s.running[f], parked)
-	for i, server := range s.servers {
-		crowded := chain.Flow.Spread && slices.ContainsFunc(peers, func(o occupant) bool { return o.Server == server.Name })
-		if crowded || !server.Open() || !s.problem.Kinds[s.problem.VNFs[index]].Allowed.Has(i) {
+	for i, server := range s.Servers {
+		crowded := s.After[f].Flow.Spread && slices.ContainsFunc(peers, func(peer state.VNF) bool { return peer.Server == server.Name })
+		if crowded || !server.Open() || !s.Problem.Kinds[s.Problem.VNFs[index]].Allowed.Has(i) {
 			continue
 		}
-		o := occupant{s.newVNF(&chain.Flow.Chain[position], i), s.problem.Demand(index, i)}
-		o.Reason = "it waits here for room on " + chain.VNFs[position].Server
-		if s.room.admit(&o.VNF, i, o.demand) {
-			return o, true
+		if vnf.Server = server.Name; s.allocator.Allocate(&vnf, s.Problem.Demand(index, i)) {
+			return vnf, true
 		}
 	}
-	return occupant{}, false
+	return vnf, false
 }
 
-// stopEarly leaves gaps in a chain, which the task fills in a later wave.
-func (s *schedule) stopEarly(t *task) {
-	flow := s.problem.Flows[t.flow]
-	t.stopped = true
-	for _, position := range s.vacates(t) {
-		gap := VNF{Reason: "the chain is shorter"}
-		if position < flow.Length {
-			gap.Reason, s.breaks[flow.First+position] = s.after[t.flow].VNFs[position].Reason, true
+// stopEarly leaves gaps in a chain, which the task closes in a later wave.
+func (s *scheduler) stopEarly(t *task) {
+	t.yielded = 1
+	for _, position := range t.positions {
+		s.Breaks[s.Problem.Flows[t.flow].First+position] = true
+	}
+	for _, vnf := range s.vacates(t) {
+		gap := state.VNF{ID: vnf.ID, Reason: "the chain no longer has it"}
+		if successor, _ := s.After[t.flow].Find(vnf.ID); successor != nil {
+			gap.Reason = successor.Reason
 		}
-		s.put(t.flow, position, occupant{VNF: gap})
+		s.put(t.flow, gap)
 	}
 }

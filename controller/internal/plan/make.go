@@ -1,13 +1,17 @@
+// Package plan decides how to get from a state to a deployment: which running VNFs stay,
+// where the others go, and in which waves, so that no server is ever overbooked. It does no I/O.
 package plan
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/fault"
 	"mvdp/controller/internal/feedback"
-	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/rollout"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
 )
@@ -32,42 +36,48 @@ type Request struct {
 	Budget int
 	// Salvage leaves on their lost servers the VNFs that fit nowhere else, rather than fail.
 	Salvage bool
-	// Shun, for a salvage, names servers that must not be needed. They get no VNF, and their flows are left as they are.
+	// Shun names servers that a salvage must do without. They get no VNF, and their flows are left as they are.
 	Shun []string
 }
 
 // Plan is the way from a state to a deployment.
 type Plan struct {
-	state      *State
+	State *state.State
+	*capacity.Model
+	// Before holds each flow of the problem as it runs, or nil, and After as it will. Removed are the flows that end.
+	Before, After, Removed []*state.Chain
+	// Pending holds the forms that each flow takes in the waves.
+	Pending [][]state.Pending
+	Waves   int
+	// Breaks holds the VNFs, by their index in the problem, that can start only after their flow is interrupted.
+	Breaks  map[int]bool
+	Options placement.Options
+	Result  *placement.Result
+	// StayingCost is how much cheaper a placement from scratch is, if the request asked to compare.
+	StayingCost float64
+	// Notes say where the search was not the one that was asked for.
+	Notes []string
+
 	deployment *spec.Deployment
-	*model
-	// before holds each flow as it runs, or nil, and after as it will. Removed are the flows that end.
-	before, after, removed []*Chain
-	result                 *placement.Result
-	moves                  map[int]placement.MoveReason
-	stayingCost            float64
-	options                placement.Options
-	// notes say where the search was not the one that was asked for.
-	notes    []string
-	schedule *schedule
+	moves      map[int]placement.MoveReason
 }
 
 // Make plans a change. Any change that is under way is taken to be done.
-func Make(ctx context.Context, state *State, request Request) (*Plan, error) {
+func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 	if err := request.Options.Validate(); err != nil {
-		return nil, service.Errorf(service.CodeInvalid, "%v", err)
+		return nil, fault.Errorf(fault.CodeInvalid, "%v", err)
 	}
-	p := &Plan{state: state, options: request.Options.Options}
+	p := &Plan{State: s, Options: request.Options.Options}
 	if err := p.gatherFlows(request); err != nil {
 		return nil, err
 	}
-	p.model = newModel(p.deployment, state.serversFor(p.deployment, request), request.Demands, false)
+	p.Model = capacity.NewModel(p.deployment, p.serversFor(request), request.Demands, false)
+	p.identify()
 	if err := p.place(ctx, request); err != nil {
 		return nil, err
 	}
 	p.layOut()
-	var err error
-	if p.schedule, err = newSchedule(p); err != nil {
+	if err := p.schedule(); err != nil {
 		return nil, err
 	}
 	return p, nil
@@ -75,54 +85,54 @@ func Make(ctx context.Context, state *State, request Request) (*Plan, error) {
 
 // gatherFlows puts the file's flows and the online ones in one deployment, and pairs them with what runs.
 func (p *Plan) gatherFlows(request Request) error {
-	running := p.state.Chains()
+	running := p.State.Chains()
 	file := request.Deployment
 	if file == nil {
-		file = p.state.deploymentOf(slices.DeleteFunc(slices.Clone(running), func(c *Chain) bool { return c.Online }))
+		file = p.State.Deployment(slices.DeleteFunc(slices.Clone(running), func(c *state.Chain) bool { return c.Online }))
 	}
 	p.deployment = &spec.Deployment{Servers: file.Servers, Functions: file.Functions, Flows: slices.Clip(file.Flows)}
-	p.before = make([]*Chain, len(file.Flows))
-	chains := make([]Chain, len(file.Flows))
-	listed := make(map[*Chain]bool, len(running))
+	p.Before = make([]*state.Chain, len(file.Flows))
+	chains := make([]state.Chain, len(file.Flows))
+	listed := make(map[*state.Chain]bool, len(running))
 	for i := range file.Flows {
-		p.before[i] = p.state.Flows[file.Flows[i].Name].Final()
-		listed[p.before[i]] = true
-		chains[i] = Chain{Flow: file.Flows[i], Rank: i}
+		p.Before[i] = p.State.Flows[file.Flows[i].Name].Final()
+		listed[p.Before[i]] = true
+		chains[i] = state.Chain{Flow: file.Flows[i], Rank: i}
 		if request.Deployment == nil {
-			chains[i].Rank = p.before[i].Rank
+			chains[i].Rank = p.Before[i].Rank
 		}
-		p.after = append(p.after, &chains[i])
+		p.After = append(p.After, &chains[i])
 	}
 	for _, chain := range running {
 		switch {
 		case listed[chain]:
 		case chain.Online && !request.Prune:
-			p.deployment.Flows, p.before = append(p.deployment.Flows, chain.Flow), append(p.before, chain)
-			p.after = append(p.after, &Chain{Flow: chain.Flow, Online: true, Rank: chain.Rank})
+			p.deployment.Flows, p.Before = append(p.deployment.Flows, chain.Flow), append(p.Before, chain)
+			p.After = append(p.After, &state.Chain{Flow: chain.Flow, Online: true, Rank: chain.Rank})
 		default:
-			p.removed = append(p.removed, chain)
+			p.Removed = append(p.Removed, chain)
 		}
 	}
-	if p.options.Overbook {
-		clear(p.before)
-		p.removed = nil
+	if p.Options.Overbook {
+		clear(p.Before)
+		p.Removed = nil
 	}
-	if request.Deployment == nil || len(p.after) == len(file.Flows) {
+	if request.Deployment == nil || len(p.After) == len(file.Flows) {
 		return nil
 	}
 	if err := p.deployment.Validate(); err != nil {
-		return service.Errorf(service.CodeConflict,
+		return fault.Errorf(fault.CodeConflict,
 			"the file does not suit the flows that were added online; remove those, or use --prune:\n%v", err)
 	}
 	return nil
 }
 
-// serversFor returns the records that a deployment's servers are to have.
-func (s *State) serversFor(d *spec.Deployment, request Request) []*Server {
-	records, servers := make([]Server, len(d.Servers)), make([]*Server, len(d.Servers))
-	for i, listed := range d.Servers {
+// serversFor returns the records that the deployment's servers are to have.
+func (p *Plan) serversFor(request Request) []*state.Server {
+	records, servers := make([]state.Server, len(p.deployment.Servers)), make([]*state.Server, len(p.deployment.Servers))
+	for i, listed := range p.deployment.Servers {
 		server := &records[i]
-		if known := s.Servers[listed.Name]; known != nil {
+		if known := p.State.Servers[listed.Name]; known != nil {
 			*server = *known
 		}
 		server.Server, server.Rank, server.Retired = listed, i, false
@@ -137,32 +147,29 @@ func (s *State) serversFor(d *spec.Deployment, request Request) []*Server {
 
 // layOut gives each chain its path, its ingress and its VNFs' servers.
 func (p *Plan) layOut() {
-	vnfs := make([]VNF, len(p.problem.VNFs))
-	path := p.state.lastPath
-	for f, chain := range p.after {
-		flow := p.problem.Flows[f]
-		chain.VNFs = vnfs[flow.First : flow.First+flow.Length : flow.First+flow.Length]
+	path := p.State.LastPath
+	for f, chain := range p.After {
 		for position := range chain.VNFs {
-			chain.VNFs[position] = p.newVNF(&chain.Flow.Chain[position], p.result.Assignment[flow.First+position])
+			chain.VNFs[position].Server = p.Servers[p.Result.Assignment[p.Problem.Flows[f].First+position]].Name
 		}
-		if before := p.before[f]; before != nil {
+		if before := p.Before[f]; before != nil {
 			chain.Path = before.Path
 		} else {
-			path = p.state.pathAfter(path)
+			path = p.State.PathAfter(path)
 			chain.Path = path
 		}
-		chain.Ingress = p.chooseIngress(chain, p.before[f])
+		chain.Ingress = p.chooseIngress(chain, p.Before[f])
 	}
 }
 
 // chooseIngress keeps an earlier choice for as long as its server is in the
 // file, since senders rely on it. The first choice saves a trip between servers.
-func (m *model) chooseIngress(chain, before *Chain) []string {
+func (p *Plan) chooseIngress(chain, before *state.Chain) []string {
 	if len(chain.Flow.Ingress) > 0 {
 		return chain.Flow.Ingress
 	}
 	if before != nil {
-		gone := func(name string) bool { return m.serverOf(&VNF{Server: name}) == placement.Unplaced }
+		gone := func(name string) bool { return p.Index(name) == placement.Unplaced }
 		if kept := slices.DeleteFunc(slices.Clone(before.Ingress), gone); len(kept) > 0 {
 			return kept
 		}
@@ -171,35 +178,35 @@ func (m *model) chooseIngress(chain, before *Chain) []string {
 }
 
 // Begin returns the update that stores the whole plan and opens its first wave,
-// and what Abandon needs to take it back. No change may be under way.
-func (p *Plan) Begin(cause string) (Update, Undo) {
-	u := Update{Servers: map[string]*Server{}, Flows: map[string]*Flow{}}
-	undo := Undo{Functions: p.state.Functions, Servers: map[string]*Server{}}
-	if !Alike(p.state.Functions, p.deployment.Functions) {
-		u.Functions = Some(p.deployment.Functions)
+// and what rollout.Abandon needs to take it back. No change may be under way.
+func (p *Plan) Begin(cause string) (state.Update, rollout.Undo) {
+	u := state.Update{Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}}
+	undo := rollout.Undo{Functions: p.State.Functions, Servers: map[string]*state.Server{}}
+	if !state.Alike(p.State.Functions, p.deployment.Functions) {
+		u.Functions = state.Some(p.deployment.Functions)
 	}
-	for _, server := range p.servers {
-		if known := p.state.Servers[server.Name]; !Alike(known, server) {
+	for _, server := range p.Servers {
+		if known := p.State.Servers[server.Name]; !state.Alike(known, server) {
 			u.Servers[server.Name], undo.Servers[server.Name] = server, known
 		}
 	}
-	for name, known := range p.state.Servers {
-		if _, listed := p.index[name]; !listed && !known.Retired {
+	for name, known := range p.State.Servers {
+		if p.Index(name) == placement.Unplaced && !known.Retired {
 			retired := *known
 			retired.Retired = true
 			u.Servers[name], undo.Servers[name] = &retired, known
 		}
 	}
-	for f, pending := range p.schedule.pending {
+	for f, pending := range p.Pending {
 		if len(pending) > 0 {
-			u.Flows[p.after[f].Flow.Name] = &Flow{Live: p.before[f], Pending: pending}
+			u.Flows[p.After[f].Flow.Name] = &state.Flow{Live: p.Before[f], Pending: pending}
 		}
 	}
-	for _, chain := range p.removed {
-		u.Flows[chain.Flow.Name] = &Flow{Live: chain, Pending: []Pending{{Wave: 0}}}
+	for _, chain := range p.Removed {
+		u.Flows[chain.Flow.Name] = &state.Flow{Live: chain, Pending: []state.Pending{{Wave: 0}}}
 	}
 	if len(u.Flows) > 0 {
-		u.Progress = Some(&Progress{Cause: cause, Waves: p.schedule.waves, Stage: Starting})
+		u.Progress = state.Some(&state.Progress{Cause: cause, Waves: p.Waves, Stage: state.Starting})
 	}
 	return u, undo
 }
@@ -208,22 +215,13 @@ func (p *Plan) Begin(cause string) (Update, Undo) {
 func (p *Plan) MissingPrograms() []string {
 	var faults []string
 	reported := map[string]bool{}
-	for _, chain := range p.after {
-		for i := range chain.VNFs {
-			vnf := &chain.VNFs[i]
-			if server := p.servers[p.index[vnf.Server]]; server.lacks(vnf.Run) && !reported[vnf.Function] {
+	for _, chain := range p.After {
+		for _, vnf := range chain.Placed() {
+			if server := p.Servers[p.Index(vnf.Server)]; server.Lacks(vnf.Run) && !reported[vnf.Function] {
 				reported[vnf.Function] = true
-				faults = append(faults, missingProgram(server, vnf))
+				faults = append(faults, capacity.MissingProgram(server, vnf))
 			}
 		}
 	}
 	return faults
-}
-
-func missingProgram(server *Server, vnf *VNF) string {
-	var names []string
-	for _, entry := range server.Inventory.Platform.Catalogue {
-		names = append(names, entry.Name)
-	}
-	return fmt.Sprintf("function %s runs %q, which the catalogue of server %s lacks: it has %q", vnf.Function, vnf.Run, server.Name, names)
 }

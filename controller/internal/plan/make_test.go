@@ -1,4 +1,4 @@
-package plan
+package plan_test
 
 import (
 	"context"
@@ -8,7 +8,10 @@ import (
 	"testing"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
 	"mvdp/internal/cli"
@@ -44,18 +47,18 @@ func TestPlatformLimits(t *testing.T) {
 		"the platform's hugepages count for memory": {"memory: 4GiB", &api.Platform{HugepageBytes: 8 << 30}, 23},
 	} {
 		t.Run(name, func(t *testing.T) {
-			request := Request{Deployment: parse(t, crowd(40, c.demand))}
+			request := plan.Request{Deployment: parse(t, crowd(40, c.demand))}
 			if c.platform != nil {
 				request.Inventories = machinesFor(request.Deployment)
 				for _, inventory := range request.Inventories {
 					inventory.Platform, inventory.MemoryBytes = *c.platform, 100<<30
 				}
 			}
-			report := mustMake(t, NewState(), request).Report(false)
-			if got := report.Servers[0].VNFs; got != c.onCheap {
+			shown := report.Plan(mustMake(t, state.New(), request), false)
+			if got := shown.Servers[0].VNFs; got != c.onCheap {
 				t.Errorf("the cheap server has %d VNFs, want %d", got, c.onCheap)
 			}
-			for _, vnf := range report.VNFs {
+			for _, vnf := range shown.VNFs {
 				if vnf.CoreList != "" && (vnf.ServiceID < 2 || vnf.ServiceID > 31) {
 					t.Errorf("%+v has a service ID that OpenNetVM lacks", vnf)
 				}
@@ -65,7 +68,7 @@ func TestPlatformLimits(t *testing.T) {
 }
 
 func TestTooManyVNFsNameTheLimit(t *testing.T) {
-	_, err := Make(t.Context(), NewState(), Request{Deployment: parse(t, crowd(61, "cores: 1"))})
+	_, err := plan.Make(t.Context(), state.New(), plan.Request{Deployment: parse(t, crowd(61, "cores: 1"))})
 	if cli.Status(err) != cli.ExitNoFit || !strings.Contains(err.Error(), "needs 61 service IDs for VNFs with cores and the servers offer 60") {
 		t.Errorf("got %v", err)
 	}
@@ -84,14 +87,14 @@ flows: [{name: x, chain: [a]}, {name: y, chain: [b]}]`, more, first, second)
 }
 
 func TestASwapOnFullServersSaysThatItNeedsABreak(t *testing.T) {
-	state := NewState()
-	deploy(t, state, swap("s2", "s1", ""))
-	report, events := deploy(t, state, swap("s1", "s2", ""))
-	if want := (service.Changes{Move: 2, Breaks: 1, Waves: 3}); report.Changes != want {
-		t.Errorf("got %#v, want %#v", report.Changes, want)
+	s := state.New()
+	deploy(t, s, swap("s2", "s1", ""))
+	shown, events := deploy(t, s, swap("s1", "s2", ""))
+	if want := (service.Changes{Move: 2, Breaks: 1, Waves: 3}); shown.Changes != want {
+		t.Errorf("got %#v, want %#v", shown.Changes, want)
 	}
-	if len(report.Warnings) != 1 || !strings.Contains(report.Warnings[0], "y/0 must stop before starting again") {
-		t.Errorf("warnings: %q", report.Warnings)
+	if len(shown.Warnings) != 1 || !strings.Contains(shown.Warnings[0], "y/0 must stop before starting again") {
+		t.Errorf("warnings: %q", shown.Warnings)
 	}
 	var messages []string
 	for _, event := range events {
@@ -113,11 +116,11 @@ func TestAReplacementOnAFullServerGoesByWayOfAnother(t *testing.T) {
 functions: [{name: a, args: [` + args + `], demand: {cores: 1}}]
 flows: [{name: x, chain: [a, a]}]`
 	}
-	state := NewState()
-	deploy(t, state, file("old"))
-	report, _ := deploy(t, state, file("new"))
-	if want := (service.Changes{Replace: 2, Waves: 3}); report.Changes != want {
-		t.Errorf("got %#v, want %#v", report.Changes, want)
+	s := state.New()
+	deploy(t, s, file("old"))
+	shown, _ := deploy(t, s, file("new"))
+	if want := (service.Changes{Replace: 2, Waves: 3}); shown.Changes != want {
+		t.Errorf("got %#v, want %#v", shown.Changes, want)
 	}
 }
 
@@ -127,73 +130,73 @@ func TestWhatRunsStaysPutAndTheIngressIsKept(t *testing.T) {
 functions: [{name: a, demand: {cores: 1}}]
 flows: [{name: x, chain: [a]}]`, price)
 	}
-	state := NewState()
-	deploy(t, state, file(1))
-	if report, _ := deploy(t, state, file(5)); report.Changes.Any() || report.Cost != 5 || report.StayingCost != 3 {
-		t.Errorf("a new price gives %+v", report)
+	s := state.New()
+	deploy(t, s, file(1))
+	if shown, _ := deploy(t, s, file(5)); shown.Changes.Any() || shown.Cost != 5 || shown.StayingCost != 3 {
+		t.Errorf("a new price gives %+v", shown)
 	}
-	after := mustMake(t, state, Request{Drain: "s1"}).after[0]
+	after := mustMake(t, s, plan.Request{Drain: "s1"}).After[0]
 	if after.VNFs[0].Server != "s2" || !slices.Equal(after.Ingress, []string{"s1"}) {
 		t.Errorf("draining the ingress gives %+v", after)
 	}
 }
 
 func TestAVNFLeavesACoreThatTheHostNoLongerOffers(t *testing.T) {
-	state := NewState()
-	deploy(t, state, crowd(2, "cores: 1"))
+	s := state.New()
+	deploy(t, s, crowd(2, "cores: 1"))
 	narrower := machine("cheap", 104)
 	narrower.CPUs[4].Allowed = false
-	vnfs := mustMake(t, state, Request{Inventories: map[string]*api.Inventory{"cheap": narrower}}).Report(false).VNFs
+	vnfs := report.Plan(mustMake(t, s, plan.Request{Inventories: map[string]*api.Inventory{"cheap": narrower}}), false).VNFs
 	if vnfs[0].Change != service.Replace || vnfs[0].CoreList != "6" || vnfs[1].Change != service.Keep {
 		t.Errorf("got %+v", vnfs)
 	}
 }
 
 func TestAFunctionIsKeptToTheServersThatHaveItsProgram(t *testing.T) {
-	request := Request{Deployment: parse(t, crowd(1, "cores: 1"))}
+	request := plan.Request{Deployment: parse(t, crowd(1, "cores: 1"))}
 	request.Inventories = machinesFor(request.Deployment)
 	request.Inventories["cheap"].Platform.Catalogue = nil
-	if p := mustMake(t, NewState(), request); p.after[0].VNFs[0].Server != "dear" || p.MissingPrograms() != nil {
-		t.Errorf("placed as %+v", p.after[0].VNFs)
+	if p := mustMake(t, state.New(), request); p.After[0].VNFs[0].Server != "dear" || p.MissingPrograms() != nil {
+		t.Errorf("placed as %+v", p.After[0].VNFs)
 	}
 	request.Inventories["dear"].Platform.Catalogue = nil
-	if missing := mustMake(t, NewState(), request).MissingPrograms(); len(missing) != 1 {
+	if missing := mustMake(t, state.New(), request).MissingPrograms(); len(missing) != 1 {
 		t.Errorf("a program that no server has gives %q", missing)
 	}
 }
 
 func TestSalvageMendsTheChainsThatFit(t *testing.T) {
-	state := NewState()
-	deploy(t, state, `servers: [{name: s1, capacity: {cores: 3}}, {name: s2, price: 2, capacity: {cores: 1}}]
+	s := state.New()
+	deploy(t, s, `servers: [{name: s1, capacity: {cores: 3}}, {name: s2, price: 2, capacity: {cores: 1}}]
 functions: [{name: a, demand: {cores: 1}}]
 flows: [{name: long, chain: [a, a]}, {name: short, chain: [a]}]`)
-	lost := *state.Servers["s1"]
+	lost := *s.Servers["s1"]
 	lost.Lost = true
-	state.Apply(Update{Servers: map[string]*Server{"s1": &lost}})
-	report := mustMake(t, state, Request{Salvage: true}).Report(false)
-	if moved := report.VNFs[2]; report.Changes.Move != 1 || moved.Server != "s2" || moved.Reason != "s1 is lost" {
-		t.Errorf("got %+v", report.VNFs)
+	s.Apply(state.Update{Servers: map[string]*state.Server{"s1": &lost}})
+	shown := report.Plan(mustMake(t, s, plan.Request{Salvage: true}), false)
+	if moved := shown.VNFs[2]; shown.Changes.Move != 1 || moved.Server != "s2" || moved.Reason != "s1 is lost" {
+		t.Errorf("got %+v", shown.VNFs)
 	}
 }
 
 func TestABudgetBoundsEvenTheMovesOffAnOverfullServer(t *testing.T) {
-	state := NewState()
-	deploy(t, state, crowd(10, "memory: 1GiB"))
-	request := Request{Deployment: parse(t, crowd(10, "memory: 20GiB"))}
+	s := state.New()
+	deploy(t, s, crowd(10, "memory: 1GiB"))
+	request := plan.Request{Deployment: parse(t, crowd(10, "memory: 20GiB"))}
 	for budget, want := range map[int]int{0: 5, 2: 2, 9: 5} {
-		if request.Budget = budget; mustMake(t, state, request).Report(false).Changes.Move != want {
+		if request.Budget = budget; report.Plan(mustMake(t, s, request), false).Changes.Move != want {
 			t.Errorf("a budget of %d does not give %d moves", budget, want)
 		}
 	}
 }
 
 func TestAnOverbookedPlanStillGivesEveryVNFACore(t *testing.T) {
-	request := Request{Deployment: parse(t, strings.ReplaceAll(crowd(8, "cores: 1"), "cores: 100", "cores: 4"))}
+	request := plan.Request{Deployment: parse(t, strings.ReplaceAll(crowd(8, "cores: 1"), "cores: 100", "cores: 4"))}
 	request.Deployment.Servers[1].Price = 100
 	request.Options.Algorithm, request.Options.Overbook = placement.Online, true
-	report := mustMake(t, NewState(), request).Report(false)
-	if report.PeakLoad <= 1 || len(report.Warnings) != 1 || slices.ContainsFunc(report.VNFs, func(v service.PlannedVNF) bool { return v.CoreList == "" }) {
-		t.Errorf("got %+v", report)
+	shown := report.Plan(mustMake(t, state.New(), request), false)
+	if shown.PeakLoad <= 1 || len(shown.Warnings) != 1 || slices.ContainsFunc(shown.VNFs, func(v service.PlannedVNF) bool { return v.CoreList == "" }) {
+		t.Errorf("got %+v", shown)
 	}
 }
 
@@ -218,37 +221,16 @@ func BenchmarkBarePlan(b *testing.B) {
 			}
 			b.ReportAllocs()
 			for b.Loop() {
-				mustMake(b, NewState(), Request{Deployment: d, Solve: solved}).Report(false)
+				report.Plan(mustMake(b, state.New(), plan.Request{Deployment: d, Solve: solved}), false)
 			}
 		})
 	}
 }
 
-func TestABudgetEndsOnlyWhereNoHarmIsDone(t *testing.T) {
-	const servers = "servers: [{name: s, count: 3, capacity: {cores: %d}}]\nfunctions: [{name: a, demand: {cores: 1}}]\nflows: [{name: f, spread: %t, chain: [a, a, a]}]"
-	rotation := []placement.Move{{VNF: 0, From: 0, To: 1}, {VNF: 2, From: 2, To: 0}, {VNF: 1, From: 1, To: 2, BreakFirst: true}}
-	for name, c := range map[string]struct {
-		cores  int
-		spread bool
-		want   []int
-	}{
-		"there is room":        {2, false, []int{1, 1, 2}},
-		"the servers are full": {1, false, []int{1, 2, 0}},
-		"the flow is spread":   {2, true, []int{1, 2, 0}},
-	} {
-		p := mustMake(t, NewState(), Request{Deployment: parse(t, fmt.Sprintf(servers, c.cores, c.spread))})
-		revision := &placement.Revision{Result: placement.Result{Assignment: []int{1, 2, 0}}, Moves: rotation}
-		p.result = &revision.Result
-		if p.cutShort(revision, 1); !slices.Equal(p.result.Assignment, c.want) {
-			t.Errorf("%s: got %v, want %v", name, p.result.Assignment, c.want)
-		}
-	}
-}
-
 func TestOverbookingWarnsOfABrokenSpread(t *testing.T) {
-	request := Request{Deployment: parse(t, strings.Replace(crowd(1, "cores: 1"), "chain: [a]", "chain: [a, a], spread: true", 1))}
+	request := plan.Request{Deployment: parse(t, strings.Replace(crowd(1, "cores: 1"), "chain: [a]", "chain: [a, a], spread: true", 1))}
 	request.Options.Algorithm, request.Options.Overbook = placement.Online, true
-	if report := mustMake(t, NewState(), request).Report(false); !strings.Contains(fmt.Sprint(report.Warnings), "a spread flow on one server") {
-		t.Errorf("%+v", report)
+	if shown := report.Plan(mustMake(t, state.New(), request), false); !strings.Contains(fmt.Sprint(shown.Warnings), "a spread flow on one server") {
+		t.Errorf("%+v", shown)
 	}
 }

@@ -3,18 +3,20 @@ package plan
 import (
 	"context"
 	"errors"
-	"maps"
+	"fmt"
 	"slices"
+	"strings"
 
+	"mvdp/controller/internal/fault"
 	"mvdp/controller/placement"
 )
 
 // AutoStoodIn is the note on a placement that was asked of opt, and is auto's.
 const AutoStoodIn = "this placement is auto's: the problem is too large for opt, or its solver stopped with nothing better"
 
-// place gives every VNF a server: afresh where nothing runs, and otherwise as close as can be to what does.
+// place gives every VNF a server: afresh where nothing runs, and otherwise with as few moves as it can.
 func (p *Plan) place(ctx context.Context, request Request) error {
-	open, current := p.problem.Without(p.closed), p.current()
+	open, current := p.Problem.Without(p.Closed), p.current()
 	if len(request.Shun) > 0 {
 		return p.salvage(ctx, current, request.Shun)
 	}
@@ -24,11 +26,11 @@ func (p *Plan) place(ctx context.Context, request Request) error {
 	}
 	var err error
 	if !slices.ContainsFunc(current, func(server int) bool { return server != placement.Unplaced }) {
-		p.result, err = solve(ctx, open, request.Options.Options)
-		if err == nil && request.Options.Algorithm == placement.Opt && p.result.Algorithm == placement.Auto {
-			p.notes = append(p.notes, AutoStoodIn)
+		p.Result, err = solve(ctx, open, request.Options.Options)
+		if err == nil && request.Options.Algorithm == placement.Opt && p.Result.Algorithm == placement.Auto {
+			p.Notes = append(p.Notes, AutoStoodIn)
 		}
-	} else if err = p.revise(ctx, open, current, request); err == nil && request.Compare && !p.result.Optimal {
+	} else if err = p.revise(ctx, open, current, request); err == nil && request.Compare && !p.Result.Optimal {
 		p.compare(ctx, open, request.Options.Options)
 	}
 	var noFit *placement.NoFitError
@@ -42,14 +44,14 @@ func (p *Plan) place(ctx context.Context, request Request) error {
 	}
 }
 
-// current returns the server that each VNF runs on. One whose place in the chain goes to another function counts as new.
+// current returns the server that each VNF runs on. One that replaces another function counts as new.
 func (p *Plan) current() []int {
-	current := make([]int, 0, len(p.problem.VNFs))
-	for f, chain := range p.after {
+	current := make([]int, 0, len(p.Problem.VNFs))
+	for f, chain := range p.After {
 		for position, step := range chain.Flow.Chain {
 			server := placement.Unplaced
-			if vnf := p.before[f].at(position); vnf != nil && (vnf.Function == step.Function || p.sameProgram(vnf, step.Function)) {
-				server = p.serverOf(vnf)
+			if old := p.Predecessor(f, position); old != nil && (old.Function == step.Function || p.SameProgram(old, step.Function)) {
+				server = p.Index(old.Server)
 			}
 			current = append(current, server)
 		}
@@ -57,16 +59,12 @@ func (p *Plan) current() []int {
 	return current
 }
 
-func (m *model) sameProgram(vnf *VNF, function string) bool {
-	return vnf.Run == m.functions[function].Run && slices.Equal(vnf.Args, m.functions[function].Args)
-}
-
 func (p *Plan) revise(ctx context.Context, open *placement.Problem, current []int, request Request) error {
 	revision, err := placement.Revise(ctx, open, current, request.Options)
 	if err != nil {
 		return err
 	}
-	p.result, p.moves = &revision.Result, map[int]placement.MoveReason{}
+	p.Result, p.moves = &revision.Result, map[int]placement.MoveReason{}
 	for _, move := range revision.Moves {
 		p.moves[move.VNF] = move.Reason
 	}
@@ -74,7 +72,7 @@ func (p *Plan) revise(ctx context.Context, open *placement.Problem, current []in
 		p.cutShort(revision, request.Budget)
 	}
 	if request.Solve != nil {
-		p.notes = append(p.notes, "--solver was not used: it places a whole deployment, and here what runs stays put")
+		p.Notes = append(p.Notes, "--solver was not used: it places a whole deployment, and here what runs stays put")
 	}
 	return nil
 }
@@ -90,7 +88,7 @@ func (p *Plan) cutShort(revision *placement.Revision, budget int) {
 		harms := func(v placement.Violation) bool {
 			return slices.ContainsFunc(revision.Moves[:kept], func(move placement.Move) bool { return move.To == v.Server })
 		}
-		if !slices.ContainsFunc(placement.Evaluate(p.problem, assignment).Violations, harms) {
+		if !slices.ContainsFunc(placement.Evaluate(p.Problem, assignment).Violations, harms) {
 			p.settleFor(assignment)
 			return
 		}
@@ -101,28 +99,30 @@ func (p *Plan) cutShort(revision *placement.Revision, budget int) {
 func (p *Plan) compare(ctx context.Context, open *placement.Problem, options placement.Options) {
 	const noticeable = 1e-9
 	options.SkipBound = true
-	if free, err := placement.Solve(ctx, open, options); err == nil && p.result.Cost-free.Cost > noticeable*p.result.Cost {
-		p.stayingCost = p.result.Cost - free.Cost
+	if free, err := placement.Solve(ctx, open, options); err == nil && p.Result.Cost-free.Cost > noticeable*p.Result.Cost {
+		p.StayingCost = p.Result.Cost - free.Cost
 	}
 }
 
-// salvage mends, flow by flow, as many chains as there is room for. The rest stay where they were.
+// salvage finds servers for the stranded VNFs of as many flows as fit, flow by flow. The rest stay where they were.
 func (p *Plan) salvage(ctx context.Context, assignment []int, shun []string) error {
-	placer, err := placement.NewPlacer(p.problem, assignment, placement.PlacerOptions{Closed: p.closed})
+	placer, err := placement.NewPlacer(p.Problem, assignment, placement.PlacerOptions{Closed: p.Closed})
 	if err != nil {
 		return err
 	}
-	held := map[string]struct{}{}
+	held := map[string]bool{}
 	for _, name := range shun {
-		if server, listed := p.index[name]; listed {
+		if server := p.Index(name); server != placement.Unplaced {
 			placer.SetClosed(server, true)
 		}
-		maps.Copy(held, p.state.involved[name])
+		for flow := range p.State.FlowsOn(name) {
+			held[flow] = true
+		}
 	}
 	p.moves = map[int]placement.MoveReason{}
-	for f, flow := range p.problem.Flows {
+	for f, flow := range p.Problem.Flows {
 		stranded, kinds := p.strandedOf(flow, assignment)
-		if _, waits := held[p.after[f].Flow.Name]; waits || len(stranded) == 0 {
+		if held[p.After[f].Flow.Name] || len(stranded) == 0 {
 			continue
 		}
 		servers, err := placer.Admit(ctx, kinds, flow.Spread, placement.Greedy)
@@ -140,18 +140,18 @@ func (p *Plan) salvage(ctx context.Context, assignment []int, shun []string) err
 	return nil
 }
 
-// settleFor takes a placement that is only better than what runs, and so has no bound.
+// settleFor takes a placement that no solver made, and that so has no lower bound.
 func (p *Plan) settleFor(assignment []int) {
-	evaluation := placement.Evaluate(p.problem, assignment)
-	p.result = &placement.Result{Assignment: assignment, Cost: evaluation.Cost, PeakLoad: evaluation.PeakLoad}
+	evaluation := placement.Evaluate(p.Problem, assignment)
+	p.Result = &placement.Result{Assignment: assignment, Cost: evaluation.Cost, PeakLoad: evaluation.PeakLoad}
 }
 
 // strandedOf returns a flow's VNFs that have no live server, with kinds that keep them from their peers if it is spread.
 func (p *Plan) strandedOf(flow placement.Flow, assignment []int) (stranded []int, kinds []placement.Kind) {
 	var peers []int
 	for vnf := flow.First; vnf < flow.First+flow.Length; vnf++ {
-		if server := assignment[vnf]; server == placement.Unplaced || p.servers[server].Lost {
-			stranded, kinds = append(stranded, vnf), append(kinds, p.problem.Kinds[p.problem.VNFs[vnf]])
+		if server := assignment[vnf]; server == placement.Unplaced || p.Servers[server].Lost {
+			stranded, kinds = append(stranded, vnf), append(kinds, p.Problem.Kinds[p.Problem.VNFs[vnf]])
 		} else if flow.Spread {
 			peers = append(peers, server)
 		}
@@ -159,6 +159,35 @@ func (p *Plan) strandedOf(flow placement.Flow, assignment []int) (stranded []int
 	if len(stranded) == 0 {
 		return nil, nil
 	}
-	chain := placement.Problem{Servers: p.problem.Servers, Kinds: kinds}
+	chain := placement.Problem{Servers: p.Problem.Servers, Kinds: kinds}
 	return stranded, chain.Without(peers).Kinds
+}
+
+// explainNoFit names the flow or the resource that keeps the deployment from fitting.
+func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError) error {
+	lines := []string{noFit.Error()}
+	if noFit.Flow < 0 && noFit.VNF >= 0 {
+		noFit.Flow = slices.IndexFunc(open.Flows, func(f placement.Flow) bool { return noFit.VNF < f.First+f.Length })
+	}
+	total := noFit.Shortages
+	if noFit.Flow >= 0 {
+		own := *noFit
+		if own.VNF >= 0 {
+			own.VNF -= open.Flows[own.Flow].First
+		}
+		lines, total = append(lines, p.DescribeRefusal(&p.deployment.Flows[own.Flow], &own)), nil
+	}
+	if len(total) > 0 {
+		lines = append(lines, "the deployment "+p.DescribeShortages(total, "the servers offer"))
+	}
+	if len(p.Closed) > 0 {
+		lines = append(lines, fmt.Sprintf("%d of the %d servers are drained or lost", len(p.Closed), len(p.Servers)))
+	}
+	if share := p.Options.Reserve; share > 0 {
+		lines = append(lines, fmt.Sprintf("that is after --reserve has held back %.4g%% of each capacity", 100*share))
+	}
+	if !noFit.Proved {
+		lines = append(lines, "a longer search may find one: try --time-limit")
+	}
+	return fault.Errorf(fault.CodeNoFit, "%s", strings.Join(lines, "\n  "))
 }

@@ -4,94 +4,86 @@ import (
 	"maps"
 	"slices"
 
-	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/fault"
+	"mvdp/controller/internal/state"
 )
 
-// schedule cuts a change into waves. In each, new VNFs start beside the old, so
-// a task joins the first wave in which its servers have room for both. Playing
-// the waves through also decides every service ID and core.
-type schedule struct {
+// scheduler cuts a change into waves. In each, new VNFs start beside the old, so
+// a task joins the first wave in which its servers have capacity for both. Simulating
+// the waves in this way also decides every service ID and core.
+type scheduler struct {
 	*Plan
-	room *room
-	// pending holds the forms that each flow takes, and waves how many waves there are.
-	pending [][]Pending
-	waves   int
-	// breaks holds the VNFs, by index, that stop before their successors start.
-	breaks map[int]bool
-
-	// running holds each flow's VNFs as of the wave in hand, and reshaped whether they are in their new order.
-	running  [][]occupant
+	allocator *capacity.Allocator
+	// running holds each flow's VNFs as of the current wave, in any order. reshaped says whether it has its new chain yet.
+	running  [][]state.VNF
 	reshaped []bool
-	// changed lists the flows that the wave in hand has touched, and leaving the VNFs that exit at its end.
+	// changed lists the flows that the current wave has touched, and leaving the VNFs that exit at its end.
 	changed map[int]bool
-	leaving []occupant
+	leaving []state.VNF
 }
 
-func newSchedule(p *Plan) (*schedule, error) {
-	flows := len(p.after)
-	s := &schedule{
-		Plan: p, room: newRoom(p.model), pending: make([][]Pending, flows), breaks: map[int]bool{},
-		running: make([][]occupant, flows), reshaped: make([]bool, flows), changed: map[int]bool{},
-	}
-	// Removals and new matches need no room. All are in the first wave, so no later one finds its packets claimed.
-	s.leaving = s.seatRunning()
+func (p *Plan) schedule() error {
+	flows := len(p.After)
+	p.Pending, p.Breaks = make([][]state.Pending, flows), map[int]bool{}
+	s := &scheduler{Plan: p, allocator: capacity.NewAllocator(p.Model), running: make([][]state.VNF, flows), reshaped: make([]bool, flows), changed: map[int]bool{}}
+	s.allocator.Overbook = p.Options.Overbook
+	// Removed flows and new matches need no capacity. All are in the first wave, so no later one finds its packets claimed.
+	s.holdRunning()
 	var tasks []*task
 	var arrivals []int
-	for f, before := range p.before {
+	for f, before := range p.Before {
 		if before == nil {
 			arrivals = append(arrivals, f)
 			continue
 		}
-		own := s.tasksOf(f)
-		s.reshaped[f] = !slices.ContainsFunc(own, func(t *task) bool { return t.reshapes })
-		s.changed[f] = true
-		tasks = append(tasks, own...)
+		s.running[f], s.changed[f] = slices.Clone(before.VNFs), true
+		tasks = append(tasks, s.tasksOf(f)...)
 	}
 	for first := true; first || len(tasks)+len(arrivals) > 0; first = false {
 		waiting := len(tasks) + len(arrivals)
 		tasks = slices.DeleteFunc(tasks, s.try)
 		arrivals = s.admitArrivals(arrivals, tasks)
-		if waiting > 0 && waiting == len(tasks)+len(arrivals) && len(s.leaving) == 0 && !s.relieve(tasks) {
-			return nil, s.stuck(tasks, arrivals)
+		if waiting > 0 && waiting == len(tasks)+len(arrivals) && len(s.leaving) == 0 && !s.breakDeadlock(tasks) {
+			return s.stuck(tasks, arrivals)
 		}
 		s.closeWave(waiting > 0 || len(s.leaving) > 0)
 	}
-	return s, nil
+	return nil
 }
 
-// try starts a task in the wave in hand, if there is room.
-func (s *schedule) try(t *task) bool {
-	if t.blockedBy = s.admitAll(t.flow, t.positions); t.blockedBy >= 0 {
+// try starts a task in the current wave, if its servers have the capacity.
+func (s *scheduler) try(t *task) bool {
+	if t.blockedBy = s.allocate(t.flow, t.positions); t.blockedBy >= 0 {
 		return false
 	}
-	after := s.after[t.flow]
 	for _, position := range t.positions {
-		s.put(t.flow, position, occupant{after.VNFs[position], s.demandOf(t.flow, position)})
+		s.put(t.flow, s.After[t.flow].VNFs[position])
 	}
 	s.finishReshaping(t)
 	return true
 }
 
-// finishReshaping drops the VNFs past a chain's new end, once its new ones are in place.
-func (s *schedule) finishReshaping(t *task) {
-	if !t.reshapes {
-		return
+// finishReshaping ends the VNFs that the new chain lacks, once its new ones are in place.
+func (s *scheduler) finishReshaping(t *task) {
+	if t.reshapes {
+		for _, vnf := range s.running[t.flow] {
+			if kept, _ := s.After[t.flow].Find(vnf.ID); kept == nil {
+				s.put(t.flow, state.VNF{ID: vnf.ID})
+			}
+		}
+		s.reshaped[t.flow], s.changed[t.flow] = true, true
 	}
-	end := len(s.after[t.flow].VNFs)
-	s.leaving = append(s.leaving, s.running[t.flow][end:]...)
-	s.running[t.flow], s.reshaped[t.flow], s.changed[t.flow] = s.running[t.flow][:end], true, true
 }
 
-// admitAll seats some of a flow's new VNFs and returns -1, or seats none and returns a server that is full.
-func (s *schedule) admitAll(f int, positions []int) int {
-	vnfs, first := s.after[f].VNFs, s.problem.Flows[f].First
+// allocate gives some of a flow's VNFs their cores and service IDs and returns -1, or gives none and returns a server that is full.
+func (s *scheduler) allocate(f int, positions []int) int {
+	vnfs, first := s.After[f].VNFs, s.Problem.Flows[f].First
 	for i, position := range positions {
-		server := s.result.Assignment[first+position]
-		if s.options.Overbook {
-			s.room.squeeze(&vnfs[position], server, s.demandOf(f, position))
-		} else if !s.room.admit(&vnfs[position], server, s.demandOf(f, position)) {
-			for _, seated := range positions[:i] {
-				s.room.release(&occupant{vnfs[seated], s.demandOf(f, seated)})
+		server := s.Result.Assignment[first+position]
+		if !s.allocator.Allocate(&vnfs[position], s.Problem.Demand(first+position, server)) {
+			for _, done := range positions[:i] {
+				s.allocator.Release(&vnfs[done])
 			}
 			return server
 		}
@@ -99,81 +91,81 @@ func (s *schedule) admitAll(f int, positions []int) int {
 	return -1
 }
 
-// admitArrivals starts the new flows that have room, and returns the rest. It
-// keeps them from the spare room that a waiting task needs to avoid a break.
-func (s *schedule) admitArrivals(arrivals []int, waiting []*task) []int {
+// admitArrivals starts the new flows that fit, and returns the rest. It
+// keeps them from the spare capacity that a waiting task needs to avoid a break.
+func (s *scheduler) admitArrivals(arrivals []int, waiting []*task) []int {
 	wanted := map[int]bool{}
 	for _, t := range waiting {
 		for _, position := range t.positions {
-			wanted[s.result.Assignment[s.problem.Flows[t.flow].First+position]] = true
+			wanted[s.Result.Assignment[s.Problem.Flows[t.flow].First+position]] = true
 		}
 	}
 	var positions []int
 	return slices.DeleteFunc(arrivals, func(f int) bool {
-		flow := s.problem.Flows[f]
+		flow := s.Problem.Flows[f]
 		for len(positions) < flow.Length {
 			positions = append(positions, len(positions))
 		}
-		servers := s.result.Assignment[flow.First : flow.First+flow.Length]
-		if slices.ContainsFunc(servers, func(server int) bool { return wanted[server] }) || s.admitAll(f, positions[:flow.Length]) >= 0 {
+		servers := s.Result.Assignment[flow.First : flow.First+flow.Length]
+		if slices.ContainsFunc(servers, func(server int) bool { return wanted[server] }) || s.allocate(f, positions[:flow.Length]) >= 0 {
 			return false
 		}
-		s.pending[f] = []Pending{{Wave: s.waves, Chain: s.after[f]}}
+		s.Pending[f] = []state.Pending{{Wave: s.Waves, Chain: s.After[f]}}
 		return true
 	})
 }
 
-func (s *schedule) demandOf(f, position int) []float64 {
-	vnf := s.problem.Flows[f].First + position
-	return s.problem.Demand(vnf, s.result.Assignment[vnf])
+// put makes a VNF part of a running flow. The process that had its ID until now exits at the end of the wave.
+func (s *scheduler) put(f int, vnf state.VNF) {
+	s.changed[f] = true
+	if old := s.find(f, vnf.ID); old != nil {
+		s.leaving, *old = append(s.leaving, *old), vnf
+	} else {
+		s.running[f] = append(s.running[f], vnf)
+	}
 }
 
-// put gives a position of a running flow, or the one just past its end, to another VNF.
-func (s *schedule) put(f, position int, o occupant) {
-	s.changed[f] = true
-	if position == len(s.running[f]) {
-		s.running[f] = append(s.running[f], o)
-		return
-	}
-	s.leaving = append(s.leaving, s.running[f][position])
-	s.running[f][position] = o
+func (s *scheduler) find(f, id int) *state.VNF {
+	vnf, _ := (&state.Chain{VNFs: s.running[f]}).Find(id)
+	return vnf
 }
 
 // closeWave records the form that each changed flow has reached, and frees what has exited.
-func (s *schedule) closeWave(busy bool) {
+func (s *scheduler) closeWave(busy bool) {
 	for _, f := range slices.Sorted(maps.Keys(s.changed)) {
-		if chain := s.snapshot(f); len(s.pending[f]) > 0 || !Alike(chain, s.before[f]) {
-			s.pending[f], busy = append(s.pending[f], Pending{Wave: s.waves, Chain: chain}), true
+		if chain := s.snapshot(f); len(s.Pending[f]) > 0 || !state.Alike(chain, s.Before[f]) {
+			s.Pending[f], busy = append(s.Pending[f], state.Pending{Wave: s.Waves, Chain: chain}), true
 		}
 	}
 	for i := range s.leaving {
-		s.room.release(&s.leaving[i])
+		s.allocator.Release(&s.leaving[i])
 	}
 	s.leaving = nil
 	clear(s.changed)
 	if busy {
-		s.waves++
+		s.Waves++
 	}
 }
 
-// snapshot returns a flow as of the wave in hand. It keeps its old steps until it is reshaped.
-func (s *schedule) snapshot(f int) *Chain {
-	chain := *s.after[f]
+// snapshot returns a flow as of the current wave. It keeps its old chain until it is reshaped.
+func (s *scheduler) snapshot(f int) *state.Chain {
+	chain := *s.After[f]
 	if !s.reshaped[f] {
-		chain.Flow.Chain = s.before[f].Flow.Chain
+		chain.Flow.Chain, chain.VNFs = s.Before[f].Flow.Chain, s.Before[f].VNFs
 	}
-	chain.VNFs = make([]VNF, len(s.running[f]))
-	for position, o := range s.running[f] {
-		chain.VNFs[position] = o.VNF
-		chain.VNFs[position].Function = chain.Flow.Chain[position].Function
+	chain.VNFs = slices.Clone(chain.VNFs)
+	for position := range chain.VNFs {
+		vnf := &chain.VNFs[position]
+		*vnf = *s.find(f, vnf.ID)
+		vnf.Function = chain.Flow.Chain[position].Function
 	}
 	return &chain
 }
 
 // stuck reports a placement that fits by its sums, and still cannot be given cores and service IDs.
-func (s *schedule) stuck(tasks []*task, arrivals []int) error {
+func (s *scheduler) stuck(tasks []*task, arrivals []int) error {
 	for _, t := range tasks {
 		arrivals = append(arrivals, t.flow)
 	}
-	return service.Errorf(service.CodeNoFit, "flow %s does not fit: its servers have too few cores or service IDs free", s.after[arrivals[0]].Flow.Name)
+	return fault.Errorf(fault.CodeNoFit, "flow %s does not fit: its servers have too few cores or service IDs free", s.After[arrivals[0]].Flow.Name)
 }

@@ -1,4 +1,4 @@
-package plan
+package plan_test
 
 import (
 	"context"
@@ -7,7 +7,11 @@ import (
 	"strings"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
+	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
 	"mvdp/internal/steering"
 )
@@ -47,9 +51,9 @@ func machinesFor(d *spec.Deployment) map[string]*api.Inventory {
 	return inventories
 }
 
-func mustMake(t tester, state *State, request Request) *Plan {
+func mustMake(t tester, s *state.State, request plan.Request) *plan.Plan {
 	t.Helper()
-	p, err := Make(context.Background(), state, request)
+	p, err := plan.Make(context.Background(), s, request)
 	if err != nil {
 		t.Fatalf("%v", err)
 	}
@@ -57,27 +61,26 @@ func mustMake(t tester, state *State, request Request) *Plan {
 }
 
 // deploy takes a state through a whole file, and returns the plan's report and its events.
-func deploy(t tester, state *State, text string) (*service.Plan, []service.Event) {
+func deploy(t tester, s *state.State, text string) (*service.Plan, []service.Event) {
 	t.Helper()
 	d := parse(t, text)
-	p := mustMake(t, state, Request{Deployment: d, Inventories: machinesFor(d), Compare: true})
-	report := p.Report(false)
+	p := mustMake(t, s, plan.Request{Deployment: d, Inventories: machinesFor(d), Compare: true})
+	shown := report.Plan(p, false)
 	update, _ := p.Begin("apply")
 	var events []service.Event
-	for state.Apply(update); state.Progress != nil; state.Apply(update) {
-		update = state.Advance()
-		events = append(events, update.Events...)
+	for s.Apply(update); s.Progress != nil; s.Apply(update) {
+		update, events = rollout.Advance(s), append(events, report.WaveEvents(s)...)
 	}
-	return report, events
+	return shown, events
 }
 
 // network is what each server has been told.
 type network map[string]api.Desired
 
-func networkOf(state *State) network {
+func networkOf(s *state.State) network {
 	n := network{}
-	for name := range state.Servers {
-		n[name] = state.Desired(name)
+	for name := range s.Servers {
+		n[name] = rollout.Desired(s, name)
 	}
 	return n
 }
@@ -96,8 +99,12 @@ func (n network) trace(server string, packet steering.Packet) (visits []visit, e
 	if i < 0 {
 		return nil, "", fmt.Errorf("%s does not classify it", server)
 	}
-	hop, justArrived := steering.Hop{Path: classifiers[i].Path}, false
-	for {
+	return n.follow(server, steering.Hop{Path: classifiers[i].Path})
+}
+
+// follow is trace for a packet that is already at a hop.
+func (n network) follow(server string, hop steering.Hop) (visits []visit, exit string, err error) {
+	for justArrived := false; ; {
 		desired := n[server]
 		r := slices.IndexFunc(desired.Steering.Routes, func(r steering.Route) bool { return r.Hop == hop })
 		if r < 0 {
@@ -112,10 +119,12 @@ func (n network) trace(server string, packet steering.Packet) (visits []visit, e
 			server, justArrived = strings.TrimPrefix(route.Remote, "data-"), true
 		default:
 			v := slices.IndexFunc(desired.VNFs, func(v api.VNF) bool { return v.ServiceID == route.Local })
-			if v < 0 || desired.VNFs[v].Position != hop.Position {
-				return nil, "", fmt.Errorf("%s hands %+v to service %d, which does not serve it", server, hop, route.Local)
+			s := slices.IndexFunc(desired.Steering.Services, func(s steering.Service) bool { return s.ID == route.Local })
+			if v < 0 || s < 0 || len(visits) > steering.MaxChain {
+				return nil, "", fmt.Errorf("%s hands %+v to service %d, which is missing or in a loop", server, hop, route.Local)
 			}
 			visits, justArrived = append(visits, visit{server, desired.VNFs[v]}), false
+			hop = desired.Steering.Services[s].Hop
 			hop.Position++
 		}
 	}
@@ -124,6 +133,6 @@ func (n network) trace(server string, packet steering.Packet) (visits []visit, e
 func (n network) runs(v visit) bool {
 	return slices.ContainsFunc(n[v.server].VNFs, func(other api.VNF) bool {
 		other.Function = v.Function
-		return Alike(other, v.VNF)
+		return state.Alike(other, v.VNF)
 	})
 }

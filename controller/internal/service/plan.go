@@ -86,8 +86,10 @@ func (c Changes) String() string {
 
 // VNF is where a VNF runs.
 type VNF struct {
-	Flow      string `json:"flow"`
-	Position  int    `json:"position"`
+	Flow     string `json:"flow"`
+	Position int    `json:"position"`
+	// ID identifies it within its flow. It starts as the position, and stays when functions are inserted or removed.
+	ID        int    `json:"id"`
 	Function  string `json:"function"`
 	Server    string `json:"server"`
 	CoreList  string `json:"corelist,omitempty"`

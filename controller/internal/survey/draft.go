@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"mvdp/agent/api"
-	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/capacity"
 	"mvdp/controller/spec"
 )
 
@@ -24,7 +24,7 @@ func StartingFile(hosts []Host) ([]byte, error) {
 	for i, name := range names(hosts) {
 		inventory := hosts[i].Inventory
 		deployment.Servers = append(deployment.Servers, spec.Server{
-			Name: name, Agent: hosts[i].Agent, Type: cmp.Or(typeName(inventory.CPUModel), name), Price: 1, Capacity: capacity(inventory),
+			Name: name, Agent: hosts[i].Agent, Type: cmp.Or(typeName(inventory.CPUModel), name), Price: 1, Capacity: offered(inventory),
 		})
 	}
 	// Where no host has a core to dedicate, a function that demanded one could run nowhere.
@@ -46,10 +46,10 @@ func StartingFile(hosts []Host) ([]byte, error) {
 	return file.Bytes(), err
 }
 
-// capacity rounds memory down to whole MiB, so that the file shows a figure that people can read.
-func capacity(inventory api.Inventory) spec.Amounts {
+// offered rounds memory down to whole MiB, so that the file shows a figure that people can read.
+func offered(inventory api.Inventory) spec.Amounts {
 	const mebibyte = 1 << 20
-	amounts := plan.Capacity(inventory)
+	amounts := capacity.OfHost(inventory)
 	if bytes, offered := amounts[spec.Memory]; offered {
 		amounts[spec.Memory] = float64(uint64(bytes) / mebibyte * mebibyte)
 	}

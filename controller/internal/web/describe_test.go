@@ -109,10 +109,11 @@ func (d describer) schema(of reflect.Type) object {
 	case of.Kind() == reflect.Map:
 		return object{"type": []string{"object", "null"}, "additionalProperties": d.schema(of.Elem())}
 	}
-	if name := of.String(); d.schemas[name] == nil {
+	name := strings.Replace(of.String(), "fault.Error", "service.Error", 1) // its name in the release
+	if d.schemas[name] == nil {
 		d.schemas[name] = d.structure(of)
 	}
-	return object{"$ref": "#/components/schemas/" + of.String()}
+	return object{"$ref": "#/components/schemas/" + name}
 }
 
 func (d describer) structure(of reflect.Type) object {

@@ -33,7 +33,7 @@ type sink struct {
 func newSink(run uint32, flows []Flow, generator *generator) *sink {
 	s := &sink{run: run, generator: generator, flows: make([]arrivals, len(flows))}
 	for i, flow := range flows {
-		s.flows[i].whole = trail.Whole(flow.Name, flow.ChainLength)
+		s.flows[i].whole = trail.Whole(flow.Name, flow.VNFs...)
 	}
 	return s
 }

@@ -19,8 +19,8 @@ const DefaultFullRate = 28000
 type Flow struct {
 	Name  string
 	Match steering.Match
-	// ChainLength is the number of VNFs that each packet must have passed.
-	ChainLength int
+	// VNFs holds the IDs of the VNFs that each packet must have passed, in order.
+	VNFs []int
 	// Ingress holds the data addresses of its ingress servers, which take turns.
 	Ingress []string
 	// Rate sets its share of the packets. A flow without one gets the mean of the others'.

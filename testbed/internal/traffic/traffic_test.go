@@ -53,7 +53,7 @@ func (*memoryWire) Close() {}
 
 func flowsNamed(names ...string) (flows []Flow) {
 	for _, name := range names {
-		flows = append(flows, Flow{Name: name, Match: steering.DefaultMatch(name), ChainLength: 3, Ingress: []string{"s1"}})
+		flows = append(flows, Flow{Name: name, Match: steering.DefaultMatch(name), VNFs: []int{0, 1, 2}, Ingress: []string{"s1"}})
 	}
 	return flows
 }
@@ -63,14 +63,14 @@ func TestTheSinkBelievesOnlyAWholeChainOnce(t *testing.T) {
 		flows := flowsNamed("sound", "lost", "cut short", "borrowed", "doubled", "stale")
 		wire := newMemoryWire(func(_ string, sent tag, frame []byte) []arrival {
 			name := flows[sent.flow].Name
-			whole := arrival{frame, new(trail.Whole(name, 3))}
+			whole := arrival{frame, new(trail.Whole(name, 0, 1, 2))}
 			switch name {
 			case "lost":
 				return nil
 			case "cut short":
-				return []arrival{{frame, new(trail.Whole(name, 2))}}
+				return []arrival{{frame, new(trail.Whole(name, 0, 1))}}
 			case "borrowed":
-				return []arrival{{frame, new(trail.Whole("sound", 3))}}
+				return []arrival{{frame, new(trail.Whole("sound", 0, 1, 2))}}
 			case "doubled":
 				return []arrival{whole, whole}
 			case "stale":

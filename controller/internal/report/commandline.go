@@ -1,19 +1,23 @@
-package plan
+package report
 
 import (
 	"path"
 	"strconv"
 	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/state"
 )
 
 // commandLine returns the command that starts a VNF on a server: from the
 // agent's catalogue, or else in OpenNetVM's standard form.
-func commandLine(server *Server, vnf *VNF) []string {
+func commandLine(server *state.Server, vnf *state.VNF) []string {
 	template := []string{
 		standardProgram(vnf.Run), "-l", "{corelist}", "-n", "3", "--proc-type=secondary", "--file-prefix=mvdp",
 		"--", "-m", "-r", "{service_id}", "--", "-d", "1", "{args}",
 	}
-	if entry := server.entry(vnf.Run); entry != nil {
+	if entry := server.Program(vnf.Run); entry != nil {
 		template = entry.Command
 	}
 	cores := vnf.CoreList
@@ -44,15 +48,15 @@ func standardProgram(run string) string {
 }
 
 // sharedCPUs lists the platform's CPUs, on which a VNF without cores runs.
-func sharedCPUs(server *Server) string {
+func sharedCPUs(server *state.Server) string {
 	if server.Inventory == nil {
-		return "0-" + strconv.Itoa(assumedReserved-1)
+		return "0-" + strconv.Itoa(capacity.AssumedReserved-1)
 	}
-	var reserved []core
+	var reserved []int
 	for _, cpu := range server.Inventory.CPUs {
 		if cpu.Reserved {
-			reserved = append(reserved, core{cpu: cpu.ID})
+			reserved = append(reserved, cpu.ID)
 		}
 	}
-	return coreList(reserved)
+	return api.FormatCoreList(reserved)
 }

@@ -1,16 +1,14 @@
-// Package plan makes the controller's decisions, and does no I/O. It turns a
-// deployment into chains of VNFs with servers, cores and service IDs, orders the
-// steps that lead there from what runs, and says what each agent must be told
-// at every step.
+// Package state holds what the controller intends: the servers, and each flow's
+// chain of VNFs with their servers, cores and service IDs. It does no I/O.
 //
-// A State changes only by an Update, so the caller can store each one before it
-// takes effect. The JSON form of the types in this file is a stored format.
-package plan
+// A State changes only by an Update, so the caller can store each one before it takes effect.
+package state
 
 import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"iter"
 	"maps"
 	"reflect"
@@ -32,8 +30,9 @@ type State struct {
 	// involved lists, for each server, the flows that it has a part in.
 	involved map[string]map[string]struct{}
 	paths    map[uint32]struct{}
-	lastPath uint32
-	lastRank int
+	// LastPath and LastRank are the highest that any flow has had since the state was loaded.
+	LastPath uint32
+	LastRank int
 }
 
 // Server is a host, and what the controller knows of it.
@@ -49,44 +48,7 @@ type Server struct {
 	Inventory *api.Inventory `json:"inventory,omitempty"`
 }
 
-// Flow is a chain that runs, and the forms that it has yet to take.
-type Flow struct {
-	// Live is nil for a flow that is still being started.
-	Live    *Chain    `json:"live,omitempty"`
-	Pending []Pending `json:"pending,omitempty"`
-}
-
-// Pending is the form that a flow takes in one wave of a change.
-type Pending struct {
-	Wave int `json:"wave"`
-	// Chain is nil where the flow is removed.
-	Chain *Chain `json:"chain,omitempty"`
-}
-
-// Chain is a flow with all that was chosen for it.
-type Chain struct {
-	Flow spec.Flow `json:"flow"`
-	// Online flows came by `flow add`. They follow the file's, and Rank orders each sort.
-	Online  bool     `json:"online,omitempty"`
-	Rank    int      `json:"rank"`
-	Path    uint32   `json:"path"`
-	Ingress []string `json:"ingress"`
-	VNFs    []VNF    `json:"vnfs"`
-}
-
-// VNF is one process. Without a Server it is a gap: it was stopped before its successor could start.
-type VNF struct {
-	Function  string   `json:"function"`
-	Run       string   `json:"run"`
-	Args      []string `json:"args,omitempty"`
-	Server    string   `json:"server,omitempty"`
-	ServiceID int      `json:"service_id,omitempty"`
-	CoreList  string   `json:"corelist,omitempty"`
-	// Reason says why it took the place of its predecessor.
-	Reason string `json:"reason,omitempty"`
-}
-
-// Progress says how far a change has come.
+// Progress says how far a change has come. A change is made in waves, and each wave in stages.
 type Progress struct {
 	// Cause names the change, such as "apply".
 	Cause string `json:"cause"`
@@ -95,8 +57,28 @@ type Progress struct {
 	Stage Stage  `json:"stage"`
 }
 
-// NewState returns a state with nothing deployed.
-func NewState() *State {
+func (p *Progress) String() string {
+	return fmt.Sprintf("%s, wave %d of %d, %s", p.Cause, p.Wave+1, p.Waves, p.Stage)
+}
+
+// Stage is a step of a wave. Agents take a stage in any order, so every mixture
+// of two consecutive stages must forward; a stage begins once all have taken the last.
+type Stage string
+
+// The stages, in order.
+const (
+	// Starting starts the new VNFs and adds routes that no packet takes yet. Only this stage can be undone.
+	Starting Stage = "starting"
+	// SwitchingLocal has each new VNF's own server hand it the packets of its hop.
+	SwitchingLocal Stage = "switching local routes"
+	// SwitchingRemote points the other servers there, and changes the classifiers.
+	SwitchingRemote Stage = "switching remote routes"
+	// Stopping lets the old VNFs empty and exit. Their servers send late packets on.
+	Stopping Stage = "stopping"
+)
+
+// New returns a state with nothing deployed.
+func New() *State {
 	return &State{
 		Servers: map[string]*Server{}, Flows: map[string]*Flow{},
 		involved: map[string]map[string]struct{}{}, paths: map[uint32]struct{}{},
@@ -106,56 +88,20 @@ func NewState() *State {
 // Open reports whether the server may be given VNFs.
 func (s *Server) Open() bool { return !s.Drained && !s.Lost && !s.Retired }
 
-// Final returns the flow as it is once the change under way is done: nil if that removes it.
-func (f *Flow) Final() *Chain {
-	switch {
-	case f == nil:
-		return nil
-	case len(f.Pending) > 0:
-		return f.Pending[len(f.Pending)-1].Chain
-	default:
-		return f.Live
-	}
-}
-
-// chains yields every form of the flow.
-func (f *Flow) chains() iter.Seq[*Chain] {
-	return func(yield func(*Chain) bool) {
-		if f == nil || f.Live != nil && !yield(f.Live) {
-			return
-		}
-		for _, pending := range f.Pending {
-			if pending.Chain != nil && !yield(pending.Chain) {
-				return
-			}
-		}
-	}
-}
-
-// Servers returns the servers that have a part in the chain, each once.
-func (c *Chain) Servers() []string {
-	names := slices.Clone(c.Ingress)
-	for _, vnf := range c.VNFs {
-		names = append(names, vnf.Server)
-	}
-	names = append(names, c.Flow.Egress.Server)
-	slices.Sort(names)
-	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })
-}
-
-// at returns the VNF at a position, or nil where the chain has none.
-func (c *Chain) at(position int) *VNF {
-	if c == nil || position >= len(c.VNFs) || c.VNFs[position].Server == "" {
+// Program returns an entry of the server's catalogue, or nil if the catalogue is unknown or lacks it.
+func (s *Server) Program(run string) *api.Entry {
+	if s.Inventory == nil {
 		return nil
 	}
-	return &c.VNFs[position]
+	catalogue := s.Inventory.Platform.Catalogue
+	if i := slices.IndexFunc(catalogue, func(entry api.Entry) bool { return entry.Name == run }); i >= 0 {
+		return &catalogue[i]
+	}
+	return nil
 }
 
-// sameProcess reports whether an agent would see no reason to restart one as the other.
-func (v *VNF) sameProcess(other *VNF) bool {
-	return v != nil && other != nil && v.Server == other.Server && v.ServiceID == other.ServiceID &&
-		v.CoreList == other.CoreList && v.Run == other.Run && slices.Equal(v.Args, other.Args)
-}
+// Lacks reports whether the server's catalogue is known not to have a program.
+func (s *Server) Lacks(run string) bool { return s.Inventory != nil && s.Program(run) == nil }
 
 // RankedServers returns the servers in the order of the file, with the retired ones last.
 func (s *State) RankedServers() []*Server {
@@ -189,7 +135,8 @@ func (s *State) Chains() []*Chain {
 	return chains
 }
 
-func (s *State) deploymentOf(chains []*Chain) *spec.Deployment {
+// Deployment returns the listed servers and the functions, with some chains' flows.
+func (s *State) Deployment(chains []*Chain) *spec.Deployment {
 	d := &spec.Deployment{Functions: s.Functions, Flows: make([]spec.Flow, len(chains))}
 	for _, server := range s.RankedServers() {
 		if !server.Retired {
@@ -200,6 +147,32 @@ func (s *State) deploymentOf(chains []*Chain) *spec.Deployment {
 		d.Flows[i] = chain.Flow
 	}
 	return d
+}
+
+// FlowsOn yields the names of the flows that a server has a part in, in no order.
+func (s *State) FlowsOn(server string) iter.Seq[string] { return maps.Keys(s.involved[server]) }
+
+// Next returns the form that a flow takes in the current wave, and whether that wave changes it.
+func (s *State) Next(flow *Flow) (chain *Chain, changing bool) {
+	if s.Progress == nil || len(flow.Pending) == 0 || flow.Pending[0].Wave != s.Progress.Wave {
+		return nil, false
+	}
+	return flow.Pending[0].Chain, true
+}
+
+// Wave returns the names of the flows that change in the current wave, in order.
+func (s *State) Wave() []string {
+	if s.Progress == nil {
+		return nil
+	}
+	var names []string
+	for name, flow := range s.Flows {
+		if _, changing := s.Next(flow); changing {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names
 }
 
 // Stranded counts the VNFs that have no server, or are on one that is lost.
@@ -218,8 +191,8 @@ func (s *State) Stranded() int {
 	return count
 }
 
-// Alike reports whether two values would be stored alike. Unlike reflect.DeepEqual
-// alone, it sees no difference between an empty list and one that storing has made nil.
+// Alike reports whether two values mean the same. Unlike reflect.DeepEqual alone, it
+// sees no difference between an omitted list and an empty one, which storing does not keep apart.
 func Alike[T any](a, b T) bool {
 	if reflect.DeepEqual(a, b) {
 		return true

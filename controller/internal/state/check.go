@@ -1,6 +1,10 @@
-package plan
+package state
 
-import "fmt"
+import (
+	"fmt"
+
+	"mvdp/internal/steering"
+)
 
 // Check reports a record that refers to one that is missing, as can happen in a backup that was edited.
 func (s *State) Check() error {
@@ -15,6 +19,11 @@ func (s *State) Check() error {
 		for chain := range flow.chains() {
 			if len(chain.VNFs) == 0 || len(chain.VNFs) != len(chain.Flow.Chain) {
 				return fmt.Errorf("flow %q has %d VNFs for a chain of %d", name, len(chain.VNFs), len(chain.Flow.Chain))
+			}
+			for position, vnf := range chain.VNFs {
+				if _, first := chain.Find(vnf.ID); first != position || vnf.ID < 0 || vnf.ID >= steering.MaxChain {
+					return fmt.Errorf("flow %q has a VNF whose ID, %d, is out of range or taken", name, vnf.ID)
+				}
 			}
 		}
 		if final := flow.Final(); final != nil {

@@ -1,10 +1,9 @@
-package plan
+package state
 
 import (
 	"maps"
 	"slices"
 
-	"mvdp/controller/internal/service"
 	"mvdp/controller/spec"
 	"mvdp/internal/steering"
 )
@@ -15,8 +14,6 @@ type Update struct {
 	Servers   map[string]*Server
 	Flows     map[string]*Flow
 	Progress  Optional[*Progress]
-	// Events have no ID and no time yet.
-	Events []service.Event
 }
 
 // Optional is a value that an Update may leave as it is.
@@ -51,7 +48,7 @@ func (s *State) Apply(u Update) []string {
 
 // With returns a copy of the state with an update made.
 func (s *State) With(u Update) *State {
-	changed := NewState()
+	changed := New()
 	changed.Apply(Update{Functions: Some(s.Functions), Servers: s.Servers, Flows: s.Flows, Progress: Some(s.Progress)})
 	changed.Apply(u)
 	return changed
@@ -72,7 +69,7 @@ func (s *State) replaceFlow(name string, flow *Flow, touched map[string]struct{}
 	s.Flows[name] = flow
 	for chain := range flow.chains() {
 		s.paths[chain.Path] = struct{}{}
-		s.lastPath, s.lastRank = max(s.lastPath, chain.Path), max(s.lastRank, chain.Rank)
+		s.LastPath, s.LastRank = max(s.LastPath, chain.Path), max(s.LastRank, chain.Rank)
 		for _, server := range chain.Servers() {
 			if s.involved[server] == nil {
 				s.involved[server] = map[string]struct{}{}
@@ -84,8 +81,8 @@ func (s *State) replaceFlow(name string, flow *Flow, touched map[string]struct{}
 }
 
 func (s *State) replaceServer(name string, server *Server, touched map[string]struct{}) {
-	if s.Servers[name].dataAddress() != server.dataAddress() {
-		// Whoever shares a flow with it may hold a route to it.
+	if s.Servers[name].DataAddress() != server.DataAddress() {
+		// Any server that shares a flow with it may hold a route to it.
 		for flow := range s.involved[name] {
 			s.touchFlow(s.Flows[flow], touched)
 		}
@@ -99,8 +96,8 @@ func (s *State) replaceServer(name string, server *Server, touched map[string]st
 }
 
 func (s *State) touchWave(touched map[string]struct{}) {
-	for _, flow := range s.wave() {
-		s.touchFlow(flow, touched)
+	for _, name := range s.Wave() {
+		s.touchFlow(s.Flows[name], touched)
 	}
 }
 
@@ -115,17 +112,18 @@ func (s *State) touchFlow(flow *Flow, touched map[string]struct{}) {
 // InUse reports whether any flow has a part on a server.
 func (s *State) InUse(server string) bool { return len(s.involved[server]) > 0 }
 
-func (s *Server) dataAddress() string {
+// DataAddress returns where other servers reach its steering process, if that is known.
+func (s *Server) DataAddress() string {
 	if s == nil || s.Inventory == nil {
 		return ""
 	}
 	return s.Inventory.Platform.DataAddress
 }
 
-// pathAfter returns the next path that no flow has. Paths count upwards, so that
+// PathAfter returns the next path that no flow has. Paths count upwards, so that
 // a late packet of a removed flow is not taken for one of a new flow. There are
 // far more paths than a deployment may have VNFs.
-func (s *State) pathAfter(path uint32) uint32 {
+func (s *State) PathAfter(path uint32) uint32 {
 	for {
 		path = path%steering.MaxPath + 1
 		if _, used := s.paths[path]; !used {

@@ -1,4 +1,4 @@
-package plan
+package capacity
 
 import (
 	"fmt"
@@ -7,11 +7,12 @@ import (
 	"strings"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
 )
 
-// Capacity returns the most that VNFs can have of a host, once the platform has taken its share.
-func Capacity(inventory api.Inventory) spec.Amounts {
+// OfHost returns the most that VNFs can have of a host, once the platform has taken its share.
+func OfHost(inventory api.Inventory) spec.Amounts {
 	platform := float64(inventory.Platform.HugepageBytes)
 	capacity := spec.Amounts{
 		spec.Cores:  float64(len(offeredCores(&inventory))),
@@ -32,11 +33,11 @@ func hugepageBytes(inventory *api.Inventory) float64 {
 }
 
 // usableCapacity is what the file promises, less what the platform takes or cannot address.
-func (s *Server) usableCapacity() spec.Amounts {
+func usableCapacity(s *state.Server) spec.Amounts {
 	if s.Inventory == nil {
 		return s.Capacity
 	}
-	usable, most := maps.Clone(s.Capacity), Capacity(*s.Inventory)
+	usable, most := maps.Clone(s.Capacity), OfHost(*s.Inventory)
 	for _, resource := range []string{spec.Cores, spec.Memory, spec.Hugepages} {
 		if promised, listed := usable[resource]; listed {
 			usable[resource] = min(promised, most[resource])
@@ -89,16 +90,11 @@ func describeCPUs(inventory *api.Inventory) string {
 	return "CPUs " + strings.Join(parts, "; ")
 }
 
-// entry returns a program of the server's catalogue, if the catalogue is known and has it.
-func (s *Server) entry(run string) *api.Entry {
-	if s.Inventory == nil {
-		return nil
+// MissingProgram says that a server's catalogue lacks a VNF's program.
+func MissingProgram(server *state.Server, vnf *state.VNF) string {
+	var names []string
+	for _, entry := range server.Inventory.Platform.Catalogue {
+		names = append(names, entry.Name)
 	}
-	catalogue := s.Inventory.Platform.Catalogue
-	if i := slices.IndexFunc(catalogue, func(entry api.Entry) bool { return entry.Name == run }); i >= 0 {
-		return &catalogue[i]
-	}
-	return nil
+	return fmt.Sprintf("function %s runs %q, which the catalogue of server %s lacks: it has %q", vnf.Function, vnf.Run, server.Name, names)
 }
-
-func (s *Server) lacks(run string) bool { return s.Inventory != nil && s.entry(run) == nil }

@@ -1,4 +1,4 @@
-package plan
+package state
 
 import (
 	"cmp"
@@ -36,7 +36,7 @@ func (s *State) IdentifyByAddress(d *spec.Deployment) map[string]string {
 // Reidentify returns the update after which every known host has the name and
 // the address that the file gives it. Identities maps the file's servers to the
 // known ones that they are. A known host whose name the file gives to another
-// steps aside, so that its VNFs move from it as from any server that leaves.
+// host gets a temporary name, so that its VNFs move away as from any server that leaves.
 func (s *State) Reidentify(d *spec.Deployment, identities map[string]string) Update {
 	names, addresses := map[string]string{}, map[string]string{}
 	for _, server := range d.Servers {
@@ -69,7 +69,7 @@ func (s *State) Reidentify(d *spec.Deployment, identities map[string]string) Upd
 	return u
 }
 
-// renameInFunctions keeps `only` and `avoid` true, should the file that brings the new names then be refused.
+// renameInFunctions renames the servers in `only` and `avoid` too, in case the rest of the file is then refused.
 func (s *State) renameInFunctions(u *Update, names map[string]string) {
 	labels := map[string]bool{}
 	for _, server := range s.Servers {

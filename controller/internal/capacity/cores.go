@@ -1,4 +1,4 @@
-package plan
+package capacity
 
 import (
 	"cmp"
@@ -7,8 +7,8 @@ import (
 	"mvdp/agent/api"
 )
 
-// assumedReserved is how many CPUs, from 0, the platform is taken to have on a host without an inventory.
-const assumedReserved = 4
+// AssumedReserved is how many CPUs, from 0, the platform is taken to have on a host without an inventory.
+const AssumedReserved = 4
 
 // core is a physical core that a VNF can have to itself.
 type core struct {
@@ -26,8 +26,7 @@ func hostCores(inventory *api.Inventory) []core {
 		reserved[cpu.Core] = reserved[cpu.Core] || cpu.Reserved
 	}
 	threads := slices.SortedFunc(slices.Values(inventory.CPUs), func(a, b api.CPU) int {
-		reachable := func(cpu api.CPU) bool { return withinMask(inventory, cpu.ID) }
-		return cmp.Or(falseFirst(reachable(b), reachable(a)), falseFirst(b.Isolated, a.Isolated), cmp.Compare(a.ID, b.ID))
+		return cmp.Or(rank(withinMask(inventory, a.ID), a.Isolated)-rank(withinMask(inventory, b.ID), b.Isolated), a.ID-b.ID)
 	})
 	var cores []core
 	for _, cpu := range threads {
@@ -54,18 +53,13 @@ func offeredCores(inventory *api.Inventory) []core {
 		}
 	}
 	cores := slices.DeleteFunc(hostCores(inventory), func(c core) bool { return !withinMask(inventory, c.cpu) })
-	slices.SortStableFunc(cores, func(a, b core) int {
-		return cmp.Or(falseFirst(b.isolated, a.isolated), falseFirst(nearNIC[b.node], nearNIC[a.node]))
-	})
+	slices.SortStableFunc(cores, func(a, b core) int { return rank(a.isolated, nearNIC[a.node]) - rank(b.isolated, nearNIC[b.node]) })
 	return cores
 }
 
-func assumedCores(count int) []core {
-	cores := make([]core, count)
-	for i := range cores {
-		cores[i].cpu = assumedReserved + i
-	}
-	return cores
+// rank is lower for the better of two choices. The first merit outweighs the second.
+func rank(first, second bool) int {
+	return slices.Index([][2]bool{{true, true}, {true, false}, {false, true}, {false, false}}, [2]bool{first, second})
 }
 
 // chooseCores picks count of the free cores, which are given best first. It
@@ -100,10 +94,4 @@ func coreList(cores []core) string {
 		cpus[i] = c.cpu
 	}
 	return api.FormatCoreList(cpus)
-}
-
-// cpusOf reads a core list that this package wrote.
-func cpusOf(list string) []int {
-	cpus, _ := api.ParseCoreList(list)
-	return cpus
 }

@@ -1,4 +1,4 @@
-package plan
+package capacity
 
 import (
 	"slices"
@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
 )
 
@@ -24,7 +25,7 @@ func (s shape) inventory() *api.Inventory {
 		MemoryBytes: 64 << 30, Platform: api.Platform{MaxCPU: s.maxCPU},
 		NICs: []api.NIC{{Name: "management", Node: 0}, {Name: "data", Node: s.nicNode, Data: true}},
 	}
-	in := func(list string, cpu int) bool { return slices.Contains(cpusOf(list), cpu) }
+	in := func(list string, cpu int) bool { return slices.Contains((&state.VNF{CoreList: list}).CPUs(), cpu) }
 	for id := range s.cores * s.threads {
 		core := id % s.cores
 		node := core * s.nodes / s.cores
@@ -44,7 +45,7 @@ func TestChoosingCores(t *testing.T) {
 	for name, c := range map[string]struct {
 		shape
 		offered string
-		// demands are seated in order, and get these lists. "-" is a refusal.
+		// demands are allocated in order, and get these lists. "-" is a refusal.
 		demands []int
 		lists   string
 	}{
@@ -78,11 +79,12 @@ func TestChoosingCores(t *testing.T) {
 			if got := OfferedCPUs(inventory); got != c.offered {
 				t.Errorf("offers %q, want %q", got, c.offered)
 			}
-			seats := newSeats(&Server{Inventory: inventory})
+			d := &spec.Deployment{Servers: []spec.Server{{Name: "s1", Capacity: spec.Amounts{spec.Cores: 100}}}}
+			allocator := NewAllocator(NewModel(d, []*state.Server{{Server: d.Servers[0], Inventory: inventory}}, nil, false))
 			var lists []string
 			for _, cores := range c.demands {
-				vnf := VNF{CoreList: "-"}
-				seats.take(&vnf, cores)
+				vnf := state.VNF{Server: "s1", CoreList: "-"}
+				allocator.Allocate(&vnf, []float64{float64(cores)})
 				lists = append(lists, vnf.CoreList)
 			}
 			if got := strings.Join(lists, " "); got != c.lists {
@@ -100,8 +102,8 @@ func TestBrokenPromisesNameWhatIsMissing(t *testing.T) {
 	if faults := BrokenPromises(exact, inventory); len(faults) > 0 {
 		t.Errorf("all that the host has is refused: %q", faults)
 	}
-	usable := (&Server{Server: *exact, Inventory: inventory}).usableCapacity()
-	if want := (spec.Amounts{spec.Cores: 3, spec.Memory: 64<<30 - 128<<20, spec.Hugepages: 896 << 20}); !Alike(usable, want) {
+	usable := usableCapacity(&state.Server{Server: *exact, Inventory: inventory})
+	if want := (spec.Amounts{spec.Cores: 3, spec.Memory: 64<<30 - 128<<20, spec.Hugepages: 896 << 20}); !state.Alike(usable, want) {
 		t.Errorf("VNFs can have %v, want %v", usable, want)
 	}
 

@@ -1,0 +1,146 @@
+// Package admission places arriving flows one at a time, without moving any VNF that runs. It does no I/O.
+package admission
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/fault"
+	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
+	"mvdp/controller/spec"
+	"mvdp/internal/steering"
+)
+
+// Admitter admits each flow in a time that does not depend on how many are deployed. It is valid
+// for as long as the state changes only by its own Admit and Release. It is not safe for concurrent use.
+type Admitter struct {
+	// Definitions holds the servers and the functions that an arriving flow may name.
+	Definitions *spec.Model
+
+	state     *state.State
+	model     *capacity.Model
+	allocator *capacity.Allocator
+	placer    *placement.Placer
+	claims    steering.Claims
+	avoided   []string
+	lastPath  uint32
+	lastRank  int
+}
+
+// New starts from a state with no change under way, and from the dual prices learned so far, if any.
+func New(s *state.State, demands feedback.Demands, prices *placement.PlacerState) (a *Admitter, err error) {
+	d := capacity.Of(s, demands, true)
+	a = &Admitter{
+		Definitions: spec.NewModel(s.Deployment(nil)), state: s, model: d.Model, allocator: capacity.NewAllocator(d.Model),
+		lastPath: s.LastPath, lastRank: s.LastRank,
+	}
+	for f, chain := range d.Chains {
+		a.claims.Claim(chain.Flow.Name, chain.Flow.Packets())
+		for position, vnf := range chain.Placed() {
+			if i := d.Problem.Flows[f].First + position; d.Assignment[i] != placement.Unplaced {
+				a.allocator.Hold(vnf, d.Problem.Demand(i, d.Assignment[i]))
+			}
+		}
+	}
+	a.placer, err = placement.NewPlacer(d.Problem, d.Assignment, placement.PlacerOptions{Closed: d.Closed, State: prices})
+	return a, err
+}
+
+// Admit places the whole chain of a valid flow, or refuses it and says why.
+func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placement.Algorithm) (*state.Chain, error) {
+	if holder, taken := a.claims.Conflict(flow.Packets()); taken {
+		return nil, fault.Errorf(fault.CodeConflict, "flow %s claims packets that belong to flow %s", flow.Name, holder)
+	}
+	if a.model.CutOff(flow.Ingress, flow.Egress) {
+		return nil, fault.Errorf(fault.CodeFailed, "flow %s was not added: it would enter or leave at a server that is lost", flow.Name)
+	}
+	kinds, err := a.model.Kinds(&flow)
+	if err != nil {
+		return nil, fault.Errorf(fault.CodeInvalid, "%v", err)
+	}
+	servers, err := a.placer.Admit(ctx, kinds, flow.Spread, algorithm)
+	if refusal, is := errors.AsType[*placement.NoFitError](err); is {
+		return nil, fault.Errorf(fault.CodeNoFit, "refused, as it does not fit without moving others: %s", a.model.DescribeRefusal(&flow, refusal))
+	} else if err != nil {
+		return nil, err
+	}
+	chain := &state.Chain{Flow: flow, Online: true, Rank: a.lastRank + 1, Path: a.state.PathAfter(a.lastPath), Ingress: flow.Ingress}
+	if err := a.allocate(chain, kinds, servers); err != nil {
+		a.release(chain, kinds, servers)
+		return nil, err
+	}
+	if len(chain.Ingress) == 0 {
+		chain.Ingress = []string{chain.VNFs[0].Server}
+	}
+	a.claims.Claim(flow.Name, flow.Packets())
+	a.lastPath, a.lastRank = chain.Path, chain.Rank
+	return chain, nil
+}
+
+func (a *Admitter) allocate(chain *state.Chain, kinds []placement.Kind, servers []int) error {
+	for position, i := range servers {
+		vnf, server := a.model.NewVNF(position, chain.Flow.Chain[position].Function), a.model.Servers[i]
+		if vnf.Server = server.Name; server.Lacks(vnf.Run) {
+			return fault.Errorf(fault.CodeFailed, "%s", capacity.MissingProgram(server, &vnf))
+		}
+		if !a.allocator.Allocate(&vnf, kinds[position].DemandOn(&a.model.Problem.Servers[i])) {
+			return fault.Errorf(fault.CodeNoFit, "flow %s does not fit: %s has too few cores or service IDs free", chain.Flow.Name, vnf.Server)
+		}
+		chain.VNFs = append(chain.VNFs, vnf)
+	}
+	return nil
+}
+
+// Release frees all that a deployed chain holds.
+func (a *Admitter) Release(chain *state.Chain) {
+	a.claims.Release(chain.Flow.Packets())
+	kinds, servers := a.placed(chain)
+	a.release(chain, kinds, servers)
+}
+
+func (a *Admitter) release(chain *state.Chain, kinds []placement.Kind, servers []int) {
+	for _, vnf := range chain.Placed() {
+		a.allocator.Release(vnf)
+	}
+	a.placer.Release(kinds, servers)
+}
+
+// Cost returns what a deployed chain costs.
+func (a *Admitter) Cost(chain *state.Chain) (cost float64) {
+	kinds, servers := a.placed(chain)
+	for position, server := range servers {
+		if server != placement.Unplaced {
+			cost += kinds[position].CostOn(&a.model.Problem.Servers[server])
+		}
+	}
+	return cost
+}
+
+// placed returns the kind and the server of each VNF of a deployed chain.
+func (a *Admitter) placed(chain *state.Chain) (kinds []placement.Kind, servers []int) {
+	kinds, _ = a.model.Kinds(&chain.Flow) // this cannot fail for a flow that the model has accepted
+	for _, vnf := range chain.VNFs {
+		servers = append(servers, a.model.Index(vnf.Server))
+	}
+	return kinds, servers
+}
+
+// Avoid keeps arrivals from some servers, in place of those that were last given.
+func (a *Admitter) Avoid(servers []string) {
+	if slices.Equal(servers, a.avoided) {
+		return
+	}
+	for n, name := range slices.Concat(a.avoided, servers) {
+		if i := a.model.Index(name); i != placement.Unplaced {
+			a.placer.SetClosed(i, n >= len(a.avoided) || !a.model.Servers[i].Open())
+		}
+	}
+	a.avoided = servers
+}
+
+// Prices returns the dual prices that have been learned, to be stored.
+func (a *Admitter) Prices() placement.PlacerState { return a.placer.State() }

@@ -1,0 +1,251 @@
+// Package capacity knows what the servers can hold. It states a deployment as a placement
+// problem, within the limits of the real hosts, and allocates their cores and service IDs. It does no I/O.
+package capacity
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
+	"mvdp/controller/spec"
+)
+
+// The resources that stand for the platforms' limits. A file's resources are in lower case, so none can clash.
+const (
+	dedicatedIDs = "service IDs for VNFs with cores"
+	allIDs       = "service IDs"
+)
+
+const dedicatedIDCount = lastDedicatedID - firstServiceID + 1
+
+// Model is a deployment as a placement problem, with what the hosts and the readings add to the file.
+type Model struct {
+	Servers []*state.Server
+	// Problem allows every server. Those whose indexes are in Closed take no VNF.
+	Problem *placement.Problem
+	Closed  []int
+	// Measured lists the demands that readings have replaced.
+	Measured []feedback.Change
+
+	index     map[string]int
+	functions map[string]*spec.Function
+	spec      *spec.Model
+	// A row of amounts has the file's resources, of which there are declared, and then the
+	// limits on service IDs. cores is the index of that resource, or -1 if the file has none.
+	declared, cores int
+	limits          []string
+}
+
+// NewModel takes the records of d's servers, in the same order. If it is growing, more flows
+// will be placed in it, so it also has the limits that the present ones cannot reach.
+func NewModel(d *spec.Deployment, servers []*state.Server, demands feedback.Demands, growing bool) *Model {
+	m := &Model{Servers: servers, index: make(map[string]int, len(servers)), functions: map[string]*spec.Function{}}
+	usable := &spec.Deployment{Functions: avoidingMissingPrograms(d.Functions, servers), Flows: d.Flows, Servers: make([]spec.Server, len(servers))}
+	for i, server := range servers {
+		m.index[server.Name] = i
+		usable.Servers[i] = server.Server
+		usable.Servers[i].Capacity = usableCapacity(server)
+		if !server.Open() {
+			m.Closed = append(m.Closed, i)
+		}
+	}
+	for i := range d.Functions {
+		m.functions[d.Functions[i].Name] = &d.Functions[i]
+	}
+	if len(demands) > 0 {
+		usable, m.Measured = demands.Apply(usable)
+	}
+	m.spec = spec.NewModel(usable)
+	m.Problem = m.spec.Problem()
+	m.declared, m.cores = len(m.Problem.Resources), slices.Index(m.Problem.Resources, spec.Cores)
+	m.addLimits(growing)
+	return m
+}
+
+// avoidingMissingPrograms keeps each function from the servers whose catalogues lack it.
+// One that every server lacks is left alone: that is a fault to report, not a lack of capacity.
+func avoidingMissingPrograms(functions []spec.Function, servers []*state.Server) []spec.Function {
+	functions = slices.Clone(functions)
+	lacking := map[string][]string{}
+	for i := range functions {
+		run := functions[i].Run
+		if _, known := lacking[run]; !known {
+			lacking[run] = nil
+			for _, server := range servers {
+				if server.Lacks(run) {
+					lacking[run] = append(lacking[run], server.Name)
+				}
+			}
+		}
+		if len(lacking[run]) < len(servers) {
+			functions[i].Avoid = slices.Concat(functions[i].Avoid, lacking[run])
+		}
+	}
+	return functions
+}
+
+// addLimits makes a resource of each limit on service IDs that could bind. One
+// that cannot is left out, since every resource slows the solvers and changes Algorithm 2.
+func (m *Model) addLimits(growing bool) {
+	p := m.Problem
+	m.limits = m.bindingLimits(growing)
+	if len(m.limits) == 0 {
+		return
+	}
+	p.Resources = slices.Concat(p.Resources, m.limits)
+	p.Servers = slices.Clone(p.Servers)
+	for i := range p.Servers {
+		capacity := slices.Clone(p.Servers[i].Capacity)
+		for _, limit := range m.limits {
+			capacity = append(capacity, float64(serviceIDs(m.Servers[i], limit)))
+		}
+		p.Servers[i].Capacity = capacity
+	}
+	m.countLimits(p.Kinds)
+}
+
+func (m *Model) bindingLimits(growing bool) []string {
+	p := m.Problem
+	someWithoutCores := growing || m.cores < 0 || slices.ContainsFunc(p.Kinds, func(kind placement.Kind) bool {
+		for at := m.cores; at < len(kind.Demand); at += m.declared {
+			if kind.Demand[at] == 0 {
+				return true
+			}
+		}
+		return false
+	})
+	var limits []string
+	for _, limit := range []string{dedicatedIDs, allIDs} {
+		for i, server := range m.Servers {
+			most := float64(len(p.VNFs))
+			if growing {
+				most = unlimitedIDs
+			}
+			if limit == dedicatedIDs || !someWithoutCores {
+				most = min(most, m.Cores(p.Servers[i].Capacity))
+			}
+			if most > float64(serviceIDs(server, limit)) {
+				limits = append(limits, limit)
+				break
+			}
+		}
+	}
+	return limits
+}
+
+// unlimitedIDs is more VNFs than a deployment may have.
+const unlimitedIDs = 1 << 21
+
+func serviceIDs(s *state.Server, limit string) int {
+	count := unlimitedIDs
+	if limit == dedicatedIDs {
+		count = dedicatedIDCount
+	}
+	if s.Inventory != nil && s.Inventory.Platform.MaxServiceID > 0 {
+		count = min(count, s.Inventory.Platform.MaxServiceID-firstServiceID+1)
+	}
+	return count
+}
+
+// countLimits adds to each kind's demands the service ID that it takes.
+func (m *Model) countLimits(kinds []placement.Kind) {
+	if len(m.limits) == 0 {
+		return
+	}
+	for k := range kinds {
+		rows := len(kinds[k].Cost)
+		demand := make([]float64, 0, rows*(m.declared+len(m.limits)))
+		for r := range rows {
+			row := kinds[k].Demand[r*m.declared : (r+1)*m.declared]
+			demand = append(demand, row...)
+			for _, limit := range m.limits {
+				ids := 1.0
+				if limit == dedicatedIDs {
+					ids = min(1, m.Cores(row))
+				}
+				demand = append(demand, ids)
+			}
+		}
+		kinds[k].Demand = demand
+	}
+}
+
+// Cores returns the dedicated cores in a row of amounts.
+func (m *Model) Cores(amounts []float64) float64 {
+	if m.cores < 0 {
+		return 0
+	}
+	return amounts[m.cores]
+}
+
+// Kinds returns the kind of each VNF of a flow, which need not be in the problem.
+func (m *Model) Kinds(flow *spec.Flow) ([]placement.Kind, error) {
+	kinds, err := m.spec.Chain(flow)
+	m.countLimits(kinds)
+	return kinds, err
+}
+
+// Index returns the index of a server, or placement.Unplaced if the deployment has none of that name.
+func (m *Model) Index(server string) int {
+	if i, listed := m.index[server]; listed {
+		return i
+	}
+	return placement.Unplaced
+}
+
+// NewVNF returns an instance of a function, as yet without a server.
+func (m *Model) NewVNF(id int, function string) state.VNF {
+	return state.VNF{ID: id, Function: function, Run: m.functions[function].Run, Args: m.functions[function].Args}
+}
+
+// SameProgram reports whether a VNF runs the program and the arguments of a function.
+func (m *Model) SameProgram(vnf *state.VNF, function string) bool {
+	return vnf.Run == m.functions[function].Run && slices.Equal(vnf.Args, m.functions[function].Args)
+}
+
+// CutOff reports whether a flow's packets have no way in, or none out, because servers are lost.
+func (m *Model) CutOff(ingress []string, egress spec.Egress) bool {
+	up := func(name string) bool { return m.Index(name) == placement.Unplaced || !m.Servers[m.index[name]].Lost }
+	return len(ingress) > 0 && !slices.ContainsFunc(ingress, up) || !up(egress.Server)
+}
+
+// Amounts names the file's resources in a row of them.
+func (m *Model) Amounts(row []float64) spec.Amounts {
+	amounts := make(spec.Amounts, m.declared)
+	for k, amount := range row[:m.declared] {
+		if amount != 0 {
+			amounts[m.Problem.Resources[k]] = amount
+		}
+	}
+	return amounts
+}
+
+// DescribeShortages says what is needed of each resource, and what there is. The words of has introduce the latter.
+func (m *Model) DescribeShortages(shortages []placement.Shortage, has string) string {
+	var parts []string
+	for _, shortage := range shortages {
+		resource := m.Problem.Resources[shortage.Resource]
+		amount := func(amount float64) string { return spec.FormatAmount(resource, amount) }
+		parts = append(parts, fmt.Sprintf("needs %s %s and %s %s (%s short)",
+			amount(shortage.Needed), resource, has, amount(shortage.Available), amount(shortage.Needed-shortage.Available)))
+	}
+	return strings.Join(parts, ", and ")
+}
+
+// DescribeRefusal says why a flow has no place. The refusal's VNF is a position in its chain.
+func (m *Model) DescribeRefusal(flow *spec.Flow, refusal *placement.NoFitError) string {
+	what := "flow " + flow.Name
+	if refusal.Spread {
+		return fmt.Sprintf("%s is spread, and its %d VNFs cannot each have a server of their own with room", what, len(flow.Chain))
+	}
+	if refusal.VNF >= 0 {
+		what += fmt.Sprintf(": %s at position %d", flow.Chain[refusal.VNF].Function, refusal.VNF)
+	}
+	if len(refusal.Shortages) == 0 {
+		return what + " has no open server that allows it and has room"
+	}
+	return what + " " + m.DescribeShortages(refusal.Shortages, "the best server offers")
+}

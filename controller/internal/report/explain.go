@@ -1,0 +1,81 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
+	"mvdp/internal/suggest"
+)
+
+// Explain says which resources bind and, if a VNF is named, why it is not on a cheaper server.
+func Explain(p *plan.Plan, id *service.VNFID) (*service.Explanation, error) {
+	open := p.Problem.Without(p.Closed)
+	explanation := &service.Explanation{Binding: []service.Binding{}}
+	for _, constraint := range placement.Binding(open, p.Result) {
+		binding := service.Binding{
+			Resource: open.Resources[constraint.Resource], Used: constraint.Used, Capacity: constraint.Capacity, Saving: constraint.Saving,
+		}
+		for _, server := range constraint.Servers {
+			binding.Servers = append(binding.Servers, p.Servers[server].Name)
+		}
+		explanation.Binding = append(explanation.Binding, binding)
+	}
+	if id == nil {
+		return explanation, nil
+	}
+	f, err := Find(p.After, *id)
+	if err != nil {
+		return nil, err
+	}
+	first := p.Problem.Flows[f].First
+	explanation.VNF = new(VNF(p.After[f], id.Position))
+	for _, alternative := range placement.Alternatives(open, p.Result, first+id.Position) {
+		explanation.Cheaper = append(explanation.Cheaper, service.Alternative{
+			Server: p.Servers[alternative.Server].Name, Saving: alternative.Saving, Reason: describeObstacle(p, alternative, first),
+		})
+	}
+	return explanation, nil
+}
+
+// Find returns the index of the chain that holds a VNF.
+func Find(chains []*state.Chain, id service.VNFID) (int, error) {
+	f := slices.IndexFunc(chains, func(c *state.Chain) bool { return c.Flow.Name == id.Flow })
+	if f < 0 {
+		names := make([]string, len(chains))
+		for i, chain := range chains {
+			names[i] = chain.Flow.Name
+		}
+		return 0, NoSuchFlow(id.Flow, names)
+	}
+	if last := len(chains[f].VNFs) - 1; id.Position < 0 || id.Position > last {
+		return 0, service.Errorf(service.CodeNotFound, "flow %s has no position %d: its VNFs are at 0 to %d", id.Flow, id.Position, last)
+	}
+	return f, nil
+}
+
+// NoSuchFlow returns the error for a name that is not among those of the flows.
+func NoSuchFlow(name string, names []string) error {
+	slices.Sort(names)
+	return service.Errorf(service.CodeNotFound, "there is no flow %q%s", name, suggest.Hint(name, names))
+}
+
+func describeObstacle(p *plan.Plan, a placement.Alternative, first int) string {
+	switch {
+	case !p.Servers[a.Server].Open():
+		return "the server is drained or lost"
+	case a.Obstacle == placement.ObstacleForbidden:
+		return "it is not allowed there"
+	case a.Obstacle == placement.ObstacleTooSmall:
+		return "the server is too small: it " + p.DescribeShortages(a.Shortages, "the server has")
+	case a.Obstacle == placement.ObstacleSpread:
+		return fmt.Sprintf("its flow is spread, and position %d is there", a.Peer-first)
+	case a.Obstacle == placement.ObstacleFull:
+		return fmt.Sprintf("the server is full: it %s; that room is worth %.4g to others", p.DescribeShortages(a.Shortages, "there is room for"), a.Displaced)
+	default:
+		return "nothing keeps it from there: rebalance would move it"
+	}
+}

@@ -1,0 +1,193 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
+)
+
+// widestCoreMask is the highest CPU that OpenNetVM's core mask can name.
+const widestCoreMask = 63
+
+// Plan describes a plan, with each VNF's command line if asked.
+func Plan(p *plan.Plan, commands bool) *service.Plan {
+	r := p.Result
+	report := &service.Plan{
+		Cost: r.Cost, LowerBound: r.LowerBound, Optimal: r.Optimal, PeakLoad: min(r.PeakLoad, math.MaxFloat64), Repaired: r.Repaired, Interrupted: r.Interrupted,
+		StayingCost: p.StayingCost, Servers: loads(p.Model, r.Assignment), VNFs: make([]service.PlannedVNF, 0, len(r.Assignment)),
+	}
+	if len(p.State.Flows) > 0 && !p.Options.Overbook {
+		report.PreviousCost = capacity.Declared(p.State).Cost()
+	}
+	for f, chain := range p.After {
+		for position := range chain.VNFs {
+			vnf := plannedVNF(p, f, position)
+			if commands {
+				vnf.Command = commandLine(p.Servers[p.Index(vnf.Server)], &chain.VNFs[position])
+			}
+			report.VNFs = append(report.VNFs, vnf)
+		}
+		report.Stopped = appendStopped(report.Stopped, p.Before[f], chain)
+	}
+	for _, chain := range p.Removed {
+		report.Stopped = appendStopped(report.Stopped, chain, nil)
+	}
+	for _, change := range p.Measured {
+		report.Measured = append(report.Measured, service.MeasuredDemand{
+			Function: change.Function, ServerType: change.Type, Resource: change.Resource,
+			Declared: change.DeclaredFixed, Measured: change.Fixed, DeclaredPerGbps: change.DeclaredPerGbps, MeasuredPerGbps: change.PerGbps,
+		})
+	}
+	report.Changes = count(p, report)
+	report.Notes, report.Warnings = assumptions(p), warnings(p, report)
+	return report
+}
+
+// Teardown describes the end of every flow.
+func Teardown(s *state.State) *service.Plan {
+	deployed := capacity.Declared(s)
+	report := &service.Plan{Optimal: true, PreviousCost: deployed.Cost(), VNFs: []service.PlannedVNF{}, Servers: []service.ServerLoad{}}
+	for _, chain := range deployed.Chains {
+		report.Stopped = appendStopped(report.Stopped, chain, nil)
+	}
+	report.Changes.Stop = len(report.Stopped)
+	return report
+}
+
+func plannedVNF(p *plan.Plan, f, position int) service.PlannedVNF {
+	old, vnf := p.Predecessor(f, position), &p.After[f].VNFs[position]
+	planned := service.PlannedVNF{VNF: VNF(p.After[f], position), Change: service.Start, Break: p.Breaks[p.Problem.Flows[f].First+position]}
+	// A VNF can end as the process that it began as, and still be restarted on the way.
+	restarted := func(pending state.Pending) bool { return !pending.Chain.Runs(old) }
+	switch {
+	case old == nil || old.Server == "":
+		if vnf.CoreList == "" && p.Servers[p.Index(vnf.Server)].Inventory == nil {
+			planned.ServiceID = 0 // which IDs it can have depends on a platform that is not known yet
+		}
+	case !slices.ContainsFunc(p.Pending[f], restarted):
+		planned.Change = service.Keep
+	case old.Server == vnf.Server:
+		planned.Change, planned.Reason = service.Replace, vnf.Reason
+	default:
+		planned.Change, planned.Reason, planned.From = service.Move, vnf.Reason, old.Server
+	}
+	return planned
+}
+
+// appendStopped adds the VNFs of one chain that another, which may be nil, does not have.
+func appendStopped(stopped []service.PlannedVNF, before, after *state.Chain) []service.PlannedVNF {
+	for position, vnf := range before.Placed() {
+		if successor, _ := after.Find(vnf.ID); successor == nil {
+			stopped = append(stopped, service.PlannedVNF{VNF: VNF(before, position), Change: service.Stop})
+		}
+	}
+	return stopped
+}
+
+func count(p *plan.Plan, report *service.Plan) service.Changes {
+	changes := service.Changes{Stop: len(report.Stopped), Breaks: len(p.Breaks), Waves: p.Waves}
+	for i := range report.VNFs {
+		switch report.VNFs[i].Change {
+		case service.Start:
+			changes.Start++
+		case service.Move:
+			changes.Move++
+		case service.Replace:
+			changes.Replace++
+		default:
+			changes.Keep++
+		}
+	}
+	for f, before := range p.Before {
+		if after := p.After[f]; before != nil &&
+			(before.Flow.Packets() != after.Flow.Packets() || before.Flow.Egress != after.Flow.Egress || !slices.Equal(before.Ingress, after.Ingress)) {
+			changes.Resteer++
+		}
+	}
+	return changes
+}
+
+func assumptions(p *plan.Plan) []string {
+	var unseen, closed []string
+	notes := slices.Clone(p.Notes)
+	for i, server := range p.Servers {
+		if server.Inventory == nil && p.Cores(p.Problem.Servers[i].Capacity) > 0 {
+			unseen = append(unseen, server.Name)
+		}
+		if !server.Open() {
+			closed = append(closed, server.Name)
+		}
+	}
+	if len(unseen) > 0 {
+		notes = append(notes, fmt.Sprintf("no inventory is known for %s: core lists assume that the platform has CPUs 0-%d and that the rest follow, and apply asks the agents",
+			Abridge(unseen), capacity.AssumedReserved-1))
+	}
+	if len(closed) > 0 {
+		notes = append(notes, "drained or lost, and so given no VNF: "+Abridge(closed))
+	}
+	if p.State.Progress != nil {
+		notes = append(notes, fmt.Sprintf("a change is unfinished (%s), and this plan starts from its end", p.State.Progress))
+	}
+	return notes
+}
+
+func warnings(p *plan.Plan, report *service.Plan) []string {
+	var broken, cut, warnings []string
+	beyondMask := ""
+	for i := range report.VNFs {
+		vnf := &report.VNFs[i]
+		if vnf.Break {
+			broken = append(broken, fmt.Sprintf("%s/%d", vnf.Flow, vnf.Position))
+		}
+		if cpus, _ := api.ParseCoreList(vnf.CoreList); len(cpus) > 0 && slices.Max(cpus) > widestCoreMask && p.Servers[p.Index(vnf.Server)].Inventory == nil {
+			beyondMask = vnf.Server
+		}
+	}
+	for _, chain := range p.After {
+		if p.CutOff(chain.Ingress, chain.Flow.Egress) {
+			cut = append(cut, chain.Flow.Name)
+		}
+	}
+	if len(broken) > 0 {
+		warnings = append(warnings, fmt.Sprintf("the servers are too full for a lossless change: %s must stop before starting again, and packets are lost meanwhile", Abridge(broken)))
+	}
+	if len(cut) > 0 {
+		warnings = append(warnings, "cut off, since they enter or leave at a server that is lost: flows "+Abridge(cut))
+	}
+	if beyondMask != "" {
+		warnings = append(warnings, fmt.Sprintf("%s is given CPUs above %d, which OpenNetVM cannot use: on that platform, apply places fewer VNFs there", beyondMask, widestCoreMask))
+	}
+	return append(warnings, overbooking(p)...)
+}
+
+func overbooking(p *plan.Plan) []string {
+	if !p.Options.Overbook {
+		return nil
+	}
+	var warnings []string
+	if p.Result.PeakLoad > 1+capacity.LoadTolerance {
+		warnings = append(warnings, "this placement is overbooked, so cores and service IDs may be given twice; apply never deploys such a one")
+	}
+	violations := placement.Evaluate(p.Problem, p.Result.Assignment).Violations
+	if slices.ContainsFunc(violations, func(v placement.Violation) bool { return v.Rule == placement.RuleSpread }) {
+		warnings = append(warnings, "this placement puts VNFs of a spread flow on one server, so it may cost less than the bound; apply never deploys such a one")
+	}
+	return warnings
+}
+
+// Abridge lists the first few of some names, and counts the rest.
+func Abridge(names []string) string {
+	const shown = 5
+	if len(names) <= shown {
+		return strings.Join(names, ", ")
+	}
+	return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
+}

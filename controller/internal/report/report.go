@@ -1,0 +1,86 @@
+// Package report turns states and plans into the controller's answers and events. It decides nothing.
+package report
+
+import (
+	"fmt"
+
+	"mvdp/controller/internal/admission"
+	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
+)
+
+// VNF describes the VNF at a position of a chain.
+func VNF(c *state.Chain, position int) service.VNF {
+	vnf := &c.VNFs[position]
+	return service.VNF{
+		Flow: c.Flow.Name, Position: position, ID: vnf.ID, Function: vnf.Function, Server: vnf.Server, CoreList: vnf.CoreList, ServiceID: vnf.ServiceID,
+	}
+}
+
+// Flow describes a chain's flow.
+func Flow(c *state.Chain) service.Flow {
+	flow := service.Flow{
+		Name: c.Flow.Name, Rate: c.Flow.Rate, Match: c.Flow.Packets(), Ingress: c.Ingress, Path: c.Path, Egress: c.Flow.Egress, Online: c.Online,
+	}
+	for _, step := range c.Flow.Chain {
+		flow.Chain = append(flow.Chain, step.Function)
+	}
+	return flow
+}
+
+// FlowChange describes a chain that has arrived or is leaving.
+func FlowChange(a *admission.Admitter, c *state.Chain) *service.FlowChange {
+	change := &service.FlowChange{Flow: Flow(c), Cost: a.Cost(c)}
+	for position := range c.VNFs {
+		change.VNFs = append(change.VNFs, VNF(c, position))
+	}
+	return change
+}
+
+// Loads says what each listed server holds.
+func Loads(d *capacity.Deployed) []service.ServerLoad { return loads(d.Model, d.Assignment) }
+
+func loads(m *capacity.Model, assignment []int) []service.ServerLoad {
+	loads := make([]service.ServerLoad, len(m.Servers))
+	for i, used := range placement.Evaluate(m.Problem, assignment).Loads {
+		loads[i] = service.ServerLoad{Name: m.Servers[i].Name, Used: m.Amounts(used), Capacity: m.Amounts(m.Problem.Servers[i].Capacity)}
+	}
+	for _, server := range assignment {
+		if server != placement.Unplaced {
+			loads[server].VNFs++
+		}
+	}
+	return loads
+}
+
+// WaveEvents tells of each VNF that the current wave has moved or replaced. It has none until
+// the wave's last stage, so they belong with the step that rollout.Advance returns for the same state.
+func WaveEvents(s *state.State) []service.Event {
+	if s.Progress.Stage != state.Stopping {
+		return nil
+	}
+	var events []service.Event
+	for _, name := range s.Wave() {
+		old, next := s.Flows[name].Live, s.Flows[name].Pending[0].Chain
+		for position := 0; next != nil && position < len(next.VNFs); position++ {
+			after := &next.VNFs[position]
+			if before, _ := old.Find(after.ID); before != nil && before.Server+after.Server != "" && !old.Runs(after) {
+				event := service.Event{Kind: service.EventMoved, Flow: name, Position: new(position), Server: after.Server, From: before.Server}
+				what := fmt.Sprintf("moved from %s to %s", before.Server, after.Server)
+				switch {
+				case after.Server == "":
+					what = "stopped on " + before.Server + " before its successor could start"
+				case before.Server == "":
+					what = "started again on " + after.Server
+				case before.Server == after.Server:
+					event.Kind, event.From, what = service.EventReplaced, "", "replaced on "+after.Server
+				}
+				event.Message = fmt.Sprintf("%s by %s: %s", what, s.Progress.Cause, after.Reason)
+				events = append(events, event)
+			}
+		}
+	}
+	return events
+}

@@ -1,0 +1,123 @@
+package state
+
+import (
+	"iter"
+	"slices"
+
+	"mvdp/agent/api"
+	"mvdp/controller/spec"
+)
+
+// Flow is a chain that runs, and the forms that a change will give it.
+type Flow struct {
+	// Live is nil for a flow that is still being started.
+	Live    *Chain    `json:"live,omitempty"`
+	Pending []Pending `json:"pending,omitempty"`
+}
+
+// Pending is the form that a flow takes in one wave of a change.
+type Pending struct {
+	Wave int `json:"wave"`
+	// Chain is nil where the flow is removed.
+	Chain *Chain `json:"chain,omitempty"`
+}
+
+// Chain is a flow with all that was chosen for it.
+type Chain struct {
+	Flow spec.Flow `json:"flow"`
+	// Online flows came by `flow add`. They are listed after the file's flows, and Rank orders each group.
+	Online  bool     `json:"online,omitempty"`
+	Rank    int      `json:"rank"`
+	Path    uint32   `json:"path"`
+	Ingress []string `json:"ingress"`
+	VNFs    []VNF    `json:"vnfs"`
+}
+
+// VNF is an instance of a function. Without a Server it is a gap in its chain:
+// its process had to stop before the next one could start.
+type VNF struct {
+	// ID identifies it within its flow, and is below steering.MaxChain. It starts as the VNF's
+	// position, and stays when the VNF moves, or when others are inserted or removed.
+	ID        int      `json:"id,omitempty"`
+	Function  string   `json:"function"`
+	Run       string   `json:"run"`
+	Args      []string `json:"args,omitempty"`
+	Server    string   `json:"server,omitempty"`
+	ServiceID int      `json:"service_id,omitempty"`
+	CoreList  string   `json:"corelist,omitempty"`
+	// Reason says why it was last moved or replaced.
+	Reason string `json:"reason,omitempty"`
+}
+
+// Final returns the flow as it is once the change under way is done: nil if that removes it.
+func (f *Flow) Final() *Chain {
+	switch {
+	case f == nil:
+		return nil
+	case len(f.Pending) > 0:
+		return f.Pending[len(f.Pending)-1].Chain
+	default:
+		return f.Live
+	}
+}
+
+// chains yields every form of the flow.
+func (f *Flow) chains() iter.Seq[*Chain] {
+	return func(yield func(*Chain) bool) {
+		if f == nil || f.Live != nil && !yield(f.Live) {
+			return
+		}
+		for _, pending := range f.Pending {
+			if pending.Chain != nil && !yield(pending.Chain) {
+				return
+			}
+		}
+	}
+}
+
+// Servers returns the servers that have a part in the chain, each once. A nil chain has none.
+func (c *Chain) Servers() []string {
+	if c == nil {
+		return nil
+	}
+	names := append(slices.Clone(c.Ingress), c.Flow.Egress.Server)
+	for _, vnf := range c.VNFs {
+		names = append(names, vnf.Server)
+	}
+	slices.Sort(names)
+	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })
+}
+
+// Placed yields the VNFs that have a server, with their positions. A nil chain has none.
+func (c *Chain) Placed() iter.Seq2[int, *VNF] {
+	return func(yield func(int, *VNF) bool) {
+		for position := 0; c != nil && position < len(c.VNFs); position++ {
+			if vnf := &c.VNFs[position]; vnf.Server != "" && !yield(position, vnf) {
+				return
+			}
+		}
+	}
+}
+
+// Find returns the VNF with an ID and its position, or else nil and -1. The chain may be nil.
+func (c *Chain) Find(id int) (*VNF, int) {
+	for position := 0; c != nil && position < len(c.VNFs); position++ {
+		if c.VNFs[position].ID == id {
+			return &c.VNFs[position], position
+		}
+	}
+	return nil, -1
+}
+
+// Runs reports whether the chain has a VNF as the very same process, which an agent would not restart.
+func (c *Chain) Runs(vnf *VNF) bool {
+	own, _ := c.Find(vnf.ID)
+	return own != nil && own.Server != "" && own.Server == vnf.Server && own.ServiceID == vnf.ServiceID &&
+		own.CoreList == vnf.CoreList && own.Run == vnf.Run && slices.Equal(own.Args, vnf.Args)
+}
+
+// CPUs returns the CPUs of the VNF's dedicated cores.
+func (v *VNF) CPUs() []int {
+	cpus, _ := api.ParseCoreList(v.CoreList) // the allocator wrote it
+	return cpus
+}
