@@ -2,8 +2,9 @@
 // along chains. The controller computes a Table, the agent stores it, and both
 // platforms carry it out with the same meaning.
 //
-// A packet on a chain is at a Hop: its flow's path, and the position of the VNF
-// that it must visit next. It gets a hop in one of three ways:
+// A packet on a chain is at a Hop: its flow's path, and a position on it. Positions
+// count up along a new chain, but are only labels: a VNF keeps its own when others are
+// inserted or removed, and the routes alone give the order. A packet gets a hop in one of three ways:
 //
 //   - a plain frame that a Classifier matches is at position 0 of that path;
 //   - a packet from another server carries its hop in NSH, as the service path
@@ -31,7 +32,7 @@ type Table struct {
 	Routes      []Route      `json:"routes,omitempty"`
 }
 
-// Hop is a place on a chain. Its position equals the chain's length once every VNF is passed.
+// Hop is a place on a chain: before its first VNF, or after one of them.
 type Hop struct {
 	Path     uint32 `json:"path"`
 	Position int    `json:"position"`
@@ -44,7 +45,7 @@ type Classifier struct {
 	Path  uint32 `json:"path"`
 }
 
-// Service says which hop a local VNF serves. While a VNF is being replaced, two may serve one hop.
+// Service gives a local VNF its path and position. While a VNF is being replaced, two may have the same.
 type Service struct {
 	ID int `json:"id"`
 	Hop

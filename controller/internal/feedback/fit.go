@@ -1,6 +1,10 @@
 package feedback
 
-import "mvdp/controller/spec"
+import (
+	"gonum.org/v1/gonum/stat"
+
+	"mvdp/controller/spec"
+)
 
 // leastCorrelation is how closely use must follow the rate before a slope is believed.
 const leastCorrelation = 0.7
@@ -21,20 +25,14 @@ func fit(key Key, points []point) Estimate {
 }
 
 func slope(points []point) float64 {
-	var mean point
-	for _, p := range points {
-		mean.gbps += p.gbps / float64(len(points))
-		mean.amount += p.amount / float64(len(points))
-	}
-	var rates, amounts, both float64
-	for _, p := range points {
-		x, y := p.gbps-mean.gbps, p.amount-mean.amount
-		rates, amounts, both = rates+x*x, amounts+y*y, both+x*y
+	rates, amounts := make([]float64, len(points)), make([]float64, len(points))
+	for i, p := range points {
+		rates[i], amounts[i] = p.gbps, p.amount
 	}
 	// Rates within a tenth of each other would turn noise into a steep line.
-	varies := rates/float64(len(points)) > 0.01*mean.gbps*mean.gbps
-	if !varies || both <= 0 || both*both < leastCorrelation*leastCorrelation*rates*amounts {
-		return 0
+	if mean, deviation := stat.PopMeanStdDev(rates, nil); deviation > 0.1*mean && stat.Correlation(rates, amounts, nil) >= leastCorrelation {
+		_, perGbps := stat.LinearRegression(rates, amounts, nil, false)
+		return perGbps
 	}
-	return both / rates
+	return 0
 }

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"time"
 
+	"gonum.org/v1/gonum/stat"
+
 	"mvdp/agent/api"
 	"mvdp/controller/spec"
 )
@@ -137,5 +139,5 @@ func saturationRates(vnfs []VNF) map[Key]float64 {
 // high returns the percentile of some values, by nearest rank. It sorts them.
 func high(values []float64) float64 {
 	slices.Sort(values)
-	return values[int(math.Ceil(percentile*float64(len(values))))-1]
+	return stat.Quantile(percentile, stat.Empirical, values, nil)
 }
