@@ -91,6 +91,12 @@ func (c Controller) Apply(ctx context.Context, deployment *spec.Deployment, algo
 	return plan, err
 }
 
+// Plan lists what is deployed, without asking any agent.
+func (c Controller) Plan(ctx context.Context) (plan Plan, err error) {
+	err = c.run(ctx, nil, &plan, "plan")
+	return plan, err
+}
+
 // Destroy stops everything that is deployed.
 func (c Controller) Destroy(ctx context.Context) error {
 	return c.run(ctx, nil, new(any), "destroy")

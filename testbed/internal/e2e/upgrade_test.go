@@ -14,7 +14,7 @@ import (
 	"mvdp/testbed/internal/traffic"
 )
 
-// upgradeFile gives each flow an ingress, so that sending traffic never opens the controller's state.
+// upgradeFile gives each flow an ingress, so that sending traffic never waits for an agent.
 const upgradeFile = "testdata/failover.yaml"
 
 // A lab's agents, steering processes and NFs are all the testbed program that made it.

@@ -37,14 +37,16 @@ func (l *Lab) OpenWire() (wire traffic.Wire, err error) {
 	return wire, err
 }
 
-// Flows returns a deployment's flows as the lab's generator needs them. It asks
-// the controller only if the file leaves an ingress open, and so works with agents dead.
+// Flows returns a deployment's flows as the lab's generator needs them. It waits for
+// the agents only if the file leaves an ingress open, and so works with agents dead.
 func (l *Lab) Flows(ctx context.Context, deployment *spec.Deployment) (flows []traffic.Flow, err error) {
 	var status deploy.Status
 	if slices.ContainsFunc(deployment.Flows, func(flow spec.Flow) bool { return len(flow.Ingress) == 0 }) {
 		if status, err = l.Controller().Status(ctx); err != nil {
 			return nil, err
 		}
+	} else if plan, err := l.Controller().Plan(ctx); err == nil {
+		status.VNFs = plan.VNFs // for their IDs, which are otherwise taken to be their positions
 	}
 	status.Servers = nil
 	for _, server := range l.Servers {
