@@ -79,12 +79,10 @@ func describeCPUs(inventory *api.Inventory) string {
 		}
 	}
 	var parts []string
-	for _, part := range []struct {
-		cpus []int
-		are  string
-	}{{online, "online"}, {reserved, "reserved for the platform"}, {forbidden, "outside the agent's cpuset"}, {siblings, "hyper-threads of the others"}} {
-		if len(part.cpus) > 0 {
-			parts = append(parts, part.are+": "+api.FormatCoreList(part.cpus))
+	labels := []string{"online", "reserved for the platform", "outside the agent's cpuset", "hyper-threads of the others"}
+	for i, cpus := range [][]int{online, reserved, forbidden, siblings} {
+		if len(cpus) > 0 {
+			parts = append(parts, labels[i]+": "+api.FormatCoreList(cpus))
 		}
 	}
 	return "CPUs " + strings.Join(parts, "; ")

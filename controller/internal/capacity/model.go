@@ -19,8 +19,6 @@ const (
 	allIDs       = "service IDs"
 )
 
-const dedicatedIDCount = lastDedicatedID - firstServiceID + 1
-
 // Model is a deployment as a placement problem, with what the hosts and the readings add to the file.
 type Model struct {
 	Servers []*state.Server
@@ -91,24 +89,6 @@ func avoidingMissingPrograms(functions []spec.Function, servers []*state.Server)
 // that cannot is left out, since every resource slows the solvers and changes Algorithm 2.
 func (m *Model) addLimits(growing bool) {
 	p := m.Problem
-	m.limits = m.bindingLimits(growing)
-	if len(m.limits) == 0 {
-		return
-	}
-	p.Resources = slices.Concat(p.Resources, m.limits)
-	p.Servers = slices.Clone(p.Servers)
-	for i := range p.Servers {
-		capacity := slices.Clone(p.Servers[i].Capacity)
-		for _, limit := range m.limits {
-			capacity = append(capacity, float64(serviceIDs(m.Servers[i], limit)))
-		}
-		p.Servers[i].Capacity = capacity
-	}
-	m.countLimits(p.Kinds)
-}
-
-func (m *Model) bindingLimits(growing bool) []string {
-	p := m.Problem
 	someWithoutCores := growing || m.cores < 0 || slices.ContainsFunc(p.Kinds, func(kind placement.Kind) bool {
 		for at := m.cores; at < len(kind.Demand); at += m.declared {
 			if kind.Demand[at] == 0 {
@@ -117,8 +97,8 @@ func (m *Model) bindingLimits(growing bool) []string {
 		}
 		return false
 	})
-	var limits []string
 	for _, limit := range []string{dedicatedIDs, allIDs} {
+		binds := false
 		for i, server := range m.Servers {
 			most := float64(len(p.VNFs))
 			if growing {
@@ -127,13 +107,16 @@ func (m *Model) bindingLimits(growing bool) []string {
 			if limit == dedicatedIDs || !someWithoutCores {
 				most = min(most, m.Cores(p.Servers[i].Capacity))
 			}
-			if most > float64(serviceIDs(server, limit)) {
-				limits = append(limits, limit)
-				break
+			binds = binds || most > float64(serviceIDs(server, limit))
+		}
+		if binds {
+			m.limits, p.Resources, p.Servers = append(m.limits, limit), append(slices.Clip(p.Resources), limit), slices.Clone(p.Servers)
+			for i, server := range m.Servers {
+				p.Servers[i].Capacity = append(slices.Clip(p.Servers[i].Capacity), float64(serviceIDs(server, limit)))
 			}
 		}
 	}
-	return limits
+	m.countLimits(p.Kinds)
 }
 
 // unlimitedIDs is more VNFs than a deployment may have.
@@ -142,7 +125,7 @@ const unlimitedIDs = 1 << 21
 func serviceIDs(s *state.Server, limit string) int {
 	count := unlimitedIDs
 	if limit == dedicatedIDs {
-		count = dedicatedIDCount
+		count = lastDedicatedID - firstServiceID + 1
 	}
 	if s.Inventory != nil && s.Inventory.Platform.MaxServiceID > 0 {
 		count = min(count, s.Inventory.Platform.MaxServiceID-firstServiceID+1)

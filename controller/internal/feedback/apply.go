@@ -9,13 +9,8 @@ import (
 
 // Change is a demand that differs from the one declared.
 type Change struct {
-	Key
-	DeclaredFixed   float64 `json:"declared"`
-	DeclaredPerGbps float64 `json:"declared_per_gbps,omitempty"`
-	Fixed           float64 `json:"measured"`
-	PerGbps         float64 `json:"measured_per_gbps,omitempty"`
-	// Borrowed means that the function has not run on this type, and the figure is the highest from the others.
-	Borrowed bool `json:"borrowed,omitempty"`
+	Estimate
+	DeclaredFixed, DeclaredPerGbps float64
 }
 
 // Apply returns a copy of a deployment with measured demands in place of declared
@@ -73,7 +68,6 @@ func (demands Demands) changes(function *spec.Function, offered map[string]spec.
 			mostMemory.Type = serverType
 			change := changeTo(mostMemory, function)
 			change.Fixed, change.PerGbps = max(change.Fixed, change.DeclaredFixed), max(change.PerGbps, change.DeclaredPerGbps)
-			change.Borrowed = true
 			changes = append(changes, change)
 		}
 	}
@@ -81,7 +75,7 @@ func (demands Demands) changes(function *spec.Function, offered map[string]spec.
 }
 
 func changeTo(estimate Estimate, function *spec.Function) Change {
-	change := Change{Key: estimate.Key, Fixed: estimate.Fixed, PerGbps: estimate.PerGbps}
+	change := Change{Estimate: estimate}
 	change.DeclaredFixed, change.DeclaredPerGbps = function.DemandOn(estimate.Type, estimate.Resource)
 	return change
 }

@@ -64,40 +64,34 @@ func (s *scheduler) detour(t *task) bool {
 	if t.detoured {
 		return false
 	}
-	var parked []state.VNF
+	parked := make([]state.VNF, len(s.After[t.flow].VNFs))
 	for _, position := range t.positions {
-		vnf, found := s.park(t.flow, position, parked)
-		if !found {
+		if !s.park(t.flow, position, parked) {
 			for i := range parked {
 				s.allocator.Release(&parked[i])
 			}
 			return false
 		}
-		parked = append(parked, vnf)
 	}
-	for _, vnf := range parked {
-		s.put(t.flow, vnf)
-	}
-	s.finishReshaping(t)
+	s.start(t, parked)
 	t.detoured, t.yielded = true, 1
 	return true
 }
 
-// park allocates a VNF on any open server that allows it and has the capacity.
-func (s *scheduler) park(f, position int, parked []state.VNF) (state.VNF, bool) {
+// park allocates a VNF on any open server that allows it and has the capacity, and adds it to parked.
+func (s *scheduler) park(f, position int, parked []state.VNF) bool {
 	vnf, index := s.After[f].VNFs[position], s.Problem.Flows[f].First+position
 	vnf.Reason = "it waits here for room on " + vnf.Server
 	peers := slices.Concat(s.running[f], parked)
 	for i, server := range s.Servers {
 		crowded := s.After[f].Flow.Spread && slices.ContainsFunc(peers, func(peer state.VNF) bool { return peer.Server == server.Name })
-		if crowded || !server.Open() || !s.Problem.Kinds[s.Problem.VNFs[index]].Allowed.Has(i) {
-			continue
-		}
-		if vnf.Server = server.Name; s.allocator.Allocate(&vnf, s.Problem.Demand(index, i)) {
-			return vnf, true
+		allowed := !crowded && server.Open() && s.Problem.Kinds[s.Problem.VNFs[index]].Allowed.Has(i)
+		if vnf.Server = server.Name; allowed && s.allocator.Allocate(&vnf, s.Problem.Demand(index, i)) {
+			parked[position] = vnf
+			return true
 		}
 	}
-	return vnf, false
+	return false
 }
 
 // stopEarly leaves gaps in a chain, which the task closes in a later wave.

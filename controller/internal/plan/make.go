@@ -77,10 +77,7 @@ func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 		return nil, err
 	}
 	p.layOut()
-	if err := p.schedule(); err != nil {
-		return nil, err
-	}
-	return p, nil
+	return p, p.schedule()
 }
 
 // gatherFlows puts the file's flows and the online ones in one deployment, and pairs them with what runs.
@@ -152,29 +149,25 @@ func (p *Plan) layOut() {
 		for position := range chain.VNFs {
 			chain.VNFs[position].Server = p.Servers[p.Result.Assignment[p.Problem.Flows[f].First+position]].Name
 		}
+		// An ingress that the file leaves open is kept for as long as its server is
+		// in the file, since senders rely on it. The first choice saves a trip between servers.
+		var kept []string
 		if before := p.Before[f]; before != nil {
-			chain.Path = before.Path
+			gone := func(name string) bool { return p.Index(name) == placement.Unplaced }
+			chain.Path, kept = before.Path, slices.DeleteFunc(slices.Clone(before.Ingress), gone)
 		} else {
 			path = p.State.PathAfter(path)
 			chain.Path = path
 		}
-		chain.Ingress = p.chooseIngress(chain, p.Before[f])
-	}
-}
-
-// chooseIngress keeps an earlier choice for as long as its server is in the
-// file, since senders rely on it. The first choice saves a trip between servers.
-func (p *Plan) chooseIngress(chain, before *state.Chain) []string {
-	if len(chain.Flow.Ingress) > 0 {
-		return chain.Flow.Ingress
-	}
-	if before != nil {
-		gone := func(name string) bool { return p.Index(name) == placement.Unplaced }
-		if kept := slices.DeleteFunc(slices.Clone(before.Ingress), gone); len(kept) > 0 {
-			return kept
+		switch {
+		case len(chain.Flow.Ingress) > 0:
+			chain.Ingress = chain.Flow.Ingress
+		case len(kept) > 0:
+			chain.Ingress = kept
+		default:
+			chain.Ingress = []string{chain.VNFs[0].Server}
 		}
 	}
-	return []string{chain.VNFs[0].Server}
 }
 
 // Begin returns the update that stores the whole plan and opens its first wave,

@@ -33,15 +33,12 @@ func (p *Plan) place(ctx context.Context, request Request) error {
 	} else if err = p.revise(ctx, open, current, request); err == nil && request.Compare && !p.Result.Optimal {
 		p.compare(ctx, open, request.Options.Options)
 	}
-	var noFit *placement.NoFitError
-	switch {
-	case !errors.As(err, &noFit):
-		return err
-	case request.Salvage:
+	if noFit, is := errors.AsType[*placement.NoFitError](err); is && request.Salvage {
 		return p.salvage(ctx, current, nil)
-	default:
+	} else if is {
 		return p.explainNoFit(open, noFit)
 	}
+	return err
 }
 
 // current returns the server that each VNF runs on. One that replaces another function counts as new.
@@ -119,18 +116,15 @@ func (p *Plan) salvage(ctx context.Context, assignment []int, shun []string) err
 			held[flow] = true
 		}
 	}
-	p.moves = map[int]placement.MoveReason{}
 	for f, flow := range p.Problem.Flows {
 		stranded, kinds := p.strandedOf(flow, assignment)
 		if held[p.After[f].Flow.Name] || len(stranded) == 0 {
 			continue
 		}
-		servers, err := placer.Admit(ctx, kinds, flow.Spread, placement.Greedy)
-		if err != nil {
-			continue
-		}
-		for i, vnf := range stranded {
-			assignment[vnf], p.moves[vnf] = servers[i], placement.MoveForbidden
+		if servers, err := placer.Admit(ctx, kinds, flow.Spread, placement.Greedy); err == nil {
+			for i, vnf := range stranded {
+				assignment[vnf] = servers[i]
+			}
 		}
 	}
 	if slices.Contains(assignment, placement.Unplaced) {
@@ -169,16 +163,14 @@ func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError
 	if noFit.Flow < 0 && noFit.VNF >= 0 {
 		noFit.Flow = slices.IndexFunc(open.Flows, func(f placement.Flow) bool { return noFit.VNF < f.First+f.Length })
 	}
-	total := noFit.Shortages
 	if noFit.Flow >= 0 {
 		own := *noFit
 		if own.VNF >= 0 {
 			own.VNF -= open.Flows[own.Flow].First
 		}
-		lines, total = append(lines, p.DescribeRefusal(&p.deployment.Flows[own.Flow], &own)), nil
-	}
-	if len(total) > 0 {
-		lines = append(lines, "the deployment "+p.DescribeShortages(total, "the servers offer"))
+		lines = append(lines, p.DescribeRefusal(&p.deployment.Flows[own.Flow], &own))
+	} else if len(noFit.Shortages) > 0 {
+		lines = append(lines, "the deployment "+p.DescribeShortages(noFit.Shortages, "the servers offer"))
 	}
 	if len(p.Closed) > 0 {
 		lines = append(lines, fmt.Sprintf("%d of the %d servers are drained or lost", len(p.Closed), len(p.Servers)))

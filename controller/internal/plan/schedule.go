@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"maps"
 	"slices"
 
 	"mvdp/controller/internal/capacity"
@@ -45,7 +44,11 @@ func (p *Plan) schedule() error {
 		tasks = slices.DeleteFunc(tasks, s.try)
 		arrivals = s.admitArrivals(arrivals, tasks)
 		if waiting > 0 && waiting == len(tasks)+len(arrivals) && len(s.leaving) == 0 && !s.breakDeadlock(tasks) {
-			return s.stuck(tasks, arrivals)
+			// The placement fits by its sums, and still cannot be given cores and service IDs.
+			for _, t := range tasks {
+				arrivals = append(arrivals, t.flow)
+			}
+			return fault.Errorf(fault.CodeNoFit, "flow %s does not fit: its servers have too few cores or service IDs free", s.After[arrivals[0]].Flow.Name)
 		}
 		s.closeWave(waiting > 0 || len(s.leaving) > 0)
 	}
@@ -57,15 +60,15 @@ func (s *scheduler) try(t *task) bool {
 	if t.blockedBy = s.allocate(t.flow, t.positions); t.blockedBy >= 0 {
 		return false
 	}
-	for _, position := range t.positions {
-		s.put(t.flow, s.After[t.flow].VNFs[position])
-	}
-	s.finishReshaping(t)
+	s.start(t, s.After[t.flow].VNFs)
 	return true
 }
 
-// finishReshaping ends the VNFs that the new chain lacks, once its new ones are in place.
-func (s *scheduler) finishReshaping(t *task) {
+// start puts a task's allocated VNFs, which are given by position, in its flow. It ends those that the new chain lacks.
+func (s *scheduler) start(t *task, vnfs []state.VNF) {
+	for _, position := range t.positions {
+		s.put(t.flow, vnfs[position])
+	}
 	if t.reshapes {
 		for _, vnf := range s.running[t.flow] {
 			if kept, _ := s.After[t.flow].Find(vnf.ID); kept == nil {
@@ -132,7 +135,7 @@ func (s *scheduler) find(f, id int) *state.VNF {
 
 // closeWave records the form that each changed flow has reached, and frees what has exited.
 func (s *scheduler) closeWave(busy bool) {
-	for _, f := range slices.Sorted(maps.Keys(s.changed)) {
+	for f := range s.changed {
 		if chain := s.snapshot(f); len(s.Pending[f]) > 0 || !state.Alike(chain, s.Before[f]) {
 			s.Pending[f], busy = append(s.Pending[f], state.Pending{Wave: s.Waves, Chain: chain}), true
 		}
@@ -160,12 +163,4 @@ func (s *scheduler) snapshot(f int) *state.Chain {
 		vnf.Function = chain.Flow.Chain[position].Function
 	}
 	return &chain
-}
-
-// stuck reports a placement that fits by its sums, and still cannot be given cores and service IDs.
-func (s *scheduler) stuck(tasks []*task, arrivals []int) error {
-	for _, t := range tasks {
-		arrivals = append(arrivals, t.flow)
-	}
-	return fault.Errorf(fault.CodeNoFit, "flow %s does not fit: its servers have too few cores or service IDs free", s.After[arrivals[0]].Flow.Name)
 }

@@ -17,7 +17,7 @@ func Plan(out io.Writer, plan *service.Plan) error {
 	p.commands(plan)
 	p.measured(plan.Measured)
 	p.explanation(plan.Explanation)
-	p.lines(append(costLines(plan), intent(plan))...)
+	p.lines(append(costLines(plan), summary(plan, "Plan", "no VNF changes"))...)
 	return p.err
 }
 
@@ -26,7 +26,7 @@ func Changes(out io.Writer, plan *service.Plan) error {
 	p := &page{out: out}
 	p.vnfs(changed(plan))
 	p.measured(plan.Measured)
-	p.lines(append(costLines(plan), intent(plan))...)
+	p.lines(append(costLines(plan), summary(plan, "Plan", "no VNF changes"))...)
 	return p.err
 }
 
@@ -55,25 +55,16 @@ func Destroyed(out io.Writer, plan *service.Plan) error {
 }
 
 // Outcome says in a line what was done.
-func Outcome(plan *service.Plan) string {
-	if !plan.Changes.Any() {
-		return "Done: no VNF had to change."
-	}
-	return fmt.Sprintf("Done: %s%s.", plan.Changes, inWaves(plan))
-}
+func Outcome(plan *service.Plan) string { return summary(plan, "Done", "no VNF had to change") }
 
-func intent(plan *service.Plan) string {
-	if !plan.Changes.Any() {
-		return "Plan: no VNF changes."
+func summary(plan *service.Plan, heading, nothing string) string {
+	switch {
+	case !plan.Changes.Any():
+		return fmt.Sprintf("%s: %s.", heading, nothing)
+	case plan.Changes.Waves > 1:
+		return fmt.Sprintf("%s: %s, in %d waves.", heading, plan.Changes, plan.Changes.Waves)
 	}
-	return fmt.Sprintf("Plan: %s%s.", plan.Changes, inWaves(plan))
-}
-
-func inWaves(plan *service.Plan) string {
-	if plan.Changes.Waves < 2 {
-		return ""
-	}
-	return fmt.Sprintf(", in %d waves", plan.Changes.Waves)
+	return fmt.Sprintf("%s: %s.", heading, plan.Changes)
 }
 
 func changed(plan *service.Plan) []service.PlannedVNF {

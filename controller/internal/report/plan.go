@@ -94,17 +94,9 @@ func appendStopped(stopped []service.PlannedVNF, before, after *state.Chain) []s
 
 func count(p *plan.Plan, report *service.Plan) service.Changes {
 	changes := service.Changes{Stop: len(report.Stopped), Breaks: len(p.Breaks), Waves: p.Waves}
+	counters := map[service.Change]*int{service.Keep: &changes.Keep, service.Start: &changes.Start, service.Move: &changes.Move, service.Replace: &changes.Replace}
 	for i := range report.VNFs {
-		switch report.VNFs[i].Change {
-		case service.Start:
-			changes.Start++
-		case service.Move:
-			changes.Move++
-		case service.Replace:
-			changes.Replace++
-		default:
-			changes.Keep++
-		}
+		*counters[report.VNFs[i].Change]++
 	}
 	for f, before := range p.Before {
 		if after := p.After[f]; before != nil &&
@@ -165,14 +157,9 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 	if beyondMask != "" {
 		warnings = append(warnings, fmt.Sprintf("%s is given CPUs above %d, which OpenNetVM cannot use: on that platform, apply places fewer VNFs there", beyondMask, widestCoreMask))
 	}
-	return append(warnings, overbooking(p)...)
-}
-
-func overbooking(p *plan.Plan) []string {
 	if !p.Options.Overbook {
-		return nil
+		return warnings
 	}
-	var warnings []string
 	if p.Result.PeakLoad > 1+capacity.LoadTolerance {
 		warnings = append(warnings, "this placement is overbooked, so cores and service IDs may be given twice; apply never deploys such a one")
 	}

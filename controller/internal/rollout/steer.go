@@ -39,22 +39,17 @@ type transition struct {
 }
 
 func (t transition) addVNFs(desired *api.Desired) {
-	add := func(chain *state.Chain, vnf *state.VNF) {
-		desired.VNFs = append(desired.VNFs, api.VNF{
-			ServiceID: vnf.ServiceID, Flow: chain.Flow.Name, Position: vnf.ID,
-			Function: vnf.Function, Run: vnf.Run, Args: vnf.Args, CoreList: vnf.CoreList,
-		})
-		desired.Steering.Services = append(desired.Steering.Services,
-			steering.Service{ID: vnf.ServiceID, Hop: steering.Hop{Path: chain.Path, Position: vnf.ID}})
-	}
-	for _, vnf := range t.next.Placed() {
-		if vnf.Server == desired.Server {
-			add(t.next, vnf)
-		}
-	}
-	for _, vnf := range t.old.Placed() {
-		if vnf.Server == desired.Server && t.stage != state.Stopping && !t.next.Runs(vnf) {
-			add(t.old, vnf)
+	for i, chain := range []*state.Chain{t.next, t.old} {
+		for _, vnf := range chain.Placed() {
+			if old := i == 1; vnf.Server != desired.Server || old && (t.stage == state.Stopping || t.next.Runs(vnf)) {
+				continue
+			}
+			desired.VNFs = append(desired.VNFs, api.VNF{
+				ServiceID: vnf.ServiceID, Flow: chain.Flow.Name, Position: vnf.ID,
+				Function: vnf.Function, Run: vnf.Run, Args: vnf.Args, CoreList: vnf.CoreList,
+			})
+			desired.Steering.Services = append(desired.Steering.Services,
+				steering.Service{ID: vnf.ServiceID, Hop: steering.Hop{Path: chain.Path, Position: vnf.ID}})
 		}
 	}
 }
@@ -72,16 +67,13 @@ func (t transition) addClassifier(desired *api.Desired) {
 }
 
 func (t transition) addRoutes(desired *api.Desired, servers map[string]*state.Server) {
-	chain := cmp.Or(t.next, t.old)
-	if chain == nil {
-		return
-	}
 	for hop := range max(lastHop(t.old), lastHop(t.next)) + 1 {
 		to := t.targetFrom(desired.Server, hop)
-		route := steering.Route{Hop: steering.Hop{Path: chain.Path, Position: hop}}
-		switch {
-		case to == nil:
+		if to == nil {
 			continue
+		}
+		route := steering.Route{Hop: steering.Hop{Path: cmp.Or(t.next, t.old).Path, Position: hop}}
+		switch {
 		case !to.isOn(desired.Server):
 			route.Remote = servers[to.server].DataAddress()
 		case to.exit != nil:
@@ -107,25 +99,13 @@ func (t transition) targetFrom(server string, hop int) *target {
 	if !carried && !feeds(t.next, server, nextAt) && !next.names(server) {
 		return nil
 	}
-	switch t.stage {
-	case state.Starting:
-		if !carried && next.isOn(server) {
-			return next
-		}
+	switch {
+	case t.stage == state.Starting && (carried || !next.isOn(server)), t.stage == state.SwitchingLocal && !next.isOn(server):
 		return cmp.Or(old, next)
-	case state.SwitchingLocal:
-		if next.isOn(server) {
-			return next
-		}
-		return cmp.Or(old, next)
-	case state.SwitchingRemote:
-		if t.next == nil || old.names(server) && !next.isOn(server) {
-			return old
-		}
-		return next
-	default:
-		return next
+	case t.stage == state.SwitchingRemote && (t.next == nil || old.names(server) && !next.isOn(server)):
+		return old
 	}
+	return next
 }
 
 // rejoin returns where the last packets of a removed VNF enter the next chain:

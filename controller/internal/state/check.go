@@ -16,7 +16,7 @@ func (s *State) Check() error {
 		if flow.Live == nil && len(flow.Pending) == 0 || len(flow.Pending) > 0 && s.Progress == nil {
 			return fmt.Errorf("flow %q is neither running nor part of a change", name)
 		}
-		for chain := range flow.chains() {
+		for _, chain := range flow.chains() {
 			if len(chain.VNFs) == 0 || len(chain.VNFs) != len(chain.Flow.Chain) {
 				return fmt.Errorf("flow %q has %d VNFs for a chain of %d", name, len(chain.VNFs), len(chain.Flow.Chain))
 			}

@@ -61,18 +61,16 @@ func (f *Flow) Final() *Chain {
 	}
 }
 
-// chains yields every form of the flow.
-func (f *Flow) chains() iter.Seq[*Chain] {
-	return func(yield func(*Chain) bool) {
-		if f == nil || f.Live != nil && !yield(f.Live) {
-			return
-		}
-		for _, pending := range f.Pending {
-			if pending.Chain != nil && !yield(pending.Chain) {
-				return
-			}
-		}
+// chains returns every form of the flow, which may be nil.
+func (f *Flow) chains() []*Chain {
+	if f == nil {
+		return nil
 	}
+	chains := []*Chain{f.Live}
+	for _, pending := range f.Pending {
+		chains = append(chains, pending.Chain)
+	}
+	return slices.DeleteFunc(chains, func(c *Chain) bool { return c == nil })
 }
 
 // Servers returns the servers that have a part in the chain, each once. A nil chain has none.

@@ -3,6 +3,7 @@ package state
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 
 	"mvdp/controller/spec"
@@ -50,7 +51,6 @@ func (s *State) Reidentify(d *spec.Deployment, identities map[string]string) Upd
 		}
 	}
 	u := Update{Servers: map[string]*Server{}, Flows: map[string]*Flow{}}
-	rename := func(name string) string { return cmp.Or(names[name], name) }
 	for old, name := range names {
 		server := *s.Servers[old]
 		server.Name, server.Agent = name, cmp.Or(addresses[old], server.Agent)
@@ -62,7 +62,7 @@ func (s *State) Reidentify(d *spec.Deployment, identities map[string]string) Upd
 			u.Servers[old] = nil
 		}
 		for flow := range s.involved[old] {
-			u.Flows[flow] = s.Flows[flow].renamed(rename)
+			u.Flows[flow] = s.Flows[flow].renamed(names)
 		}
 	}
 	s.renameInFunctions(&u, names)
@@ -71,52 +71,46 @@ func (s *State) Reidentify(d *spec.Deployment, identities map[string]string) Upd
 
 // renameInFunctions renames the servers in `only` and `avoid` too, in case the rest of the file is then refused.
 func (s *State) renameInFunctions(u *Update, names map[string]string) {
-	labels := map[string]bool{}
-	for _, server := range s.Servers {
-		labels[server.Type], labels[server.Group] = true, true
-	}
-	all := func(words []string) []string {
-		words = slices.Clone(words)
-		for i, word := range words {
-			if !labels[word] { // a type or a group goes on selecting its servers
-				words[i] = cmp.Or(names[word], word)
-			}
-		}
-		return words
+	names = maps.Clone(names)
+	for _, server := range s.Servers { // a word that is also a type or a group goes on selecting those servers
+		delete(names, server.Type)
+		delete(names, server.Group)
 	}
 	functions := slices.Clone(s.Functions)
 	for i := range functions {
-		functions[i].Only, functions[i].Avoid = all(functions[i].Only), all(functions[i].Avoid)
+		functions[i].Only, functions[i].Avoid = renamed(functions[i].Only, names), renamed(functions[i].Avoid, names)
 	}
 	if !Alike(functions, s.Functions) {
 		u.Functions = Some(functions)
 	}
 }
 
-func (f *Flow) renamed(rename func(string) string) *Flow {
-	changed := &Flow{Live: f.Live.renamed(rename)}
+func (f *Flow) renamed(names map[string]string) *Flow {
+	changed := &Flow{Live: f.Live.renamed(names)}
 	for _, pending := range f.Pending {
-		changed.Pending = append(changed.Pending, Pending{Wave: pending.Wave, Chain: pending.Chain.renamed(rename)})
+		changed.Pending = append(changed.Pending, Pending{Wave: pending.Wave, Chain: pending.Chain.renamed(names)})
 	}
 	return changed
 }
 
-func (c *Chain) renamed(rename func(string) string) *Chain {
+func (c *Chain) renamed(names map[string]string) *Chain {
 	if c == nil {
 		return nil
 	}
-	all := func(names []string) []string {
-		names = slices.Clone(names)
-		for i, name := range names {
-			names[i] = rename(name)
-		}
-		return names
-	}
 	changed := *c
-	changed.Ingress, changed.Flow.Ingress, changed.Flow.Egress.Server = all(c.Ingress), all(c.Flow.Ingress), rename(c.Flow.Egress.Server)
+	changed.Ingress, changed.Flow.Ingress = renamed(c.Ingress, names), renamed(c.Flow.Ingress, names)
+	changed.Flow.Egress.Server = cmp.Or(names[c.Flow.Egress.Server], c.Flow.Egress.Server)
 	changed.VNFs = slices.Clone(c.VNFs)
-	for i := range changed.VNFs {
-		changed.VNFs[i].Server = rename(changed.VNFs[i].Server)
+	for i, vnf := range c.VNFs {
+		changed.VNFs[i].Server = cmp.Or(names[vnf.Server], vnf.Server)
 	}
 	return &changed
+}
+
+func renamed(servers []string, names map[string]string) []string {
+	servers = slices.Clone(servers)
+	for i, server := range servers {
+		servers[i] = cmp.Or(names[server], server)
+	}
+	return servers
 }

@@ -28,8 +28,8 @@ type State struct {
 	Progress *Progress
 
 	// involved lists, for each server, the flows that it has a part in.
-	involved map[string]map[string]struct{}
-	paths    map[uint32]struct{}
+	involved map[string]map[string]bool
+	paths    map[uint32]bool
 	// LastPath and LastRank are the highest that any flow has had since the state was loaded.
 	LastPath uint32
 	LastRank int
@@ -81,7 +81,7 @@ const (
 func New() *State {
 	return &State{
 		Servers: map[string]*Server{}, Flows: map[string]*Flow{},
-		involved: map[string]map[string]struct{}{}, paths: map[uint32]struct{}{},
+		involved: map[string]map[string]bool{}, paths: map[uint32]bool{},
 	}
 }
 
@@ -113,10 +113,8 @@ func (s *State) RankedServers() []*Server {
 // Listed returns the names of the servers that are in the file, in its order.
 func (s *State) Listed() []string {
 	var names []string
-	for _, server := range s.RankedServers() {
-		if !server.Retired {
-			names = append(names, server.Name)
-		}
+	for _, server := range s.Deployment(nil).Servers {
+		names = append(names, server.Name)
 	}
 	return names
 }
@@ -179,11 +177,8 @@ func (s *State) Wave() []string {
 func (s *State) Stranded() int {
 	count := 0
 	for _, flow := range s.Flows {
-		if flow.Live == nil {
-			continue
-		}
-		for _, vnf := range flow.Live.VNFs {
-			if server := s.Servers[vnf.Server]; server == nil || server.Lost {
+		for i := 0; flow.Live != nil && i < len(flow.Live.VNFs); i++ {
+			if server := s.Servers[flow.Live.VNFs[i].Server]; server == nil || server.Lost {
 				count++
 			}
 		}
@@ -203,12 +198,6 @@ func Alike[T any](a, b T) bool {
 }
 
 func falseFirst(a, b bool) int {
-	switch {
-	case a == b:
-		return 0
-	case b:
-		return -1
-	default:
-		return 1
-	}
+	order := []bool{false, true}
+	return slices.Index(order, a) - slices.Index(order, b)
 }

@@ -27,22 +27,38 @@ func Some[T any](value T) Optional[T] { return Optional[T]{Set: true, Value: val
 
 // Apply makes an update, and returns the servers whose desired states it may have changed.
 func (s *State) Apply(u Update) []string {
-	touched := map[string]struct{}{}
+	touched := map[string]bool{}
+	touch := func(flows ...string) {
+		for _, name := range flows {
+			for _, chain := range s.Flows[name].chains() {
+				for _, server := range chain.Servers() {
+					touched[server] = true
+				}
+			}
+		}
+	}
 	if u.Functions.Set {
 		s.Functions = u.Functions.Value
 	}
 	for name, flow := range u.Flows {
-		s.replaceFlow(name, flow, touched)
+		touch(name)
+		s.replaceFlow(name, flow)
+		touch(name)
 	}
 	if u.Progress.Set {
-		s.touchWave(touched)
+		touch(s.Wave()...)
 		s.Progress = u.Progress.Value
-		s.touchWave(touched)
+		touch(s.Wave()...)
 	}
 	for name, server := range u.Servers {
-		s.replaceServer(name, server, touched)
+		if s.Servers[name].DataAddress() != server.DataAddress() {
+			touch(slices.Collect(s.FlowsOn(name))...) // any server that shares a flow with it may hold a route to it
+		}
+		if s.Servers[name], touched[name] = server, true; server == nil {
+			delete(s.Servers, name)
+		}
 	}
-	maps.DeleteFunc(touched, func(name string, _ struct{}) bool { return s.Servers[name] == nil })
+	maps.DeleteFunc(touched, func(name string, _ bool) bool { return s.Servers[name] == nil })
 	return slices.Sorted(maps.Keys(touched))
 }
 
@@ -54,57 +70,25 @@ func (s *State) With(u Update) *State {
 	return changed
 }
 
-func (s *State) replaceFlow(name string, flow *Flow, touched map[string]struct{}) {
-	for chain := range s.Flows[name].chains() {
+// replaceFlow keeps the indexes of servers and paths up to date.
+func (s *State) replaceFlow(name string, flow *Flow) {
+	for _, chain := range s.Flows[name].chains() {
 		delete(s.paths, chain.Path)
 		for _, server := range chain.Servers() {
 			delete(s.involved[server], name)
-			touched[server] = struct{}{}
 		}
 	}
-	if flow == nil {
+	if s.Flows[name] = flow; flow == nil {
 		delete(s.Flows, name)
-		return
 	}
-	s.Flows[name] = flow
-	for chain := range flow.chains() {
-		s.paths[chain.Path] = struct{}{}
+	for _, chain := range flow.chains() {
+		s.paths[chain.Path] = true
 		s.LastPath, s.LastRank = max(s.LastPath, chain.Path), max(s.LastRank, chain.Rank)
 		for _, server := range chain.Servers() {
 			if s.involved[server] == nil {
-				s.involved[server] = map[string]struct{}{}
+				s.involved[server] = map[string]bool{}
 			}
-			s.involved[server][name] = struct{}{}
-			touched[server] = struct{}{}
-		}
-	}
-}
-
-func (s *State) replaceServer(name string, server *Server, touched map[string]struct{}) {
-	if s.Servers[name].DataAddress() != server.DataAddress() {
-		// Any server that shares a flow with it may hold a route to it.
-		for flow := range s.involved[name] {
-			s.touchFlow(s.Flows[flow], touched)
-		}
-	}
-	touched[name] = struct{}{}
-	if server == nil {
-		delete(s.Servers, name)
-		return
-	}
-	s.Servers[name] = server
-}
-
-func (s *State) touchWave(touched map[string]struct{}) {
-	for _, name := range s.Wave() {
-		s.touchFlow(s.Flows[name], touched)
-	}
-}
-
-func (s *State) touchFlow(flow *Flow, touched map[string]struct{}) {
-	for chain := range flow.chains() {
-		for _, server := range chain.Servers() {
-			touched[server] = struct{}{}
+			s.involved[server][name] = true
 		}
 	}
 }
@@ -125,8 +109,7 @@ func (s *Server) DataAddress() string {
 // far more paths than a deployment may have VNFs.
 func (s *State) PathAfter(path uint32) uint32 {
 	for {
-		path = path%steering.MaxPath + 1
-		if _, used := s.paths[path]; !used {
+		if path = path%steering.MaxPath + 1; !s.paths[path] {
 			return path
 		}
 	}
