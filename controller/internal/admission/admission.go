@@ -84,11 +84,11 @@ func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placemen
 func (a *Admitter) allocate(chain *state.Chain, kinds []placement.Kind, servers []int) error {
 	for position, i := range servers {
 		vnf, server := a.model.NewVNF(position, chain.Flow.Chain[position].Function), a.model.Servers[i]
-		if vnf.Server = server.Name; server.Lacks(vnf.Run) {
+		if server.Lacks(vnf.Run) {
 			return fault.Errorf(fault.CodeFailed, "%s", capacity.MissingProgram(server, &vnf))
 		}
-		if !a.allocator.Allocate(&vnf, kinds[position].DemandOn(&a.model.Problem.Servers[i])) {
-			return fault.Errorf(fault.CodeNoFit, "flow %s does not fit: %s has too few cores or service IDs free", chain.Flow.Name, vnf.Server)
+		if !a.allocator.Allocate(&vnf, i, kinds[position].DemandOn(&a.model.Problem.Servers[i])) {
+			return fault.Errorf(fault.CodeNoFit, "flow %s does not fit: %s has too few cores or service IDs free", chain.Flow.Name, server.Name)
 		}
 		chain.VNFs = append(chain.VNFs, vnf)
 	}

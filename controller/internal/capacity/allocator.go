@@ -44,14 +44,15 @@ type pool struct {
 // NewAllocator returns an allocator in which every server is empty.
 func NewAllocator(m *Model) *Allocator {
 	a := &Allocator{model: m, pools: make([]*pool, len(m.Servers))}
-	for i, server := range m.Servers {
-		a.pools[i] = newPool(server, m.declared)
+	for i := range m.Servers {
+		a.pools[i] = m.newPool(i)
 	}
 	return a
 }
 
-func newPool(server *state.Server, resources int) *pool {
-	p := &pool{busy: map[int]int{}, load: make([]float64, resources), sharedFrom: lastDedicatedID + 1}
+func (m *Model) newPool(i int) *pool {
+	server, p := m.Servers[i], &pool{busy: map[int]int{}, load: make([]float64, m.declared), sharedFrom: lastDedicatedID + 1}
+	p.demands = make([][]float64, 0, p.sharedFrom+len(m.Problem.VNFs)/len(m.Servers))
 	p.lastID = firstServiceID + serviceIDs(server, allIDs) - 1
 	if server.Inventory == nil {
 		p.cores = make([]core, int(min(server.Capacity[spec.Cores], mostAssumedCores)))
@@ -67,21 +68,22 @@ func newPool(server *state.Server, resources int) *pool {
 	return p
 }
 
-// Allocate gives a VNF a service ID and cores on its server, or reports that the server is too full.
-func (a *Allocator) Allocate(vnf *state.VNF, demand []float64) bool {
-	server, cores := a.model.Index(vnf.Server), int(a.model.Cores(demand))
+// Allocate gives a VNF a service ID and cores on a server, or reports that the server is too full.
+func (a *Allocator) Allocate(vnf *state.VNF, server int, demand []float64) bool {
 	for k, load := range a.pools[server].load {
 		if !a.Overbook && demand[k] > 0 && load+demand[k] > a.model.Problem.Servers[server].Capacity[k]*(1+LoadTolerance) {
 			return false
 		}
 	}
+	cores := int(a.model.Cores(demand))
 	chosen := a.pools[server].choose(vnf, cores)
 	if !chosen && a.Overbook {
-		a.pools[server] = newPool(a.model.Servers[server], a.model.declared)
+		a.pools[server] = a.model.newPool(server)
 		chosen = a.pools[server].choose(vnf, cores)
 	}
 	if chosen {
-		a.Hold(vnf, demand)
+		vnf.Server = a.model.Servers[server].Name
+		a.pools[server].hold(vnf, demand)
 	}
 	return chosen || a.Overbook
 }
@@ -89,12 +91,7 @@ func (a *Allocator) Allocate(vnf *state.VNF, demand []float64) bool {
 // Hold counts a VNF that already has its service ID and cores. It ignores one whose server is not in the model.
 func (a *Allocator) Hold(vnf *state.VNF, demand []float64) {
 	if server := a.model.Index(vnf.Server); server != placement.Unplaced {
-		p := a.pools[server]
-		p.demands = append(p.demands, make([][]float64, max(0, vnf.ServiceID+1-len(p.demands)))...)
-		if p.demands[vnf.ServiceID] = demand; demand == nil {
-			p.demands[vnf.ServiceID] = []float64{} // the file has no resources
-		}
-		p.count(vnf, +1)
+		a.pools[server].hold(vnf, demand)
 	}
 }
 
@@ -118,13 +115,14 @@ func (a *Allocator) Valid(vnf *state.VNF) bool {
 
 // choose sets a VNF's service ID and core list to free ones, if there are enough.
 func (p *pool) choose(vnf *state.VNF, cores int) bool {
-	var chosen []core
-	if cores > 0 {
-		chosen = chooseCores(slices.DeleteFunc(slices.Clone(p.cores), func(c core) bool { return p.busy[p.coreOf(c.cpu)] > 0 }), cores)
-	}
 	id, found := p.freeID(cores > 0)
-	if found = found && len(chosen) == cores; found {
-		vnf.ServiceID, vnf.CoreList = id, coreList(chosen)
+	list := ""
+	if found && cores > 0 {
+		list = coreList(chooseCores(slices.DeleteFunc(slices.Clone(p.cores), func(c core) bool { return p.busy[p.coreOf(c.cpu)] > 0 }), cores))
+		found = list != ""
+	}
+	if found {
+		vnf.ServiceID, vnf.CoreList = id, list
 	}
 	return found
 }
@@ -143,6 +141,14 @@ func (p *pool) freeID(dedicated bool) (int, bool) {
 		}
 	}
 	return 0, false
+}
+
+func (p *pool) hold(vnf *state.VNF, demand []float64) {
+	p.demands = append(p.demands, make([][]float64, max(0, vnf.ServiceID+1-len(p.demands)))...)
+	if p.demands[vnf.ServiceID] = demand; demand == nil {
+		p.demands[vnf.ServiceID] = []float64{} // the file has no resources, and nil would mean free
+	}
+	p.count(vnf, +1)
 }
 
 func (p *pool) count(vnf *state.VNF, sign int) {

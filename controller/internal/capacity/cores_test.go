@@ -83,8 +83,8 @@ func TestChoosingCores(t *testing.T) {
 			allocator := NewAllocator(NewModel(d, []*state.Server{{Server: d.Servers[0], Inventory: inventory}}, nil, false))
 			var lists []string
 			for _, cores := range c.demands {
-				vnf := state.VNF{Server: "s1", CoreList: "-"}
-				allocator.Allocate(&vnf, []float64{float64(cores)})
+				vnf := state.VNF{CoreList: "-"}
+				allocator.Allocate(&vnf, 0, []float64{float64(cores)})
 				lists = append(lists, vnf.CoreList)
 			}
 			if got := strings.Join(lists, " "); got != c.lists {

@@ -181,7 +181,8 @@ func (m *Model) Index(server string) int {
 
 // NewVNF returns an instance of a function, as yet without a server.
 func (m *Model) NewVNF(id int, function string) state.VNF {
-	return state.VNF{ID: id, Function: function, Run: m.functions[function].Run, Args: m.functions[function].Args}
+	f := m.functions[function]
+	return state.VNF{ID: id, Function: function, Run: f.Run, Args: f.Args}
 }
 
 // SameProgram reports whether a VNF runs the program and the arguments of a function.

@@ -86,7 +86,7 @@ func (s *scheduler) park(f, position int, parked []state.VNF) bool {
 	for i, server := range s.Servers {
 		crowded := s.After[f].Flow.Spread && slices.ContainsFunc(peers, func(peer state.VNF) bool { return peer.Server == server.Name })
 		allowed := !crowded && server.Open() && s.Problem.Kinds[s.Problem.VNFs[index]].Allowed.Has(i)
-		if vnf.Server = server.Name; allowed && s.allocator.Allocate(&vnf, s.Problem.Demand(index, i)) {
+		if allowed && s.allocator.Allocate(&vnf, i, s.Problem.Demand(index, i)) {
 			parked[position] = vnf
 			return true
 		}

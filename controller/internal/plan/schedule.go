@@ -84,7 +84,7 @@ func (s *scheduler) allocate(f int, positions []int) int {
 	vnfs, first := s.After[f].VNFs, s.Problem.Flows[f].First
 	for i, position := range positions {
 		server := s.Result.Assignment[first+position]
-		if !s.allocator.Allocate(&vnfs[position], s.Problem.Demand(first+position, server)) {
+		if !s.allocator.Allocate(&vnfs[position], server, s.Problem.Demand(first+position, server)) {
 			for _, done := range positions[:i] {
 				s.allocator.Release(&vnfs[done])
 			}

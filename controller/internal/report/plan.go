@@ -64,12 +64,13 @@ func Teardown(s *state.State) *service.Plan {
 
 func plannedVNF(p *plan.Plan, f, position int) service.PlannedVNF {
 	old, vnf := p.Predecessor(f, position), &p.After[f].VNFs[position]
-	planned := service.PlannedVNF{VNF: VNF(p.After[f], position), Change: service.Start, Break: p.Breaks[p.Problem.Flows[f].First+position]}
+	index := p.Problem.Flows[f].First + position
+	planned := service.PlannedVNF{VNF: VNF(p.After[f], position), Change: service.Start, Break: p.Breaks[index]}
 	// A VNF can end as the process that it began as, and still be restarted on the way.
 	restarted := func(pending state.Pending) bool { return !pending.Chain.Runs(old) }
 	switch {
 	case old == nil || old.Server == "":
-		if vnf.CoreList == "" && p.Servers[p.Index(vnf.Server)].Inventory == nil {
+		if vnf.CoreList == "" && p.Servers[p.Result.Assignment[index]].Inventory == nil {
 			planned.ServiceID = 0 // which IDs it can have depends on a platform that is not known yet
 		}
 	case !slices.ContainsFunc(p.Pending[f], restarted):
@@ -94,9 +95,17 @@ func appendStopped(stopped []service.PlannedVNF, before, after *state.Chain) []s
 
 func count(p *plan.Plan, report *service.Plan) service.Changes {
 	changes := service.Changes{Stop: len(report.Stopped), Breaks: len(p.Breaks), Waves: p.Waves}
-	counters := map[service.Change]*int{service.Keep: &changes.Keep, service.Start: &changes.Start, service.Move: &changes.Move, service.Replace: &changes.Replace}
 	for i := range report.VNFs {
-		*counters[report.VNFs[i].Change]++
+		switch report.VNFs[i].Change {
+		case service.Start:
+			changes.Start++
+		case service.Move:
+			changes.Move++
+		case service.Replace:
+			changes.Replace++
+		default:
+			changes.Keep++
+		}
 	}
 	for f, before := range p.Before {
 		if after := p.After[f]; before != nil &&
