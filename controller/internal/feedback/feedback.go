@@ -21,9 +21,9 @@ const (
 	percentile = 0.95
 	// headroom multiplies what was measured.
 	headroom = 1.2
-	// keepDownTo is how far a fresh estimate may fall below the one in use before it replaces it.
-	// Together with headroom it is the dead band that keeps steady load from moving VNFs.
-	keepDownTo = 0.7
+	// replaceBelow is how far a fresh estimate may fall below the one in use before it replaces it.
+	// Together with headroom it is the hysteresis that keeps steady load from moving VNFs.
+	replaceBelow = 0.7
 	// leastSamples is how many readings a VNF needs before it counts.
 	leastSamples = 3
 	// StaleAfter is the age at which a reading is ignored.
@@ -50,7 +50,7 @@ func (e Estimate) at(gbps float64) float64 { return e.Fixed + e.PerGbps*gbps }
 type Demands []Estimate
 
 // Learn returns the demands that follow from a window of readings. An estimate
-// with no fresh readings stays as it was, and so does one that they still bear out.
+// with no fresh readings stays as it was, and so does one that still covers them.
 func Learn(previous Demands, vnfs []VNF) Demands {
 	learned := map[Key]Estimate{}
 	for _, estimate := range previous {
@@ -58,7 +58,7 @@ func Learn(previous Demands, vnfs []VNF) Demands {
 	}
 	for key, points := range measure(vnfs) {
 		fresh := fit(key, points)
-		if held, known := learned[key]; !known || !held.bornOutBy(fresh, points) {
+		if held, known := learned[key]; !known || !held.stillCovers(fresh, points) {
 			learned[key] = fresh.withHeadroom()
 		}
 	}
@@ -74,10 +74,10 @@ func (e Estimate) withHeadroom() Estimate {
 	return e
 }
 
-// bornOutBy reports whether the estimate still covers a fresh one, without much waste, at every rate in use.
-func (e Estimate) bornOutBy(fresh Estimate, points []point) bool {
+// stillCovers reports whether the estimate still covers a fresh one, without much waste, at every rate in use.
+func (e Estimate) stillCovers(fresh Estimate, points []point) bool {
 	padded := fresh.withHeadroom()
 	return !slices.ContainsFunc(points, func(p point) bool {
-		return fresh.at(p.gbps) > e.at(p.gbps) || padded.at(p.gbps) < keepDownTo*e.at(p.gbps)
+		return fresh.at(p.gbps) > e.at(p.gbps) || padded.at(p.gbps) < replaceBelow*e.at(p.gbps)
 	})
 }

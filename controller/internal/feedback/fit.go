@@ -20,7 +20,7 @@ func fit(key Key, points []point) Estimate {
 	for i, p := range points {
 		residuals[i] = p.amount - estimate.PerGbps*p.gbps
 	}
-	estimate.Fixed = max(0, high(residuals))
+	estimate.Fixed = max(0, highPercentile(residuals))
 	return estimate
 }
 

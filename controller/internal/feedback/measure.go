@@ -68,7 +68,7 @@ func measure(vnfs []VNF) map[Key][]point {
 		for resource, values := range amounts {
 			if _, offered := vnf.Server.Capacity[resource]; offered && len(values) >= leastSamples && !vnf.overrides(resource) {
 				key := vnf.key(resource)
-				points[key] = append(points[key], point{vnf.Flow.Rate / 1e9, high(values)})
+				points[key] = append(points[key], point{vnf.Flow.Rate / 1e9, highPercentile(values)})
 			}
 		}
 	}
@@ -136,8 +136,8 @@ func saturationRates(vnfs []VNF) map[Key]float64 {
 	return rates
 }
 
-// high returns the percentile of some values, by nearest rank. It sorts them.
-func high(values []float64) float64 {
+// highPercentile returns the percentile of some values, by nearest rank. It sorts them.
+func highPercentile(values []float64) float64 {
 	slices.Sort(values)
 	return stat.Quantile(percentile, stat.Empirical, values, nil)
 }
