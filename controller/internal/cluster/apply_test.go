@@ -97,7 +97,7 @@ func TestRefusalsComeBeforeAnythingStarts(t *testing.T) {
 func TestAHungAgentIsNamed(t *testing.T) {
 	l := newLab(t, 1, agenttest.Options{})
 	l.agents[0].Hang()
-	l.settings.Patience = 20 * time.Millisecond
+	l.Controller = must(Open(t.Context(), l.stored, Settings{Patience: 20 * time.Millisecond}))
 	_, err := l.tryApply(l.file("x: forward"))
 	wantError(t, err, "server s1 is unreachable", "no answer within 20ms")
 }
@@ -179,7 +179,7 @@ func TestAnOldCopyCannotCatchUpByTrying(t *testing.T) {
 	l.mustRun(l.Apply(t.Context(), service.ApplyRequest{Deployment: l.file("z: monitor"), TakeOver: true}))
 }
 
-func TestAppliesAtOnceTakeTurns(t *testing.T) {
+func TestAppliesAtOnceRunOneAfterAnother(t *testing.T) {
 	l := newLab(t, 3, agenttest.Options{})
 	files := []*spec.Deployment{l.file(twoFlows...), l.file("x: monitor", "z: forward"), l.file("y: monitor, monitor")}
 	plans := inParallel(files, func(d *spec.Deployment) *service.Plan {
@@ -205,8 +205,8 @@ func TestRenamedServersKeepTheirVNFs(t *testing.T) {
 	if _, err := l.tryApply(d); err != nil || l.processes() != before || l.forwards() != nil {
 		t.Errorf("%s became %s: %v", before, l.processes(), err)
 	}
-	if l.reopen(); len(l.state.Servers) != 2 {
-		t.Errorf("the state has %v", l.state.Servers)
+	if l.reopen(); len(l.snapshot().Servers) != 2 {
+		t.Errorf("the state has %v", l.snapshot().Servers)
 	}
 }
 
@@ -215,8 +215,8 @@ func TestAServerThatIsAnotherHostNowEmptiesTheOldOne(t *testing.T) {
 	l.apply(l.file(twoFlows...))
 	old := l.agents[0]
 	l.agents[0] = agenttest.Start(t, agenttest.Options{})
-	if moves := l.apply(l.file(twoFlows...)).Changes.Move; moves != 4 || len(old.NFs()) > 0 || len(l.state.Servers) != 2 {
-		t.Errorf("%d moves, %d servers, and the old host runs %v", moves, len(l.state.Servers), old.NFs())
+	if moves := l.apply(l.file(twoFlows...)).Changes.Move; moves != 4 || len(old.NFs()) > 0 || len(l.snapshot().Servers) != 2 {
+		t.Errorf("%d moves, %d servers, and the old host runs %v", moves, len(l.snapshot().Servers), old.NFs())
 	}
 }
 
@@ -277,8 +277,8 @@ func TestDestroyCanBeRunAgain(t *testing.T) {
 	}
 	l.agents[1].Restart()
 	l.reopen()
-	if l.mustRun(l.Destroy(t.Context(), service.DestroyRequest{})); len(l.state.Servers) > 0 {
-		t.Errorf("the state still has %v", l.state.Servers)
+	if l.mustRun(l.Destroy(t.Context(), service.DestroyRequest{})); len(l.snapshot().Servers) > 0 {
+		t.Errorf("the state still has %v", l.snapshot().Servers)
 	}
 }
 
@@ -302,4 +302,22 @@ func TestStatusTellsWhatIsWrong(t *testing.T) {
 		}
 		return nil
 	})
+}
+
+func TestWhatAnAgentLacksIsRefusedUntilItIsUpgraded(t *testing.T) {
+	l := newLab(t, 1, agenttest.Options{Lacks: []string{api.CapFunctionArgs}})
+	l.functions = "[{name: forward, demand: {cores: 1}}, {name: monitor, args: [-v], demand: {cores: 1}}]"
+	l.apply(l.file("x: forward"))
+	writes := l.stored.writes
+	_, applying := l.tryApply(l.file("x: forward, monitor"))
+	_, adding := l.add("y", "monitor")
+	for _, err := range []error{applying, adding} {
+		wantError(t, err, "server s1: ", api.CapFunctionArgs, "upgrade", "nothing was changed")
+	}
+	if l.stored.writes != writes || l.starts() != 1 {
+		t.Errorf("%d writes, and %d starts in all", l.stored.writes-writes, l.starts())
+	}
+	l.agents[0].Upgrade()
+	l.mustAdd("y", "monitor")
+	l.apply(l.file("x: forward, monitor"))
 }

@@ -1,29 +1,28 @@
-// Package cluster carries out what package plan decides: it stores each step,
-// tells the agents, and waits until they have taken it.
-//
-// Agents are only ever told what has been stored. So a controller that is killed
-// at any point leaves a state from which the next one simply goes on.
+// Package cluster is the controller on real stores and agents. It checks each
+// request, hands it to the reconciler, and does the work that the reconciler
+// asks for. It decides nothing itself.
 package cluster
 
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"crypto/tls"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"mvdp/agent/api"
-	"mvdp/controller/internal/admission"
+	"mvdp/controller/internal/agents"
+	"mvdp/controller/internal/reconcile"
+	"mvdp/controller/internal/records"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/store"
 )
 
 const (
 	defaultPatience = 10 * time.Second
-	// defaultTimeout leaves room for OpenNetVM's manager, which is slow to start and admits NFs once a second.
-	defaultTimeout = 2 * time.Minute
+	// saveTimeout bounds a write, which no request may cut short: its outcome would be unknown.
+	saveTimeout = time.Minute
 )
 
 // Settings configures a Controller.
@@ -38,100 +37,132 @@ type Settings struct {
 
 // Controller is a service.Service that works on a store, of which it must be the only writer.
 type Controller struct {
-	store    store.Store
-	settings Settings
-	term     uint64
+	db     *records.DB
+	agents agents.Pool
+	logger *slog.Logger
 
-	// turn is held by whoever changes the state. Its holder may read the state without the mutex.
-	turn turn
-	// admission is built when a flow arrives or leaves, and dropped by any other change. It belongs to the turn.
-	admission *admission.Admitter
-	// introduced holds, by address, the connections that an apply has opened to agents not yet in the state. It belongs to the turn.
-	introduced map[string]*api.Client
-	// redefined is the generation at which the functions last changed. It belongs to the turn.
-	redefined uint64
-	errands   errandQueue
-
-	mutex sync.RWMutex
-	records
-	links map[string]*link
-	// events is nil until someone asks for them.
-	events []service.Event
-	// bound is a lower bound that was computed in the background, for one generation.
-	bound struct {
-		generation uint64
-		value      float64
-	}
-
-	takingOver atomic.Bool
-	// leastTerm is the header's, as pushes have raised it since.
-	leastTerm atomic.Uint64
-	// watching means that Run keeps track of which agents answer.
-	watching atomic.Bool
-	// silent lists the servers that Run would keep arrivals from.
-	silent     atomic.Pointer[[]string]
-	background sync.WaitGroup
+	// mutex is held for each step of the reconciler, and never while waiting.
+	mutex       sync.Mutex
+	reconciler  *reconcile.Reconciler
+	lastCommand uint64
+	replies     map[uint64]chan<- reconcile.Reply
+	// working can abort each piece of work that is under way, and idle is signalled when none is left.
+	working map[uint64]context.CancelCauseFunc
+	idle    sync.Cond
+	beat    func()
 }
 
 var _ service.Service = (*Controller)(nil)
 
 // Open reads the state. It writes nothing, and contacts no agent.
 func Open(ctx context.Context, from store.Store, settings Settings) (*Controller, error) {
-	settings.Logger = cmp.Or(settings.Logger, slog.New(slog.DiscardHandler))
-	settings.Patience = cmp.Or(settings.Patience, defaultPatience)
-	stored, err := loadRecords(ctx, from)
+	db, stored, err := records.Open(ctx, from)
 	if err != nil {
 		return nil, err
 	}
-	c := &Controller{store: from, settings: settings, term: from.Term(), turn: newTurn(), records: *stored, links: map[string]*link{}}
-	c.leastTerm.Store(c.header.LeastTerm)
-	for name := range c.state.Servers {
-		c.relink(name)
+	c := &Controller{
+		db: db, agents: agents.Pool{TLS: settings.TLS}, logger: cmp.Or(settings.Logger, slog.New(slog.DiscardHandler)),
+		replies: map[uint64]chan<- reconcile.Reply{}, working: map[uint64]context.CancelCauseFunc{},
 	}
+	c.idle.L = &c.mutex
+	c.reconciler = reconcile.New(time.Now(), stored, reconcile.Config{
+		Term: from.Term(), NewOwner: rand.Text(), Patience: cmp.Or(settings.Patience, defaultPatience), Logger: c.logger,
+	})
 	return c, nil
 }
 
 // Close waits for what is still being sent to agents. It leaves the store open.
 func (c *Controller) Close() {
-	c.background.Wait()
-	c.mutex.RLock()
-	defer c.mutex.RUnlock()
-	for _, l := range c.links {
-		l.client.Close()
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	for len(c.working) > 0 {
+		c.idle.Wait()
+	}
+	c.agents.Close()
+}
+
+// submit runs a command. When ctx ends it cancels the command, and still waits for its reply.
+func submit[T any](ctx context.Context, c *Controller, command reconcile.Command) (*T, error) {
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	replied := make(chan reconcile.Reply, 1)
+	c.mutex.Lock()
+	c.lastCommand++
+	id := c.lastCommand
+	c.replies[id] = replied
+	c.step(reconcile.Submit{ID: id, Command: command})
+	c.mutex.Unlock()
+
+	defer context.AfterFunc(ctx, func() {
+		c.mutex.Lock()
+		defer c.mutex.Unlock()
+		c.step(reconcile.Cancel{ID: id, Cause: context.Cause(ctx)})
+	})()
+	reply := <-replied
+	if reply.Err != nil || reply.Value == nil {
+		return nil, reply.Err
+	}
+	return reply.Value.(*T), nil
+}
+
+// step gives the reconciler one input, and sets its output going. The caller holds the mutex.
+func (c *Controller) step(input reconcile.Input) {
+	out := c.reconciler.Step(time.Now(), input)
+	for _, work := range out.Work {
+		ctx, abort := context.WithCancelCause(context.Background())
+		c.working[work.ID] = abort
+		go c.work(ctx, work)
+	}
+	for _, abort := range out.Aborts {
+		c.working[abort.ID](abort.Cause)
+	}
+	for _, address := range out.Disconnect {
+		c.agents.Disconnect(address)
+	}
+	for _, reply := range out.Replies {
+		c.replies[reply.ID] <- reply
+		delete(c.replies, reply.ID)
+	}
+	if out.Beat && c.beat != nil {
+		c.beat()
 	}
 }
 
-// turn is a lock that can be waited for with a context.
-type turn chan struct{}
-
-func newTurn() turn { return make(turn, 1) }
-
-func (t turn) take(ctx context.Context) error {
-	select {
-	case t <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
+func (c *Controller) work(ctx context.Context, work reconcile.Work) {
+	done := reconcile.Done{ID: work.ID}
+	done.Err = reconcile.Contain(c.logger, func() (err error) {
+		done.Value, err = c.perform(ctx, work.Action)
+		return err
+	})
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.step(done)
+	if delete(c.working, work.ID); len(c.working) == 0 {
+		c.idle.Broadcast()
 	}
 }
 
-func (t turn) give() { <-t }
-
-// mostAtOnce keeps the connections to a very large cluster within the usual limit on open files.
-const mostAtOnce = 4096
-
-// inParallel returns what do returns for each item. A slow item delays no other.
-func inParallel[Item, Result any](items []Item, do func(Item) Result) []Result {
-	results := make([]Result, len(items))
-	slots := make(chan struct{}, mostAtOnce)
-	var group sync.WaitGroup
-	for i, item := range items {
-		slots <- struct{}{}
-		group.Go(func() {
-			defer func() { <-slots }()
-			results[i] = do(item)
-		})
+func (c *Controller) perform(ctx context.Context, action reconcile.Action) (any, error) {
+	switch action := action.(type) {
+	case reconcile.Call:
+		return c.agents.Do(ctx, action)
+	case reconcile.Compute:
+		return nil, action(ctx)
+	case reconcile.Sleep:
+		select {
+		case <-time.After(time.Duration(action)):
+		case <-ctx.Done():
+		}
+	case reconcile.Save:
+		ctx, cancel := context.WithTimeout(ctx, saveTimeout)
+		defer cancel()
+		if err := c.db.Write(ctx, action.Transaction); err != nil {
+			return nil, err
+		}
+		for _, event := range action.Events {
+			c.logEvent(event)
+		}
 	}
-	group.Wait()
-	return results
+	return nil, nil
 }

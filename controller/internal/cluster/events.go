@@ -2,32 +2,27 @@ package cluster
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"log/slog"
-	"maps"
-	"slices"
 
 	"mvdp/controller/internal/service"
 )
 
-// keptEvents bounds the event log.
-const keptEvents = 10000
-
-func eventKey(id uint64) string { return fmt.Sprintf("%s%020d", eventPrefix, id) }
-
 // Events implements service.Service.
 func (c *Controller) Events(ctx context.Context, request service.EventsRequest) (*service.Events, error) {
 	if request.Limit < 0 {
-		return nil, service.Errorf(service.CodeInvalid, "the limit %d is negative", request.Limit)
+		return nil, invalidf("the limit %d is negative", request.Limit)
 	}
-	all, err := c.loadEvents(ctx)
+	all, err := c.db.Events(ctx)
 	if err != nil {
 		return nil, err
 	}
+	// An event is stored a moment before its change shows in other answers, and is held back until it does.
+	c.mutex.Lock()
+	last := c.reconciler.Records().Header.LastEvent
+	c.mutex.Unlock()
 	selected := []service.Event{}
 	for _, event := range all {
-		if event.ID > request.After && (request.Flow == "" || event.Flow == request.Flow) &&
+		if event.ID > request.After && event.ID <= last && (request.Flow == "" || event.Flow == request.Flow) &&
 			(request.Server == "" || event.Server == request.Server || event.From == request.Server) {
 			selected = append(selected, event)
 		}
@@ -36,39 +31,6 @@ func (c *Controller) Events(ctx context.Context, request service.EventsRequest) 
 		selected = selected[max(0, len(selected)-request.Limit):]
 	}
 	return &service.Events{Events: selected}, nil
-}
-
-// loadEvents reads the log until one reading agrees with the header. From then on commits keep it up to date.
-func (c *Controller) loadEvents(ctx context.Context) ([]service.Event, error) {
-	c.mutex.RLock()
-	events := c.events
-	c.mutex.RUnlock()
-	if events != nil {
-		return events, nil
-	}
-	entries, err := c.store.Read(ctx, eventPrefix)
-	if err != nil {
-		return nil, err
-	}
-	events = make([]service.Event, len(entries))
-	var last uint64
-	for i, key := range slices.Sorted(maps.Keys(entries)) {
-		if err := json.Unmarshal(entries[key], &events[i]); err != nil {
-			return nil, damaged(key, err)
-		}
-		last = events[i].ID
-	}
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if c.events == nil && last == c.header.LastEvent {
-		c.events = events
-	}
-	return events, nil
-}
-
-// record stores an event that goes with no change. The caller holds the turn.
-func (c *Controller) record(ctx context.Context, kind, message string) error {
-	return c.commit(ctx, transaction{Events: []service.Event{{Kind: kind, Message: message}}})
 }
 
 func (c *Controller) logEvent(event service.Event) {
@@ -89,5 +51,5 @@ func (c *Controller) logEvent(event service.Event) {
 	if event.Server != "" {
 		attributes = append(attributes, "server", event.Server)
 	}
-	c.settings.Logger.Log(context.Background(), level, event.Message, attributes...)
+	c.logger.Log(context.Background(), level, event.Message, attributes...)
 }

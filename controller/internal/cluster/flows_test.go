@@ -3,12 +3,10 @@ package cluster
 import (
 	"errors"
 	"fmt"
-	"strings"
 	"testing"
 
 	"mvdp/agent/agenttest"
 	"mvdp/controller/internal/service"
-	"mvdp/controller/internal/state"
 	"mvdp/internal/cli"
 	"mvdp/internal/testenv"
 )
@@ -38,54 +36,6 @@ func TestAnArrivalIsWholeOrNothing(t *testing.T) {
 	// Neither has kept any room.
 	if added := l.mustAdd("fits", "forward, forward"); !added.Changed || added.Cost != 4 || l.forwards() != nil {
 		t.Errorf("%+v, %v", added, l.forwards())
-	}
-}
-
-func TestArrivalsAndPricesSurviveARestart(t *testing.T) {
-	l := newLab(t, 3, agenttest.Options{})
-	l.apply(l.file("x: forward"))
-	for i := range 5 {
-		l.mustAdd(fmt.Sprint("n", i), "forward, monitor")
-	}
-	before, prices := l.processes(), l.admission.Prices()
-	l.reopen()
-	if l.mustAdd("n0", "forward, monitor").Changed || l.processes() != before {
-		t.Errorf("adding a flow again changed %s into %s", before, l.processes())
-	}
-	if now := l.admission.Prices(); prices.Revision == 0 || !state.Alike(now, prices) {
-		t.Errorf("the prices %+v came back as %+v", prices, now)
-	}
-	_, err := l.add("n0", "forward")
-	wantError(t, err, "already, and it differs")
-}
-
-func TestConcurrentArrivalsShareACommit(t *testing.T) {
-	l := newLab(t, 3, agenttest.Options{})
-	l.apply(l.file())
-	names, writes := strings.Fields("a b c d e f g h i j k l m n"), l.stored.writes
-	l.turn <- struct{}{}
-	outcomes := make(chan []error)
-	go func() {
-		outcomes <- inParallel(names, func(name string) error { _, err := l.add(name, "forward"); return err })
-	}()
-	testenv.Eventually(t, func() error {
-		l.errands.mutex.Lock()
-		defer l.errands.mutex.Unlock()
-		if len(l.errands.waiting) < len(names) {
-			return errors.New("not all are waiting")
-		}
-		return nil
-	})
-	l.turn.give()
-	refused := 0
-	for _, err := range <-outcomes {
-		if err != nil {
-			refused++
-			wantError(t, err, "does not fit")
-		}
-	}
-	if refused != 2 || l.stored.writes != writes+1 || l.starts() != 12 || l.forwards() != nil {
-		t.Errorf("%d refused, %d writes, %d starts, %v", refused, l.stored.writes-writes, l.starts(), l.forwards())
 	}
 }
 

@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"mvdp/agent/agenttest"
+	"mvdp/agent/api"
+	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/spec"
 )
@@ -29,7 +31,7 @@ func TestKillsDuringApply(t *testing.T) {
 					t.Fatal(err)
 				}
 				undone := len(l.eventsOf(service.EventFailed))
-				// The run that is to finish a change may be killed in its turn.
+				// The run that is to finish a change may be killed too.
 				for range 1 + random.IntN(2) {
 					if []func(*lab, *spec.Deployment, *rand.Rand) bool{killController, killAgent}[random.IntN(2)](l, d, random) {
 						kills++
@@ -85,9 +87,12 @@ func killController(l *lab, d *spec.Deployment, random *rand.Rand) bool {
 	}
 	if ctx.Err() != nil && moment == 2 {
 		l.reopen()
-		for _, server := range l.state.RankedServers() {
+		stored := l.reconciler.Records()
+		for i, agent := range l.agents {
 			if random.IntN(2) == 0 {
-				if _, _, err := l.push(l.Context(), l.links[server.Name]); err != nil {
+				desired := rollout.Desired(stored.State, fmt.Sprint("s", i+1))
+				desired.Version = api.Version{Owner: stored.Header.Owner, Generation: stored.Header.Generation}
+				if _, err := agent.Client().SetDesired(l.Context(), desired); err != nil {
 					l.Fatal(err)
 				}
 			}

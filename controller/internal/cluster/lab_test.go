@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -81,6 +82,7 @@ type lab struct {
 	stored *memoryStore
 	// capacity and functions go into every file.
 	capacity, functions string
+	beats               atomic.Int64
 }
 
 func newLab(t testing.TB, servers int, options agenttest.Options) *lab {
@@ -173,7 +175,7 @@ func (l *lab) runsExactly(planned *service.Plan) error {
 
 // forwards follows each flow through the tables that are loaded and the NFs that live, whatever the agents believe.
 func (l *lab) forwards() error {
-	current, _ := l.snapshot()
+	current := l.snapshot()
 	byName, byData := map[string]*agenttest.Agent{}, map[string]*agenttest.Agent{}
 	for name, server := range current.Servers {
 		if i := slices.IndexFunc(l.agents, func(a *agenttest.Agent) bool { return a.Address() == server.Agent }); i >= 0 {
@@ -259,7 +261,7 @@ func arrival(name, chain string) service.AddFlowRequest {
 func (l *lab) run(loop Loop) {
 	var group sync.WaitGroup
 	group.Go(func() {
-		if err := l.Run(l.Context(), loop); err != nil {
+		if err := l.Run(l.Context(), loop, func() { l.beats.Add(1) }); err != nil {
 			l.Error(err)
 		}
 	})
@@ -273,4 +275,21 @@ func wantError(t testing.TB, err error, parts ...string) {
 			t.Fatalf("got %v, want an error with %q", err, part)
 		}
 	}
+}
+
+// snapshot returns a copy of the controller's state.
+func (l *lab) snapshot() *state.State {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	return l.reconciler.Records().State.With(state.Update{})
+}
+
+func inParallel[Item, Result any](items []Item, do func(Item) Result) []Result {
+	results := make([]Result, len(items))
+	var group sync.WaitGroup
+	for i, item := range items {
+		group.Go(func() { results[i] = do(item) })
+	}
+	group.Wait()
+	return results
 }

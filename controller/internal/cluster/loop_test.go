@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -13,28 +12,6 @@ import (
 	"mvdp/controller/internal/service"
 	"mvdp/internal/testenv"
 )
-
-func TestJudgingLiveness(t *testing.T) {
-	const grace = 10 * time.Second
-	well, dead, fading := pulse{server: "well"}, pulse{server: "dead", silentFor: 11 * time.Second}, pulse{server: "fading", silentFor: time.Second, failing: true}
-	for name, c := range map[string]struct {
-		pulses  []pulse
-		trusted time.Duration
-		want    string
-	}{
-		"one of three is past its grace":        {[]pulse{well, well, dead}, time.Hour, "{[dead] [dead] [] false}"},
-		"one is within its grace":               {[]pulse{well, well, fading}, time.Hour, "{[fading] [] [] false}"},
-		"half is not most":                      {[]pulse{well, dead}, time.Hour, "{[dead] [dead] [] false}"},
-		"most fell silent, not all at once":     {[]pulse{well, fading, dead}, time.Hour, "{[fading dead] [] [] true}"},
-		"doubt has only just ended":             {[]pulse{well, well, dead}, time.Second, "{[dead] [] [] false}"},
-		"those lost long ago are not counted":   {[]pulse{well, {lost: true, failing: true}, {lost: true, failing: true}, dead}, time.Hour, "{[dead] [dead] [] false}"},
-		"a lost server that answers comes back": {[]pulse{well, {server: "back", lost: true}}, time.Hour, "{[] [] [back] false}"},
-	} {
-		if got := fmt.Sprint(judgeLiveness(c.pulses, grace, c.trusted)); got != c.want {
-			t.Errorf("%s: got %s, want %s", name, got, c.want)
-		}
-	}
-}
 
 // quickLoop has a grace long enough that a live agent on a loaded machine is not lost.
 var quickLoop = Loop{Grace: 2 * time.Second, Interval: 20 * time.Millisecond}
@@ -85,25 +62,6 @@ func TestFailoverAndReturn(t *testing.T) {
 	}
 }
 
-func TestAControllerThatLosesMostAgentsMovesNothing(t *testing.T) {
-	t.Parallel()
-	l := newLab(t, 3, agenttest.Options{})
-	l.apply(l.file("x: forward"))
-	l.run(quickLoop)
-	l.agents[0].Kill()
-	l.agents[1].Kill()
-	l.awaitEvent(service.EventSuspect)
-	testenv.Eventually(t, func() error {
-		if heard, _ := l.link("s1").lastHeard(); time.Since(heard) < quickLoop.Grace*3/2 && !heard.IsZero() || time.Since(l.link("s1").made) < quickLoop.Grace*3/2 {
-			return errors.New("the grace period is not well past")
-		}
-		return nil
-	})
-	if lost := l.eventsOf(service.EventLost); len(lost) > 0 || l.starts() != 1 {
-		t.Errorf("%d starts, and %+v", l.starts(), lost)
-	}
-}
-
 func TestTheLoopFinishesAnInterruptedChange(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, 3, agenttest.Options{})
@@ -127,8 +85,7 @@ func TestReadingsRelieveAnOverfullServerAndThenRest(t *testing.T) {
 		agent.SetUsage(func(agenttest.NF) api.Usage { return api.Usage{CPUPercent: 1, ResKB: 4 * 64 << 10} })
 	}
 	l.apply(l.file(twoFlows...))
-	var beats atomic.Int64
-	l.run(Loop{Grace: time.Hour, Interval: 20 * time.Millisecond, Epoch: 20 * time.Millisecond, MaxMoves: 2, MinGain: 0.01, Beat: func() { beats.Add(1) }})
+	l.run(Loop{Grace: time.Hour, Interval: 20 * time.Millisecond, Epoch: 20 * time.Millisecond, MaxMoves: 2, MinGain: 0.01})
 
 	// With headroom each needs 307 MiB, so three fit.
 	testenv.Eventually(t, func() error {
@@ -137,9 +94,9 @@ func TestReadingsRelieveAnOverfullServerAndThenRest(t *testing.T) {
 		}
 		return nil
 	})
-	settled := beats.Load()
+	settled := l.beats.Load()
 	testenv.Eventually(t, func() error {
-		if beats.Load() < settled+25 {
+		if l.beats.Load() < settled+25 {
 			return errors.New("too few epochs have passed")
 		}
 		return nil

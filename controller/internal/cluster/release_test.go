@@ -8,11 +8,11 @@ import (
 	"io"
 	"maps"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"reflect"
 	"regexp"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -20,11 +20,11 @@ import (
 
 	"mvdp/agent/agenttest"
 	"mvdp/controller/internal/service"
-	"mvdp/controller/internal/state"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/internal/store/backup"
 	"mvdp/controller/internal/store/etcd"
 	"mvdp/controller/internal/store/etcdtest"
+	"mvdp/internal/testenv"
 )
 
 var releaseStages = []string{"wave1-starting", "wave1-switching-local-routes", "wave1-switching-remote-routes", "wave1-stopping", "wave2-starting"}
@@ -36,7 +36,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func releaseFile(name string) []byte { return must(os.ReadFile("testdata/release/" + name)) }
+func releaseFile(name string) []byte { return must(os.ReadFile("../records/testdata/release/" + name)) }
 
 // releaseExport imports one of the release's exports, and checks that no part of the document was passed over.
 func releaseExport(t *testing.T, name string) *memoryStore {
@@ -99,28 +99,6 @@ func TestReleasedEtcdKeysOpenWhole(t *testing.T) {
 	}
 }
 
-// A field that has been renamed is passed over in reading, and so is missing when its record is written again.
-func TestReleasedRecordsAreWrittenBackAsTheyWere(t *testing.T) {
-	for _, stage := range releaseStages {
-		stored := releaseExport(t, stage)
-		c := must(Open(t.Context(), stored, Settings{}))
-		whole := transaction{undo: state.Some(c.undo), demands: state.Some(c.demands), prices: state.Some(c.prices)}
-		whole.Functions, whole.Progress = state.Some(c.state.Functions), state.Some(c.state.Progress)
-		whole.Servers, whole.Flows = c.state.Servers, c.state.Flows
-		whole.Events = must(c.Events(t.Context(), service.EventsRequest{})).Events
-		written := must(whole.encode(c.header))
-		for key, value := range stored.entries {
-			var got, want any
-			if strings.HasPrefix(key, flowPrefix) { // VNFs have gained IDs
-				written[key] = regexp.MustCompile(`"id":\d+,`).ReplaceAll(written[key], nil)
-			}
-			if json.Unmarshal(written[key], &got) != nil || json.Unmarshal(value, &want) != nil || !reflect.DeepEqual(got, want) {
-				t.Errorf("%s: %s is written as\n%s\nand was\n%s", stage, key, written[key], value)
-			}
-		}
-	}
-}
-
 func TestAChangeThatTheReleaseBeganIsFinished(t *testing.T) {
 	finished := must(must(Open(t.Context(), releaseExport(t, "finished"), Settings{})).Plan(t.Context(), service.PlanRequest{}))
 	for _, stage := range releaseStages {
@@ -149,4 +127,24 @@ func TestAChangeThatTheReleaseBeganIsFinished(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestTheReleaseRefusesNewerRecords(t *testing.T) {
+	released := testenv.Release(t).Controller
+	dir := t.TempDir()
+	local := must(store.Open(t.Context(), dir, "test"))
+	l := newLab(t, 1, agenttest.Options{})
+	l.Controller = l.open(local)
+	l.apply(l.file("x: forward"))
+	before := must(local.Read(t.Context(), ""))
+	if err := local.Close(); err != nil {
+		t.Fatal(err)
+	}
+	for _, command := range [][]string{{"status"}, {"flow", "remove", "x"}, {"destroy", "--yes"}} {
+		output, err := exec.Command(released, append(command, "--state", dir)...).CombinedOutput()
+		if err == nil || !bytes.Contains(output, []byte("use the controller that wrote them, or a newer one")) {
+			t.Errorf("%s: %v: %s", command, err, output)
+		}
+	}
+	wantEntries(t, must(store.OpenReadOnly(t.Context(), dir)), before)
 }

@@ -1,33 +1,18 @@
 package cluster
 
 import (
-	"cmp"
 	"fmt"
-	"runtime"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
-	"mvdp/controller/internal/feedback"
 	"mvdp/controller/internal/service"
-	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
 	"mvdp/internal/cli"
 	"mvdp/internal/testenv"
 )
-
-func TestAPanicInAnArrivalHoldsNothing(t *testing.T) {
-	l := newLab(t, 1, agenttest.Options{})
-	l.apply(l.file())
-	wantError(t, l.runErrand(t.Context(), func(b *batch) error {
-		_, _, _ = b.add(t.Context(), arrival("x", "forward, forward, forward, forward"))
-		panic("in the solver")
-	}), "has a bug: in the solver")
-	l.mustAdd("y", "forward, forward, forward, forward")
-}
 
 func TestTheLoopOutlivesAPanic(t *testing.T) {
 	t.Parallel()
@@ -42,47 +27,10 @@ func TestTheLoopOutlivesAPanic(t *testing.T) {
 		panic("in a repair")
 	})
 	l.run(Loop{Grace: time.Hour, Interval: 20 * time.Millisecond})
-	if failed := l.awaitEvent(service.EventFailed); failed.Message != "the controller has a bug: in a repair" {
+	if failed := l.awaitEvent(service.EventFailed); failed.Message != "storing the state (running VNFs are not affected): the controller has a bug: in a repair" {
 		t.Errorf("%+v", failed)
 	}
 	l.awaitSettled()
-}
-
-// lose gives up a server as the loop would, and returns a mender with no loop behind it.
-func (l *lab) lose(server int) *mender {
-	l.Helper()
-	l.agents[server-1].Kill()
-	if err := l.changeServers(l.Context(), []string{fmt.Sprint("s", server)}, func(s *state.Server) { s.Lost = true }, "", ""); err != nil {
-		l.Fatal(err)
-	}
-	return &mender{watcher: &watcher{Controller: l.Controller}}
-}
-
-func TestFailoverPassesOverABrokenServer(t *testing.T) {
-	l := newLab(t, 3, agenttest.Options{})
-	d := l.file("x: forward", "y: forward")
-	d.Flows[0].Ingress, d.Flows[1].Ingress = []string{"s3"}, []string{"s3"}
-	l.apply(d)
-	l.agents[1].SetDiskFull(true)
-	if err := l.lose(1).repair(t.Context(), nil); err != nil || len(l.agents[2].NFs()) != 2 || l.forwards() != nil {
-		t.Errorf("s3 runs %v: %v, %v", l.agents[2].NFs(), err, l.forwards())
-	}
-}
-
-func TestFailoverDoesNotWaitForAQuietServer(t *testing.T) {
-	l := newLab(t, 3, agenttest.Options{})
-	d := l.file("x: forward", "y: forward")
-	d.Flows[0].Ingress, d.Flows[1].Ingress = []string{"s3"}, []string{"s2"}
-	l.apply(d)
-	l.agents[1].Hang()
-	m := l.lose(1)
-	if err := m.repair(t.Context(), []string{"s2"}); err != nil || len(l.agents[2].NFs()) != 1 || l.agents[2].NFs()[0].Flow != "x" {
-		t.Fatalf("s3 runs %v: %v", l.agents[2].NFs(), err)
-	}
-	l.agents[1].Resume()
-	if err := m.repair(t.Context(), nil); err != nil || l.state.Stranded() > 0 || l.forwards() != nil {
-		t.Errorf("%d are stranded: %v, %v", l.state.Stranded(), err, l.forwards())
-	}
 }
 
 func TestABrokenServerThatAnswersCanBeDrainedByForce(t *testing.T) {
@@ -105,17 +53,6 @@ func TestABrokenServerThatAnswersCanBeDrainedByForce(t *testing.T) {
 	wantError(t, err, "flow z was not added", "lost")
 }
 
-func TestUndrainSucceedsThoughOtherVNFsFitNowhere(t *testing.T) {
-	l := newLab(t, 3, agenttest.Options{})
-	l.functions = "[{name: forward, only: [s1], demand: {cores: 1}}]"
-	l.apply(l.file("x: forward"))
-	l.mustRun(l.Drain(t.Context(), service.DrainRequest{Server: "s2"}))
-	l.lose(1)
-	if _, err := l.Undrain(t.Context(), service.UndrainRequest{Server: "s2"}); err != nil {
-		t.Error(err)
-	}
-}
-
 func TestAServerOfAnotherStateCanLeaveTheFile(t *testing.T) {
 	l := newLab(t, 2, agenttest.Options{})
 	l.apply(l.file("x: forward"))
@@ -129,8 +66,8 @@ func TestAServerOfAnotherStateCanLeaveTheFile(t *testing.T) {
 		t.Fatal(err)
 	}
 	l.agents = both[:1]
-	if l.apply(l.file("x: forward")); len(l.state.Servers) != 1 || len(both[1].Table().Routes) == 0 {
-		t.Errorf("the state has %v, and the other's host %+v", l.state.Servers, both[1].Table())
+	if l.apply(l.file("x: forward")); len(l.snapshot().Servers) != 1 || len(both[1].Table().Routes) == 0 {
+		t.Errorf("the state has %v, and the other's host %+v", l.snapshot().Servers, both[1].Table())
 	}
 }
 
@@ -147,46 +84,6 @@ func TestARefusedFileLeavesFunctionsOnTheirRenamedServers(t *testing.T) {
 	}
 	if planned, err := l.Plan(t.Context(), service.PlanRequest{}); err != nil || planned.Changes.Any() {
 		t.Errorf("%+v, %v", planned, err)
-	}
-}
-
-func TestAMoveThatWaitedKeepsWhatWasMeasuredMeanwhile(t *testing.T) {
-	learned := feedback.Demands{{Key: feedback.Key{Function: "forward", Type: "s1", Resource: spec.Memory}, Fixed: 100 << 20}}
-	for name, move := range map[string]func(*lab) (*service.Plan, error){
-		"drain":     func(l *lab) (*service.Plan, error) { return l.Drain(t.Context(), service.DrainRequest{Server: "s1"}) },
-		"rebalance": func(l *lab) (*service.Plan, error) { return l.Rebalance(t.Context(), service.RebalanceRequest{}) },
-	} {
-		l := newLab(t, 2, agenttest.Options{})
-		l.apply(l.file("x: forward"))
-		l.turn <- struct{}{}
-		moved := make(chan error)
-		go func() {
-			_, err := move(l)
-			moved <- err
-		}()
-		testenv.Eventually(t, func() error { return someoneRuns("cluster.turn.take") })
-		err := l.commit(t.Context(), transaction{demands: state.Some(learned)})
-		l.turn.give()
-		if err := cmp.Or(err, <-moved); err != nil || !slices.Equal(l.demands, learned) {
-			t.Errorf("%s left the demands %v: %v", name, l.demands, err)
-		}
-	}
-}
-
-func someoneRuns(function string) error {
-	stacks := make([]byte, 1<<22)
-	if !strings.Contains(string(stacks[:runtime.Stack(stacks, true)]), function) {
-		return fmt.Errorf("no goroutine is in %s", function)
-	}
-	return nil
-}
-
-func TestADepartureWaitsOnlyForItsOwnVNFs(t *testing.T) {
-	status := &api.Status{Steered: true, VNFs: []api.VNFStatus{{VNF: api.VNF{Flow: "slow"}, Process: api.Process{State: api.Stopping}}}}
-	for flow, waits := range map[string]bool{"slow": true, "quick": false, "": true} {
-		if _, awaited := (goal{emptied: true, flow: flow}).judge("s1", status); (awaited != nil) != waits {
-			t.Errorf("flow %q awaits %v", flow, awaited)
-		}
 	}
 }
 

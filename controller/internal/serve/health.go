@@ -22,7 +22,7 @@ const (
 	leaderQueryTimeout = 2 * time.Second
 )
 
-// term is what others may know of the present spell as leader.
+// term is what health checks and metrics know of the present leader term.
 type term struct {
 	number   uint64
 	watcher  *overview.Watcher
@@ -38,7 +38,7 @@ func newTerm(number uint64, watcher *overview.Watcher, interval time.Duration) *
 
 func (t *term) beat() { t.lastBeat.Store(new(time.Now())) }
 
-// check fails only for what a restart can mend. So a follower, whose term is
+// check fails only for what a restart can fix. So a follower, whose term is
 // nil, is healthy, and so is a leader whose agents are all away.
 func (t *term) check(now time.Time) error {
 	if t == nil {

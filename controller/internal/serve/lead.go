@@ -82,12 +82,10 @@ func (d *daemon) lead(ctx context.Context, state store.Store) error {
 	defer cancel()
 	watching.Go(func() { watcher.Run(ctx, d.Watch) })
 
-	loop := d.Loop
-	current := newTerm(state.Term(), watcher, loop.Interval)
-	loop.Beat = current.beat
+	current := newTerm(state.Term(), watcher, d.Loop.Interval)
 	d.term.Store(current)
 	defer d.term.Store(nil)
 	d.Logger.Info("leading", "term", state.Term())
 	systemd.Ready("leading, at " + d.url)
-	return controller.Run(ctx, loop)
+	return controller.Run(ctx, d.Loop, current.beat)
 }

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/gofrs/flock"
 	bolt "go.etcd.io/bbolt"
 )
 
@@ -32,7 +33,7 @@ type Local struct {
 	path string
 
 	mutex sync.Mutex
-	lock  *os.File // nil unless it may write
+	lock  *flock.Flock // nil unless it may write
 	term  uint64
 }
 
@@ -227,5 +228,5 @@ func (l *Local) Close() error {
 		return nil
 	}
 	l.lock = nil
-	return unlock(lock)
+	return lock.Unlock()
 }

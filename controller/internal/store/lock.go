@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"syscall"
 	"time"
+
+	"github.com/gofrs/flock"
 )
 
 const lockName = "lock"
@@ -18,23 +20,16 @@ const transactionWait = 30 * time.Second
 
 // lockFolder makes this process the folder's only writer. The kernel releases
 // the lock however the process ends.
-func lockFolder(dir, holder string) (*os.File, error) {
-	file, err := os.OpenFile(filepath.Join(dir, lockName), os.O_RDWR|os.O_CREATE, 0o600)
-	if err != nil {
-		return nil, fmt.Errorf("locking the state: %w", err)
-	}
-	if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
-		defer file.Close()
-		if !errors.Is(err, syscall.EWOULDBLOCK) {
-			return nil, fmt.Errorf("locking the state in %s: %w", dir, err)
-		}
+func lockFolder(dir, holder string) (*flock.Flock, error) {
+	lock := flock.New(filepath.Join(dir, lockName), flock.SetFlag(os.O_RDWR|os.O_CREATE))
+	if locked, err := lock.TryLock(); err != nil {
+		return nil, fmt.Errorf("locking the state in %s: %w", dir, err)
+	} else if !locked {
 		return nil, &BusyError{State: dir, Holder: LastHolder(dir)}
 	}
 	// The note only improves another command's message, so a full disk may drop it.
-	if file.Truncate(0) == nil {
-		fmt.Fprintf(file, "%s (pid %d)", holder, os.Getpid())
-	}
-	return file, nil
+	_ = os.WriteFile(lock.Path(), fmt.Appendf(nil, "%s (pid %d)", holder, os.Getpid()), 0o600)
+	return lock, nil
 }
 
 // LastHolder returns the latest writer of the state in dir, which may since have ended, or "".
@@ -49,8 +44,8 @@ func unlock(file *os.File) error {
 	return errors.Join(syscall.Flock(int(file.Fd()), syscall.LOCK_UN), file.Close())
 }
 
-// openLocked takes the lock that bbolt is about to take. bbolt itself tries
-// only every 50 ms, too seldom to find the gaps between a busy writer's commits.
+// openLocked takes the lock that bbolt is about to take. bbolt itself tries only every 50 ms, too seldom to find the
+// gaps between a busy writer's commits. The lock must be on the descriptor that bbolt gets, which package flock cannot do.
 func openLocked(ctx context.Context, path string, how access) (*os.File, error) {
 	flags, lock := os.O_RDWR, syscall.LOCK_EX
 	switch how {

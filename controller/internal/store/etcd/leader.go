@@ -50,12 +50,12 @@ func (c *Client) Campaign(ctx context.Context, holder string, lease time.Duratio
 	}
 	leadership := &Leadership{client: c, session: session}
 	election := concurrency.NewElection(session, c.key("election"))
-	if err := c.awaitTurn(ctx, session, election, holder); err != nil {
+	if err := c.awaitElection(ctx, session, election, holder); err != nil {
 		_ = leadership.Close()
 		return nil, err
 	}
 	leadership.fence = clientv3.Compare(clientv3.CreateRevision(election.Key()), "=", election.Rev())
-	if err := leadership.takeOffice(context.WithoutCancel(ctx)); err != nil {
+	if err := leadership.beginTerm(context.WithoutCancel(ctx)); err != nil {
 		_ = leadership.Close()
 		return nil, err
 	}
@@ -74,9 +74,9 @@ func (c *Client) newSession(ctx context.Context, lease time.Duration) (*concurre
 	return session, c.explain(err)
 }
 
-// awaitTurn returns as soon as the wait is over. A cancelled campaign resigns
+// awaitElection returns as soon as the wait is over. A cancelled campaign resigns
 // with no deadline, so while etcd is away its goroutine ends only with the Client.
-func (c *Client) awaitTurn(ctx context.Context, session *concurrency.Session, election *concurrency.Election, holder string) error {
+func (c *Client) awaitElection(ctx context.Context, session *concurrency.Session, election *concurrency.Election, holder string) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	outcome := make(chan error, 1)
@@ -91,7 +91,7 @@ func (c *Client) awaitTurn(ctx context.Context, session *concurrency.Session, el
 	}
 }
 
-func (l *Leadership) takeOffice(ctx context.Context) error {
+func (l *Leadership) beginTerm(ctx context.Context) error {
 	term, err := l.client.readMeta(ctx)
 	if err != nil {
 		return err

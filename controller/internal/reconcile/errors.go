@@ -1,11 +1,45 @@
-package cluster
+package reconcile
 
 import (
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+
+	"mvdp/controller/internal/service"
 )
+
+var (
+	// errUndone marks the failure of a change that has been taken back.
+	errUndone          = errors.New("the change was taken back")
+	errNothingDeployed = service.Errorf(service.CodeConflict, "nothing is deployed: run `controller apply` first, or give the right --state")
+)
+
+// unreachableError is a call that got no answer from the agent, not even a refusal.
+type unreachableError struct {
+	server string
+	cause  error
+	// slow means that the call had to be waited out.
+	slow bool
+}
+
+func (e *unreachableError) Error() string {
+	return fmt.Sprintf("server %s is unreachable: %v", e.server, e.cause)
+}
+
+func (e *unreachableError) Unwrap() error { return e.cause }
+
+func isUnreachable(err error) bool {
+	var unreachable *unreachableError
+	return errors.As(err, &unreachable)
+}
+
+func forceHint(err error) string {
+	if isUnreachable(err) {
+		return "\nto go on without a server that is down, use `controller drain --force SERVER`"
+	}
+	return ""
+}
 
 // shownFaults bounds the faults in one error.
 const shownFaults = 10

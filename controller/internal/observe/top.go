@@ -1,7 +1,6 @@
-package cluster
+package observe
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"time"
@@ -17,55 +16,43 @@ const (
 	leastStaleAge  = 10 * time.Second
 )
 
-func (c *Controller) askReadings(ctx context.Context, servers []string, window time.Duration) []answer[api.Readings] {
-	return askAll(ctx, c, servers, func(ctx context.Context, l *link) (api.Readings, error) { return l.client.Readings(ctx, window) })
-}
-
-// Top implements service.Service.
-func (c *Controller) Top(ctx context.Context, request service.TopRequest) (*service.Top, error) {
-	if request.Window < 0 {
-		return nil, service.Errorf(service.CodeInvalid, "the window %v is negative", request.Window)
-	}
-	v := c.view()
+// Top sets measured use beside declared use. It takes no answers from retired servers. If windowed, it adds the maxima and the samples.
+func (v *View) Top(answers []Answer[api.Readings], windowed bool) *service.Top {
 	loads := report.Loads(v.Deployed)
-	answers := c.askReadings(ctx, v.names[:len(loads)], request.Window)
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
-	}
 	top := &service.Top{VNFs: []service.VNFUsage{}, Servers: []service.ServerUsage{}}
-	usages := map[processKey]*service.VNFUsage{}
+	usages := map[Process]*service.VNFUsage{}
 	for i, a := range answers {
 		if err := checkFresh(a); err != nil {
-			top.Unread = append(top.Unread, service.Unread{Server: v.names[i], Reason: err.Error()})
+			top.Unread = append(top.Unread, service.Unread{Server: v.Names[i], Reason: err.Error()})
 			continue
 		}
-		server := serverUsage(a.value, request.Window > 0)
-		server.Name, server.Declared, server.Capacity = v.names[i], loads[i].Used, loads[i].Capacity
+		server := serverUsage(a.Value, windowed)
+		server.Name, server.Declared, server.Capacity = v.Names[i], loads[i].Used, loads[i].Capacity
 		server.Polling = v.servers[i].Inventory != nil && v.servers[i].Inventory.Platform.Polling
 		top.Servers = append(top.Servers, server)
-		addVNFUsages(usages, server.Name, a.value.Samples, request.Window > 0)
+		addVNFUsages(usages, server.Name, a.Value.Samples, windowed)
 	}
 	for _, chain := range v.Chains {
 		for position := range chain.VNFs {
 			vnf := report.VNF(chain, position)
-			if usage := usages[keyOf(vnf)]; usage != nil {
+			if usage := usages[ProcessOf(vnf)]; usage != nil {
 				usage.VNF, usage.Declared = vnf, v.Demand(chain, position)
 				top.VNFs = append(top.VNFs, *usage)
 			}
 		}
 	}
-	return top, nil
+	return top
 }
 
-func checkFresh(a answer[api.Readings]) error {
-	if a.err != nil {
-		return a.err
+func checkFresh(a Answer[api.Readings]) error {
+	if a.Err != nil {
+		return a.Err
 	}
-	if len(a.value.Samples) == 0 {
+	if len(a.Value.Samples) == 0 {
 		return errors.New("its agent has taken no sample yet")
 	}
-	if newest := a.value.Samples[len(a.value.Samples)-1]; a.value.Age > max(leastStaleAge, staleIntervals*newest.Interval) {
-		return fmt.Errorf("its newest sample is %v old", a.value.Age.Round(time.Second))
+	if newest := a.Value.Samples[len(a.Value.Samples)-1]; a.Value.Age > max(leastStaleAge, staleIntervals*newest.Interval) {
+		return fmt.Errorf("its newest sample is %v old", a.Value.Age.Round(time.Second))
 	}
 	return nil
 }
@@ -85,8 +72,8 @@ func serverUsage(readings *api.Readings, windowed bool) service.ServerUsage {
 }
 
 // addVNFUsages adds the VNFs of the newest sample.
-func addVNFUsages(usages map[processKey]*service.VNFUsage, server string, samples []api.Sample, windowed bool) {
-	key := func(r api.VNFReading) processKey { return processKey{server, r.Flow, r.ServiceID, r.Position} }
+func addVNFUsages(usages map[Process]*service.VNFUsage, server string, samples []api.Sample, windowed bool) {
+	key := func(r api.VNFReading) Process { return Process{server, r.Flow, r.ServiceID, r.Position} }
 	for _, reading := range samples[len(samples)-1].VNFs {
 		usages[key(reading)] = &service.VNFUsage{PID: reading.PID, Usage: reading.Usage, Traffic: reading.Traffic}
 	}

@@ -1,9 +1,12 @@
-package cluster
+package reconcile
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
-// pulse is what is known of one agent's liveness.
-type pulse struct {
+// liveness is how one agent has been answering.
+type liveness struct {
 	server string
 	lost   bool
 	// silentFor is the time since it last answered, and failing whether a call has failed since.
@@ -13,7 +16,8 @@ type pulse struct {
 
 // verdict is what follows from the agents' liveness.
 type verdict struct {
-	// quiet servers get no arrivals. Those to lose are past the grace period, and those returned were lost and answer.
+	// quiet lists the servers that are failing or late, which get no arrivals. Of those, lose
+	// lists the ones past the grace period. returned lists the lost servers that answer again.
 	quiet, lose, returned []string
 	// suspect means that so many are quiet that the fault is more likely the controller's own.
 	suspect bool
@@ -21,10 +25,10 @@ type verdict struct {
 
 // judgeLiveness decides which servers to give up. Trusted is how long the
 // controller has had no reason to doubt itself: silence before that counts for nothing.
-func judgeLiveness(pulses []pulse, grace, trusted time.Duration) verdict {
+func judgeLiveness(agents []liveness, grace, trusted time.Duration) verdict {
 	var v verdict
 	expected := 0
-	for _, p := range pulses {
+	for _, p := range agents {
 		quiet := p.failing || p.silentFor > grace/2
 		switch {
 		case p.lost && !quiet:
@@ -42,6 +46,20 @@ func judgeLiveness(pulses []pulse, grace, trusted time.Duration) verdict {
 	}
 	if v.suspect = 2*len(v.quiet) > expected; v.suspect {
 		v.lose = nil
+	}
+	return v
+}
+
+// judge applies judgeLiveness to the agents as they are now.
+func (r *Reconciler) judge() verdict {
+	agents := make([]liveness, 0, len(r.links))
+	for _, name := range sortedKeys(r.links) {
+		l, lost := r.links[name], r.stored.State.Servers[name].Lost
+		agents = append(agents, liveness{server: name, lost: lost, silentFor: r.now.Sub(cmp.Or(l.heard, l.made)), failing: l.silence != nil || lost && l.heard.IsZero()})
+	}
+	v := judgeLiveness(agents, r.monitor.Grace, r.now.Sub(r.monitor.trustedSince))
+	if v.suspect {
+		r.monitor.trustedSince = r.now
 	}
 	return v
 }

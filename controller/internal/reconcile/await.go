@@ -1,17 +1,18 @@
-package cluster
+package reconcile
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/state"
 )
 
 const (
-	// An agent holds a question until its whole server has settled. A goal may be reached sooner, so the first waits are short.
+	// An agent delays its answer to a poll until its whole server has settled. A goal may be reached sooner, so the first waits are short.
 	firstWait   = 50 * time.Millisecond
 	longestWait = time.Second
 	// leastPause keeps from spinning on an agent that answers at once, as it does while any VNF has failed.
@@ -32,7 +33,7 @@ type goal struct {
 }
 
 // judge returns whether a process that the goal needs has failed, and what is still awaited, if anything.
-func (g goal) judge(server string, status *api.Status) (failed bool, awaited error) {
+func (g goal) judge(current *state.State, server string, status *api.Status) (failed bool, awaited error) {
 	for i := range status.VNFs {
 		vnf := &status.VNFs[i]
 		if g.flow != "" && vnf.Flow != g.flow {
@@ -40,10 +41,10 @@ func (g goal) judge(server string, status *api.Status) (failed bool, awaited err
 		}
 		wanted := vnf.State != api.Stopping && vnf.State != api.Running && g.running != nil && g.running(&vnf.VNF)
 		if wanted && vnf.State == api.Backoff {
-			return true, describeProcess(nameVNF(server, &vnf.VNF), vnf.Process)
+			return true, describeProcess(nameVNF(current, server, &vnf.VNF), vnf.Process)
 		}
 		if awaited == nil && (wanted || g.emptied && vnf.State == api.Stopping) {
-			awaited = describeProcess(nameVNF(server, &vnf.VNF), vnf.Process)
+			awaited = describeProcess(nameVNF(current, server, &vnf.VNF), vnf.Process)
 		}
 	}
 	if g.unused || awaited == nil && status.Steered {
@@ -60,8 +61,13 @@ func (g goal) judge(server string, status *api.Status) (failed bool, awaited err
 	return false, awaited
 }
 
-func nameVNF(server string, vnf *api.VNF) string {
-	return fmt.Sprintf("VNF %s/%d (%s) on server %s", vnf.Flow, vnf.Position, vnf.Function, server)
+// nameVNF goes by its position in its chain. Agents know only its ID, which stands in for a VNF that has left its chain.
+func nameVNF(current *state.State, server string, vnf *api.VNF) string {
+	found, position := current.Flows[vnf.Flow].Final().Find(vnf.Position)
+	if found == nil {
+		position = vnf.Position
+	}
+	return fmt.Sprintf("VNF %s/%d (%s) on server %s", vnf.Flow, position, vnf.Function, server)
 }
 
 func describeProcess(name string, process api.Process) error {
@@ -79,11 +85,11 @@ func describeProcess(name string, process api.Process) error {
 }
 
 // await tells an agent its share, and returns once it has reached a goal.
-func (c *Controller) await(ctx context.Context, l *link, g goal, timeout time.Duration) error {
-	deadline := time.Now().Add(timeout)
+func (o *operation) await(l *link, g goal) error {
+	deadline := o.now.Add(o.timeout)
 	awaited := fmt.Errorf("server %s does not keep what it is told", l.server)
-	for wait := firstWait; wait == firstWait || time.Now().Before(deadline); wait = min(2*wait, longestWait) {
-		version, status, err := c.push(ctx, l)
+	for wait := firstWait; wait == firstWait || o.now.Before(deadline); wait = min(2*wait, longestWait) {
+		version, status, err := o.push(l)
 		if refusal, is := errors.AsType[*api.Error](err); is && g.unused && refusal.Code == api.CodeOtherOwner {
 			return nil
 		} else if err != nil {
@@ -91,49 +97,42 @@ func (c *Controller) await(ctx context.Context, l *link, g goal, timeout time.Du
 		}
 		// The answer to a push may show success. A failure in it is from before, and is being retried.
 		if status != nil {
-			if _, outstanding := g.judge(l.server, status); outstanding == nil {
+			if _, outstanding := g.judge(o.stored.State, l.server, status); outstanding == nil {
 				return nil
 			}
 		}
-		if status, err = l.status(ctx, wait); err != nil {
+		if status, err = o.pollStatus(l, wait); err != nil {
 			return err
 		}
 		if !reaches(status.Version, version) {
 			continue
 		}
 		var failed bool
-		if failed, awaited = g.judge(l.server, status); awaited == nil || failed {
+		if failed, awaited = g.judge(o.stored.State, l.server, status); awaited == nil || failed {
 			return awaited
 		}
-		select {
-		case <-time.After(max(leastPause, wait/10)):
-		case <-ctx.Done():
-			return context.Cause(ctx)
+		if err := o.sleep(max(leastPause, wait/10)); err != nil {
+			return err
 		}
 	}
-	return fmt.Errorf("after %v, %w", timeout, awaited)
+	return fmt.Errorf("after %v, %w", o.timeout, awaited)
 }
 
 // awaitAll awaits some servers at once, leaving out those that are lost.
-func (c *Controller) awaitAll(ctx context.Context, servers []string, goalOf func(server string) goal, timeout time.Duration) error {
+func (o *operation) awaitAll(servers []string, goalOf func(server string) goal) error {
 	var links []*link
-	c.mutex.RLock()
 	for _, name := range slices.Sorted(slices.Values(servers)) {
-		if server := c.state.Servers[name]; server != nil && !server.Lost {
-			links = append(links, c.links[name])
+		if server := o.stored.State.Servers[name]; server != nil && !server.Lost {
+			links = append(links, o.links[name])
 		}
 	}
-	c.mutex.RUnlock()
-	faults := inParallel(links, func(l *link) error {
-		if err := c.await(ctx, l, goalOf(l.server), timeout); err != nil {
-			return serverFault{l.server, err}
+	errs := o.parallel(len(links), func(o *operation, i int) error {
+		if err := o.await(links[i], goalOf(links[i].server)); err != nil {
+			return serverFault{links[i].server, err}
 		}
 		return nil
 	})
-	if ctx.Err() != nil {
-		return context.Cause(ctx)
-	}
-	return joinFaults(faults)
+	return cmp.Or(o.Err(), joinFaults(errs))
 }
 
 func anyVNF(*api.VNF) bool { return true }

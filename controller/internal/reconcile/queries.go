@@ -1,0 +1,134 @@
+package reconcile
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"mvdp/agent/api"
+	"mvdp/controller/internal/observe"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
+)
+
+// The commands in this file change nothing, and so do not wait for the change lock.
+
+// Plan gives the *service.Plan that an Apply would. Only for measured demands does it ask the agents.
+type Plan struct {
+	// Request has no Deployment for the one that was last applied.
+	Request plan.Request
+	// The rest are as in a service.PlanRequest.
+	Measured, Commands, Explain bool
+	ExplainVNF                  *service.VNFID
+}
+
+func (p Plan) run(o *operation) (any, error) {
+	if p.Request.Deployment == nil && o.checkDeployed() != nil {
+		return nil, service.Errorf(service.CodeInvalid, "nothing is deployed: give a deployment file with -f")
+	}
+	return o.preview(p.Request, p.Measured, func(planned *plan.Plan) (described *service.Plan, err error) {
+		described = report.Plan(planned, p.Commands)
+		described.Warnings = append(described.Warnings, planned.MissingPrograms()...)
+		if p.Measured && len(described.Measured) == 0 {
+			described.Notes = append(described.Notes, "there are too few fresh readings to change any demand")
+		}
+		if p.Explain || p.ExplainVNF != nil {
+			described.Explanation, err = report.Explain(planned, p.ExplainVNF)
+		}
+		return described, err
+	})
+}
+
+// preview plans on a copy of the state, so that a long search holds up no change.
+func (o *operation) preview(request plan.Request, measured bool, describe func(*plan.Plan) (*service.Plan, error)) (described *service.Plan, err error) {
+	copied, generation := o.stored.State.With(state.Update{}), o.stored.Header.Generation
+	if request.Demands, err = o.demandsFor(request.Deployment, measured); err != nil {
+		return nil, err
+	}
+	err = o.compute(func(ctx context.Context) error {
+		if d := request.Deployment; d != nil {
+			copied.Apply(copied.Reidentify(d, copied.IdentifyByAddress(d)))
+		}
+		planned, err := plan.Make(ctx, copied, request)
+		if err == nil {
+			described, err = describe(planned)
+		}
+		return err
+	})
+	if err == nil {
+		described.Generation = generation
+	}
+	return described, err
+}
+
+// Status gives a *service.Status. An agent that does not answer is part of that, not an error.
+type Status struct{}
+
+func (Status) run(o *operation) (any, error) {
+	view := o.view()
+	answers := askAll[api.Status](o, view.Names, Call{Method: GetStatus})
+	return computed(o, func() *service.Status { return view.Status(answers) })
+}
+
+// Top gives a *service.Top.
+type Top service.TopRequest
+
+func (t Top) run(o *operation) (any, error) {
+	view := o.view()
+	answers := askAll[api.Readings](o, o.stored.State.Listed(), Call{Method: GetReadings, Window: t.Window})
+	return computed(o, func() *service.Top { return view.Top(answers, t.Window > 0) })
+}
+
+// Logs gives a *service.Logs.
+type Logs service.LogsRequest
+
+func (l Logs) run(o *operation) (any, error) {
+	chains := o.stored.State.Chains()
+	f, err := report.Find(chains, l.VNFID)
+	if err != nil {
+		return nil, err
+	}
+	vnf := report.VNF(chains[f], l.Position)
+	if vnf.Server == "" {
+		return nil, service.Errorf(service.CodeNotFound, "VNF %s/%d has no server: run apply", vnf.Flow, vnf.Position)
+	}
+	log, err := ask[api.Log](o, o.links[vnf.Server], Call{Method: GetLogs, ServiceID: vnf.ServiceID, Lines: l.Lines})
+	if err != nil {
+		return nil, err
+	}
+	return &service.Logs{VNF: vnf, Lines: append([]string{}, log.Lines...)}, nil
+}
+
+func (r *Reconciler) view() *observe.View {
+	header := r.stored.Header
+	if r.bound.generation == header.Generation {
+		header.LowerBound = cmp.Or(header.LowerBound, r.bound.value)
+	}
+	return observe.NewView(r.stored.State, header)
+}
+
+// ask is call, but spares the wait for an agent that has just kept Watch waiting in vain.
+func ask[T any](o *operation, l *link, request Call) (*T, error) {
+	if l.silence != nil && l.silence.slow && o.monitor != nil {
+		return nil, l.silence
+	}
+	return call[T](o, l, request)
+}
+
+// askAll makes one request of some servers' agents.
+func askAll[T any](o *operation, servers []string, request Call) []observe.Answer[T] {
+	answers := make([]observe.Answer[T], len(servers))
+	errs := o.parallel(len(servers), func(o *operation, i int) (err error) {
+		if o.links[servers[i]] == nil {
+			return fmt.Errorf("server %s has left the deployment", servers[i])
+		}
+		answers[i].Value, err = ask[T](o, o.links[servers[i]], request)
+		return err
+	})
+	for i, err := range errs {
+		answers[i].Err = err
+	}
+	return answers
+}

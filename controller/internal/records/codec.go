@@ -1,0 +1,118 @@
+package records
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+
+	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/state"
+	"mvdp/controller/internal/store"
+	"mvdp/controller/placement"
+)
+
+// The keys of the records. Servers and flows have one each, so that adding a flow writes the same at any size.
+const (
+	recordPrefix = "deployment/"
+	headerKey    = recordPrefix + "header"
+	functionsKey = recordPrefix + "functions"
+	progressKey  = recordPrefix + "progress"
+	undoKey      = recordPrefix + "undo"
+	demandsKey   = recordPrefix + "demands"
+	// pricesKey holds a placement.PlacerState, which is a public stored type with a version of its own.
+	pricesKey    = recordPrefix + "prices"
+	serverPrefix = recordPrefix + "server/"
+	flowPrefix   = recordPrefix + "flow/"
+	eventPrefix  = "event/"
+)
+
+func eventKey(id uint64) string { return fmt.Sprintf("%s%020d", eventPrefix, id) }
+
+// decode reads records of the present format.
+func decode(entries map[string][]byte) (*Records, error) {
+	var (
+		head      header
+		functions []function
+		change    *progress
+		back      undo
+		demands   []estimate
+		prices    *placement.PlacerState
+	)
+	servers, flows := map[string]*server{}, map[string]*flow{}
+	single := map[string]any{headerKey: &head, functionsKey: &functions, progressKey: &change, undoKey: &back, demandsKey: &demands, pricesKey: &prices}
+	for key, value := range entries {
+		target := single[key]
+		if name, found := strings.CutPrefix(key, serverPrefix); found {
+			servers[name] = &server{}
+			target = servers[name]
+		} else if name, found := strings.CutPrefix(key, flowPrefix); found {
+			flows[name] = &flow{}
+			target = flows[name]
+		} else if target == nil {
+			return nil, damaged(key, errors.New("no such record is known"))
+		}
+		if err := unmarshal(value, target); err != nil {
+			return nil, damaged(key, err)
+		}
+	}
+	r := &Records{Header: head.load(), State: state.New(), Undo: back.load(), Demands: feedback.Demands(each(demands, estimate.load)), Prices: prices}
+	r.State.Apply(state.Update{
+		Functions: state.Some(each(functions, function.load)), Progress: state.Some(optional(change, progress.load)),
+		Servers: eachValue(servers, server.load), Flows: eachValue(flows, flow.load),
+	})
+	if err := r.State.Check(); err != nil {
+		return nil, damaged(recordPrefix, err)
+	}
+	return r, nil
+}
+
+// unmarshal refuses a field that it does not know, which would be lost when the record is next written.
+func unmarshal(value []byte, target any) error {
+	decoder := json.NewDecoder(bytes.NewReader(value))
+	decoder.DisallowUnknownFields()
+	decoder.UseNumber()
+	if err := decoder.Decode(target); err != nil || decoder.InputOffset() == int64(len(bytes.TrimRight(value, " \t\r\n"))) {
+		return err
+	}
+	return errors.New("there is text after the record")
+}
+
+func damaged(key string, cause error) error {
+	return fmt.Errorf("the state is %w at %q: %w; nothing was changed, and the VNFs keep running: restore a backup with `controller state import`",
+		store.ErrDamaged, key, cause)
+}
+
+// encode adds a transaction to some changes. A record that is nil deletes its key.
+func encode(t *Transaction, changes store.Changes) (failure error) {
+	put := func(set bool, key string, record any) {
+		if !set {
+			return
+		}
+		encoded, err := json.Marshal(record)
+		if err != nil {
+			failure = fmt.Errorf("encoding %q: %w", key, err)
+		}
+		if changes[key] = encoded; string(encoded) == "null" {
+			changes[key] = nil
+		}
+	}
+	put(true, headerKey, storeHeader(t.Header))
+	put(t.Functions.Set, functionsKey, each(t.Functions.Value, storeFunction))
+	put(t.Progress.Set, progressKey, optional(t.Progress.Value, storeProgress))
+	put(t.Undo.Set, undoKey, storeUndo(t.Undo.Value))
+	put(t.Demands.Set, demandsKey, each(t.Demands.Value, storeEstimate))
+	put(t.Prices.Set, pricesKey, t.Prices.Value)
+	for name, server := range t.Servers {
+		put(true, serverPrefix+name, optional(server, storeServer))
+	}
+	for name, flow := range t.Flows {
+		put(true, flowPrefix+name, optional(flow, storeFlow))
+	}
+	for _, e := range t.Events {
+		put(true, eventKey(e.ID), event(e))
+		put(e.ID > KeptEvents, eventKey(e.ID-KeptEvents), nil)
+	}
+	return failure
+}

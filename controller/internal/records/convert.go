@@ -1,0 +1,177 @@
+package records
+
+import (
+	"mvdp/agent/api"
+	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/rollout"
+	"mvdp/controller/internal/state"
+	"mvdp/controller/spec"
+	"mvdp/internal/steering"
+)
+
+// For each stored type x, storeX converts from the working type, and x.load back to it.
+// Stored values are written without field names, so that the compiler finds a field that was left out.
+
+func each[From, To any](values []From, convert func(From) To) []To {
+	if values == nil {
+		return nil
+	}
+	converted := make([]To, len(values))
+	for i, value := range values {
+		converted[i] = convert(value)
+	}
+	return converted
+}
+
+func eachValue[From, To any](values map[string]*From, convert func(From) To) map[string]*To {
+	if values == nil {
+		return nil
+	}
+	converted := make(map[string]*To, len(values))
+	for key, value := range values {
+		converted[key] = optional(value, convert)
+	}
+	return converted
+}
+
+func optional[From, To any](value *From, convert func(From) To) *To {
+	if value == nil {
+		return nil
+	}
+	return new(convert(*value))
+}
+
+func storeHeader(h Header) header {
+	return header{format, h.Owner, h.Generation, h.ExtraTerms, h.LeastTerm, h.LastEvent, h.LowerBound}
+}
+
+func (h header) load() Header {
+	return Header{h.Owner, h.Generation, h.ExtraTerms, h.LeastTerm, h.LastEvent, h.LowerBound}
+}
+
+func storeFunction(f spec.Function) function {
+	return function{f.Name, f.Run, f.Args, storeProfile(f.Profile)}
+}
+
+func (f function) load() spec.Function {
+	return spec.Function{Name: f.Name, Run: f.Run, Args: f.Args, Profile: f.profile.load()}
+}
+
+func storeProfile(p spec.Profile) profile {
+	store := func(n spec.Needs) needs { return needs{n.Cost, n.Demand, n.DemandPerGbps} }
+	return profile{store(p.Needs), each(p.ByType, func(t spec.TypeNeeds) typeNeeds { return typeNeeds{t.Type, store(t.Needs)} }), p.Only, p.Avoid}
+}
+
+func (p profile) load() spec.Profile {
+	load := func(n needs) spec.Needs {
+		return spec.Needs{Cost: n.Cost, Demand: n.Demand, DemandPerGbps: n.DemandPerGbps}
+	}
+	byType := each(p.ByType, func(t typeNeeds) spec.TypeNeeds { return spec.TypeNeeds{Type: t.Type, Needs: load(t.needs)} })
+	return spec.Profile{Needs: load(p.needs), ByType: byType, Only: p.Only, Avoid: p.Avoid}
+}
+
+func storeServer(s state.Server) server {
+	return server{s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Retired, optional(s.Inventory, storeInventory)}
+}
+
+func (s server) load() state.Server {
+	return state.Server{
+		Server: spec.Server{Name: s.Name, Group: s.Group, Agent: s.Agent, Type: s.Type, Price: s.Price, Capacity: s.Capacity},
+		Rank:   s.Rank, Drained: s.Drained, Lost: s.Lost, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
+	}
+}
+
+func storeInventory(i api.Inventory) inventory {
+	p := i.Platform
+	catalogue := each(p.Catalogue, func(e api.Entry) program { return program(e) })
+	return inventory{
+		i.Hostname, i.AgentVersion, i.CPUModel, each(i.CPUs, func(c api.CPU) cpu { return cpu(c) }), i.MemoryBytes,
+		each(i.Hugepages, func(h api.Hugepages) hugepages { return hugepages(h) }), each(i.NICs, func(n api.NIC) nic { return nic(n) }),
+		platform{p.Name, p.DataAddress, p.MaxServiceID, p.MaxCPU, p.HugepageBytes, p.Polling, catalogue}, i.FoldedOnto,
+	}
+}
+
+func (i inventory) load() api.Inventory {
+	p := i.Platform
+	return api.Inventory{
+		Hostname: i.Hostname, AgentVersion: i.AgentVersion, CPUModel: i.CPUModel, MemoryBytes: i.MemoryBytes, FoldedOnto: i.FoldedOnto,
+		CPUs:      each(i.CPUs, func(c cpu) api.CPU { return api.CPU(c) }),
+		Hugepages: each(i.Hugepages, func(h hugepages) api.Hugepages { return api.Hugepages(h) }),
+		NICs:      each(i.NICs, func(n nic) api.NIC { return api.NIC(n) }),
+		Platform: api.Platform{
+			Name: p.Name, DataAddress: p.DataAddress, MaxServiceID: p.MaxServiceID, MaxCPU: p.MaxCPU, HugepageBytes: p.HugepageBytes,
+			Polling: p.Polling, Catalogue: each(p.Catalogue, func(e program) api.Entry { return api.Entry(e) }),
+		},
+	}
+}
+
+func storeFlow(f state.Flow) flow {
+	return flow{optional(f.Live, storeChain), each(f.Pending, func(p state.Pending) pending { return pending{p.Wave, optional(p.Chain, storeChain)} })}
+}
+
+func (f flow) load() state.Flow {
+	load := func(p pending) state.Pending {
+		return state.Pending{Wave: p.Wave, Chain: optional(p.Chain, chain.load)}
+	}
+	return state.Flow{Live: optional(f.Live, chain.load), Pending: each(f.Pending, load)}
+}
+
+func storeChain(c state.Chain) chain {
+	return chain{storeFlowSpec(c.Flow), c.Online, c.Rank, c.Path, c.Ingress, each(c.VNFs, func(v state.VNF) vnf { return vnf(v) })}
+}
+
+func (c chain) load() state.Chain {
+	vnfs := each(c.VNFs, func(v vnf) state.VNF { return state.VNF(v) })
+	return state.Chain{Flow: c.Flow.load(), Online: c.Online, Rank: c.Rank, Path: c.Path, Ingress: c.Ingress, VNFs: vnfs}
+}
+
+func storeFlowSpec(f spec.Flow) flowSpec {
+	steps := each(f.Chain, func(s spec.Step) step { return step{s.Function, optional(s.Override, storeProfile)} })
+	exit := egress{f.Egress.Server, f.Egress.Address, f.Egress.MAC, f.Egress.Port}
+	return flowSpec{f.Name, steps, f.Rate, f.Spread, optional(f.Match, storeMatch), f.Ingress, exit}
+}
+
+func (f flowSpec) load() spec.Flow {
+	return spec.Flow{
+		Name: f.Name, Rate: f.Rate, Spread: f.Spread, Match: optional(f.Match, match.load), Ingress: f.Ingress,
+		Chain: each(f.Chain, func(s step) spec.Step {
+			return spec.Step{Function: s.Function, Override: optional(s.Override, profile.load)}
+		}),
+		Egress: spec.Egress{Server: f.Egress.Server, Exit: steering.Exit{Address: f.Egress.Address, MAC: f.Egress.MAC, Port: f.Egress.Port}},
+	}
+}
+
+func storeMatch(m steering.Match) match {
+	return match{m.Protocol, m.Source, m.Destination, portRange(m.SourcePorts), portRange(m.DestinationPorts)}
+}
+
+func (m match) load() steering.Match {
+	return steering.Match{
+		Protocol: m.Protocol, Source: m.Source, Destination: m.Destination,
+		SourcePorts: steering.PortRange(m.SourcePorts), DestinationPorts: steering.PortRange(m.DestinationPorts),
+	}
+}
+
+func storeProgress(p state.Progress) progress {
+	return progress{p.Cause, p.Wave, p.Waves, string(p.Stage)}
+}
+
+func (p progress) load() state.Progress {
+	return state.Progress{Cause: p.Cause, Wave: p.Wave, Waves: p.Waves, Stage: state.Stage(p.Stage)}
+}
+
+func storeUndo(u rollout.Undo) undo {
+	return undo{each(u.Functions, storeFunction), eachValue(u.Servers, storeServer)}
+}
+
+func (u undo) load() rollout.Undo {
+	return rollout.Undo{Functions: each(u.Functions, function.load), Servers: eachValue(u.Servers, server.load)}
+}
+
+func storeEstimate(e feedback.Estimate) estimate {
+	return estimate{e.Function, e.Type, e.Resource, e.Fixed, e.PerGbps}
+}
+
+func (e estimate) load() feedback.Estimate {
+	return feedback.Estimate{Key: feedback.Key{Function: e.Function, Type: e.Type, Resource: e.Resource}, Fixed: e.Fixed, PerGbps: e.PerGbps}
+}

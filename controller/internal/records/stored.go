@@ -1,0 +1,205 @@
+package records
+
+import (
+	"net/netip"
+	"time"
+)
+
+// These types are the stored format: each record is one of them as JSON. Their fields
+// mean what they do in the working types that convert.go pairs them with.
+
+type header struct {
+	Format     int     `json:"format"`
+	Owner      string  `json:"owner"`
+	Generation uint64  `json:"generation"`
+	ExtraTerms uint64  `json:"extra_terms,omitempty"`
+	LeastTerm  uint64  `json:"least_term,omitempty"`
+	LastEvent  uint64  `json:"last_event,omitempty"`
+	LowerBound float64 `json:"lower_bound,omitempty"`
+}
+
+type function struct {
+	Name string   `json:"name"`
+	Run  string   `json:"run"`
+	Args []string `json:"args,omitempty"`
+	profile
+}
+
+type profile struct {
+	needs
+	ByType []typeNeeds `json:"by_type,omitempty"`
+	Only   []string    `json:"only,omitempty"`
+	Avoid  []string    `json:"avoid,omitempty"`
+}
+
+type needs struct {
+	Cost          *float64           `json:"cost,omitempty"`
+	Demand        map[string]float64 `json:"demand,omitempty"`
+	DemandPerGbps map[string]float64 `json:"demand_per_gbps,omitempty"`
+}
+
+type typeNeeds struct {
+	Type string `json:"type"`
+	needs
+}
+
+type server struct {
+	Name      string             `json:"name"`
+	Group     string             `json:"group,omitempty"`
+	Agent     string             `json:"agent,omitempty"`
+	Type      string             `json:"type"`
+	Price     float64            `json:"price"`
+	Capacity  map[string]float64 `json:"capacity"`
+	Rank      int                `json:"rank"`
+	Drained   bool               `json:"drained,omitempty"`
+	Lost      bool               `json:"lost,omitempty"`
+	Retired   bool               `json:"retired,omitempty"`
+	Inventory *inventory         `json:"inventory,omitempty"`
+}
+
+type inventory struct {
+	Hostname     string      `json:"hostname"`
+	AgentVersion string      `json:"agent_version"`
+	CPUModel     string      `json:"cpu_model"`
+	CPUs         []cpu       `json:"cpus"`
+	MemoryBytes  uint64      `json:"memory_bytes"`
+	Hugepages    []hugepages `json:"hugepages,omitempty"`
+	NICs         []nic       `json:"nics,omitempty"`
+	Platform     platform    `json:"platform"`
+	FoldedOnto   int         `json:"folded_onto,omitempty"`
+}
+
+type cpu struct {
+	ID       int  `json:"id"`
+	Core     int  `json:"core"`
+	Socket   int  `json:"socket"`
+	Node     int  `json:"node"`
+	Allowed  bool `json:"allowed"`
+	Isolated bool `json:"isolated,omitempty"`
+	Reserved bool `json:"reserved,omitempty"`
+}
+
+type hugepages struct {
+	PageBytes uint64 `json:"page_bytes"`
+	Total     uint64 `json:"total"`
+	Free      uint64 `json:"free"`
+}
+
+type nic struct {
+	Name string `json:"name"`
+	MAC  string `json:"mac,omitempty"`
+	Up   bool   `json:"up"`
+	Node int    `json:"node"`
+	Data bool   `json:"data,omitempty"`
+}
+
+type platform struct {
+	Name          string    `json:"name"`
+	DataAddress   string    `json:"data_address"`
+	MaxServiceID  int       `json:"max_service_id,omitempty"`
+	MaxCPU        int       `json:"max_cpu,omitempty"`
+	HugepageBytes uint64    `json:"hugepage_bytes,omitempty"`
+	Polling       bool      `json:"polling,omitempty"`
+	Catalogue     []program `json:"catalogue"`
+}
+
+type program struct {
+	Name    string   `json:"name"`
+	Command []string `json:"command"`
+}
+
+type flow struct {
+	Live    *chain    `json:"live,omitempty"`
+	Pending []pending `json:"pending,omitempty"`
+}
+
+type pending struct {
+	Wave  int    `json:"wave"`
+	Chain *chain `json:"chain,omitempty"`
+}
+
+type chain struct {
+	Flow    flowSpec `json:"flow"`
+	Online  bool     `json:"online,omitempty"`
+	Rank    int      `json:"rank"`
+	Path    uint32   `json:"path"`
+	Ingress []string `json:"ingress"`
+	VNFs    []vnf    `json:"vnfs"`
+}
+
+type flowSpec struct {
+	Name    string   `json:"name"`
+	Chain   []step   `json:"chain"`
+	Rate    float64  `json:"rate,omitempty"`
+	Spread  bool     `json:"spread,omitempty"`
+	Match   *match   `json:"match,omitempty"`
+	Ingress []string `json:"ingress,omitempty"`
+	Egress  egress   `json:"egress,omitzero"`
+}
+
+type step struct {
+	Function string   `json:"function"`
+	Override *profile `json:"override,omitempty"`
+}
+
+type match struct {
+	Protocol         uint8        `json:"protocol,omitempty"`
+	Source           netip.Prefix `json:"source,omitzero"`
+	Destination      netip.Prefix `json:"destination,omitzero"`
+	SourcePorts      portRange    `json:"source_ports,omitzero"`
+	DestinationPorts portRange    `json:"destination_ports,omitzero"`
+}
+
+type portRange struct {
+	First uint16 `json:"first"`
+	Last  uint16 `json:"last"`
+}
+
+type egress struct {
+	Server  string         `json:"server,omitempty"`
+	Address netip.AddrPort `json:"address,omitzero"`
+	MAC     string         `json:"mac,omitempty"`
+	Port    int            `json:"port,omitempty"`
+}
+
+type vnf struct {
+	ID        int      `json:"id"`
+	Function  string   `json:"function"`
+	Run       string   `json:"run"`
+	Args      []string `json:"args,omitempty"`
+	Server    string   `json:"server,omitempty"`
+	ServiceID int      `json:"service_id,omitempty"`
+	CoreList  string   `json:"corelist,omitempty"`
+	Reason    string   `json:"reason,omitempty"`
+}
+
+type progress struct {
+	Cause string `json:"cause"`
+	Wave  int    `json:"wave"`
+	Waves int    `json:"waves"`
+	Stage string `json:"stage"`
+}
+
+type undo struct {
+	Functions []function         `json:"functions"`
+	Servers   map[string]*server `json:"servers"`
+}
+
+type estimate struct {
+	Function string  `json:"function"`
+	Type     string  `json:"type"`
+	Resource string  `json:"resource"`
+	Fixed    float64 `json:"fixed"`
+	PerGbps  float64 `json:"per_gbps,omitempty"`
+}
+
+type event struct {
+	ID       uint64    `json:"id"`
+	Time     time.Time `json:"time"`
+	Kind     string    `json:"kind"`
+	Flow     string    `json:"flow,omitempty"`
+	Position *int      `json:"position,omitempty"`
+	Server   string    `json:"server,omitempty"`
+	From     string    `json:"from,omitempty"`
+	Message  string    `json:"message"`
+}
