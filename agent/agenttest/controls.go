@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"mvdp/agent/api"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // NF is a live fake process.

@@ -10,8 +10,8 @@ import (
 	"mvdp/agent/api"
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/state"
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 const (

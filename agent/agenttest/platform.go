@@ -6,8 +6,8 @@ import (
 	"strconv"
 
 	"mvdp/agent/api"
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 // describe gives the agent's own address as the data address, since it is unique. Nothing is ever sent to it.

@@ -14,7 +14,7 @@
 // A refusal is an Error.
 package api
 
-import "mvdp/internal/steering"
+import "mvdp/nfvm/steering"
 
 // MaxRequestBytes is the largest request body that an agent or a controller reads.
 const MaxRequestBytes = 16 << 20

@@ -20,9 +20,9 @@ import (
 	"mvdp/agent/api"
 	"mvdp/agent/command"
 	"mvdp/internal/cli"
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
 	"mvdp/nfvm/nsh"
+	"mvdp/nfvm/steering"
 )
 
 // commandVariable makes the test binary the agent command. Its NFs inherit that.

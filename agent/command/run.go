@@ -5,7 +5,7 @@ import (
 
 	"mvdp/agent/internal/app"
 	"mvdp/agent/internal/settings"
-	"mvdp/internal/service"
+	"mvdp/internal/systemd"
 )
 
 func newRunCommand() *cobra.Command {
@@ -30,7 +30,7 @@ else from the settings file.`,
 			if err != nil {
 				return err
 			}
-			return app.Run(command.Context(), s, service.NewLogger(command.ErrOrStderr(), s.LogFormat, s.LogLevel))
+			return app.Run(command.Context(), s, systemd.NewLogger(command.ErrOrStderr(), s.LogFormat, s.LogLevel))
 		},
 	}
 	settings.AddFlags(command)

@@ -8,7 +8,7 @@ import (
 	"mvdp/agent/internal/app"
 	"mvdp/agent/internal/settings"
 	"mvdp/internal/cli"
-	"mvdp/internal/service"
+	"mvdp/internal/systemd"
 )
 
 func newStopCommand() *cobra.Command {
@@ -29,7 +29,7 @@ The desired state is kept, so the next agent starts them all again, unless
 		if err != nil {
 			return err
 		}
-		stopped, err := app.Stop(command.Context(), s.State, *forget, service.NewLogger(command.ErrOrStderr(), s.LogFormat, s.LogLevel))
+		stopped, err := app.Stop(command.Context(), s.State, *forget, systemd.NewLogger(command.ErrOrStderr(), s.LogFormat, s.LogLevel))
 		if err != nil {
 			return err
 		}

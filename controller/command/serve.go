@@ -19,7 +19,7 @@ import (
 	"mvdp/controller/internal/store/etcd"
 	"mvdp/controller/internal/web"
 	"mvdp/internal/cli"
-	systemd "mvdp/internal/service"
+	"mvdp/internal/systemd"
 )
 
 func newServeCommand() *cobra.Command {

@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"mvdp/agent/api"
-	"mvdp/internal/steering"
 	"mvdp/internal/suggest"
+	"mvdp/nfvm/steering"
 )
 
 var hostName = regexp.MustCompile(`^[\pL\pM\pN_]([\pL\pM\pN_.-]*)$`)

@@ -5,7 +5,7 @@
 // is not the file's form: quantities are plain numbers and defaults are filled in.
 package spec
 
-import "mvdp/internal/steering"
+import "mvdp/nfvm/steering"
 
 // The resources that mean something to the platforms. Any other name is only counted.
 const (

@@ -2,7 +2,7 @@ package spec
 
 import (
 	"mvdp/internal/document"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // The limits of a deployment.

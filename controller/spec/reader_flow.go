@@ -5,7 +5,7 @@ import (
 
 	"mvdp/internal/document"
 	"mvdp/internal/quantity"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 func (r *reader) flow(n document.Node) Flow {

@@ -6,7 +6,7 @@ import (
 
 	"mvdp/internal/document"
 	"mvdp/internal/quantity"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 func (r *rules) flow(flow *Flow, at document.Node) {

@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"mvdp/internal/quantity"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // Write writes a deployment as a YAML file that Parse reads back as the same values.

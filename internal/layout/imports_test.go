@@ -21,8 +21,8 @@ var mayImport = []struct {
 	uses   []string
 }{
 	{"controller/placement", nil},
-	{"controller", []string{"agent/api", "configs", "internal"}},
-	{"agent/api", []string{"internal"}},
+	{"controller", []string{"agent/api", "nfvm/steering", "configs", "internal"}},
+	{"agent/api", []string{"nfvm/steering", "internal"}},
 	{"agent", []string{"nfvm", "configs", "internal"}},
 	{"nfvm", []string{"internal"}},
 	{"testbed", []string{"controller", "agent", "nfvm", "configs", "scripts", "internal"}},

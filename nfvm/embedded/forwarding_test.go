@@ -10,11 +10,11 @@ import (
 	"time"
 
 	"mvdp/internal/batchio"
-	"mvdp/internal/steering"
 	"mvdp/internal/trail"
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded"
 	"mvdp/nfvm/nsh"
+	"mvdp/nfvm/steering"
 )
 
 const flow = `../a "flow"`

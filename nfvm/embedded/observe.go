@@ -5,10 +5,10 @@ import (
 	"errors"
 	"os"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/route"
+	"mvdp/nfvm/steering"
 )
 
 func (p *platform) Observe(context.Context) (nfvm.Observation, error) {

@@ -19,13 +19,13 @@ import (
 	"sync"
 	"time"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/link"
 	"mvdp/nfvm/embedded/internal/nf"
 	"mvdp/nfvm/embedded/internal/route"
 	"mvdp/nfvm/embedded/internal/steer"
+	"mvdp/nfvm/steering"
 )
 
 const (

@@ -12,9 +12,9 @@ import (
 
 	"github.com/shirou/gopsutil/v3/process"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded"
+	"mvdp/nfvm/steering"
 )
 
 func TestCommandLine(t *testing.T) {

@@ -12,9 +12,9 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"golang.org/x/sys/unix"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded"
+	"mvdp/nfvm/steering"
 )
 
 // releaseFolder was written by the first release's agent, steering process and NFs, and is never edited.

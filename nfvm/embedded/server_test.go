@@ -10,10 +10,10 @@ import (
 	"syscall"
 	"testing"
 
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded"
+	"mvdp/nfvm/steering"
 )
 
 func TestMain(m *testing.M) {

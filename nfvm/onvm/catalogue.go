@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"strings"
 
-	"mvdp/internal/steering"
 	"mvdp/internal/suggest"
+	"mvdp/nfvm/steering"
 )
 
 const (

@@ -12,9 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
 	"mvdp/nfvm/onvm/internal/exchange"
+	"mvdp/nfvm/steering"
 )
 
 // The steerer of testdata/harness.c has this address, and reaches other servers by this port.

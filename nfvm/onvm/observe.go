@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
 	"mvdp/nfvm/onvm/internal/exchange"
 	"mvdp/nfvm/onvm/internal/mgrlog"
+	"mvdp/nfvm/steering"
 )
 
 // staleAfter is the age at which steering's report no longer speaks for other NFs.

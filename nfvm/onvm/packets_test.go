@@ -14,8 +14,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm/onvm/internal/exchange"
+	"mvdp/nfvm/steering"
 )
 
 // TestPacketLogic runs the C code that is free of DPDK, with sanitizers that end it at the first fault.

@@ -17,11 +17,11 @@ import (
 	"strings"
 	"sync"
 
-	"mvdp/internal/steering"
 	"mvdp/internal/suggest"
 	"mvdp/nfvm"
 	"mvdp/nfvm/onvm/internal/exchange"
 	"mvdp/nfvm/onvm/internal/mgrlog"
+	"mvdp/nfvm/steering"
 )
 
 const (

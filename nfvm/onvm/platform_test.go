@@ -9,10 +9,10 @@ import (
 	"strings"
 	"testing"
 
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
 	"mvdp/nfvm"
 	"mvdp/nfvm/onvm/internal/fake"
+	"mvdp/nfvm/steering"
 )
 
 // sixteenCPUs is one of the paper's smaller servers.

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 const (

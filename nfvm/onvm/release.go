@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"time"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 func (p *platform) Release(ctx context.Context, exited nfvm.Exited) error {

@@ -18,9 +18,9 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/agent/command"
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
 	"mvdp/nfvm/onvm/internal/fake"
+	"mvdp/nfvm/steering"
 )
 
 func TestMain(m *testing.M) {

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm/onvm/internal/exchange"
+	"mvdp/nfvm/steering"
 )
 
 // patience bounds each wait for steering or the manager. They answer within a tick of 1 s.

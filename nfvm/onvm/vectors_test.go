@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // vector is a packet of ../testdata/steering.txt, as it arrives on OpenNetVM, and what must become of it there.

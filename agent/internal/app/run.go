@@ -20,7 +20,7 @@ import (
 	"mvdp/agent/internal/state"
 	"mvdp/internal/cli"
 	"mvdp/internal/mtls"
-	"mvdp/internal/service"
+	"mvdp/internal/systemd"
 )
 
 // lockWithin allows for a killed agent that has not quite gone.
@@ -89,9 +89,9 @@ func (c *components) run(ctx context.Context, log *slog.Logger) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	watchdog.Go(func() {
-		service.Watchdog(ctx, log, agent.Healthy)
+		systemd.Watchdog(ctx, log, agent.Healthy)
 		<-ctx.Done()
-		service.Stopping()
+		systemd.Stopping()
 	})
 	err = agent.Run(ctx, listener)
 	log.Info("exiting", "nfs_left_running", !c.settings.Ephemeral)
@@ -146,5 +146,5 @@ func (c *components) announce(ctx context.Context, address string, log *slog.Log
 	}
 	log.Info("listening", "address", address, "tls", c.settings.Secure(), "platform", c.settings.Platform,
 		"data_address", endpoint.DataAddress, "state", c.folder.Path(), "version", cli.Version())
-	service.Ready(fmt.Sprintf("listening on %s, platform %s", address, c.settings.Platform))
+	systemd.Ready(fmt.Sprintf("listening on %s, platform %s", address, c.settings.Platform))
 }

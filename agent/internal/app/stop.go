@@ -16,8 +16,8 @@ import (
 	"mvdp/agent/internal/settings"
 	"mvdp/agent/internal/state"
 	"mvdp/agent/internal/supervisor"
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 const (

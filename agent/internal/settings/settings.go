@@ -15,7 +15,7 @@ import (
 	"mvdp/agent/internal/supervisor"
 	"mvdp/internal/mtls"
 	"mvdp/internal/quantity"
-	"mvdp/internal/service"
+	"mvdp/internal/systemd"
 	"mvdp/nfvm/embedded"
 	"mvdp/nfvm/onvm"
 )
@@ -54,7 +54,7 @@ type Settings struct {
 
 	NFLogLimit Size              `mapstructure:"nf_log_limit"`
 	LogLevel   slog.Level        `mapstructure:"log_level"`
-	LogFormat  service.LogFormat `mapstructure:"log_format"`
+	LogFormat  systemd.LogFormat `mapstructure:"log_format"`
 
 	Embedded embedded.Settings `mapstructure:"embedded"`
 	ONVM     onvm.Settings     `mapstructure:"onvm"`
@@ -75,7 +75,7 @@ func defaults() Settings {
 		SampleHistory:  10 * time.Minute,
 		HangAfter:      supervisor.DefaultTiming().HangAfter,
 		NFLogLimit:     2 << 20,
-		LogFormat:      service.LogAuto,
+		LogFormat:      systemd.LogAuto,
 	}
 }
 

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"mvdp/agent/api"
-	"mvdp/internal/service"
 	"mvdp/internal/suggest"
+	"mvdp/internal/systemd"
 )
 
 const (
@@ -31,7 +31,7 @@ var shortestHang = map[string]time.Duration{Embedded: time.Second, ONVM: 5 * tim
 // complete fills in what follows from other settings, and gives each value one spelling.
 func (s *Settings) complete(from sources) {
 	s.Platform = strings.ToLower(s.Platform)
-	s.LogFormat = service.LogFormat(strings.ToLower(string(s.LogFormat)))
+	s.LogFormat = systemd.LogFormat(strings.ToLower(string(s.LogFormat)))
 	for key, path := range s.paths() {
 		*path = from.absolute(key, *path)
 	}
@@ -119,7 +119,7 @@ func (s Settings) checkListener(l *faultList) {
 
 func logFormats() []string {
 	var words []string
-	for _, format := range service.LogFormats {
+	for _, format := range systemd.LogFormats {
 		words = append(words, string(format))
 	}
 	return words

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 
 	"mvdp/agent/api"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // Desired is what the agent was last told.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"mvdp/agent/api"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // These types are format 1 on disk. None of their keys is ever renamed or given another meaning.

@@ -19,9 +19,9 @@ import (
 	"mvdp/agent/internal/settings"
 	"mvdp/agent/internal/state"
 	"mvdp/internal/mtls"
-	"mvdp/internal/steering"
 	"mvdp/nfvm/embedded"
 	"mvdp/nfvm/onvm"
+	"mvdp/nfvm/steering"
 )
 
 // releaseFolder was written by the first release's agent, with every setting given. One VNF had been

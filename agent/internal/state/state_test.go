@@ -17,7 +17,7 @@ import (
 	"mvdp/agent/api"
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/state"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 var (

@@ -7,7 +7,7 @@ import (
 
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 func classified(desired api.Desired) api.Desired {

@@ -8,8 +8,8 @@ import (
 
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
+	"mvdp/nfvm/steering"
 )
 
 func vnf(serviceID int, coreList string) api.VNF {

@@ -6,7 +6,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/agent/internal/state"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // leaving is the emptying of a VNF that is no longer desired.

@@ -13,8 +13,8 @@ import (
 	"mvdp/agent/api"
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/state"
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 // scene is a model on a clock of its own, with a steering process and a chain of VNFs that all run.

@@ -15,8 +15,8 @@ import (
 
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
+	"mvdp/nfvm/steering"
 )
 
 func tableDiff(want, got steering.Table) string {

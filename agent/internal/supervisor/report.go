@@ -9,7 +9,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/agent/internal/process"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // Member is a process that runs, or should.

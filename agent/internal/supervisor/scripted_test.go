@@ -24,8 +24,8 @@ import (
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/state"
 	"mvdp/agent/internal/supervisor"
-	"mvdp/internal/steering"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 // nameVariable makes the test binary a scripted process, whose arguments say how it behaves.

@@ -12,9 +12,9 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/agent/internal/host"
-	"mvdp/internal/steering"
 	"mvdp/internal/suggest"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // Admitter admits each flow in a time that does not depend on how many are deployed. It is valid

@@ -6,7 +6,7 @@ import (
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 const (

@@ -18,7 +18,7 @@ import (
 	"mvdp/controller/internal/state"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/spec"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // memoryStore is a store whose writer can be killed.

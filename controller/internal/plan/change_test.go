@@ -19,7 +19,7 @@ import (
 	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 func TestMain(m *testing.M) {

@@ -5,7 +5,7 @@ import (
 
 	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // identify gives each chain its VNFs, as yet without servers. One that takes the place

@@ -10,7 +10,7 @@ import (
 	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // chainOf is one flow of some functions on a server with some cores. Function a2 runs the same program as a.

@@ -13,7 +13,7 @@ import (
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // tester is what testing.T and rapid.T have in common.

@@ -6,7 +6,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/state"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // Desired returns what a server's agent must be told now, without a version.

@@ -11,7 +11,7 @@ import (
 	"mvdp/controller/internal/site"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/internal/web"
-	systemd "mvdp/internal/service"
+	"mvdp/internal/systemd"
 )
 
 // electionPause keeps a controller that cannot reach etcd, or cannot lead, from spinning.

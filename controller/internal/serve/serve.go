@@ -25,7 +25,7 @@ import (
 	"mvdp/controller/internal/web"
 	"mvdp/internal/cli"
 	"mvdp/internal/mtls"
-	systemd "mvdp/internal/service"
+	"mvdp/internal/systemd"
 )
 
 // Settings say how a controller serves.

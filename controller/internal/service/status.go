@@ -6,7 +6,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/spec"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // Status is what should run, beside what the agents say does.

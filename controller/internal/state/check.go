@@ -3,7 +3,7 @@ package state
 import (
 	"fmt"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // Check reports a record that refers to one that is missing, as can happen in a backup that was edited.

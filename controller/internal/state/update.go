@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"mvdp/controller/spec"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // Update is one step of a State. In its maps, nil deletes a record.

@@ -12,9 +12,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
 	"mvdp/internal/trail"
+	"mvdp/nfvm/steering"
 	"mvdp/testbed/internal/traffic"
 )
 

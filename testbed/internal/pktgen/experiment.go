@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 	"mvdp/testbed/internal/traffic"
 )
 

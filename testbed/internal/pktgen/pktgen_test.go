@@ -18,8 +18,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"mvdp/internal/steering"
 	"mvdp/internal/testenv"
+	"mvdp/nfvm/steering"
 	"mvdp/testbed/internal/traffic"
 )
 

@@ -9,7 +9,7 @@ import (
 	"text/template"
 	"unicode"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 //go:embed script.lua.tmpl

@@ -7,7 +7,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // tagSize fills a UDP frame to 60 bytes, which the check sequence makes 64 on a wire.

@@ -1,6 +1,6 @@
 package traffic
 
-import "mvdp/internal/steering"
+import "mvdp/nfvm/steering"
 
 // SampleFrame returns the frame that the generator makes of a packet, for another sender. Its MACs are yet to be filled in.
 func SampleFrame(packet steering.Packet) ([]byte, error) { return newFramer(packet).frame(tag{}) }

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // DefaultFullRate is 100%, in packets a second over all flows. Two cores carry it through the paper's 52 VNFs with room to spare.

@@ -12,8 +12,8 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"mvdp/internal/steering"
 	"mvdp/internal/trail"
+	"mvdp/nfvm/steering"
 )
 
 type arrival struct {

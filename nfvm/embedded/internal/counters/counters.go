@@ -18,7 +18,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 const (

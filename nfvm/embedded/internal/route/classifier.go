@@ -6,7 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // leafSize is the number of boxes that are quicker to test than to divide.

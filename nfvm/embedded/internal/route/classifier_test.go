@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 func overlap(a, b box) bool {

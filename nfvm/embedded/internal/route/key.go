@@ -3,7 +3,7 @@ package route
 import (
 	"encoding/binary"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // key is the fields of a packet that a match can test.

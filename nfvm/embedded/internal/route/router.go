@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm/nsh"
+	"mvdp/nfvm/steering"
 )
 
 // Action is what becomes of a packet.

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm/nsh"
+	"mvdp/nfvm/steering"
 )
 
 // sample is a packet line of the file that both platforms are tested against.

@@ -11,10 +11,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"mvdp/internal/batchio"
-	"mvdp/internal/steering"
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/route"
 	"mvdp/nfvm/nsh"
+	"mvdp/nfvm/steering"
 )
 
 // plane moves the packets, in rounds: it reads every socket that is ready, then

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"mvdp/internal/batchio"
-	"mvdp/internal/steering"
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/link"
+	"mvdp/nfvm/steering"
 )
 
 // Run steers packets until ctx ends.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/google/renameio/v2"
 
-	"mvdp/internal/steering"
 	"mvdp/nfvm/embedded/internal/route"
+	"mvdp/nfvm/steering"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 
 	"github.com/google/renameio/v2"
 
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 const (

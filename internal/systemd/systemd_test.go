@@ -1,4 +1,4 @@
-package service_test
+package systemd_test
 
 import (
 	"bytes"
@@ -12,12 +12,12 @@ import (
 	"testing"
 	"time"
 
-	"mvdp/internal/service"
+	"mvdp/internal/systemd"
 )
 
 func TestJournalLinesCarryAPriorityAndCannotBeForged(t *testing.T) {
 	var out bytes.Buffer
-	log := service.NewLogger(&out, service.LogJournal, slog.LevelInfo)
+	log := systemd.NewLogger(&out, systemd.LogJournal, slog.LevelInfo)
 	log.Debug("hidden")
 	log.Info("running", "flow", "a\n<0>b")
 	log.With("pid", 7).Error("failed")
@@ -29,11 +29,11 @@ func TestJournalLinesCarryAPriorityAndCannotBeForged(t *testing.T) {
 func TestTheWatchdogIsFedOnlyWhileHealthy(t *testing.T) {
 	// A name in the abstract namespace has no file, and so no limit from the length of the folder.
 	name := "@mvdp-test-" + filepath.Base(filepath.Dir(t.TempDir()))
-	systemd, err := net.ListenPacket("unixgram", name)
+	manager, err := net.ListenPacket("unixgram", name)
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer systemd.Close()
+	defer manager.Close()
 	t.Setenv("NOTIFY_SOCKET", name)
 	t.Setenv("WATCHDOG_USEC", "4000")
 	t.Setenv("WATCHDOG_PID", "")
@@ -43,8 +43,8 @@ func TestTheWatchdogIsFedOnlyWhileHealthy(t *testing.T) {
 	stuck := errors.New("stuck")
 	health := []error{nil, stuck, stuck, nil, stuck}
 	var logged bytes.Buffer
-	service.Ready("up")
-	service.Watchdog(ctx, slog.New(slog.NewTextHandler(&logged, nil)), func(context.Context) error {
+	systemd.Ready("up")
+	systemd.Watchdog(ctx, slog.New(slog.NewTextHandler(&logged, nil)), func(context.Context) error {
 		if len(health) == 0 {
 			cancel()
 			return ctx.Err()
@@ -53,12 +53,12 @@ func TestTheWatchdogIsFedOnlyWhileHealthy(t *testing.T) {
 		health = health[1:]
 		return err
 	})
-	service.Stopping()
+	systemd.Stopping()
 
 	var heard []string
-	_ = systemd.SetReadDeadline(time.Now().Add(time.Minute))
+	_ = manager.SetReadDeadline(time.Now().Add(time.Minute))
 	for buffer := make([]byte, 100); !slices.Contains(heard, "STOPPING=1"); {
-		n, _, err := systemd.ReadFrom(buffer)
+		n, _, err := manager.ReadFrom(buffer)
 		if err != nil {
 			t.Fatal(err)
 		}

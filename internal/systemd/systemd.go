@@ -1,6 +1,6 @@
-// Package service is what a long-running command owes to systemd: readiness, a
+// Package systemd is what a long-running command owes to systemd: readiness, a
 // watchdog, and logs that suit the journal. Outside systemd it only logs.
-package service
+package systemd
 
 import (
 	"context"
