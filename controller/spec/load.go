@@ -19,7 +19,7 @@ func Load(path string, stdin io.Reader) (*Deployment, error) {
 
 // Parse is Load for a file that has been read already. Its name gives the format, and is used in messages.
 func Parse(name string, data []byte) (*Deployment, error) {
-	root, err := decode(name, data)
+	root, err := document.Decode(name, data)
 	if err != nil && !errors.Is(err, document.ErrOverLimit) {
 		return nil, err
 	}
