@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"mvdp/controller/internal/survey"
+	"mvdp/controller/internal/scaffold"
 	"mvdp/internal/cli"
 )
 
@@ -32,11 +32,11 @@ An agent is HOST or HOST:PORT. An existing file is never overwritten.`,
 		if err != nil {
 			return err
 		}
-		hosts, err := survey.Ask(command.Context(), args, config)
+		hosts, err := scaffold.Inventories(command.Context(), args, config)
 		if err != nil {
 			return err
 		}
-		file, err := survey.StartingFile(hosts)
+		file, err := scaffold.StartingFile(hosts)
 		if err != nil {
 			return err
 		}

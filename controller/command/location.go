@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"mvdp/controller/internal/site"
+	"mvdp/controller/internal/backend"
 	"mvdp/controller/internal/store"
 	"mvdp/internal/cli"
 )
@@ -21,7 +21,7 @@ const systemStateDir = "/var/lib/mvdp/controller"
 
 // location says where a deployment's state and the credentials for it are.
 type location struct {
-	site.Site
+	backend.Location
 	server string
 }
 
@@ -101,7 +101,7 @@ func (at *location) noteIfEmpty(command *cobra.Command) {
 	}
 }
 
-func (at *location) openWriter(command *cobra.Command) (site.Writer, error) {
+func (at *location) openWriter(command *cobra.Command) (backend.Writer, error) {
 	return at.OpenWriter(command.Context(), command.CommandPath(), func(reason error) {
 		fmt.Fprintf(command.ErrOrStderr(), "Waiting: %s.\n", cli.Printable(reason.Error()))
 	})

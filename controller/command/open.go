@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mvdp/controller/internal/backend"
 	"mvdp/controller/internal/cluster"
 	"mvdp/controller/internal/service"
-	"mvdp/controller/internal/site"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/internal/web"
 	"mvdp/internal/cli"
@@ -26,7 +26,7 @@ func (at *location) open(command *cobra.Command, write bool) (controller service
 		return at.openReader(command.Context())
 	}
 	state, err := at.openWriter(command)
-	if url := site.ServedAt(err); url != "" {
+	if url := backend.ServedAt(err); url != "" {
 		fmt.Fprintf(command.ErrOrStderr(), "Sending this to the controller at %s, which holds the state.\n", cli.Printable(url))
 		return at.openRemote(url)
 	} else if err != nil {

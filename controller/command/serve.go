@@ -48,7 +48,7 @@ Every flag can also come from the environment: --max-moves is $MVDP_MAX_MOVES.`,
 		if err := errors.Join(checkServeSettings(settings), level.UnmarshalText([]byte(logLevel))); err != nil {
 			return cli.WithStatus(cli.ExitBadInput, err)
 		}
-		settings.Site = at.Site
+		settings.Site = at.Location
 		settings.Logger = systemd.NewLogger(command.ErrOrStderr(), logFormat, level)
 		return serve.Run(command.Context(), *settings)
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"mvdp/controller/internal/site"
+	"mvdp/controller/internal/backend"
 	"mvdp/controller/internal/store/backup"
 	"mvdp/internal/cli"
 )
@@ -47,7 +47,7 @@ or another command is changing the state. It holds no keys or certificates.`,
 			return err
 		}
 		if len(taken.Entries) == 0 {
-			return cli.BadInputf("there is no state in %s to export", at.Site)
+			return cli.BadInputf("there is no state in %s to export", at.Location)
 		}
 		var document bytes.Buffer
 		if err := taken.Write(&document); err != nil {
@@ -96,14 +96,14 @@ copy that it was exported from.`,
 			return cli.WithStatus(cli.ExitBadInput, err)
 		}
 		state, err := at.openWriter(command)
-		if site.ServedAt(err) != "" {
+		if backend.ServedAt(err) != "" {
 			return fmt.Errorf("%w: stop every 'controller serve' first", err)
 		} else if err != nil {
 			return err
 		}
 		defer state.Close()
 		if err := parsed.Restore(command.Context(), state, *replace); errors.Is(err, backup.ErrNotEmpty) {
-			return cli.BadInputf("%s holds a state already, and was left as it is: --replace discards it", at.Site)
+			return cli.BadInputf("%s holds a state already, and was left as it is: --replace discards it", at.Location)
 		} else if err != nil {
 			return err
 		}

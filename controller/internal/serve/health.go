@@ -8,8 +8,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"mvdp/controller/internal/backend"
 	"mvdp/controller/internal/overview"
-	"mvdp/controller/internal/site"
 	"mvdp/controller/internal/web"
 	"mvdp/internal/cli"
 	"mvdp/internal/mtls"
@@ -62,7 +62,7 @@ func (d *daemon) health(ctx context.Context) web.Health {
 		defer cancel()
 		if holder, err := d.etcd.Leader(ctx); err != nil {
 			health.Problem = err.Error()
-		} else if url := site.ServeURL(holder); url != d.url {
+		} else if url := backend.ServeURL(holder); url != d.url {
 			health.Leader = url
 		}
 	}

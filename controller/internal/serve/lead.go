@@ -6,9 +6,9 @@ import (
 	"sync"
 	"time"
 
+	"mvdp/controller/internal/backend"
 	"mvdp/controller/internal/cluster"
 	"mvdp/controller/internal/overview"
-	"mvdp/controller/internal/site"
 	"mvdp/controller/internal/store"
 	"mvdp/controller/internal/web"
 	"mvdp/internal/systemd"
@@ -18,7 +18,7 @@ import (
 const electionPause = 500 * time.Millisecond
 
 func (d *daemon) holdFolder(ctx context.Context) error {
-	state, err := d.Site.OpenWriter(ctx, site.ServeHolder(d.url), func(reason error) { d.Logger.Info("waiting", "reason", reason) })
+	state, err := d.Site.OpenWriter(ctx, backend.ServeHolder(d.url), func(reason error) { d.Logger.Info("waiting", "reason", reason) })
 	if err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ func (d *daemon) standForElection(ctx context.Context) error {
 }
 
 func (d *daemon) serveOneTerm(ctx context.Context) error {
-	leadership, err := d.etcd.Campaign(ctx, site.ServeHolder(d.url), d.Lease)
+	leadership, err := d.etcd.Campaign(ctx, backend.ServeHolder(d.url), d.Lease)
 	if err != nil {
 		return err
 	}

@@ -19,8 +19,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"golang.org/x/sync/errgroup"
 
+	"mvdp/controller/internal/backend"
 	"mvdp/controller/internal/cluster"
-	"mvdp/controller/internal/site"
 	"mvdp/controller/internal/store/etcd"
 	"mvdp/controller/internal/web"
 	"mvdp/internal/cli"
@@ -30,7 +30,7 @@ import (
 
 // Settings say how a controller serves.
 type Settings struct {
-	Site   site.Site
+	Site   backend.Location
 	Listen string
 	// Advertise is the URL to which followers and local commands send requests. If empty it follows from Listen.
 	Advertise string

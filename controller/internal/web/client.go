@@ -115,11 +115,11 @@ func (o operation[Request, Answer]) send(ctx context.Context, c *Client, request
 	return &answer, nil
 }
 
-// miss is a failure that another attempt may mend.
-type miss struct {
+// retryable is a failure that another attempt may get past.
+type retryable struct {
 	error
-	// referral is where a follower says that the leader is.
-	referral string
+	// leaderURL is where a follower says that the leader is.
+	leaderURL string
 	// absent means that nothing accepted the connection.
 	absent bool
 	// cutOff means that the request may have been carried out.
@@ -132,37 +132,37 @@ var errRepeated = errors.New("an earlier attempt was cut off, and may have taken
 func (c *Client) deliver(ctx context.Context, outgoing message) ([]byte, error) {
 	server, absent, anyThere := *c.leader.Load(), map[string]bool{}, false
 	var deadline time.Time
-	var doubt error
+	var caveat error
 	for attempt := 0; ; attempt++ {
 		answer, err := c.attempt(ctx, server, outgoing)
-		var missed miss
-		if !errors.As(err, &missed) {
+		var failure retryable
+		if !errors.As(err, &failure) {
 			c.leader.Store(&server)
-			return answer, withDoubt(err, doubt)
+			return answer, withCaveat(err, caveat)
 		}
-		if missed.cutOff && outgoing.key != "" {
-			doubt = errRepeated
+		if failure.cutOff && outgoing.key != "" {
+			caveat = errRepeated
 		}
 		if attempt == 0 {
 			deadline = time.Now().Add(electionWait)
 		}
-		absent[server], anyThere = missed.absent, anyThere || !missed.absent
+		absent[server], anyThere = failure.absent, anyThere || !failure.absent
 		untried := slices.ContainsFunc(c.servers, func(other string) bool { return !absent[other] })
 		if !anyThere && !untried || time.Now().After(deadline) || ctx.Err() != nil {
-			return nil, withDoubt(missed.error, doubt)
+			return nil, withCaveat(failure.error, caveat)
 		}
 		if attempt >= len(c.servers) {
 			time.Sleep(retryPause)
 		}
-		server = cmp.Or(missed.referral, c.servers[(slices.Index(c.servers, server)+1)%len(c.servers)])
+		server = cmp.Or(failure.leaderURL, c.servers[(slices.Index(c.servers, server)+1)%len(c.servers)])
 	}
 }
 
-func withDoubt(err, doubt error) error {
+func withCaveat(err, caveat error) error {
 	if err == nil {
 		return nil
 	}
-	return errors.Join(err, doubt)
+	return errors.Join(err, caveat)
 }
 
 func (c *Client) attempt(ctx context.Context, server string, outgoing message) ([]byte, error) {
@@ -178,12 +178,12 @@ func (c *Client) attempt(ctx context.Context, server string, outgoing message) (
 	}
 	response, err := c.http.Do(request)
 	if err != nil {
-		return nil, unreached(server, errors.Unwrap(err))
+		return nil, transportError(server, errors.Unwrap(err))
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
 	if err != nil {
-		return nil, unreached(server, err)
+		return nil, transportError(server, err)
 	}
 	if response.StatusCode == http.StatusOK {
 		return body, nil
@@ -195,23 +195,23 @@ func (c *Client) attempt(ctx context.Context, server string, outgoing message) (
 	if refused.Code != codeNotLeader && refused.Code != codeDeposed {
 		return nil, &refused
 	}
-	missed := miss{error: &refused, cutOff: refused.Code == codeDeposed}
+	failure := retryable{error: &refused, cutOff: refused.Code == codeDeposed}
 	if leader, err := response.Location(); err == nil {
-		missed.referral = "https://" + leader.Host
+		failure.leaderURL = "https://" + leader.Host
 	}
-	return nil, missed
+	return nil, failure
 }
 
-// unreached tells a connection that broke, which is worth another attempt, from a certificate that was refused.
-func unreached(server string, cause error) error {
+// transportError tells a connection that broke, which is worth another attempt, from a certificate that was refused.
+func transportError(server string, cause error) error {
 	err := fmt.Errorf("the controller at %s: %w", server, cause)
 	var network *net.OpError
 	switch {
 	case errors.As(cause, &network) && network.Op == "dial":
-		return miss{error: fmt.Errorf("%w; is 'controller serve' running there?", err), absent: true}
+		return retryable{error: fmt.Errorf("%w; is 'controller serve' running there?", err), absent: true}
 	case mtls.IsRefusal(cause):
 		return err
 	default:
-		return miss{error: err, cutOff: true}
+		return retryable{error: err, cutOff: true}
 	}
 }

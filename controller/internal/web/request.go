@@ -24,15 +24,15 @@ func tooLarge() error {
 // readBody refuses a body that announces too great a length before reading any of it.
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if r.ContentLength > api.MaxRequestBytes {
-		return nil, refusal{http.StatusRequestEntityTooLarge, tooLarge()}
+		return nil, statusError{http.StatusRequestEntityTooLarge, tooLarge()}
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, api.MaxRequestBytes))
 	var overLimit *http.MaxBytesError
 	switch {
 	case errors.As(err, &overLimit):
-		return nil, refusal{http.StatusRequestEntityTooLarge, tooLarge()}
+		return nil, statusError{http.StatusRequestEntityTooLarge, tooLarge()}
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, refusal{http.StatusRequestTimeout, errors.New("the request's body did not arrive in time")}
+		return nil, statusError{http.StatusRequestTimeout, errors.New("the request's body did not arrive in time")}
 	case err != nil:
 		return nil, service.Errorf(service.CodeInvalid, "reading the request: %v", err)
 	}

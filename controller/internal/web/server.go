@@ -75,8 +75,8 @@ type Server struct {
 	requests  *prometheus.CounterVec
 	durations *prometheus.HistogramVec
 
-	mutex  sync.Mutex
-	office *office
+	mutex sync.Mutex
+	term  *leaderTerm
 }
 
 // NewServer registers the API's own metrics, and returns a follower.
@@ -149,7 +149,7 @@ func (s *Server) handler() http.Handler {
 				return service.Errorf(service.CodeNotFound, "there is no route %.80q%s", r.URL.Path, suggest.Hint(r.URL.Path, paths))
 			}}
 		}
-		peer, err := found.admit(w, r)
+		peer, err := found.authorize(w, r)
 		if err == nil {
 			err = found.serve(w, r, peer)
 		}
@@ -160,7 +160,7 @@ func (s *Server) handler() http.Handler {
 	})
 }
 
-func (e endpoint) admit(w http.ResponseWriter, r *http.Request) (mtls.Identity, error) {
+func (e endpoint) authorize(w http.ResponseWriter, r *http.Request) (mtls.Identity, error) {
 	allowed := viewers
 	if e.changes {
 		allowed = operators
@@ -175,7 +175,7 @@ func (e endpoint) admit(w http.ResponseWriter, r *http.Request) (mtls.Identity, 
 	}
 	if r.Method != e.method {
 		w.Header().Set("Allow", e.method)
-		return peer, refusal{http.StatusMethodNotAllowed, service.Errorf(service.CodeInvalid, "%s takes %s, not %s", r.URL.Path, e.method, r.Method)}
+		return peer, statusError{http.StatusMethodNotAllowed, service.Errorf(service.CodeInvalid, "%s takes %s, not %s", r.URL.Path, e.method, r.Method)}
 	}
 	return peer, nil
 }
@@ -201,7 +201,7 @@ func (s *Server) record(r *http.Request, route string, served endpoint, peer mtl
 func (s *Server) serveHealth(w http.ResponseWriter, r *http.Request, _ mtls.Identity) error {
 	health := s.settings.Health(r.Context())
 	if health.Problem != "" {
-		return refusal{http.StatusServiceUnavailable, errors.New(health.Problem)}
+		return statusError{http.StatusServiceUnavailable, errors.New(health.Problem)}
 	}
 	body, err := encode(health)
 	if err == nil {
@@ -215,12 +215,12 @@ func (s *Server) serveRoute(w http.ResponseWriter, r *http.Request, route *route
 	if err != nil {
 		return err
 	}
-	held := s.enterOffice()
-	if held == nil {
-		return s.refer(w, r)
+	term := s.enterTerm()
+	if term == nil {
+		return s.redirect(w, r)
 	}
-	answer, err := held.answer(w, r, route, peer, body)
-	held.requests.Done()
+	answer, err := term.answer(w, r, route, peer, body)
+	term.requests.Done()
 	if err == nil {
 		write(w, http.StatusOK, answer)
 	}

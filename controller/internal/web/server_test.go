@@ -155,16 +155,16 @@ func TestFailedRequestCanBeRepeated(t *testing.T) {
 	client.raw("POST /v1/destroy", nil, keyHeader, "k").expect(t, http.StatusOK)
 }
 
-func TestOldReceiptsLeaveTheStore(t *testing.T) {
+func TestOldResponsesLeaveTheStore(t *testing.T) {
 	s := newSite(t)
-	book := must(loadReceipts(t.Context(), s.state))
+	cache := must(loadReplayCache(t.Context(), s.state))
 	for i, key := range []string{"old", "recent", "new"} {
-		_, _, err := book.once(key, "", func() ([]byte, error) { return []byte("1"), nil })
-		if err := errors.Join(err, book.save(t.Context(), time.Now().Add(time.Duration(i)*receiptLife*2/3))); err != nil {
+		_, _, err := cache.once(key, "", func() ([]byte, error) { return []byte("1"), nil })
+		if err := errors.Join(err, cache.save(t.Context(), time.Now().Add(time.Duration(i)*responseLife*2/3))); err != nil {
 			t.Fatal(err)
 		}
 	}
-	for _, kept := range []*receipts{book, must(loadReceipts(t.Context(), s.state))} {
+	for _, kept := range []*replayCache{cache, must(loadReplayCache(t.Context(), s.state))} {
 		if len(kept.byKey) != 2 || kept.byKey["old"] != nil {
 			t.Errorf("kept %v", kept.byKey)
 		}

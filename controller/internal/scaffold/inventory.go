@@ -1,5 +1,5 @@
-// Package survey asks agents what their hosts have, and drafts a deployment file from it.
-package survey
+// Package scaffold asks agents what their hosts have, and drafts a deployment file from it.
+package scaffold
 
 import (
 	"context"
@@ -31,8 +31,8 @@ type Host struct {
 	Inventory api.Inventory
 }
 
-// Ask gets the inventory of each [NAME=]HOST[:PORT], and names every agent that gave none.
-func Ask(ctx context.Context, arguments []string, config *tls.Config) ([]Host, error) {
+// Inventories gets the inventory of each [NAME=]HOST[:PORT], and names every agent that gave none.
+func Inventories(ctx context.Context, arguments []string, config *tls.Config) ([]Host, error) {
 	hosts, err := parse(arguments)
 	if err != nil {
 		return nil, cli.WithStatus(cli.ExitBadInput, err)

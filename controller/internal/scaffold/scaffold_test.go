@@ -1,4 +1,4 @@
-package survey_test
+package scaffold_test
 
 import (
 	"strings"
@@ -8,7 +8,7 @@ import (
 
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
-	"mvdp/controller/internal/survey"
+	"mvdp/controller/internal/scaffold"
 	"mvdp/controller/spec"
 	"mvdp/internal/cli"
 )
@@ -22,11 +22,11 @@ func TestStartingFileHasWhatTheAgentsHave(t *testing.T) {
 		agenttest.Start(t, agenttest.Options{CPUs: 24, Inventory: alike, Functions: []string{"monitor", "rare"}}).Address(),
 		agenttest.Start(t, agenttest.Options{CPUs: 6, Inventory: alike}).Address(),
 	}
-	hosts, err := survey.Ask(t.Context(), []string{addresses[0], addresses[1], "no: a=b #c=" + addresses[2]}, nil)
+	hosts, err := scaffold.Inventories(t.Context(), []string{addresses[0], addresses[1], "no: a=b #c=" + addresses[2]}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	file, err := survey.StartingFile(hosts)
+	file, err := scaffold.StartingFile(hosts)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -49,11 +49,11 @@ func TestEveryFaultIsNamed(t *testing.T) {
 	first, second := agenttest.Start(t, agenttest.Options{}), agenttest.Start(t, agenttest.Options{})
 	first.Kill()
 	second.Kill()
-	_, err := survey.Ask(t.Context(), []string{first.Address(), second.Address()}, nil)
+	_, err := scaffold.Inventories(t.Context(), []string{first.Address(), second.Address()}, nil)
 	if cli.Status(err) != cli.ExitFailed || !strings.Contains(err.Error(), first.Address()) || !strings.Contains(err.Error(), second.Address()) {
 		t.Errorf("with both away: %v", err)
 	}
-	_, err = survey.Ask(t.Context(), []string{"a=" + first.Address(), first.Address(), "a=" + second.Address(), "http://127.0.0.1", "b="}, nil)
+	_, err = scaffold.Inventories(t.Context(), []string{"a=" + first.Address(), first.Address(), "a=" + second.Address(), "http://127.0.0.1", "b="}, nil)
 	if cli.Status(err) != cli.ExitBadInput || strings.Count(err.Error(), "\n") != 3 {
 		t.Errorf("with four slips: %v", err)
 	}

@@ -1,4 +1,4 @@
-package site
+package backend
 
 import (
 	"cmp"
@@ -17,7 +17,7 @@ import (
 )
 
 // PKIDir is the folder of the CA, or of one holder's credentials.
-func (s Site) PKIDir() string { return cmp.Or(s.PKI, filepath.Join(s.Dir, mtls.FolderName)) }
+func (l Location) PKIDir() string { return cmp.Or(l.PKI, filepath.Join(l.Dir, mtls.FolderName)) }
 
 func missing(path string) bool {
 	_, err := os.Stat(path)
@@ -25,18 +25,18 @@ func missing(path string) bool {
 }
 
 // Credentials returns those in PKIDir itself, or else the controller's within a CA's folder.
-func (s Site) Credentials() (mtls.Files, error) {
-	for _, files := range []mtls.Files{mtls.FilesIn(s.PKIDir()), mtls.ControllerFiles(s.PKIDir())} {
+func (l Location) Credentials() (mtls.Files, error) {
+	for _, files := range []mtls.Files{mtls.FilesIn(l.PKIDir()), mtls.ControllerFiles(l.PKIDir())} {
 		if !missing(files.Cert) {
 			return files, nil
 		}
 	}
-	return mtls.Files{}, cli.BadInputf("there are no TLS credentials in %s: make them with 'controller pki create', or name their folder with --pki", s.PKIDir())
+	return mtls.Files{}, cli.BadInputf("there are no TLS credentials in %s: make them with 'controller pki create', or name their folder with --pki", l.PKIDir())
 }
 
 // ClientTLS returns the configuration for calling a server with the given role.
-func (s Site) ClientTLS(server mtls.Role) (*tls.Config, error) {
-	files, err := s.Credentials()
+func (l Location) ClientTLS(server mtls.Role) (*tls.Config, error) {
+	files, err := l.Credentials()
 	if err != nil {
 		return nil, err
 	}
@@ -45,18 +45,18 @@ func (s Site) ClientTLS(server mtls.Role) (*tls.Config, error) {
 
 // AgentTLS is nil, for the plain HTTP of agents on loopback, only where the
 // credentials' folder was neither named nor ever made.
-func (s Site) AgentTLS() (*tls.Config, error) {
-	if s.PKI == "" && missing(s.PKIDir()) {
+func (l Location) AgentTLS() (*tls.Config, error) {
+	if l.PKI == "" && missing(l.PKIDir()) {
 		return nil, nil
 	}
-	return s.ClientTLS(mtls.Agent)
+	return l.ClientTLS(mtls.Agent)
 }
 
 // Connect reaches the state in etcd.
-func (s Site) Connect(ctx context.Context) (*etcd.Client, error) {
-	location, err := etcd.ParseURL(s.Store)
-	if err == nil && s.StoreTLS != (mtls.Files{}) {
-		location.TLS, err = storeTLS(s.StoreTLS)
+func (l Location) Connect(ctx context.Context) (*etcd.Client, error) {
+	location, err := etcd.ParseURL(l.Store)
+	if err == nil && l.StoreTLS != (mtls.Files{}) {
+		location.TLS, err = storeTLS(l.StoreTLS)
 	}
 	if err != nil {
 		return nil, cli.WithStatus(cli.ExitBadInput, err)

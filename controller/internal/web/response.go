@@ -31,16 +31,16 @@ var statusOfCode = map[string]int{
 	codeNotLeader:        http.StatusServiceUnavailable,
 }
 
-// refusal is an error with a more exact HTTP status than its code has.
-type refusal struct {
+// statusError is an error with a more exact HTTP status than its code has.
+type statusError struct {
 	status int
 	error
 }
 
-func (r refusal) Unwrap() error { return r.error }
+func (r statusError) Unwrap() error { return r.error }
 
 func statusOf(err error) int {
-	var exact refusal
+	var exact statusError
 	if errors.As(err, &exact) {
 		return exact.status
 	}

@@ -1,5 +1,5 @@
-// Package site opens a deployment's state and finds its credentials, wherever the flags say that they are.
-package site
+// Package backend opens a deployment's state, in a folder or in etcd, and finds its credentials.
+package backend
 
 import (
 	"cmp"
@@ -22,8 +22,8 @@ const (
 	busyPause = 50 * time.Millisecond
 )
 
-// Site is where a deployment's state is.
-type Site struct {
+// Location is where a deployment's state is.
+type Location struct {
 	// Dir is the state folder. With a Store it holds only the default credentials.
 	Dir string
 	// Store is the URL of a state in etcd, and StoreTLS whichever files reach it.
@@ -33,7 +33,7 @@ type Site struct {
 	PKI string
 }
 
-func (s Site) String() string { return cmp.Or(s.Store, s.Dir) }
+func (l Location) String() string { return cmp.Or(l.Store, l.Dir) }
 
 // Writer is a state that is open for writing.
 type Writer interface {
@@ -64,11 +64,11 @@ func ServedAt(err error) string {
 }
 
 // LastServedAt returns the URL of a `serve` that has the state or lately had it, or "".
-func (s Site) LastServedAt(ctx context.Context) (string, error) {
-	if s.Store == "" {
-		return ServeURL(store.LastHolder(s.Dir)), nil
+func (l Location) LastServedAt(ctx context.Context) (string, error) {
+	if l.Store == "" {
+		return ServeURL(store.LastHolder(l.Dir)), nil
 	}
-	client, err := s.Connect(ctx)
+	client, err := l.Connect(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -78,32 +78,32 @@ func (s Site) LastServedAt(ctx context.Context) (string, error) {
 }
 
 // OpenReader opens the state whoever else has it, and creates nothing.
-func (s Site) OpenReader(ctx context.Context) (store.Store, error) {
-	if s.Store != "" {
-		return s.Connect(ctx)
+func (l Location) OpenReader(ctx context.Context) (store.Store, error) {
+	if l.Store != "" {
+		return l.Connect(ctx)
 	}
-	return store.OpenReadOnly(ctx, s.Dir)
+	return store.OpenReadOnly(ctx, l.Dir)
 }
 
 // OpenWriter opens the state for one holder. It waits for another command to
-// finish, calling waiting once if so, but not for `serve`, which never does.
-func (s Site) OpenWriter(ctx context.Context, holder string, waiting func(reason error)) (Writer, error) {
-	open := func() (Writer, error) { return store.Open(ctx, s.Dir, holder) }
-	if s.Store == "" {
-		return queue(ctx, open, waiting)
+// finish, calling waiting once if so, but not for `serve`, which never finishes.
+func (l Location) OpenWriter(ctx context.Context, holder string, waiting func(reason error)) (Writer, error) {
+	open := func() (Writer, error) { return store.Open(ctx, l.Dir, holder) }
+	if l.Store == "" {
+		return retryWhileBusy(ctx, open, waiting)
 	}
-	client, err := s.Connect(ctx)
+	client, err := l.Connect(ctx)
 	if err != nil {
 		return nil, err
 	}
-	writer, err := queue(ctx, func() (Writer, error) { return s.leadIfVacant(ctx, client, holder) }, waiting)
+	writer, err := retryWhileBusy(ctx, func() (Writer, error) { return l.leadIfNoLeader(ctx, client, holder) }, waiting)
 	if err != nil {
 		client.Close()
 	}
 	return writer, err
 }
 
-func queue(ctx context.Context, open func() (Writer, error), waiting func(error)) (Writer, error) {
+func retryWhileBusy(ctx context.Context, open func() (Writer, error), waiting func(error)) (Writer, error) {
 	deadline := time.Now().Add(busyWait)
 	for attempt := 0; ; attempt++ {
 		writer, err := open()
@@ -121,20 +121,20 @@ func queue(ctx context.Context, open func() (Writer, error), waiting func(error)
 	}
 }
 
-// soleLeader is a leadership that owns its connection.
-type soleLeader struct {
+// ownedLeadership closes its connection to etcd when it is closed itself.
+type ownedLeadership struct {
 	*etcd.Leadership
 	client *etcd.Client
 }
 
-func (l soleLeader) Close() error { return errors.Join(l.Leadership.Close(), l.client.Close()) }
+func (l ownedLeadership) Close() error { return errors.Join(l.Leadership.Close(), l.client.Close()) }
 
-func (s Site) leadIfVacant(ctx context.Context, client *etcd.Client, holder string) (Writer, error) {
+func (l Location) leadIfNoLeader(ctx context.Context, client *etcd.Client, holder string) (Writer, error) {
 	leader, err := client.Leader(ctx)
 	if err != nil {
 		return nil, err
 	}
-	busy := &store.BusyError{State: s.Store, Holder: leader}
+	busy := &store.BusyError{State: l.Store, Holder: leader}
 	if leader != "" {
 		return nil, busy
 	}
@@ -146,5 +146,5 @@ func (s Site) leadIfVacant(ctx context.Context, client *etcd.Client, holder stri
 	if err != nil {
 		return nil, err
 	}
-	return soleLeader{leadership, client}, nil
+	return ownedLeadership{leadership, client}, nil
 }
