@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"mvdp/controller/internal/overlap"
 	"mvdp/internal/document"
 	"mvdp/internal/quantity"
 	"mvdp/nfvm/steering"
@@ -96,7 +97,7 @@ func namedTypes(function *Function, step *Step) []string {
 // claims finds flows that claim the same packets. Default matches are hashes of
 // distinct names, so they are compared only with the matches that were written.
 func (r *rules) claims() {
-	var claims steering.Claims
+	var claims overlap.Claims
 	written := false
 	for i := range r.d.Flows {
 		if flow := &r.d.Flows[i]; flow.Match != nil && flow.Match.Validate() == nil {

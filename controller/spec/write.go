@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 
+	"mvdp/internal/fivetuple"
 	"mvdp/internal/quantity"
 	"mvdp/nfvm/steering"
 )
@@ -201,7 +202,7 @@ func matchEntry(m *steering.Match) entry {
 		}
 		return ports.String()
 	}
-	return entry{}.with("protocol", steering.ProtocolName(m.Protocol)).
+	return entry{}.with("protocol", fivetuple.ProtocolName(m.Protocol)).
 		with("source", network(m.Source)).with("source_port", ports(m.SourcePorts)).
 		with("destination", network(m.Destination)).with("destination_port", ports(m.DestinationPorts))
 }

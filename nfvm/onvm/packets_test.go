@@ -138,14 +138,13 @@ func testClassifier(t *testing.T, h harness) {
 	for seed := range uint64(8) {
 		random := rand.New(rand.NewPCG(seed, 2))
 		var table steering.Table
-		var claims steering.Claims
 		var packets []steering.Packet
 		for path := uint32(1); path <= 400; path++ {
 			match := randomMatch(random)
 			near := match.Sample()
 			near.DestinationPort += uint16(random.IntN(3)) - 1
 			packets = append(packets, match.Sample(), near)
-			if _, free := claims.Claim("", match); free {
+			if !slices.ContainsFunc(table.Classifiers, func(c steering.Classifier) bool { return c.Match.Overlaps(match) }) {
 				table.Classifiers = append(table.Classifiers, steering.Classifier{Match: match, Path: path})
 				table.Routes = append(table.Routes, steering.Route{Hop: steering.Hop{Path: path}, Remote: peerMAC(1).String()})
 			}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"mvdp/internal/fivetuple"
 )
 
 // smallMatch draws from a world small enough to list every packet of.
@@ -48,18 +50,18 @@ func TestOverlapsMeansASharedPacket(t *testing.T) {
 	}
 }
 
-func TestClaimsAgreeWithAList(t *testing.T) {
+func TestTheIndexAgreesWithAList(t *testing.T) {
 	r := rand.New(rand.NewPCG(2, 2))
-	var claims Claims
+	var index fivetuple.Index
 	var held []Match
 	for range 5000 {
 		if len(held) > 0 && r.IntN(8) == 0 {
 			i := r.IntN(len(held))
-			claims.Release(held[i])
+			index.Remove(held[i].box())
 			held = slices.Delete(held, i, i+1)
 		}
 		m := smallMatch(r)
-		holder, ok := claims.Claim(m.String(), m)
+		holder, ok := index.Add(m.String(), m.box())
 		if ok == slices.ContainsFunc(held, m.Overlaps) {
 			t.Fatalf("claiming %s beside %v gave %v", m, held, ok)
 		}

@@ -5,17 +5,19 @@ import (
 	"fmt"
 	"math"
 	"net"
+
+	"mvdp/internal/fivetuple"
 )
 
 // Validate returns the first thing that is wrong with a table on any platform.
 // A platform checks the form of remote addresses itself.
 func (t Table) Validate() error {
-	var claims Claims
+	var matches fivetuple.Index
 	for _, classifier := range t.Classifiers {
 		if err := errors.Join(Hop{Path: classifier.Path}.validate(), classifier.Match.Validate()); err != nil {
 			return fmt.Errorf("the classifier of path %d: %w", classifier.Path, err)
 		}
-		if holder, ok := claims.Claim(fmt.Sprint(classifier.Path), classifier.Match); !ok {
+		if holder, ok := matches.Add(fmt.Sprint(classifier.Path), classifier.Match.box()); !ok {
 			return fmt.Errorf("the classifiers of paths %s and %d match the same packets", holder, classifier.Path)
 		}
 	}

@@ -9,10 +9,10 @@ import (
 	"mvdp/controller/internal/capacity"
 	"mvdp/controller/internal/fault"
 	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/overlap"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
-	"mvdp/nfvm/steering"
 )
 
 // Admitter admits each flow in a time that does not depend on how many are deployed. It is valid
@@ -25,7 +25,7 @@ type Admitter struct {
 	model     *capacity.Model
 	allocator *capacity.Allocator
 	placer    *placement.Placer
-	claims    steering.Claims
+	claims    overlap.Claims
 	avoided   []string
 	lastPath  uint32
 	lastRank  int

@@ -9,6 +9,7 @@ import (
 	"text/template"
 	"unicode"
 
+	"mvdp/internal/fivetuple"
 	"mvdp/nfvm/steering"
 )
 
@@ -36,7 +37,7 @@ func (e Experiment) WriteScript(out io.Writer) (needsPcap bool, err error) {
 	var sequence []slot
 	if fitsSequence(round) {
 		for _, s := range round {
-			sequence = append(sequence, slot{s.flow, s.ingress.String(), steering.ProtocolName(s.packet.Protocol), s.packet})
+			sequence = append(sequence, slot{s.flow, s.ingress.String(), fivetuple.ProtocolName(s.packet.Protocol), s.packet})
 		}
 	}
 	rates := make([]string, len(e.Rates))

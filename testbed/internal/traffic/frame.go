@@ -2,11 +2,10 @@ package traffic
 
 import (
 	"encoding/binary"
-	"net"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
+	"github.com/google/gopacket"
 
+	"mvdp/internal/packet"
 	"mvdp/nfvm/steering"
 )
 
@@ -28,7 +27,7 @@ func (t tag) write(payload []byte) {
 
 // tagOf reads the end of the IP packet, since Ethernet may have padded the frame.
 func tagOf(frame []byte) (tag, bool) {
-	const ethernetSize, ipv4Size = 14, 20
+	const ethernetSize, ipv4Size = packet.EthernetSize, packet.IPv4Size
 	if len(frame) < ethernetSize+ipv4Size {
 		return tag{}, false
 	}
@@ -47,33 +46,23 @@ type framer struct {
 	buffer  gopacket.SerializeBuffer
 }
 
-func newFramer(packet steering.Packet) *framer {
+func newFramer(p steering.Packet) *framer {
 	f := &framer{buffer: gopacket.NewSerializeBuffer()}
-	ip := &layers.IPv4{
-		Version: 4, TTL: 64, Protocol: layers.IPProtocol(packet.Protocol),
-		SrcIP: packet.Source.AsSlice(), DstIP: packet.Destination.AsSlice(),
-	}
-	f.layers = append(f.layers, &layers.Ethernet{
-		SrcMAC: net.HardwareAddr{2, 0, 0, 0, 0, 1}, DstMAC: net.HardwareAddr{2, 0, 0, 0, 0, 2}, EthernetType: layers.EthernetTypeIPv4,
-	}, ip)
-	// Setting the network layer fails only for one that is not IP.
-	switch packet.Protocol {
-	case steering.UDP:
-		udp := &layers.UDP{SrcPort: layers.UDPPort(packet.SourcePort), DstPort: layers.UDPPort(packet.DestinationPort)}
-		_ = udp.SetNetworkLayerForChecksum(ip)
-		f.layers = append(f.layers, udp)
-	case steering.TCP:
-		tcp := &layers.TCP{SrcPort: layers.TCPPort(packet.SourcePort), DstPort: layers.TCPPort(packet.DestinationPort), ACK: true}
-		_ = tcp.SetNetworkLayerForChecksum(ip)
-		f.layers = append(f.layers, tcp)
+	ip := &packet.IPv4{Protocol: p.Protocol, Source: p.Source.As4(), Destination: p.Destination.As4()}
+	f.layers = append(f.layers, &packet.Ethernet{}, ip)
+	if p.Protocol == steering.TCP || p.Protocol == steering.UDP {
+		f.layers = append(f.layers, &packet.Ports{IP: ip, Source: p.SourcePort, Destination: p.DestinationPort})
 	}
 	f.layers = append(f.layers, gopacket.Payload(f.payload[:]))
 	return f
 }
 
+// SampleFrame returns the frame that the generator makes of a packet, for another sender to fill in its MAC addresses.
+func SampleFrame(p steering.Packet) ([]byte, error) { return newFramer(p).frame(tag{}) }
+
 // frame is valid until the next call.
 func (f *framer) frame(t tag) ([]byte, error) {
 	t.write(f.payload[:])
-	err := gopacket.SerializeLayers(f.buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, f.layers...)
+	err := gopacket.SerializeLayers(f.buffer, gopacket.SerializeOptions{}, f.layers...)
 	return f.buffer.Bytes(), err
 }

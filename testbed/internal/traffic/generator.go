@@ -41,7 +41,7 @@ type generator struct {
 
 func newGenerator(run uint32, flows []Flow, load Load) *generator {
 	g := &generator{run: run, streams: make([]stream, len(flows))}
-	for i, share := range shares(flows) {
+	for i, share := range Shares(flows) {
 		s := &g.streams[i]
 		s.framer, s.ingress = newFramer(flows[i].Match.Sample()), flows[i].Ingress
 		s.rate, s.phase = share*load.Rate(), float64(i)/float64(len(flows))
@@ -51,8 +51,8 @@ func newGenerator(run uint32, flows []Flow, load Load) *generator {
 	return g
 }
 
-// shares divides 1 among the flows.
-func shares(flows []Flow) []float64 {
+// Shares divides 1 among the flows.
+func Shares(flows []Flow) []float64 {
 	var sum, rated float64
 	for _, flow := range flows {
 		if flow.Rate > 0 {

@@ -10,8 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
+	"github.com/google/gopacket"
+
+	"mvdp/internal/fivetuple"
+	"mvdp/internal/packet"
 )
 
 const (
@@ -24,7 +26,7 @@ const (
 
 // fiveTuple has port 0 for a packet that shows no ports.
 type fiveTuple struct {
-	protocol            layers.IPProtocol
+	protocol            uint8
 	source, destination netip.AddrPort
 }
 
@@ -39,9 +41,8 @@ func (t *tally) count(frame []byte) {
 type monitor struct {
 	parser  *gopacket.DecodingLayerParser
 	decoded []gopacket.LayerType
-	ip      layers.IPv4
-	tcp     layers.TCP
-	udp     layers.UDP
+	ip      packet.IPv4
+	ports   packet.Ports
 
 	flows        map[fiveTuple]*tally
 	total, other tally
@@ -56,11 +57,8 @@ func newMonitor(seconds float64) (*monitor, error) {
 		return nil, fmt.Errorf("%v seconds is not from 0 to %d", seconds, maxSeconds)
 	}
 	m := &monitor{flows: map[fiveTuple]*tally{}, every: time.Duration(seconds * float64(time.Second))}
-	m.parser = gopacket.NewDecodingLayerParser(layers.LayerTypeEthernet)
-	m.parser.SetDecodingLayerContainer(gopacket.DecodingLayerArray(nil))
-	for _, layer := range []gopacket.DecodingLayer{&layers.Ethernet{}, &layers.Dot1Q{}, &m.ip, &m.tcp, &m.udp} {
-		m.parser.AddDecodingLayer(layer)
-	}
+	m.parser = gopacket.NewDecodingLayerParser(packet.LayerEthernet)
+	m.parser.SetDecodingLayerContainer(gopacket.DecodingLayerArray(nil).Put(&packet.Ethernet{}).Put(&m.ip).Put(&m.ports))
 	m.parser.IgnoreUnsupported = true
 	return m, nil
 }
@@ -87,23 +85,10 @@ func (m *monitor) tallyFor(frame []byte) *tally {
 }
 
 func (m *monitor) decode(frame []byte) (flow fiveTuple, ok bool) {
-	if err := m.parser.DecodeLayers(frame, &m.decoded); err != nil {
-		return flow, false
-	}
-	var sourcePort, destinationPort uint16
-	for _, layer := range m.decoded {
-		switch layer {
-		case layers.LayerTypeIPv4:
-			ok = true
-		case layers.LayerTypeTCP:
-			sourcePort, destinationPort = uint16(m.tcp.SrcPort), uint16(m.tcp.DstPort)
-		case layers.LayerTypeUDP:
-			sourcePort, destinationPort = uint16(m.udp.SrcPort), uint16(m.udp.DstPort)
-		}
-	}
-	source, _ := netip.AddrFromSlice(m.ip.SrcIP)
-	destination, _ := netip.AddrFromSlice(m.ip.DstIP)
-	return fiveTuple{m.ip.Protocol, netip.AddrPortFrom(source, sourcePort), netip.AddrPortFrom(destination, destinationPort)}, ok
+	m.ports = packet.Ports{}
+	ok = m.parser.DecodeLayers(frame, &m.decoded) == nil && slices.Contains(m.decoded, packet.LayerIPv4)
+	source, destination := netip.AddrFrom4(m.ip.Source), netip.AddrFrom4(m.ip.Destination)
+	return fiveTuple{m.ip.Protocol, netip.AddrPortFrom(source, m.ports.Source), netip.AddrPortFrom(destination, m.ports.Destination)}, ok
 }
 
 func (m *monitor) tick(now time.Time, last bool, log io.Writer) {
@@ -124,7 +109,8 @@ func (m *monitor) report(now time.Time) string {
 		now.Format(time.RFC3339), m.total.packets, m.total.bytes, len(flows), m.other.packets)
 	for _, flow := range flows[:min(len(flows), printedFlows)] {
 		counts := m.flows[flow]
-		fmt.Fprintf(&text, "  %s %s > %s packets=%d bytes=%d\n", flow.protocol, flow.source, flow.destination, counts.packets, counts.bytes)
+		fmt.Fprintf(&text, "  %s %s > %s packets=%d bytes=%d\n",
+			strings.ToUpper(fivetuple.ProtocolName(flow.protocol)), flow.source, flow.destination, counts.packets, counts.bytes)
 	}
 	return text.String()
 }

@@ -1,21 +1,19 @@
 package route
 
 import (
-	"encoding/binary"
-	"math"
-	"net/netip"
 	"slices"
 
+	"mvdp/internal/fivetuple"
 	"mvdp/nfvm/steering"
 )
 
 // leafSize is the number of boxes that are quicker to test than to divide.
 const leafSize = 4
 
-// box is a match as a range of values in each field, both ends included.
+// box is a match, with the path of its packets.
 type box struct {
-	low, high key
-	path      uint32
+	fivetuple.Box
+	path uint32
 }
 
 // classifier finds the box that holds a key. Each node divides its boxes at a
@@ -37,8 +35,8 @@ func newClassifier(boxes []box) *classifier {
 	if !ok {
 		return &classifier{leaf: boxes}
 	}
-	below := moveToFront(boxes, func(b *box) bool { return b.high[field] <= pivot })
-	above := below + moveToFront(boxes[below:], func(b *box) bool { return b.low[field] > pivot })
+	below := moveToFront(boxes, func(b *box) bool { return b.High[field] <= pivot })
+	above := below + moveToFront(boxes[below:], func(b *box) bool { return b.Low[field] > pivot })
 	return &classifier{
 		field: field, pivot: pivot,
 		below: newClassifier(boxes[:below]), above: newClassifier(boxes[below:above]), across: newClassifier(boxes[above:]),
@@ -53,9 +51,9 @@ func bestCut(boxes []box) (field int, pivot uint32, ok bool) {
 	}
 	best := 0
 	lows, highs := make([]uint32, len(boxes)), make([]uint32, len(boxes))
-	for f := 0; f < fields && best < len(boxes)/2; f++ {
+	for f := 0; f < len(fivetuple.Key{}) && best < len(boxes)/2; f++ {
 		for i := range boxes {
-			lows[i], highs[i] = boxes[i].low[f], boxes[i].high[f]
+			lows[i], highs[i] = boxes[i].Low[f], boxes[i].High[f]
 		}
 		slices.Sort(lows)
 		slices.Sort(highs)
@@ -78,7 +76,7 @@ func moveToFront(boxes []box, wanted func(*box) bool) (count int) {
 }
 
 // find returns the path of the box that holds k, or 0.
-func (c *classifier) find(k *key) uint32 {
+func (c *classifier) find(k *fivetuple.Key) uint32 {
 	for c.leaf == nil {
 		if c.across != nil {
 			if path := c.across.find(k); path != 0 {
@@ -92,46 +90,14 @@ func (c *classifier) find(k *key) uint32 {
 		}
 	}
 	for i := range c.leaf {
-		if c.leaf[i].holds(k) {
+		if c.leaf[i].Contains(k) {
 			return c.leaf[i].path
 		}
 	}
 	return 0
 }
 
-func (b *box) holds(k *key) bool {
-	for field, value := range k {
-		if value < b.low[field] || value > b.high[field] {
-			return false
-		}
-	}
-	return true
-}
-
 func boxOf(c steering.Classifier) box {
-	b := box{path: c.Path}
-	b.high[fieldProtocol] = math.MaxUint8
-	if protocol := uint32(c.Match.Protocol); protocol != 0 {
-		b.low[fieldProtocol], b.high[fieldProtocol] = protocol, protocol
-	}
-	b.low[fieldSource], b.high[fieldSource] = addressRange(c.Match.Source)
-	b.low[fieldDestination], b.high[fieldDestination] = addressRange(c.Match.Destination)
-	b.low[fieldSourcePort], b.high[fieldSourcePort] = portRange(c.Match.SourcePorts)
-	b.low[fieldDestinationPort], b.high[fieldDestinationPort] = portRange(c.Match.DestinationPorts)
-	return b
-}
-
-func addressRange(prefix netip.Prefix) (low, high uint32) {
-	if !prefix.Addr().Is4() {
-		return 0, math.MaxUint32
-	}
-	low = binary.BigEndian.Uint32(prefix.Masked().Addr().AsSlice())
-	return low, low | math.MaxUint32>>prefix.Bits()
-}
-
-func portRange(ports steering.PortRange) (low, high uint32) {
-	if ports == (steering.PortRange{}) {
-		return 0, noPort
-	}
-	return uint32(ports.First), uint32(ports.Last)
+	m := c.Match
+	return box{fivetuple.BoxOf(m.Protocol, m.Source, m.Destination, fivetuple.Ports(m.SourcePorts), fivetuple.Ports(m.DestinationPorts)), c.Path}
 }

@@ -6,12 +6,13 @@ import (
 	"slices"
 	"testing"
 
+	"mvdp/internal/fivetuple"
 	"mvdp/nfvm/steering"
 )
 
 func overlap(a, b box) bool {
-	for field := range fields {
-		if a.high[field] < b.low[field] || b.high[field] < a.low[field] {
+	for field := range len(fivetuple.Key{}) {
+		if a.High[field] < b.Low[field] || b.High[field] < a.Low[field] {
 			return false
 		}
 	}
@@ -25,9 +26,9 @@ func TestClassifierAgreesWithAScan(t *testing.T) {
 		var boxes []box
 		for range 300 {
 			b := box{path: uint32(len(boxes) + 1)}
-			for field := range fields {
-				b.low[field] = random.Uint32N(values)
-				b.high[field] = b.low[field] + random.Uint32N(values-b.low[field])
+			for field := range len(fivetuple.Key{}) {
+				b.Low[field] = random.Uint32N(values)
+				b.High[field] = b.Low[field] + random.Uint32N(values-b.Low[field])
 			}
 			if !slices.ContainsFunc(boxes, func(other box) bool { return overlap(b, other) }) {
 				boxes = append(boxes, b)
@@ -35,12 +36,12 @@ func TestClassifierAgreesWithAScan(t *testing.T) {
 		}
 		tree := newClassifier(slices.Clone(boxes))
 		for range 500 {
-			var k key
+			var k fivetuple.Key
 			for field := range k {
 				k[field] = random.Uint32N(values)
 			}
 			var want uint32
-			if i := slices.IndexFunc(boxes, func(b box) bool { return overlap(b, box{low: k, high: k}) }); i >= 0 {
+			if i := slices.IndexFunc(boxes, func(b box) bool { return overlap(b, box{Box: fivetuple.Box{Low: k, High: k}}) }); i >= 0 {
 				want = boxes[i].path
 			}
 			if got := tree.find(&k); got != want {
@@ -84,7 +85,7 @@ func BenchmarkClassifier(b *testing.B) {
 		tree := newClassifier(slices.Clone(boxes))
 		b.Run(fmt.Sprint(flows), func(b *testing.B) {
 			for i := 0; b.Loop(); i++ {
-				if want := &boxes[i%flows]; tree.find(&want.low) != want.path {
+				if want := &boxes[i%flows]; tree.find(&want.Low) != want.path {
 					b.Fatal("wrong path")
 				}
 			}

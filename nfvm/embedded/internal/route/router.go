@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"net/netip"
 
+	"mvdp/internal/fivetuple"
+	"mvdp/internal/packet"
 	"mvdp/nfvm/nsh"
 	"mvdp/nfvm/steering"
 )
@@ -108,14 +110,14 @@ func (r *Router) Destinations() map[netip.AddrPort]bool {
 
 // FromNetwork decides on a UDP datagram: in VXLAN-GPE, a sender's plain frame or another server's NSH.
 func (r *Router) FromNetwork(datagram []byte) Verdict {
-	payload, packet, err := nsh.ParseGPE(datagram)
+	protocol, payload, err := nsh.ParseGPE(datagram)
 	switch {
 	case err != nil:
 		return Verdict{Reason: Malformed}
-	case payload == nsh.PayloadNSH:
-		return r.fromServer(packet)
+	case protocol == nsh.PayloadNSH:
+		return r.fromServer(payload)
 	default:
-		return r.fromSender(packet)
+		return r.fromSender(payload)
 	}
 }
 
@@ -134,9 +136,30 @@ func (r *Router) fromSender(frame []byte) Verdict {
 	return r.onwards(hopAt(path, 0), [16]byte{}, frame)
 }
 
-func (r *Router) fromServer(packet []byte) Verdict {
-	header, frame, err := nsh.Parse(packet)
-	if err != nil || len(frame) < ethernetSize {
+// keyOf reads an Ethernet frame. If it has no key, the Drop says why. It calls
+// the layers itself, where gopacket's parser would go through an interface for each.
+func keyOf(frame []byte) (k fivetuple.Key, reason Drop, ok bool) {
+	var ethernet packet.Ethernet
+	var ip packet.IPv4
+	var ports packet.Ports
+	switch {
+	case ethernet.DecodeFromBytes(frame, nil) != nil:
+		return k, Malformed, false
+	case ethernet.NextLayerType() != packet.LayerIPv4:
+		return k, Unmatched, false
+	case ip.DecodeFromBytes(ethernet.LayerPayload(), nil) != nil:
+		return k, Malformed, false
+	case ip.NextLayerType() != packet.LayerPorts:
+		return fivetuple.KeyOf(ip.Protocol, ip.Source, ip.Destination, fivetuple.NoPort, fivetuple.NoPort), 0, true
+	case ports.DecodeFromBytes(ip.LayerPayload(), nil) != nil:
+		return k, Malformed, false
+	}
+	return fivetuple.KeyOf(ip.Protocol, ip.Source, ip.Destination, uint32(ports.Source), uint32(ports.Destination)), 0, true
+}
+
+func (r *Router) fromServer(payload []byte) Verdict {
+	header, frame, err := nsh.Parse(payload)
+	if err != nil || len(frame) < packet.EthernetSize {
 		return Verdict{Reason: Malformed}
 	}
 	verdict := r.onwards(hopOf(header.Path, header.Index), header.Context, frame)
@@ -155,7 +178,7 @@ func (r *Router) fromServer(packet []byte) Verdict {
 func (r *Router) FromService(id int, context [16]byte, frame []byte) Verdict {
 	next, ok := r.returns[id]
 	switch {
-	case len(frame) < ethernetSize:
+	case len(frame) < packet.EthernetSize:
 		return Verdict{Reason: Malformed}
 	case !ok:
 		return Verdict{Reason: UnknownService}

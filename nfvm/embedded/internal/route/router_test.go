@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"mvdp/internal/packet"
 	"mvdp/nfvm/nsh"
 	"mvdp/nfvm/steering"
 )
@@ -137,7 +138,7 @@ func FuzzFromNetwork(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, datagram []byte) {
 		v := router.FromNetwork(datagram)
-		if v.Action != Discard && (len(v.Frame) < ethernetSize || !bytes.HasSuffix(datagram, v.Frame) || v.Header.TTL == 0) {
+		if v.Action != Discard && (len(v.Frame) < packet.EthernetSize || !bytes.HasSuffix(datagram, v.Frame) || v.Header.TTL == 0) {
 			t.Fatalf("passed on %+v", v)
 		}
 	})
