@@ -29,7 +29,7 @@ agent. The exit status is 1 if a problem would block a deployment, and 0 for war
 	format := cli.FormatFlag(command)
 	settings.AddFlags(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		s, err := settings.Load(command.Flags(), command.InOrStdin())
+		s, err := settings.Load(command)
 		if err != nil {
 			return err
 		}

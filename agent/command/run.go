@@ -26,7 +26,7 @@ else from the settings file.`,
   # reachable from other hosts
   agent run --listen 192.0.2.1 --tls-ca ca.pem --tls-cert cert.pem --tls-key key.pem`,
 		RunE: func(command *cobra.Command, _ []string) error {
-			s, err := settings.Load(command.Flags(), command.InOrStdin())
+			s, err := settings.Load(command)
 			if err != nil {
 				return err
 			}

@@ -25,7 +25,7 @@ The desired state is kept, so the next agent starts them all again, unless
 	forget := command.Flags().Bool("forget", false, "delete the desired state too")
 	settings.AddFolderFlags(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		s, err := settings.Load(command.Flags(), command.InOrStdin())
+		s, err := settings.Load(command)
 		if err != nil {
 			return err
 		}

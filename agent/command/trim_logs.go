@@ -17,7 +17,7 @@ A live agent does that by itself, and then this does nothing. The packages run i
 every minute from a timer, for the time in which the agent is stopped.`,
 		Example: `  agent trim-logs`,
 		RunE: func(command *cobra.Command, _ []string) error {
-			s, err := settings.Load(command.Flags(), command.InOrStdin())
+			s, err := settings.Load(command)
 			if err != nil {
 				return err
 			}

@@ -49,8 +49,8 @@ Without a running 'serve' it asks the agents itself, and its charts start empty.
 
 // openOverview prefers a running `serve`, which has the history.
 func (at *location) openOverview(ctx context.Context) (overview.Source, func(), error) {
-	if at.server != "" {
-		return at.openRemote(at.server)
+	if at.settings.Server != "" {
+		return at.openRemote(at.settings.Server)
 	}
 	url, err := at.LastServedAt(ctx)
 	if err != nil {

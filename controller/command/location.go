@@ -1,12 +1,12 @@
 package command
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -14,42 +14,84 @@ import (
 	"mvdp/controller/internal/backend"
 	"mvdp/controller/internal/store"
 	"mvdp/internal/cli"
+	"mvdp/internal/config"
+	"mvdp/internal/mtls"
 )
 
-// systemStateDir is root's default, and the folder that the systemd unit uses.
-const systemStateDir = "/var/lib/mvdp/controller"
-
-// location says where a deployment's state and the credentials for it are.
+// location says where a deployment's state and the credentials for it are. It is filled in before the command runs.
 type location struct {
 	backend.Location
-	server string
+	settings settings
+	// keys are the settings that the command has flags for, and from says where each came from.
+	keys []string
+	from *config.Sources
+}
+
+// flag adds the flag of a setting that is text.
+func (at *location) flag(command *cobra.Command, target *string, key, usage string) {
+	at.keys = append(at.keys, key)
+	command.Flags().StringVar(target, strings.ReplaceAll(key, "_", "-"), *target, usage+" ($MVDP_"+strings.ToUpper(key)+")")
 }
 
 // folderFlags adds the flags of a command that needs only credentials.
 func folderFlags(command *cobra.Command) *location {
-	var at location
-	flags := command.Flags()
-	flags.StringVar(&at.Dir, "state", cmp.Or(os.Getenv("MVDP_STATE"), defaultStateDir()), "`folder` of the controller's state ($MVDP_STATE)")
-	flags.StringVar(&at.PKI, "pki", os.Getenv("MVDP_PKI"), "`folder` of the TLS credentials (default STATE/pki, $MVDP_PKI)")
+	at := &location{settings: settings{State: defaultStateDir()}}
+	config.FileFlag(command, defaultSettingsFile())
+	at.flag(command, &at.settings.State, "state", "`folder` of the controller's state")
+	at.flag(command, &at.settings.PKI, "pki", "`folder` of the TLS credentials, if not STATE/pki")
 	// These fail only for a flag that is missing.
 	_ = command.MarkFlagDirname("state")
 	_ = command.MarkFlagDirname("pki")
-	return &at
+	command.PreRunE = at.load
+	return at
 }
 
 // stateFlags adds the flags of a command that works on the state itself.
 func stateFlags(command *cobra.Command) *location {
 	at := folderFlags(command)
-	flags := command.Flags()
-	flags.StringVar(&at.Store, "store", os.Getenv("MVDP_STORE"), "keep the state in etcd at this `URL`, such as etcd://host:2379 ($MVDP_STORE)")
-	flags.StringVar(&at.StoreTLS.CA, "store-ca", os.Getenv("MVDP_STORE_CA"), "`file` of the CA that signed etcd's certificate ($MVDP_STORE_CA)")
-	flags.StringVar(&at.StoreTLS.Cert, "store-cert", os.Getenv("MVDP_STORE_CERT"), "`file` of the client certificate for etcd ($MVDP_STORE_CERT)")
-	flags.StringVar(&at.StoreTLS.Key, "store-key", os.Getenv("MVDP_STORE_KEY"), "`file` of that certificate's key ($MVDP_STORE_KEY)")
-	command.PreRunE = func(*cobra.Command, []string) error {
-		at.preferFlags(command)
-		return refuseEmpty(flags, "state", "store", "server")
+	at.flag(command, &at.settings.Store, "store", "keep the state in etcd at this `URL`, such as etcd://host:2379")
+	at.flag(command, &at.settings.StoreCA, "store_ca", "`file` of the CA that signed etcd's certificate")
+	at.flag(command, &at.settings.StoreCert, "store_cert", "`file` of the client certificate for etcd")
+	at.flag(command, &at.settings.StoreKey, "store_key", "`file` of that certificate's key")
+	command.PreRunE = func(_ *cobra.Command, args []string) error {
+		return errors.Join(at.load(command, args), refuseEmpty(command.Flags(), "state", "store", "server"))
 	}
 	return at
+}
+
+// locationFlags adds the flags of a command that a running `serve` can carry out instead.
+func locationFlags(command *cobra.Command) *location {
+	at := stateFlags(command)
+	at.flag(command, &at.settings.Server, "server", "send the command to the 'controller serve' at this `URL`, or at any of several with commas between")
+	command.MarkFlagsMutuallyExclusive("server", "store")
+	return at
+}
+
+func (at *location) load(command *cobra.Command, _ []string) (err error) {
+	s := &at.settings
+	if at.from, err = s.load(command, at.keys); err != nil {
+		return err
+	}
+	if layer := at.from.Layer; layer("server") < config.Flag {
+		at.dropIfWeaker(command, "server", &s.Server, max(layer("state"), layer("store")))
+		at.dropIfWeaker(command, "store", &s.Store, layer("state"))
+	}
+	at.Location = backend.Location{Dir: s.State, PKI: s.PKI, Store: s.Store, StoreTLS: mtls.Files{CA: s.StoreCA, Cert: s.StoreCert, Key: s.StoreKey}}
+	return nil
+}
+
+// dropIfWeaker keeps a variable or the file from sending a command to another deployment than a stronger layer names.
+func (at *location) dropIfWeaker(command *cobra.Command, key string, value *string, than config.Layer) {
+	if *value == "" || at.from.Layer(key) >= than {
+		return
+	}
+	origin := at.from.Origin(key)
+	if at.from.Layer(key) == config.Environment {
+		origin = "$" + origin
+	}
+	stronger := map[config.Layer]string{config.Environment: "variable", config.Flag: "flag"}[than]
+	fmt.Fprintf(command.ErrOrStderr(), "note: %s is ignored, since a %s says where the state is\n", cli.Printable(origin), stronger)
+	*value = ""
 }
 
 // refuseEmpty keeps an unset variable in a script, as in --server "$URL", from sending a command to the default state.
@@ -67,36 +109,9 @@ func refuseEmpty(flags *pflag.FlagSet, names ...string) (err error) {
 	return err
 }
 
-// preferFlags keeps a variable from sending a command to another deployment than the one that its flags name.
-func (at *location) preferFlags(command *cobra.Command) {
-	given := command.Flags().Changed
-	if given("server") || !given("state") && !given("store") {
-		return
-	}
-	ignore := func(variable string, value *string) {
-		if *value != "" {
-			fmt.Fprintf(command.ErrOrStderr(), "note: $%s is ignored, since a flag says where the state is\n", variable)
-			*value = ""
-		}
-	}
-	ignore("MVDP_SERVER", &at.server)
-	if !given("store") {
-		ignore("MVDP_STORE", &at.Store)
-	}
-}
-
-// locationFlags adds the flags of a command that a running `serve` can carry out instead.
-func locationFlags(command *cobra.Command) *location {
-	at := stateFlags(command)
-	command.Flags().StringVar(&at.server, "server", os.Getenv("MVDP_SERVER"),
-		"send the command to the 'controller serve' at this `URL`, or at any of several with commas between ($MVDP_SERVER)")
-	command.MarkFlagsMutuallyExclusive("server", "store")
-	return at
-}
-
 // noteIfEmpty is for a command that would say the same of a wrong folder as of an empty deployment.
 func (at *location) noteIfEmpty(command *cobra.Command) {
-	if _, err := os.Lstat(filepath.Join(at.Dir, store.FileName)); at.server == "" && at.Store == "" && errors.Is(err, fs.ErrNotExist) {
+	if _, err := os.Lstat(filepath.Join(at.Dir, store.FileName)); at.settings.Server == "" && at.Store == "" && errors.Is(err, fs.ErrNotExist) {
 		fmt.Fprintf(command.ErrOrStderr(), "note: there is no state in %s; if it is elsewhere, give --state, --store or --server\n", cli.Printable(at.Dir))
 	}
 }
@@ -105,17 +120,4 @@ func (at *location) openWriter(command *cobra.Command) (backend.Writer, error) {
 	return at.OpenWriter(command.Context(), command.CommandPath(), func(reason error) {
 		fmt.Fprintf(command.ErrOrStderr(), "Waiting: %s.\n", cli.Printable(reason.Error()))
 	})
-}
-
-func defaultStateDir() string {
-	if os.Geteuid() == 0 {
-		return systemStateDir
-	}
-	if base := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(base) {
-		return filepath.Join(base, "mvdp", "controller")
-	}
-	if home, err := os.UserHomeDir(); err == nil {
-		return filepath.Join(home, ".local", "state", "mvdp", "controller")
-	}
-	return systemStateDir
 }

@@ -19,8 +19,8 @@ import (
 // open returns the controller that carries out a command: the `serve` that was
 // named, the one that holds the state, or else one within this process.
 func (at *location) open(command *cobra.Command, write bool) (controller service.Service, closeIt func(), err error) {
-	if at.server != "" {
-		return at.openRemote(at.server)
+	if at.settings.Server != "" {
+		return at.openRemote(at.settings.Server)
 	}
 	if !write {
 		return at.openReader(command.Context())

@@ -73,7 +73,7 @@ func certificateFlags(command *cobra.Command) func(mtls.Identity) (mtls.Request,
 		if len(args) > 0 {
 			return nil, cobra.ShellCompDirectiveNoFileComp
 		}
-		return roleNames(), cobra.ShellCompDirectiveNoFileComp
+		return suggest.Words(mtls.Roles), cobra.ShellCompDirectiveNoFileComp
 	}
 	return func(identity mtls.Identity) (mtls.Request, error) {
 		if *days < 1 || *days > longest {
@@ -83,18 +83,12 @@ func certificateFlags(command *cobra.Command) func(mtls.Identity) (mtls.Request,
 	}
 }
 
-func roleNames() (names []string) {
-	for _, role := range mtls.Roles {
-		names = append(names, string(role))
-	}
-	return names
-}
-
 func parseRole(text string) (mtls.Role, error) {
-	if !slices.Contains(roleNames(), strings.ToLower(text)) {
-		return "", cli.BadInputf("unknown role %q: expected one of %s%s", text, strings.Join(roleNames(), ", "), suggest.Hint(text, roleNames()))
+	role, err := suggest.OneOf(text, mtls.Roles)
+	if err != nil {
+		return "", cli.BadInputf("unknown role %q: %w", text, err)
 	}
-	return mtls.Role(strings.ToLower(text)), nil
+	return role, nil
 }
 
 func (at *location) authority() (*mtls.Authority, error) {

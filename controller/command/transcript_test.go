@@ -56,7 +56,7 @@ func TestTranscripts(t *testing.T) {
 
 // ignoreEnvironment keeps a test from the controller that its developer works with.
 func ignoreEnvironment(t *testing.T) {
-	for _, name := range []string{"MVDP_SERVER", "MVDP_STORE", "MVDP_PKI"} {
+	for _, name := range []string{"MVDP_SERVER", "MVDP_STORE", "MVDP_PKI", "MVDP_CONFIG"} {
 		t.Setenv(name, "")
 	}
 }

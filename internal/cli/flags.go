@@ -24,18 +24,13 @@ var expected = map[string]string{
 	"duration": "a length of time with its unit, such as 500ms, 10s or 2m",
 }
 
-// ExplainValue returns the reason to show for an error from setting a flag's value.
-func ExplainValue(flag *pflag.Flag, err error) error {
-	if wanted, known := expected[flag.Value.Type()]; known {
-		return errors.New("expected " + wanted)
-	}
-	return err
-}
-
 func explainFlag(command *cobra.Command, err error) error {
 	if invalid, is := errors.AsType[*pflag.InvalidValueError](err); is {
-		flag := invalid.GetFlag()
-		return fmt.Errorf("--%s %q: %w", flag.Name, invalid.GetValue(), ExplainValue(flag, invalid.Unwrap()))
+		flag, cause := invalid.GetFlag(), invalid.Unwrap()
+		if wanted, known := expected[flag.Value.Type()]; known {
+			cause = errors.New("expected " + wanted)
+		}
+		return fmt.Errorf("--%s %q: %w", flag.Name, invalid.GetValue(), cause)
 	}
 	unknown, is := errors.AsType[*pflag.NotExistError](err)
 	if !is || unknown.GetSpecifiedShortnames() != "" {

@@ -5,7 +5,9 @@
 package document
 
 import (
+	"fmt"
 	"iter"
+	"maps"
 	"slices"
 )
 
@@ -132,6 +134,33 @@ func (n Node) Plain() any {
 		return entries
 	default:
 		return nil
+	}
+}
+
+// FromPlain is the inverse of Plain, for a value under a key. Its nodes have no place.
+func FromPlain(key string, value any) Node {
+	t := newTree()
+	t.addPlain(slot{key: key}, value)
+	return t.root()
+}
+
+// addPlain ignores the limits of a document, which a value from a document or a command line is within.
+func (t *tree) addPlain(to slot, value any) {
+	switch value := value.(type) {
+	case nil:
+		_, _ = t.add(to, cell{kind: Absent}, size{})
+	case []any:
+		parent, _ := t.addContainer(to, List)
+		for _, item := range value {
+			t.addPlain(slot{parent: parent}, item)
+		}
+	case map[string]any:
+		parent, _ := t.addContainer(to, Map)
+		for _, key := range slices.Sorted(maps.Keys(value)) {
+			t.addPlain(slot{parent: parent, key: key}, value[key])
+		}
+	default:
+		_, _ = t.addScalar(to, fmt.Sprint(value))
 	}
 }
 

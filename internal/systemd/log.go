@@ -8,6 +8,8 @@ import (
 	"os"
 
 	"github.com/coreos/go-systemd/v22/journal"
+
+	"mvdp/internal/suggest"
 )
 
 // LogFormat is how log lines are written.
@@ -23,6 +25,12 @@ const (
 
 // LogFormats lists every format.
 var LogFormats = []LogFormat{LogAuto, LogText, LogJSON, LogJournal}
+
+// UnmarshalText reads a format in any letter case.
+func (f *LogFormat) UnmarshalText(text []byte) (err error) {
+	*f, err = suggest.OneOf(string(text), LogFormats)
+	return err
+}
 
 // NewLogger returns a logger that writes one line for each record, whatever its values hold.
 func NewLogger(out io.Writer, format LogFormat, level slog.Level) *slog.Logger {

@@ -20,6 +20,7 @@ contents:
   - {src: "${STAGE}/share/zsh/site-functions/*", dst: /usr/share/zsh/site-functions/, expand: true, packager: rpm}
   - {dst: /etc/mvdp, type: dir}
   - {src: "${STAGE}/share/mvdp/configs/agent.yaml", dst: /etc/mvdp/agent.yaml, type: config|noreplace, expand: true}
+  - {src: "${STAGE}/share/mvdp/configs/controller.yaml", dst: /etc/mvdp/controller.yaml, type: config|noreplace, expand: true}
 
 scripts:
   postinstall: scripts/packaging/after-install.sh

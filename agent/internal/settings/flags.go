@@ -2,17 +2,18 @@ package settings
 
 import (
 	"github.com/spf13/cobra"
+
+	"mvdp/internal/config"
+	"mvdp/internal/suggest"
+	"mvdp/internal/systemd"
 )
 
-const (
-	configFlag = "config"
-	setFlag    = "set"
-)
+const setFlag = "set"
 
 // flags are the settings that have a flag of their own. Any other takes --set.
 // A word in backquotes names the value in the help.
 var flags = []struct{ name, key, usage string }{
-	{"state", "state", "the agent's `folder` (default " + systemState + " for root, else ~/.local/state/mvdp/agent)"},
+	{"state", "state", "the agent's `folder` (default /var/lib/mvdp/agent for root, else ~/.local/state/mvdp/agent)"},
 	{"listen", "listen", "`address` of the API (default 127.0.0.1:7400); off loopback it needs the three TLS files"},
 	{"platform", "platform", "`name` of what NFs run on: embedded (default) or onvm"},
 	{"data-address", "embedded.data_address", "`ip:port` on which the embedded platform receives packets"},
@@ -31,7 +32,7 @@ var flags = []struct{ name, key, usage string }{
 
 // AddFolderFlags adds the flags that say which agent is meant.
 func AddFolderFlags(command *cobra.Command) {
-	command.Flags().StringP(configFlag, "c", "", "settings `file`, or - for standard input (default "+SystemFile+", unless a state folder is named)")
+	config.FileFlag(command, SystemFile)
 	command.Flags().String(flags[0].name, "", flags[0].usage)
 	_ = command.MarkFlagDirname(flags[0].name) // this fails only for a flag that is missing
 }
@@ -55,8 +56,8 @@ func AddFlags(command *cobra.Command) {
 	complete := func(flag string, directive cobra.ShellCompDirective, words ...string) {
 		_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, directive|cobra.ShellCompDirectiveNoFileComp))
 	}
-	complete("platform", 0, Platforms...)
+	complete("platform", 0, platforms()...)
 	complete("log-level", 0, "debug", "info", "warn", "error")
-	complete("log-format", 0, logFormats()...)
+	complete("log-format", 0, suggest.Words(systemd.LogFormats)...)
 	complete(setFlag, cobra.ShellCompDirectiveNoSpace, assignments...)
 }

@@ -1,139 +1,77 @@
 package settings
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"io/fs"
+	"maps"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/spf13/pflag"
-	"github.com/spf13/viper"
+	"github.com/spf13/cobra"
 
 	"mvdp/internal/cli"
+	"mvdp/internal/config"
 	"mvdp/internal/document"
+	"mvdp/internal/suggest"
 )
 
-// sources are the places that settings came from, weakest first.
-type sources struct {
-	fileName string
-	// fileFolder is what the file's relative paths start from.
-	fileFolder string
-	file       document.Node
-	overrides  []override
-}
+// keys returns every setting's dotted name.
+func keys() []string { return slices.Sorted(maps.Keys(config.Fields(&Settings{}))) }
 
 // Load returns the settings that a command was given. Its error lists every fault, and marks bad input.
-func Load(set *pflag.FlagSet, stdin io.Reader) (Settings, error) {
-	settings, err := load(set, stdin)
-	return settings, cli.WithStatus(cli.ExitBadInput, err)
-}
-
-func load(set *pflag.FlagSet, stdin io.Reader) (Settings, error) {
-	inEnvironment, environmentFaults := fromEnvironment()
-	inFlags, flagFaults := fromFlags(set)
-	from := sources{overrides: append(inEnvironment, inFlags...)}
-	if err := from.readFile(set, stdin); err != nil {
-		return Settings{}, err
+func Load(command *cobra.Command) (Settings, error) {
+	program := config.Program{EnvPrefix: "MVDP_AGENT_", DefaultFile: SystemFile, Flags: map[string]string{}}
+	for _, key := range keys() {
+		program.Flags[key] = ""
 	}
-	layers := viper.New()
-	faults := slices.Concat([]error{from.layerFile(layers)}, environmentFaults, flagFaults, from.layerOverrides(layers))
-	if err := errors.Join(faults...); err != nil {
-		return Settings{}, err
+	for _, flag := range flags {
+		program.Flags[flag.key] = flag.name
 	}
 	settings := defaults()
-	if err := bindTree(layers.AllSettings(), &settings); err != nil {
-		return Settings{}, err
+	assigned, setErr := assignments(command, program)
+	from, err := program.Load(command, assigned, &settings)
+	if err := errors.Join(err, unknownVariables(program), setErr); err != nil {
+		return Settings{}, cli.WithStatus(cli.ExitBadInput, err)
 	}
-	slips := settings.pathFaults()
 	settings.complete(from)
-	for _, fault := range append(slips, settings.faults()...) {
-		faults = append(faults, fmt.Errorf("%s: %s", from.origin(fault.key), fault.message))
-	}
-	return settings, errors.Join(faults...)
+	settings.check(from)
+	return settings, from.Err()
 }
 
-// readFile passes over the system's file when a state folder is named, because then another agent is meant.
-func (s *sources) readFile(set *pflag.FlagSet, stdin io.Reader) error {
-	named, _ := set.GetString(configFlag)
-	named = cmp.Or(named, os.Getenv(envConfig))
-	if named == "" && s.override("state") != nil {
-		return nil
+func unknownVariables(program config.Program) (err error) {
+	var known []string
+	for _, key := range append(keys(), "config") {
+		known = append(known, program.Variable(key))
 	}
-	path := cmp.Or(named, SystemFile)
-	if _, err := os.Stat(path); named == "" && errors.Is(err, fs.ErrNotExist) {
-		return nil
+	for _, entry := range os.Environ() {
+		if name, _, _ := strings.Cut(entry, "="); strings.HasPrefix(name, program.EnvPrefix) && !slices.Contains(known, name) {
+			err = errors.Join(err, fmt.Errorf("%s is not a setting%s", name, suggest.Hint(name, known)))
+		}
 	}
-	name, data, err := document.ReadFile(path, stdin)
-	if err != nil {
-		return err
-	}
-	s.fileName, s.fileFolder = name, filepath.Dir(path)
-	s.file, err = document.Decode(name, data)
 	return err
 }
 
-func (s *sources) layerFile(layers *viper.Viper) error {
-	checker := document.NewChecker(s.fileName)
-	checker.Bind(s.file, "the agent's settings", &Settings{})
-	if err := checker.Err(); err != nil {
-		return err
-	}
-	tree, _ := s.file.Plain().(map[string]any)
-	return layers.MergeConfigMap(tree)
-}
-
-func (s *sources) layerOverrides(layers *viper.Viper) (faults []error) {
-	for _, o := range s.overrides {
-		value, err := o.value()
-		faults = append(faults, err)
-		layers.Set(o.key, value)
-	}
-	return faults
-}
-
-func (s *sources) override(key string) *override {
-	for _, o := range slices.Backward(s.overrides) {
-		if o.key == key {
-			return &o
+// assignments returns the values of --set, by key.
+func assignments(command *cobra.Command, program config.Program) (assigned map[string]string, err error) {
+	assigned = map[string]string{}
+	given, _ := command.Flags().GetStringArray(setFlag) // not every command has it
+	for _, assignment := range given {
+		typed, text, whole := strings.Cut(assignment, "=")
+		key := document.Fold(strings.TrimSpace(typed))
+		flag, known := program.Flags[key]
+		switch _, repeated := assigned[key]; {
+		case !known:
+			err = errors.Join(err, fmt.Errorf("--set: %q is not a setting%s", typed, suggest.Hint(key, keys())))
+		case !whole:
+			err = errors.Join(err, fmt.Errorf("--set %s needs a value, as in %[1]s=VALUE", key))
+		case repeated:
+			err = errors.Join(err, fmt.Errorf("--set %s is given twice", key))
+		case command.Flags().Changed(flag):
+			err = errors.Join(err, fmt.Errorf("--set %s repeats --%s", key, flag))
+		default:
+			assigned[key] = text
 		}
 	}
-	return nil
-}
-
-func (s *sources) inFile(key string) document.Node {
-	node := s.file
-	for name := range strings.SplitSeq(key, ".") {
-		node = node.Get(name)
-	}
-	return node
-}
-
-// origin says where a setting's value came from.
-func (s *sources) origin(key string) string {
-	if o := s.override(key); o != nil {
-		return o.source
-	}
-	if node := s.inFile(key); node.Given() {
-		return fmt.Sprintf("%s:%d:%d: %s", s.fileName, node.Place().Line, node.Place().Column, key)
-	}
-	return key
-}
-
-// absolute resolves a path against the file that gave it, or else against the working folder.
-func (s *sources) absolute(key, path string) string {
-	if path == "" || filepath.IsAbs(path) {
-		return path
-	}
-	if s.override(key) == nil {
-		path = filepath.Join(s.fileFolder, path)
-	}
-	if absolute, err := filepath.Abs(path); err == nil {
-		return absolute
-	}
-	return path
+	return assigned, err
 }

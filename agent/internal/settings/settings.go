@@ -4,18 +4,20 @@ package settings
 import (
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
-	"os"
-	"path/filepath"
+	"slices"
 	"strconv"
 	"time"
 
 	"mvdp/agent/api"
 	"mvdp/agent/internal/host"
 	"mvdp/agent/internal/supervisor"
+	"mvdp/internal/config"
 	"mvdp/internal/mtls"
 	"mvdp/internal/quantity"
 	"mvdp/internal/systemd"
+	"mvdp/nfvm"
 	"mvdp/nfvm/embedded"
 	"mvdp/nfvm/onvm"
 )
@@ -26,13 +28,16 @@ const (
 	ONVM     = "onvm"
 )
 
-// Platforms lists every platform.
-var Platforms = []string{Embedded, ONVM}
+// External holds the platforms that another module has added, by name.
+var External = map[string]func(nfvm.Host) (nfvm.Platform, error){}
+
+func platforms() []string {
+	return append([]string{Embedded, ONVM}, slices.Sorted(maps.Keys(External))...)
+}
 
 const (
-	// SystemFile and systemState belong to the agent that the packages install.
-	SystemFile  = "/etc/mvdp/agent.yaml"
-	systemState = "/var/lib/mvdp/agent"
+	// SystemFile belongs to the agent that the packages install.
+	SystemFile = "/etc/mvdp/agent.yaml"
 
 	// platformCores is what OpenNetVM's manager and the steering NF take between them.
 	platformCores = 4
@@ -69,7 +74,7 @@ type Emulate struct {
 func defaults() Settings {
 	return Settings{
 		Listen:         net.JoinHostPort("127.0.0.1", strconv.Itoa(api.DefaultPort)),
-		State:          defaultState(),
+		State:          config.StateDir("agent"),
 		Platform:       Embedded,
 		SampleInterval: time.Second,
 		SampleHistory:  10 * time.Minute,
@@ -77,19 +82,6 @@ func defaults() Settings {
 		NFLogLimit:     2 << 20,
 		LogFormat:      systemd.LogAuto,
 	}
-}
-
-func defaultState() string {
-	if os.Geteuid() == 0 {
-		return systemState
-	}
-	if base := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(base) {
-		return filepath.Join(base, "mvdp", "agent")
-	}
-	if home, err := os.UserHomeDir(); err == nil {
-		return filepath.Join(home, ".local", "state", "mvdp", "agent")
-	}
-	return ""
 }
 
 // Secure reports whether the agent speaks mutual TLS.

@@ -25,7 +25,8 @@ func load(t *testing.T, stdin string, args ...string) (settings.Settings, error)
 	if err := command.ParseFlags(args); err != nil {
 		t.Fatal(err)
 	}
-	return settings.Load(command.Flags(), strings.NewReader(stdin))
+	command.SetIn(strings.NewReader(stdin))
+	return settings.Load(command)
 }
 
 func mustLoad(t *testing.T, stdin string, args ...string) settings.Settings {

@@ -1,19 +1,21 @@
 package settings
 
 import (
-	"fmt"
+	"cmp"
 	"maps"
 	"net"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"mvdp/agent/api"
+	"mvdp/internal/config"
 	"mvdp/internal/suggest"
-	"mvdp/internal/systemd"
 )
 
 const (
@@ -29,11 +31,16 @@ const (
 var shortestHang = map[string]time.Duration{Embedded: time.Second, ONVM: 5 * time.Second}
 
 // complete fills in what follows from other settings, and gives each value one spelling.
-func (s *Settings) complete(from sources) {
+func (s *Settings) complete(from *config.Sources) {
 	s.Platform = strings.ToLower(s.Platform)
-	s.LogFormat = systemd.LogFormat(strings.ToLower(string(s.LogFormat)))
-	for key, path := range s.paths() {
-		*path = from.absolute(key, *path)
+	paths := s.paths()
+	for _, key := range slices.Sorted(maps.Keys(paths)) {
+		path := paths[key]
+		// The settings are stored as JSON, which would silently turn such a path into another.
+		from.Require(utf8.ValidString(*path), key, "%q is not UTF-8", *path)
+		if absolute, err := filepath.Abs(from.Path(key, *path)); err == nil && *path != "" {
+			*path = absolute
+		}
 	}
 	if s.Platform == ONVM && s.ONVM.Home == "" {
 		s.ONVM.Home = os.Getenv("ONVM_HOME") // it is stored with the rest, for 'agent stop' from another environment
@@ -64,63 +71,29 @@ func (s Settings) OnLoopback() bool {
 	return err == nil && listen.Addr().IsLoopback()
 }
 
-type fault struct{ key, message string }
-
-type faultList []fault
-
-func (l *faultList) unless(holds bool, key, format string, args ...any) {
-	if !holds {
-		*l = append(*l, fault{key, fmt.Sprintf(format, args...)})
-	}
-}
-
-func (l *faultList) oneOf(key, word string, words []string) {
-	l.unless(slices.Contains(words, word), key, "%q is not one of %s%s", word, strings.Join(words, ", "), suggest.Hint(word, words))
-}
-
-// pathFaults looks at the paths as they were typed.
-func (s Settings) pathFaults() faultList {
-	var l faultList
-	paths := s.paths()
-	for _, key := range slices.Sorted(maps.Keys(paths)) {
-		path := *paths[key]
-		l.unless(!strings.HasPrefix(path, "~") && !strings.HasPrefix(path, "$"), key, "%q: ~ and $ are not expanded here: write the whole path", path)
-	}
-	return l
-}
-
-func (s Settings) faults() faultList {
-	var l faultList
-	s.checkListener(&l)
-	l.unless(s.State != "", "state", "name a folder for the agent's state")
-	l.oneOf("platform", s.Platform, Platforms)
-	l.oneOf("log_format", string(s.LogFormat), logFormats())
-	l.unless(s.Emulate.CPUs >= 0 && s.Emulate.CPUs <= mostEmulatedCPUs, "emulate.cpus", "must be from 0 to %d", mostEmulatedCPUs)
-	l.unless(s.SampleInterval >= shortestInterval, "sample_interval", "must be at least %v", shortestInterval)
-	l.unless(s.SampleInterval < shortestInterval || s.SampleHistory/s.SampleInterval <= mostSamples,
+func (s Settings) check(from *config.Sources) {
+	s.checkListener(from)
+	from.Require(s.State != "", "state", "name a folder for the agent's state")
+	_, err := suggest.OneOf(s.Platform, platforms())
+	from.Require(err == nil, "platform", "%q: %v", s.Platform, err)
+	from.Require(s.Emulate.CPUs >= 0 && s.Emulate.CPUs <= mostEmulatedCPUs, "emulate.cpus", "must be from 0 to %d", mostEmulatedCPUs)
+	from.Require(s.SampleInterval >= shortestInterval, "sample_interval", "must be at least %v", shortestInterval)
+	from.Require(s.SampleInterval < shortestInterval || s.SampleHistory/s.SampleInterval <= mostSamples,
 		"sample_history", "%v at one sample in %v is more than the limit of %d samples", s.SampleHistory, s.SampleInterval, mostSamples)
-	l.unless(s.HangAfter >= shortestHang[s.Platform], "hang_after", "must be at least %v on the %s platform", shortestHang[s.Platform], s.Platform)
-	l.unless(s.NFLogLimit >= smallestLogLimit, "nf_log_limit", "must be at least %d KiB", smallestLogLimit>>10)
-	return l
+	hang := cmp.Or(shortestHang[s.Platform], time.Second)
+	from.Require(s.HangAfter >= hang, "hang_after", "must be at least %v on the %s platform", hang, s.Platform)
+	from.Require(s.NFLogLimit >= smallestLogLimit, "nf_log_limit", "must be at least %d KiB", smallestLogLimit>>10)
 }
 
-func (s Settings) checkListener(l *faultList) {
+func (s Settings) checkListener(from *config.Sources) {
 	_, port, err := net.SplitHostPort(s.Listen)
 	if err == nil {
 		_, err = strconv.ParseUint(port, 10, 16)
 	}
-	l.unless(err == nil, "listen", "%q is not an address and a port, such as 192.0.2.1:%d", s.Listen, api.DefaultPort)
-	l.unless(err != nil || s.OnLoopback() || s.Secure(), "listen",
+	from.Require(err == nil, "listen", "%q is not an address and a port, such as 192.0.2.1:%d", s.Listen, api.DefaultPort)
+	from.Require(err != nil || s.OnLoopback() || s.Secure(), "listen",
 		"off loopback an agent speaks only mutual TLS: set tls.ca, tls.cert and tls.key to the files from 'controller pki'")
 	for _, key := range []string{"tls.ca", "tls.cert", "tls.key"} {
-		l.unless(!s.Secure() || *s.paths()[key] != "", key, "is missing: mutual TLS needs all of tls.ca, tls.cert and tls.key")
+		from.Require(!s.Secure() || *s.paths()[key] != "", key, "is missing: mutual TLS needs all of tls.ca, tls.cert and tls.key")
 	}
-}
-
-func logFormats() []string {
-	var words []string
-	for _, format := range systemd.LogFormats {
-		words = append(words, string(format))
-	}
-	return words
 }

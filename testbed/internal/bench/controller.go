@@ -88,7 +88,7 @@ func (s *session) run(ctx context.Context, out io.Writer, args []string) (timing
 	var complaint bytes.Buffer
 	cmd.Stdout, cmd.Stderr = out, &complaint
 	// The user's own settings would send plan to their running controller.
-	cmd.Env = append(os.Environ(), "MVDP_SERVER=", "MVDP_STORE=", "MVDP_PKI=")
+	cmd.Env = append(os.Environ(), "MVDP_SERVER=", "MVDP_STORE=", "MVDP_PKI=", "MVDP_CONFIG=")
 	forgetPeakMemory()
 	started := time.Now()
 	if err := cmd.Run(); err != nil {
