@@ -40,6 +40,9 @@ func open(s settings.Settings, folder *state.Folder, platformFolder string) (*co
 }
 
 func newPlatform(facts nfvm.Host, s settings.Settings) (nfvm.Platform, error) {
+	if open := settings.External[s.Platform]; open != nil {
+		return open(facts)
+	}
 	if s.Platform == settings.ONVM {
 		return onvm.New(facts, s.ONVM)
 	}
