@@ -64,17 +64,17 @@ func (at *location) openOverview(ctx context.Context) (overview.Source, func(), 
 			closeIt()
 		}
 	}
-	watcher := overview.NewWatcher(rereading{at})
+	watcher := overview.NewWatcher(reopener{at})
 	ctx, cancel := context.WithCancel(ctx)
 	var watching sync.WaitGroup
 	watching.Go(func() { watcher.Run(ctx, overview.DefaultInterval) })
 	return watcher, func() { cancel(); watching.Wait() }, nil
 }
 
-// rereading opens the state for each question, since other commands change it meanwhile.
-type rereading struct{ at *location }
+// reopener opens the state for each request, since other commands change it meanwhile.
+type reopener struct{ at *location }
 
-func reread[T any](ctx context.Context, at *location, ask func(service.Service) (*T, error)) (*T, error) {
+func reopen[T any](ctx context.Context, at *location, ask func(service.Service) (*T, error)) (*T, error) {
 	controller, closeIt, err := at.openReader(ctx)
 	if err != nil {
 		return nil, err
@@ -83,14 +83,14 @@ func reread[T any](ctx context.Context, at *location, ask func(service.Service) 
 	return ask(controller)
 }
 
-func (r rereading) Status(ctx context.Context) (*service.Status, error) {
-	return reread(ctx, r.at, func(s service.Service) (*service.Status, error) { return s.Status(ctx) })
+func (r reopener) Status(ctx context.Context) (*service.Status, error) {
+	return reopen(ctx, r.at, func(s service.Service) (*service.Status, error) { return s.Status(ctx) })
 }
 
-func (r rereading) Top(ctx context.Context, request service.TopRequest) (*service.Top, error) {
-	return reread(ctx, r.at, func(s service.Service) (*service.Top, error) { return s.Top(ctx, request) })
+func (r reopener) Top(ctx context.Context, request service.TopRequest) (*service.Top, error) {
+	return reopen(ctx, r.at, func(s service.Service) (*service.Top, error) { return s.Top(ctx, request) })
 }
 
-func (r rereading) Events(ctx context.Context, request service.EventsRequest) (*service.Events, error) {
-	return reread(ctx, r.at, func(s service.Service) (*service.Events, error) { return s.Events(ctx, request) })
+func (r reopener) Events(ctx context.Context, request service.EventsRequest) (*service.Events, error) {
+	return reopen(ctx, r.at, func(s service.Service) (*service.Events, error) { return s.Events(ctx, request) })
 }

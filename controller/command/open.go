@@ -55,7 +55,7 @@ func (at *location) openReader(ctx context.Context) (service.Service, func(), er
 	return at.openLocal(ctx, state)
 }
 
-// openLocal takes over the duty to close the state.
+// openLocal closes the state when it fails, and otherwise leaves that to the function that it returns.
 func (at *location) openLocal(ctx context.Context, state store.Store) (service.Service, func(), error) {
 	config, err := at.AgentTLS()
 	if err != nil {

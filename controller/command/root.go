@@ -27,30 +27,27 @@ Exit status: 0 done, 1 failed while running, 2 bad input or usage, 3 does not fi
   controller apply -f deployment.yaml
   controller status`,
 	}
-	for _, subcommand := range []func() *cobra.Command{
-		// One to a line, in alphabetical order.
-		newApplyCommand,
-		newDashboardCommand,
-		newDestroyCommand,
-		newDrainCommand,
-		newEventsCommand,
-		newExportCommand,
-		newFlowCommand,
-		newInitCommand,
-		newLogsCommand,
-		newPKICommand,
-		newPlanCommand,
-		newRebalanceCommand,
-		newSchemaCommand,
-		newServeCommand,
-		newSolveCommand,
-		newStateCommand,
-		newStatusCommand,
-		newTopCommand,
-		newUndrainCommand,
-		newValidateCommand,
-	} {
-		root.AddCommand(subcommand())
-	}
+	root.AddCommand(
+		newApplyCommand(),
+		newDashboardCommand(),
+		newDestroyCommand(),
+		newDrainCommand(),
+		newEventsCommand(),
+		newExportCommand(),
+		newFlowCommand(),
+		newInitCommand(),
+		newLogsCommand(),
+		newPKICommand(),
+		newPlanCommand(),
+		newRebalanceCommand(),
+		newSchemaCommand(),
+		newServeCommand(),
+		newSolveCommand(),
+		newStateCommand(),
+		newStatusCommand(),
+		newTopCommand(),
+		newUndrainCommand(),
+		newValidateCommand(),
+	)
 	return root
 }

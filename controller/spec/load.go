@@ -23,6 +23,7 @@ func Parse(name string, data []byte) (*Deployment, error) {
 	if err != nil && !errors.Is(err, document.ErrOverLimit) {
 		return nil, err
 	}
+	// A file that was too large to read whole is still checked, since a limit of ours says more.
 	r := newReader(name)
 	if r.limits(root); r.Err() != nil {
 		return nil, r.Err()

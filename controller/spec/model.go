@@ -75,25 +75,25 @@ func (m *Model) Problem() *placement.Problem {
 	for i := range usesRate {
 		usesRate[i] = m.d.Functions[i].usesRate()
 	}
-	type likeness struct {
+	type kindKey struct {
 		function int
 		rate     uint64
 	}
-	kinds := map[likeness]int{}
+	kinds := map[kindKey]int{}
 	for i := range m.d.Flows {
 		flow := &m.d.Flows[i]
 		p.Flows[i] = placement.Flow{First: len(p.VNFs), Length: len(flow.Chain), Spread: flow.Spread}
 		for position := range flow.Chain {
 			step := &flow.Chain[position]
-			like := likeness{function: m.functions[step.Function]}
-			if usesRate[like.function] {
-				like.rate = math.Float64bits(flow.Rate)
+			key := kindKey{function: m.functions[step.Function]}
+			if usesRate[key.function] {
+				key.rate = math.Float64bits(flow.Rate)
 			}
-			kind, known := kinds[like]
+			kind, known := kinds[key]
 			if !known || step.Override != nil {
-				kind, p.Kinds = len(p.Kinds), append(p.Kinds, m.kind(&m.d.Functions[like.function], step, flow.Rate))
+				kind, p.Kinds = len(p.Kinds), append(p.Kinds, m.kind(&m.d.Functions[key.function], step, flow.Rate))
 				if step.Override == nil {
-					kinds[like] = kind
+					kinds[key] = kind
 				}
 			}
 			p.VNFs = append(p.VNFs, kind)

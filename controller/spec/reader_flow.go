@@ -51,20 +51,20 @@ func (r *reader) match(n document.Node) *steering.Match {
 		return nil
 	}
 	var m steering.Match
-	sound := true
-	m.Protocol = noting(r, &sound, n.Get("protocol"), parseProtocol)
-	m.Source = noting(r, &sound, n.Get("source"), parseNetwork)
-	m.Destination = noting(r, &sound, n.Get("destination"), parseNetwork)
-	m.SourcePorts = noting(r, &sound, n.Get("source_port"), parsePorts)
-	m.DestinationPorts = noting(r, &sound, n.Get("destination_port"), parsePorts)
-	if !sound {
-		return nil // half a match is wider than was meant, and would seem to clash with others
+	valid := true
+	m.Protocol = matchField(r, &valid, n.Get("protocol"), parseProtocol)
+	m.Source = matchField(r, &valid, n.Get("source"), parseNetwork)
+	m.Destination = matchField(r, &valid, n.Get("destination"), parseNetwork)
+	m.SourcePorts = matchField(r, &valid, n.Get("source_port"), parsePorts)
+	m.DestinationPorts = matchField(r, &valid, n.Get("destination_port"), parsePorts)
+	if !valid {
+		return nil // without its faulty field the match is too wide, and would be reported as overlapping others
 	}
 	return &m
 }
 
-// noting reads a value, and clears sound if that fails.
-func noting[T any](r *reader, sound *bool, n document.Node, parse func(string) (T, error)) T {
+// matchField reads a value, and clears valid if that fails.
+func matchField[T any](r *reader, valid *bool, n document.Node, parse func(string) (T, error)) T {
 	var zero T
 	read := !n.Given()
 	value := document.Value(r.Checker, n, zero, func(text string) (T, error) {
@@ -72,7 +72,7 @@ func noting[T any](r *reader, sound *bool, n document.Node, parse func(string) (
 		read = err == nil
 		return value, err
 	})
-	*sound = *sound && read
+	*valid = *valid && read
 	return value
 }
 

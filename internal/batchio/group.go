@@ -1,7 +1,7 @@
 // Package batchio moves datagrams, of UDP or of a packet socket, many to a system call.
 //
-// Its calls never block, and they bypass the Go scheduler: a call that the
-// scheduler hears of wakes the runtime's monitor thread, which at low packet
+// Its calls never block, and they bypass the Go scheduler: a call that goes
+// through the scheduler wakes the runtime's monitor thread, which at low packet
 // rates costs more than the packets do.
 package batchio
 

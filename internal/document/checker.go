@@ -21,22 +21,22 @@ const maxFaults = 500
 // Absent node returns the default, so a reader goes straight through and asks for Err at its end.
 type Checker struct {
 	faults Faults
-	// blamed keeps one slip from being reported again by each rule that it breaks, or through each alias.
-	blamed map[Place]bool
+	// reported keeps one mistake from being reported again by each rule that it breaks, or through each alias.
+	reported map[Place]bool
 }
 
 // NewChecker returns a Checker whose messages name a file.
 func NewChecker(file string) *Checker {
-	return &Checker{faults: Faults{File: file}, blamed: map[Place]bool{}}
+	return &Checker{faults: Faults{File: file}, reported: map[Place]bool{}}
 }
 
 // Errorf records a fault at a node, unless one is recorded there already.
 func (c *Checker) Errorf(at Node, format string, args ...any) {
 	place := at.Place()
-	if c.blamed[place] && place != (Place{}) {
+	if c.reported[place] && place != (Place{}) {
 		return
 	}
-	c.blamed[place] = !c.Full()
+	c.reported[place] = !c.Full()
 	c.record(place, format, args...)
 }
 
@@ -51,7 +51,7 @@ func (c *Checker) Missing(in Node, format string, args ...any) {
 func (c *Checker) record(at Place, format string, args ...any) {
 	if c.Full() {
 		c.faults.More = true
-		delete(c.blamed, at)
+		delete(c.reported, at)
 		return
 	}
 	message := fmt.Sprintf(format, args...)

@@ -27,7 +27,7 @@ func Decode(name string, data []byte) (Node, error) {
 	default:
 		parsed, err = parseYAMLOrJSON(text)
 	}
-	if err = inFile(name, blamePasting(text, err)); err != nil && !errors.Is(err, ErrOverLimit) {
+	if err = inFile(name, explainPasting(text, err)); err != nil && !errors.Is(err, ErrOverLimit) {
 		return Node{}, err
 	}
 	return parsed.root(), err

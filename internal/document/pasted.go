@@ -16,9 +16,9 @@ var pastedMarks = []struct {
 	{regexp.MustCompile("[:=,{[] *[“”‘’]"), "this line has curly quotes; use straight ones"},
 }
 
-// blamePasting replaces a syntax error whose real cause is hard to see. A parser
+// explainPasting replaces a syntax error whose real cause is hard to see. A parser
 // often notices such a cause only on the next line.
-func blamePasting(text []byte, err error) error {
+func explainPasting(text []byte, err error) error {
 	fault, placed := errors.AsType[Fault](err)
 	if !placed || fault.overLimit {
 		return err

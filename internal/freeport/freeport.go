@@ -12,7 +12,7 @@ import (
 )
 
 // Linux lends ports from 32768 upwards to sockets that ask for none. A port
-// below that is not given to a stranger while its owner restarts.
+// below that is not given to another socket while its owner restarts.
 const (
 	first = 12000
 	last  = 29999

@@ -21,7 +21,7 @@ func Serve(ctx context.Context, server *http.Server, listener net.Listener, fini
 	closing, cancel := context.WithTimeout(context.WithoutCancel(ctx), finishWithin)
 	defer cancel()
 	if server.Shutdown(closing) != nil {
-		_ = server.Close() // a client that dawdles is cut off
+		_ = server.Close() // a client that is still not done is cut off
 	}
 	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
 		return err

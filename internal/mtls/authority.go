@@ -51,7 +51,7 @@ func Create(dir string, hosts ...string) (*Authority, error) {
 	}
 	now := time.Now()
 	template := &x509.Certificate{
-		// A name of its own makes a stranger's certificate fail as "unknown authority".
+		// A name of its own makes another CA's certificate fail as "unknown authority".
 		Subject:   pkix.Name{CommonName: "mvdp CA " + rand.Text()[:8]},
 		NotBefore: now.Add(-clockSkew), NotAfter: now.Add(authorityLifetime),
 		KeyUsage: x509.KeyUsageCertSign,

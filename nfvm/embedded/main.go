@@ -74,8 +74,8 @@ func parseCommandLine(args []string) (run func(context.Context) error, err error
 		return nil, err
 	}
 	position, _ := strconv.Atoi(os.Getenv(positionVariable)) // unset for an NF that was started by hand
-	place := nf.Place{Dir: *dir, ServiceID: *id, Flow: os.Getenv(flowVariable), Position: position}
-	return func(ctx context.Context) error { return program.Run(ctx, place, os.Stdout) }, nil
+	instance := nf.Instance{Dir: *dir, ServiceID: *id, Flow: os.Getenv(flowVariable), Position: position}
+	return func(ctx context.Context) error { return program.Run(ctx, instance, os.Stdout) }, nil
 }
 
 func parseSteering(dir string, args []string) (run func(context.Context) error, err error) {

@@ -1,8 +1,8 @@
 // Package dashboard shows a deployment in a browser on this host. It holds the
-// client certificate in the browser's stead, and can only read.
+// client certificate for the browser, and can only read.
 //
 // Other local users and other web sites can reach a loopback port too. So the
-// data needs a session, which a one-time link buys. The link's token is in its
+// data needs a session, which a one-time link opens. The link's token is in its
 // fragment, which browsers send nowhere, and the session travels in a header
 // rather than a cookie, which every other port of this host would receive.
 package dashboard
@@ -13,7 +13,6 @@ import (
 	"crypto/sha256"
 	"embed"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io/fs"
 	"net"
@@ -26,6 +25,7 @@ import (
 
 	"mvdp/controller/internal/overview"
 	"mvdp/internal/cli"
+	"mvdp/internal/graceful"
 )
 
 //go:embed page
@@ -63,14 +63,10 @@ func Serve(ctx context.Context, listener net.Listener, source overview.Source, a
 	routes.HandleFunc("POST /session", v.serveSession)
 	routes.HandleFunc("GET /overview", v.serveOverview)
 	server := &http.Server{Handler: guard(routes), ReadTimeout: requestTimeout, WriteTimeout: 2 * requestTimeout, IdleTimeout: time.Minute}
-	defer context.AfterFunc(ctx, func() { server.Close() })()
-	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+	return graceful.Serve(ctx, server, listener, 0)
 }
 
-// guard checks the Host, which gives away a site that has pointed its own name at loopback.
+// guard sets the security headers, and checks the Host header against DNS rebinding.
 func guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Security-Policy", policy)

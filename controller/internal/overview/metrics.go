@@ -9,7 +9,7 @@ import (
 	"mvdp/controller/internal/service"
 )
 
-// Collect gives the deployment's metrics, as of the watcher's last look. Those
+// Collect gives the deployment's metrics, as of the watcher's last poll. Those
 // of single VNFs are left to the agents, so that the series grow only with the servers.
 func (w *Watcher) Collect(out chan<- prometheus.Metric) {
 	w.mutex.Lock()

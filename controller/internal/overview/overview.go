@@ -66,8 +66,8 @@ type Brief struct {
 	State string `json:"state"`
 	// Load is the largest share of any capacity that is in use, by declared demands.
 	Load float64 `json:"load"`
-	// Ailing counts its VNFs that do not forward.
-	Ailing int `json:"ailing,omitempty"`
+	// NotRunning counts its VNFs that do not forward.
+	NotRunning int `json:"ailing,omitempty"`
 }
 
 // Server is a server with what runs on it.

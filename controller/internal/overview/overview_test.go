@@ -38,7 +38,7 @@ func vnf(flow, server string, state api.State) service.VNFStatus {
 }
 
 func look(t *testing.T, watcher *overview.Watcher, request overview.Request) *overview.Overview {
-	watcher.Look(t.Context())
+	watcher.Poll(t.Context())
 	page, err := watcher.Overview(t.Context(), request)
 	if err != nil {
 		t.Fatal(err)
@@ -82,11 +82,11 @@ func TestChainIsDrawnThroughTheVNFThatRuns(t *testing.T) {
 func TestHistoryIsBoundedAndEventsCountOnce(t *testing.T) {
 	controller := &scripted{events: []service.Event{{ID: 1, Kind: service.EventMoved}}}
 	watcher := overview.NewWatcher(controller)
-	watcher.Look(t.Context())
+	watcher.Poll(t.Context())
 	controller.events = append(controller.events, service.Event{ID: 2, Kind: service.EventMoved})
 	for range 400 {
 		controller.status.Cost++
-		watcher.Look(t.Context())
+		watcher.Poll(t.Context())
 	}
 	if history := look(t, watcher, overview.Request{}).History; len(history) != 300 || history[0].Cost != 102 {
 		t.Errorf("the history has %d points, from %+v", len(history), history[0])

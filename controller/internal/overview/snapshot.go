@@ -19,35 +19,35 @@ type snapshot struct {
 	total *Reading
 }
 
-type placed struct {
+type vnfKey struct {
 	flow, server string
 	position     int
 }
 
 func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snapshot {
 	s := &snapshot{time: now, status: status, states: map[api.State]int{}}
-	byServer, byVNF := readings(top)
+	byServer, byVNF, rates := readings(top)
 	servers := s.addServers(byServer)
 	flows := s.addFlows()
-	running, rates := map[placed]bool{}, packetRates(top)
+	running := map[vnfKey]bool{}
 	for _, vnf := range status.VNFs {
 		s.states[vnf.State]++
-		reading := byVNF[placed{vnf.Flow, vnf.Server, vnf.Position}]
+		reading := byVNF[vnfKey{vnf.Flow, vnf.Server, vnf.Position}]
 		if server := servers[vnf.Server]; server != nil {
 			server.add(vnf, reading)
 		}
 		// A VNF that is moving is listed twice, and its chain is drawn through the one that runs.
-		position := placed{flow: vnf.Flow, position: vnf.Position}
+		position := vnfKey{flow: vnf.Flow, position: vnf.Position}
 		if flow := flows[vnf.Flow]; flow != nil && vnf.Position < len(flow.Servers) && !running[position] && vnf.State != service.VNFStale {
 			flow.Servers[vnf.Position], running[position] = vnf.Server, vnf.State == api.Running
 			if vnf.Position == 0 {
-				flow.PPS = rates[placed{vnf.Flow, vnf.Server, 0}]
+				flow.PPS = rates[vnfKey{vnf.Flow, vnf.Server, 0}]
 			}
 		}
 	}
 	for _, flow := range flows {
 		for position := range flow.Servers {
-			flow.Forwarding = flow.Forwarding && running[placed{flow: flow.Name, position: position}]
+			flow.Forwarding = flow.Forwarding && running[vnfKey{flow: flow.Name, position: position}]
 		}
 	}
 	s.total = sum(s.servers)
@@ -85,7 +85,7 @@ func (s *Server) add(vnf service.VNFStatus, reading *Reading) {
 		Cores: cpus(vnf.CoreList), Reading: reading,
 	})
 	if vnf.State != api.Running {
-		s.Ailing++
+		s.NotRunning++
 	}
 }
 
@@ -104,8 +104,9 @@ func load(server service.ServerLoad) (share float64) {
 	return share
 }
 
-func readings(top *service.Top) (byServer map[string]*Reading, byVNF map[placed]*Reading) {
-	byServer, byVNF = map[string]*Reading{}, make(map[placed]*Reading, len(top.VNFs))
+// readings leaves out of rates the VNFs whose counters could not be read.
+func readings(top *service.Top) (byServer map[string]*Reading, byVNF map[vnfKey]*Reading, rates map[vnfKey]*float64) {
+	byServer, byVNF, rates = map[string]*Reading{}, make(map[vnfKey]*Reading, len(top.VNFs)), map[vnfKey]*float64{}
 	for _, server := range top.Servers {
 		reading := newReading(server.Usage, nil)
 		for _, daemon := range server.Daemons {
@@ -115,24 +116,16 @@ func readings(top *service.Top) (byServer map[string]*Reading, byVNF map[placed]
 	}
 	for _, vnf := range top.VNFs {
 		reading := newReading(vnf.Usage, vnf.Traffic)
-		byVNF[placed{vnf.Flow, vnf.Server, vnf.Position}] = reading
+		byVNF[vnfKey{vnf.Flow, vnf.Server, vnf.Position}] = reading
+		if vnf.Traffic != nil {
+			rates[vnfKey{vnf.Flow, vnf.Server, vnf.Position}] = &vnf.Traffic.ReceivedPPS
+		}
 		if server := byServer[vnf.Server]; server != nil {
 			server.PPS += reading.PPS
 			server.DroppedPPS += reading.DroppedPPS
 		}
 	}
-	return byServer, byVNF
-}
-
-// packetRates leaves out the VNFs whose counters could not be read.
-func packetRates(top *service.Top) map[placed]*float64 {
-	rates := map[placed]*float64{}
-	for _, vnf := range top.VNFs {
-		if vnf.Traffic != nil {
-			rates[placed{vnf.Flow, vnf.Server, vnf.Position}] = &vnf.Traffic.ReceivedPPS
-		}
-	}
-	return rates
+	return byServer, byVNF, rates
 }
 
 func newReading(usage api.Usage, traffic *api.Traffic) *Reading {

@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// DefaultInterval is the time between two looks at a small deployment.
+	// DefaultInterval is the time between two polls of a small deployment.
 	DefaultInterval = 2 * time.Second
-	// intervalPerServer stretches it, so that watching asks at most 200 questions a second.
+	// intervalPerServer stretches it, so that polling makes at most 200 requests a second.
 	intervalPerServer = 10 * time.Millisecond
 	historyPoints     = 300
 )
@@ -26,33 +26,33 @@ type Controller interface {
 // Watcher is a Source that asks the agents at its own pace, however many people are looking.
 type Watcher struct {
 	controller Controller
-	looked     chan struct{} // closed after the first look
-	firstLook  sync.Once
+	polled     chan struct{} // closed after the first poll
+	firstPoll  sync.Once
 
 	mutex   sync.Mutex
 	latest  *snapshot
 	failure error
-	history []moment
-	// events counts by kind those after lastEvent was first set.
+	history []historyEntry
+	// events counts, by kind, the events since the first poll. lastEvent is nil until then.
 	events    map[string]uint64
 	lastEvent *uint64
 }
 
-// moment is what the history keeps of a snapshot.
-type moment struct {
+// historyEntry is what the history keeps of a snapshot.
+type historyEntry struct {
 	Point
 	byServer map[string]*Reading
 }
 
 // NewWatcher returns a Watcher that has nothing to show until it runs.
 func NewWatcher(controller Controller) *Watcher {
-	return &Watcher{controller: controller, looked: make(chan struct{}), events: map[string]uint64{}}
+	return &Watcher{controller: controller, polled: make(chan struct{}), events: map[string]uint64{}}
 }
 
-// Run looks at the controller until ctx ends.
+// Run polls the controller until ctx ends.
 func (w *Watcher) Run(ctx context.Context, interval time.Duration) {
 	for {
-		servers := w.Look(ctx)
+		servers := w.Poll(ctx)
 		select {
 		case <-ctx.Done():
 			return
@@ -61,9 +61,9 @@ func (w *Watcher) Run(ctx context.Context, interval time.Duration) {
 	}
 }
 
-// Look adds one point to the history, and returns the number of servers. It is not to be called concurrently.
-func (w *Watcher) Look(ctx context.Context) (servers int) {
-	defer w.firstLook.Do(func() { close(w.looked) })
+// Poll adds one point to the history, and returns the number of servers. It is not to be called concurrently.
+func (w *Watcher) Poll(ctx context.Context) (servers int) {
+	defer w.firstPoll.Do(func() { close(w.polled) })
 	seen, events, err := w.ask(ctx)
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
@@ -71,12 +71,12 @@ func (w *Watcher) Look(ctx context.Context) (servers int) {
 		return 0
 	}
 	w.latest = seen
-	w.history = append(w.history[max(0, len(w.history)+1-historyPoints):], seen.moment())
+	w.history = append(w.history[max(0, len(w.history)+1-historyPoints):], seen.historyEntry())
 	w.count(events)
 	return len(seen.servers)
 }
 
-// ask puts its questions in turn, so that they need only one connection to each agent.
+// ask makes its requests one after another, so that they need only one connection to each agent.
 func (w *Watcher) ask(ctx context.Context) (*snapshot, []service.Event, error) {
 	status, err := w.controller.Status(ctx)
 	if err != nil {
@@ -110,8 +110,8 @@ func (w *Watcher) count(events []service.Event) {
 	}
 }
 
-func (s *snapshot) moment() moment {
-	m := moment{Point{s.time, s.status.Cost, s.status.LowerBound, s.total}, make(map[string]*Reading, len(s.servers))}
+func (s *snapshot) historyEntry() historyEntry {
+	m := historyEntry{Point{s.time, s.status.Cost, s.status.LowerBound, s.total}, make(map[string]*Reading, len(s.servers))}
 	for _, server := range s.servers {
 		m.byServer[server.Name] = server.Reading
 	}
@@ -121,7 +121,7 @@ func (s *snapshot) moment() moment {
 // Overview implements Source.
 func (w *Watcher) Overview(ctx context.Context, request Request) (*Overview, error) {
 	select {
-	case <-w.looked:
+	case <-w.polled:
 	case <-ctx.Done():
 		return nil, context.Cause(ctx)
 	}

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"gonum.org/v1/gonum/stat"
+
 	"mvdp/testbed/internal/bench/peer"
 	"mvdp/testbed/internal/bench/workload"
 )
@@ -63,14 +65,8 @@ func (e excesses) mean(kind string) (mean float64, failures int) {
 	if kind == "" {
 		values = slices.Concat(slices.Collect(maps.Values(e))...)
 	}
-	for _, value := range values {
-		if math.IsNaN(value) {
-			failures++
-		} else {
-			mean += value
-		}
-	}
-	return mean / float64(len(values)-failures), failures
+	placed := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
+	return stat.Mean(placed, nil), len(values) - len(placed)
 }
 
 func (e excesses) describe(label, kind string) string {

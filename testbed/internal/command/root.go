@@ -37,20 +37,9 @@ func newRootCommand() *cobra.Command {
 		Example: `  testbed table2 --out results
   testbed up --dir lab`,
 	}
-	for _, newCommand := range subcommands {
-		root.AddCommand(newCommand())
-	}
+	root.AddCommand(
+		newBenchCommand(), newDownCommand(), newPktgenCommand(), newSimulateCommand(),
+		newSweepCommand(), newTable2Command(), newTrafficCommand(), newUpCommand(),
+	)
 	return root
-}
-
-var subcommands = []func() *cobra.Command{
-	// One line each, in alphabetical order.
-	newBenchCommand,
-	newDownCommand,
-	newPktgenCommand,
-	newSimulateCommand,
-	newSweepCommand,
-	newTable2Command,
-	newTrafficCommand,
-	newUpCommand,
 }

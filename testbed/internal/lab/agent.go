@@ -95,7 +95,7 @@ func (a agent) within(work func() error) error {
 }
 
 // ensure starts the agent unless it runs, and waits until its platform is ready.
-func (a agent) ensure(ctx context.Context, tlsConfig *tls.Config, mortal bool) (pid int, fresh bool, err error) {
+func (a agent) ensure(ctx context.Context, tlsConfig *tls.Config, ephemeral bool) (pid int, fresh bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, readyWithin)
 	defer cancel()
 	client := api.NewClient(a.Agent, tlsConfig)
@@ -104,7 +104,7 @@ func (a agent) ensure(ctx context.Context, tlsConfig *tls.Config, mortal bool) (
 	for {
 		// This is asked each time round, since an agent that was just killed holds its lock a moment longer.
 		if ended == nil && !a.running() {
-			ended = a.start(mortal)
+			ended = a.start(ephemeral)
 		}
 		status, err := client.Status(ctx, time.Second)
 		if err == nil {
@@ -174,10 +174,10 @@ func (a agent) running() bool {
 	return err == nil && !free
 }
 
-// start returns a channel that tells how the agent ended. A mortal one stops, with its NFs, when this process does.
-func (a agent) start(mortal bool) <-chan error {
+// start returns a channel that tells how the agent ended. An ephemeral one stops, with its NFs, when this process does.
+func (a agent) start(ephemeral bool) <-chan error {
 	command := a.command(a.arguments()...)
-	if mortal {
+	if ephemeral {
 		command.Args = append(command.Args, "--ephemeral")
 		command.SysProcAttr.Pdeathsig = syscall.SIGTERM
 	}

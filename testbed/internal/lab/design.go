@@ -58,8 +58,8 @@ func (o Options) validate() error {
 	return nil
 }
 
-// agreeWith refuses options that a running lab would silently ignore.
-func (o Options) agreeWith(l *Lab) error {
+// checkAgainst refuses options that a running lab would silently ignore.
+func (o Options) checkAgainst(l *Lab) error {
 	sameServer := func(wanted spec.Server, running Server) bool {
 		sized := size(wanted)
 		return sized.Name == running.Name && sized.CPUs == running.CPUs && sized.MemoryBytes == running.MemoryBytes

@@ -27,7 +27,7 @@ func Temporary(ctx context.Context, options Options) (l *Lab, remove func() erro
 	sweeper.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	var complaint strings.Builder
 	sweeper.Stderr = &complaint
-	lifeline, err := sweeper.StdinPipe()
+	pipe, err := sweeper.StdinPipe()
 	if err == nil {
 		err = sweeper.Start()
 	}
@@ -35,7 +35,7 @@ func Temporary(ctx context.Context, options Options) (l *Lab, remove func() erro
 		return nil, nil, errors.Join(err, os.Remove(options.Dir))
 	}
 	remove = func() error {
-		lifeline.Close()
+		pipe.Close()
 		if err := sweeper.Wait(); err != nil {
 			return fmt.Errorf("removing the lab: %w\n%sTry 'testbed down --dir %s'", err, &complaint, options.Dir)
 		}
@@ -48,9 +48,9 @@ func Temporary(ctx context.Context, options Options) (l *Lab, remove func() erro
 	return started.Lab, remove, nil
 }
 
-// Sweep waits for the end of lifeline, and then removes a temporary lab with its folder.
-func Sweep(dir string, lifeline io.Reader) error {
-	_, _ = io.Copy(io.Discard, lifeline) // an error is an end too
+// Sweep waits for the end of pipe, and then removes a temporary lab with its folder.
+func Sweep(dir string, pipe io.Reader) error {
+	_, _ = io.Copy(io.Discard, pipe) // an error is an end too
 	if _, err := Down(context.Background(), dir); err != nil {
 		return err
 	}

@@ -34,7 +34,7 @@ func Up(ctx context.Context, options Options) (*Started, error) {
 	return up(ctx, options, false)
 }
 
-func up(ctx context.Context, options Options, mortal bool) (*Started, error) {
+func up(ctx context.Context, options Options, ephemeral bool) (*Started, error) {
 	dir, err := filepath.Abs(options.Dir)
 	if err != nil {
 		return nil, err
@@ -55,26 +55,26 @@ func up(ctx context.Context, options Options, mortal bool) (*Started, error) {
 	}
 	if old != nil && !old.Down {
 		started.Lab = old
-		if err := options.agreeWith(old); err != nil {
+		if err := options.checkAgainst(old); err != nil {
 			return nil, err
 		}
 		if err := old.restoreDeployment(options); err != nil {
 			return nil, err
 		}
-		return started, started.start(ctx, mortal)
+		return started, started.start(ctx, ephemeral)
 	}
-	if err := started.found(dir, options, old); err != nil {
+	if err := started.create(dir, options, old); err != nil {
 		return nil, err
 	}
 	// Half a new lab is of no use, and whoever sees the error would not think to remove it.
-	if err := started.start(ctx, mortal); err != nil {
+	if err := started.start(ctx, ephemeral); err != nil {
 		return nil, errors.Join(err, started.remove())
 	}
 	return started, nil
 }
 
-// found designs a lab and writes its two files. The folder may hold an earlier lab that is down.
-func (s *Started) found(dir string, options Options, old *Lab) (err error) {
+// create designs a lab and writes its two files. The folder may hold an earlier lab that is down.
+func (s *Started) create(dir string, options Options, old *Lab) (err error) {
 	if options.Deployment, err = options.deployment(); err != nil {
 		return err
 	}
@@ -108,7 +108,7 @@ func (l *Lab) restoreDeployment(options Options) (err error) {
 	if options.Deployment, err = options.deployment(); err != nil {
 		return err
 	}
-	if options.agreeWith(l) != nil {
+	if options.checkAgainst(l) != nil {
 		return cli.BadInputf("%s is missing: give the -f that the lab was made with", l.DeploymentFile())
 	}
 	return l.writeDeployment(*options.Deployment)
@@ -145,7 +145,7 @@ func (l *Lab) writeDeployment(deployment spec.Deployment) error {
 	return renameio.WriteFile(l.DeploymentFile(), text.Bytes(), 0o644, renameio.WithTempDir(l.Dir))
 }
 
-func (s *Started) start(ctx context.Context, mortal bool) error {
+func (s *Started) start(ctx context.Context, ephemeral bool) error {
 	if err := errors.Join(s.installProgram(), s.issueCertificates()); err != nil {
 		return err
 	}
@@ -162,7 +162,7 @@ func (s *Started) start(ctx context.Context, mortal bool) error {
 	group, ctx := errgroup.WithContext(ctx)
 	for i := range s.Servers {
 		group.Go(func() (err error) {
-			if s.AgentPIDs[i], s.Fresh[i], err = s.agent(i).ensure(ctx, tlsConfig, mortal); err != nil {
+			if s.AgentPIDs[i], s.Fresh[i], err = s.agent(i).ensure(ctx, tlsConfig, ephemeral); err != nil {
 				return fmt.Errorf("server %s: %w", s.Servers[i].Name, err)
 			}
 			return nil

@@ -22,8 +22,8 @@ const (
 	managementBridge = "mgmt"
 )
 
-// cable is a veth from a NIC to a port of a bridge.
-type cable struct {
+// veth is a veth pair from a NIC to a port of a bridge.
+type veth struct {
 	// namespace is empty for the host's own.
 	namespace, nic string
 	bridge, port   string
@@ -31,24 +31,24 @@ type cable struct {
 	ip             netip.Addr
 }
 
-func (n *Network) cables() []cable {
-	data := func(namespace string, host int) cable {
-		c := cable{namespace: namespace, nic: DataInterface, bridge: dataBridge, port: fmt.Sprint("data-", host), mac: macOf(host)}
+func (n *Network) veths() []veth {
+	data := func(namespace string, host int) veth {
+		c := veth{namespace: namespace, nic: DataInterface, bridge: dataBridge, port: fmt.Sprint("data-", host), mac: macOf(host)}
 		if n.DataIP {
 			c.ip = hostIn(dataSubnet, host)
 		}
 		return c
 	}
-	cables := []cable{
-		{nic: n.ID, bridge: managementBridge, port: "host", ip: hostIn(n.Management, outsider)},
-		data(n.TrafficNamespace(), outsider),
+	veths := []veth{
+		{nic: n.ID, bridge: managementBridge, port: "host", ip: hostIn(n.Management, nonServerHost)},
+		data(n.TrafficNamespace(), nonServerHost),
 	}
 	for server := range n.Servers {
 		namespace := n.ServerNamespace(server)
-		cables = append(cables, data(namespace, server+1),
-			cable{namespace: namespace, nic: "mgmt0", bridge: managementBridge, port: fmt.Sprint("mgmt-", server+1), ip: n.AgentIP(server)})
+		veths = append(veths, data(namespace, server+1),
+			veth{namespace: namespace, nic: "mgmt0", bridge: managementBridge, port: fmt.Sprint("mgmt-", server+1), ip: n.AgentIP(server)})
 	}
-	return cables
+	return veths
 }
 
 // Namespaces lists the names of the network namespaces.
@@ -72,8 +72,8 @@ func (n *Network) Build() error {
 			return err
 		}
 	}
-	for _, c := range n.cables() {
-		if err := c.lay(network(n.SwitchNamespace())); err != nil {
+	for _, c := range n.veths() {
+		if err := c.connect(network(n.SwitchNamespace())); err != nil {
 			return fmt.Errorf("connecting %s of %s to the %s bridge: %w", c.nic, c.namespace, c.bridge, err)
 		}
 	}
@@ -89,7 +89,7 @@ func prepareNetwork() error {
 	return netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}})
 }
 
-func (c cable) lay(switchSpace namespace) error {
+func (c veth) connect(switchSpace namespace) error {
 	makeNIC := func() error { return c.makeNIC(switchSpace) }
 	var err error
 	if c.namespace == "" {
@@ -103,7 +103,7 @@ func (c cable) lay(switchSpace namespace) error {
 	return switchSpace.run(c.plugIn)
 }
 
-func (c cable) makeNIC(switchSpace namespace) error {
+func (c veth) makeNIC(switchSpace namespace) error {
 	if _, err := netlink.LinkByName(c.nic); err != nil {
 		// The port of a namespace that was deleted lingers, and holds the name.
 		if err := switchSpace.run(func() error { return removeLink(c.port) }); err != nil {
@@ -118,9 +118,9 @@ func (c cable) makeNIC(switchSpace namespace) error {
 	attributes := netlink.NewLinkAttrs()
 	attributes.Name, attributes.HardwareAddr, attributes.MTU = c.nic, c.mac, mtu
 	attributes.NumTxQueues, attributes.NumRxQueues = queues, queues
-	veth := netlink.NewVeth(attributes)
-	veth.PeerName, veth.PeerNamespace = c.port, netlink.NsFd(peerSpace)
-	nic, err := ensureLink(veth)
+	pair := netlink.NewVeth(attributes)
+	pair.PeerName, pair.PeerNamespace = c.port, netlink.NsFd(peerSpace)
+	nic, err := ensureLink(pair)
 	if err != nil {
 		return err
 	}
@@ -133,7 +133,7 @@ func (c cable) makeNIC(switchSpace namespace) error {
 	return netlink.LinkSetUp(nic)
 }
 
-func (c cable) plugIn() error {
+func (c veth) plugIn() error {
 	attributes := netlink.NewLinkAttrs()
 	attributes.Name, attributes.MTU = c.bridge, mtu
 	// A bridge that snoops joins a multicast group, and says so to every port.

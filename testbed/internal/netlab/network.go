@@ -26,8 +26,8 @@ const (
 	// MaxServers is what the subnets have room for.
 	MaxServers = 200
 
-	// outsider is the last byte of the host's address on one bridge, and of the traffic's on the other.
-	outsider = 254
+	// nonServerHost is the last byte of the host's address on one bridge, and of the traffic's on the other.
+	nonServerHost = 254
 )
 
 // Network describes one lab's network. Servers count from 0.
@@ -49,15 +49,15 @@ func Plan(servers int, dataIP bool) (*Network, error) {
 	// 198.18.0.0/15 is set aside for benchmarks.
 	for _, third := range rand.Perm(256) {
 		subnet := netip.PrefixFrom(netip.AddrFrom4([4]byte{198, 19, byte(third), 0}), 24)
-		if !slices.ContainsFunc(routes, func(route netlink.Route) bool { return claims(route, subnet) }) {
+		if !slices.ContainsFunc(routes, func(route netlink.Route) bool { return routesInto(route, subnet) }) {
 			return &Network{ID: fmt.Sprintf("mvdp-%06x", rand.N(1<<24)), Management: subnet, Servers: servers, DataIP: dataIP}, nil
 		}
 	}
 	return nil, errors.New("the host has routes into all of 198.19.0.0/16, where a lab needs a free /24")
 }
 
-// claims ignores routes as wide as the default one, which lead nowhere in particular.
-func claims(route netlink.Route, subnet netip.Prefix) bool {
+// routesInto ignores routes as wide as the default one, which lead nowhere in particular.
+func routesInto(route netlink.Route, subnet netip.Prefix) bool {
 	destination, err := netip.ParsePrefix(route.Dst.String())
 	return err == nil && destination.Bits() > 8 && destination.Overlaps(subnet)
 }
@@ -81,7 +81,7 @@ var dataSubnet = netip.MustParsePrefix("192.0.2.0/24")
 func DataIP(server int) netip.Addr { return hostIn(dataSubnet, server+1) }
 
 // TrafficIP is the address of the traffic namespace's data NIC.
-func TrafficIP() netip.Addr { return hostIn(dataSubnet, outsider) }
+func TrafficIP() netip.Addr { return hostIn(dataSubnet, nonServerHost) }
 
 // DataMAC is the MAC of a server's data NIC.
 func DataMAC(server int) net.HardwareAddr { return macOf(server + 1) }

@@ -75,20 +75,20 @@ func (e Experiment) round() ([]stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	type turn struct {
+	type scheduled struct {
 		stream
 		due float64
 	}
-	var turns []turn
+	var schedule []scheduled
 	for i, count := range repeats(streams) {
 		for k := range count {
-			turns = append(turns, turn{streams[i], (float64(k) + 0.5) / float64(count)})
+			schedule = append(schedule, scheduled{streams[i], (float64(k) + 0.5) / float64(count)})
 		}
 	}
-	slices.SortStableFunc(turns, func(a, b turn) int { return cmp.Compare(a.due, b.due) })
-	round := make([]stream, len(turns))
-	for i := range turns {
-		round[i] = turns[i].stream
+	slices.SortStableFunc(schedule, func(a, b scheduled) int { return cmp.Compare(a.due, b.due) })
+	round := make([]stream, len(schedule))
+	for i := range schedule {
+		round[i] = schedule[i].stream
 	}
 	return round, nil
 }

@@ -4,7 +4,6 @@ import (
 	_ "embed"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 	"text/template"
 	"unicode"
@@ -40,13 +39,9 @@ func (e Experiment) WriteScript(out io.Writer) (needsPcap bool, err error) {
 			sequence = append(sequence, slot{s.flow, s.ingress.String(), fivetuple.ProtocolName(s.packet.Protocol), s.packet})
 		}
 	}
-	rates := make([]string, len(e.Rates))
-	for i, rate := range e.Rates {
-		rates[i] = strconv.Itoa(rate)
-	}
 	return sequence == nil, scriptTemplate.Execute(out, map[string]any{
 		"FlowCount": len(e.Flows), "Sequence": sequence, "Source": e.source().String(),
-		"Rates": strings.Join(rates, ", "), "Milliseconds": e.Duration.Milliseconds(),
+		"Rates": e.Rates, "Milliseconds": e.Duration.Milliseconds(),
 		"Port": e.Port, "ReceivePort": e.ReceivePort, "Mark": mark,
 	})
 }

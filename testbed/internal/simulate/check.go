@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"mvdp/controller/spec"
 	"mvdp/internal/document"
 	"mvdp/internal/quantity"
 	"mvdp/internal/suggest"
@@ -11,9 +12,9 @@ import (
 
 // The limits of a scenario are those of a deployment file, since it must be possible to write it as one.
 const (
-	maxServers = 100_000
-	maxVNFs    = 2_000_000
-	maxChain   = 254
+	maxServers = spec.MaxServers
+	maxVNFs    = spec.MaxVNFs
+	maxChain   = spec.MaxChain
 )
 
 // MaxRuns bounds the runs for each point.

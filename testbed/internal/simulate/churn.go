@@ -54,7 +54,7 @@ func (s scenario) drawChurn() (*spec.Deployment, []epoch) {
 	return d, epochs
 }
 
-// A cluster lives through the epochs under one policy. Like a live controller, it is not told how many flows to expect.
+// A cluster runs through the epochs under one policy. Like a live controller, it is not told how many flows to expect.
 type cluster struct {
 	scenario
 	policy scheme
@@ -77,7 +77,7 @@ func runChurn(ctx context.Context, s scenario) ([]outcome, error) {
 		}
 		c := &cluster{scenario: s, policy: policy, all: all, admitted: map[int][]int{}, placer: placer}
 		for number, e := range epochs {
-			o, err := c.live(ctx, e, bounds)
+			o, err := c.runEpoch(ctx, e, bounds)
 			if err != nil {
 				return nil, fmt.Errorf("%s, epoch %d: %w", policy.label, number, err)
 			}
@@ -88,7 +88,7 @@ func runChurn(ctx context.Context, s scenario) ([]outcome, error) {
 	return outcomes, ctx.Err()
 }
 
-func (c *cluster) live(ctx context.Context, e epoch, bounds map[string]float64) (outcome, error) {
+func (c *cluster) runEpoch(ctx context.Context, e epoch, bounds map[string]float64) (outcome, error) {
 	refused, err := c.turnOver(ctx, e)
 	if err != nil {
 		return outcome{}, err

@@ -176,7 +176,7 @@ func (r *results) unsolvedClaim() Claim {
 	proved, gap := r.estimate(byFlows, most, opt, provedMetric), r.estimate(byFlows, most, opt, gapMetric)
 	claim := Claim{"5", fmt.Sprintf("OPT cannot solve every instance of %d flows", r.mostFlows()), "13% unsolved after 10 hours",
 		fmt.Sprintf("%.0f%% unproved after %.2g s, with plans %.2f%% above the bound", 100-proved.mean, estimateOf(r.seconds(opt)).mean, gap.mean), Untested}
-	if proved.mean == 100 { // what little work proves, ten hours would
+	if proved.mean == 100 { // every run was proved with far less work than ten hours
 		claim.Verdict = Fails
 	}
 	return claim
@@ -240,7 +240,7 @@ func (r *results) competitiveClaim() Claim {
 	toOpt := metric{value: func(s sample) float64 { return s.cost() / s.of(opt).cost() }}
 	if ratios := toOpt.over(r.everySample(onlinePublished)); len(ratios) > 0 {
 		claim.Ours = fmt.Sprintf("at most %.2f of OPT's bound, in %d runs", slices.Max(ratios), len(ratios))
-		if slices.Max(ratios) <= 1+boundTolerance { // enough for any a; beyond it, a bound in place of OPT decides nothing
+		if slices.Max(ratios) <= 1+boundTolerance { // then it holds for any a; a greater ratio refutes nothing, as it is to OPT's bound
 			claim.Verdict = Holds
 		}
 	}

@@ -28,13 +28,9 @@ type record struct {
 	Outcomes []outcome `json:"outcomes"`
 }
 
-// A journal keeps every finished job, so that an interrupted run can go on. It is only ever appended to.
-type journal struct {
-	file *os.File
-}
-
-// openJournal also returns the latest record of each job that ran under the given settings.
-func openJournal(dir, fingerprint string) (*journal, map[job]*record, error) {
+// openJournal opens the file that keeps every finished job, so that an interrupted run can go on.
+// It is only ever appended to. It also returns the latest record of each job that ran under the given settings.
+func openJournal(dir, fingerprint string) (*os.File, map[job]*record, error) {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return nil, nil, err
 	}
@@ -53,7 +49,7 @@ func openJournal(dir, fingerprint string) (*journal, map[job]*record, error) {
 	if err != nil {
 		return nil, nil, errors.Join(fmt.Errorf("%s: %w", file.Name(), err), file.Close())
 	}
-	return &journal{file}, records, nil
+	return file, records, nil
 }
 
 // parseJournal passes over a damaged line, whose job then simply runs again.
@@ -71,13 +67,3 @@ func parseJournal(data []byte, fingerprint string) (map[job]*record, error) {
 	}
 	return records, nil
 }
-
-func (j *journal) append(r *record) error {
-	line, err := json.Marshal(r)
-	if err == nil {
-		_, err = j.file.Write(append(line, '\n'))
-	}
-	return err
-}
-
-func (j *journal) close() error { return j.file.Close() }

@@ -3,18 +3,19 @@ package simulate
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
 	"runtime"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	processor "github.com/shirou/gopsutil/v3/cpu"
 	"github.com/shirou/gopsutil/v3/load"
 	"golang.org/x/sync/errgroup"
-
-	processor "github.com/shirou/gopsutil/v3/cpu"
 
 	"mvdp/internal/cli"
 )
@@ -54,7 +55,7 @@ func Run(ctx context.Context, s *Settings, o Options) (summary *Summary, err err
 	if err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, journal.close()) }()
+	defer func() { err = errors.Join(err, journal.Close()) }()
 	wanted := chooseFigures(o.Figures)
 	r := &runner{settings: s, options: o, journal: journal, records: records, host: describeHost()}
 	if err := r.runAll(ctx, s.jobs(studiesOf(wanted))); err != nil {
@@ -81,7 +82,7 @@ type runner struct {
 	started  time.Time
 
 	mutex              sync.Mutex
-	journal            *journal
+	journal            *os.File
 	records            map[job]*record
 	progress           Progress
 	workDone, workLeft float64
@@ -123,7 +124,7 @@ func (r *runner) finish(j job, outcomes []outcome) error {
 	}
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if err := r.journal.append(done); err != nil {
+	if err := json.NewEncoder(r.journal).Encode(done); err != nil {
 		return fmt.Errorf("keeping a finished run: %w", err)
 	}
 	r.records[j] = done

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"mvdp/controller/spec"
 )
 
@@ -160,10 +162,7 @@ func (s scenario) drawFlow(rng *rand.Rand, d *spec.Deployment, popularity []floa
 		Ingress: []string{d.Servers[int(rng.Float64()*float64(len(d.Servers)))].Name},
 		Chain:   make([]spec.Step, s.chain.From+rng.IntN(s.chain.To-s.chain.From+1)),
 	}
-	total := 0.0
-	for _, share := range popularity {
-		total += share
-	}
+	total := floats.Sum(popularity)
 	for position := range flow.Chain {
 		f, mark := 0, rng.Float64()*total
 		for ; f < len(popularity)-1 && mark >= popularity[f]; f++ {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+	"gonum.org/v1/gonum/floats"
 
 	"mvdp/controller/placement"
 )
@@ -112,11 +113,7 @@ func (t *trial) placeAtOnce(ctx context.Context, s scheme) (*placement.Result, e
 	if s.enlarged {
 		p.Servers = slices.Clone(p.Servers)
 		for i := range p.Servers {
-			capacity := slices.Clone(p.Servers[i].Capacity)
-			for k := range capacity {
-				capacity[k] *= float64(len(capacity))
-			}
-			p.Servers[i].Capacity = capacity
+			p.Servers[i].Capacity = floats.ScaleTo(make([]float64, len(p.Resources)), float64(len(p.Resources)), p.Servers[i].Capacity)
 		}
 	}
 	return placement.Solve(ctx, &p, o)

@@ -43,13 +43,13 @@ type job struct {
 func (s *Settings) values(of study) []float64 {
 	switch of {
 	case byFlows:
-		return floats(s.ByFlows.Flows)
+		return asFloats(s.ByFlows.Flows)
 	case bySwitches:
-		return floats(s.BySwitches.AccessSwitches)
+		return asFloats(s.BySwitches.AccessSwitches)
 	case byLength:
-		return floats(s.ByLength.Lengths)
+		return asFloats(s.ByLength.Lengths)
 	case bySmall:
-		return floats(s.Small.Flows)
+		return asFloats(s.Small.Flows)
 	case byA:
 		return s.Overbooking.A
 	case byExponent:
@@ -59,7 +59,7 @@ func (s *Settings) values(of study) []float64 {
 	}
 }
 
-func floats(values []int) []float64 {
+func asFloats(values []int) []float64 {
 	converted := make([]float64, len(values))
 	for i, value := range values {
 		converted[i] = float64(value)
@@ -170,12 +170,8 @@ func (s *Settings) Scenario(name string, run int) (*spec.Deployment, error) {
 }
 
 func (s *Settings) parsePoint(name string) (point, error) {
-	var names []string
-	for _, study := range studies {
-		names = append(names, string(study))
-	}
 	word, value, found := strings.Cut(strings.ToLower(name), "=")
-	if !found || !slices.Contains(names, word) {
+	if names := suggest.Words(studies); !found || !slices.Contains(names, word) {
 		return point{}, fmt.Errorf("%q is not a scenario: write STUDY=VALUE, with one of %s%s", name, strings.Join(names, ", "), suggest.Hint(word, names))
 	}
 	x, err := quantity.ParseNumber(value)

@@ -11,7 +11,7 @@ import (
 // RunEmulated runs the experiment on a lab that is made for it, and removed whatever happens.
 // It supplies the Deployment, the Controller and the Source.
 func (e Experiment) RunEmulated(ctx context.Context, options lab.Options, fullRate float64) (report *Report, err error) {
-	e.say(0, "Starting the emulated servers")
+	e.progress(0, "Starting the emulated servers")
 	l, remove, err := lab.Temporary(ctx, options)
 	if err != nil {
 		return nil, err

@@ -93,7 +93,7 @@ func (e *Experiment) runScheme(ctx context.Context, report *Report, run int, sch
 	if err != nil {
 		return err
 	}
-	e.say(len(report.trials), "%s: %d VNFs forward after %.1f s, at cost %.6g", schemeTitles[scheme], len(plan.VNFs), time.Since(start).Seconds(), plan.Cost)
+	e.progress(len(report.trials), "%s: %d VNFs forward after %.1f s, at cost %.6g", schemeTitles[scheme], len(plan.VNFs), time.Since(start).Seconds(), plan.Cost)
 	status, err := e.Controller.Status(ctx)
 	if err != nil {
 		return err
@@ -107,7 +107,7 @@ func (e *Experiment) runScheme(ctx context.Context, report *Report, run int, sch
 	return e.Controller.Destroy(ctx)
 }
 
-// measure fills in a copy of blank for each rate. So many cells are done already.
+// measure fills in a copy of blank for each rate. Done counts the cells that were measured before.
 func (e *Experiment) measure(ctx context.Context, status deploy.Status, blank trial, done int) ([]trial, error) {
 	var trials []trial
 	sent, err := e.Source.Send(ctx, Job{e.Deployment, status, e.Duration}, func(rate int) (err error) {
@@ -118,7 +118,7 @@ func (e *Experiment) measure(ctx context.Context, status deploy.Status, blank tr
 		}
 		t.peaks = peaksOf(t.readings)
 		trials = append(trials, t)
-		e.say(done+len(trials), "%s at %d%%: %.1f%% CPU, %.0f KB", schemeTitles[t.scheme], rate, t.peaks[serverCPU], t.peaks[serverRes])
+		e.progress(done+len(trials), "%s at %d%%: %.1f%% CPU, %.0f KB", schemeTitles[t.scheme], rate, t.peaks[serverCPU], t.peaks[serverRes])
 		return nil
 	})
 	if err != nil {
@@ -155,6 +155,6 @@ func (e *Experiment) read(ctx context.Context) ([]deploy.Readings, error) {
 	return top.Servers, nil
 }
 
-func (e *Experiment) say(done int, format string, args ...any) {
+func (e *Experiment) progress(done int, format string, args ...any) {
 	fmt.Fprintf(e.Progress, "[%d/%d] %s\n", done, e.Runs*len(Schemes)*len(Rates), cli.Printable(fmt.Sprintf(format, args...)))
 }

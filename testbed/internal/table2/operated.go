@@ -48,7 +48,7 @@ func (e Experiment) RunOperated(ctx context.Context, sender Sender) (report *Rep
 			err = errors.Join(err, e.Controller.Destroy(ctx))
 		}
 	}()
-	servers, err := e.meetServers(ctx)
+	servers, err := e.probeServers(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -65,15 +65,15 @@ func (e Experiment) RunOperated(ctx context.Context, sender Sender) (report *Rep
 	}
 	defer wire.Close()
 	if udp, ok := wire.(*traffic.UDP); ok {
-		e.Deployment = leavingFor(*e.Deployment, udp.Sink())
+		e.Deployment = withEgress(*e.Deployment, udp.Sink())
 	}
 	e.Source, e.Namespaces = Generator{wire, sender.FullRate}, sender.Lab != nil && sender.Lab.Network != nil
 	return e.Run(ctx)
 }
 
-// meetServers learns their platform and data addresses, by deploying no flow on them.
-func (e *Experiment) meetServers(ctx context.Context) ([]deploy.Server, error) {
-	e.say(0, "Asking %d agents what they run", len(e.Deployment.Servers))
+// probeServers learns their platform and data addresses, by deploying no flow on them.
+func (e *Experiment) probeServers(ctx context.Context) ([]deploy.Server, error) {
+	e.progress(0, "Asking %d agents what they run", len(e.Deployment.Servers))
 	bare := *e.Deployment
 	bare.Flows = nil
 	if _, err := e.Controller.Apply(ctx, &bare, "auto"); err != nil {
@@ -128,8 +128,8 @@ func ownAddress(server, interfaceName string) (netip.Addr, error) {
 	return own, err
 }
 
-// leavingFor returns the deployment with every flow's egress at the sink.
-func leavingFor(deployment spec.Deployment, sink netip.AddrPort) *spec.Deployment {
+// withEgress returns the deployment with every flow's egress at the sink.
+func withEgress(deployment spec.Deployment, sink netip.AddrPort) *spec.Deployment {
 	deployment.Flows = slices.Clone(deployment.Flows)
 	for i := range deployment.Flows {
 		deployment.Flows[i].Egress.Address = sink

@@ -71,17 +71,12 @@ func (r *Report) markdown() []byte {
 func markdownGrid(text *bytes.Buffer, g grid) {
 	fmt.Fprintf(text, "| %s |\n|---|%s\n", strings.Join(g.headings, " | "), strings.Repeat("--:|", len(g.headings)-1))
 	for _, row := range g.rows {
-		fmt.Fprintf(text, "| %s |\n", plainMarkdownRow(row))
+		for _, cell := range row {
+			fmt.Fprintf(text, "| %s ", plainMarkdown(cell))
+		}
+		fmt.Fprintln(text, "|")
 	}
 	fmt.Fprintln(text)
-}
-
-func plainMarkdownRow(row []string) string {
-	cells := make([]string, len(row))
-	for i, cell := range row {
-		cells[i] = plainMarkdown(cell)
-	}
-	return strings.Join(cells, " | ")
 }
 
 var markup = regexp.MustCompile("[\\\\`*_\\[\\]<>|&~$]")

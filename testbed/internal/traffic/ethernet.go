@@ -21,7 +21,7 @@ const (
 
 // Ethernet is the Wire of OpenNetVM: plain frames on an interface.
 type Ethernet struct {
-	inbox
+	receiver
 	writer  *batchio.Writer
 	own     net.HardwareAddr
 	servers map[string]net.HardwareAddr

@@ -122,7 +122,7 @@ func (g *generator) sendBurst(wire Wire, flow int) error {
 	s := &g.streams[flow]
 	first := s.sent.Load()
 	last := min(first+s.burst, s.total)
-	// The count goes up first, since the sink disbelieves a packet that has not been sent.
+	// The count goes up first, since the sink ignores a sequence number that it thinks has not been sent.
 	s.sent.Store(last)
 	ingress := s.ingress[first/s.burst%uint64(len(s.ingress))]
 	for sequence := first; sequence < last; sequence++ {

@@ -81,7 +81,7 @@ func (s *sink) check(frame []byte, passed *trail.Trail) {
 		return
 	}
 	flow := &s.flows[t.flow]
-	if !flow.firstSight(t.sequence) {
+	if !flow.markSeen(t.sequence) {
 		flow.Duplicated++
 		return
 	}
@@ -94,7 +94,7 @@ func (s *sink) check(frame []byte, passed *trail.Trail) {
 	}
 }
 
-func (a *arrivals) firstSight(sequence uint64) bool {
+func (a *arrivals) markSeen(sequence uint64) bool {
 	word, bit := sequence/64, uint64(1)<<(sequence%64)
 	for uint64(len(a.seen)) <= word {
 		a.seen = append(a.seen, 0)

@@ -12,7 +12,7 @@ import (
 
 // UDP is the Wire of the embedded platform: frames in VXLAN-GPE.
 type UDP struct {
-	inbox
+	receiver
 	sink *batchio.Group
 	// servers holds each data address's lanes. A flow keeps to one, and so stays in order.
 	servers map[string][]*batchio.Writer

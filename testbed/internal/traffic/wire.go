@@ -19,13 +19,13 @@ type Wire interface {
 	Close()
 }
 
-// inbox is the receiving half of a wire.
-type inbox struct {
+// receiver is the receiving half of a wire.
+type receiver struct {
 	poller *batchio.Poller
 	reader batchio.Reader
 }
 
-func (in *inbox) receive(deadline time.Time, handle func(datagram []byte)) error {
+func (in *receiver) receive(deadline time.Time, handle func(datagram []byte)) error {
 	events, err := in.poller.Wait(deadline)
 	for i := 0; i < len(events) && err == nil; i++ {
 		err = in.reader.Read(int(events[i].Fd), handle)

@@ -116,7 +116,8 @@ func allocate(path string) error {
 	return nil
 }
 
-// A slot has two locks, so that it is cleared after it is owned and before it is believed.
+// A slot has two locks. A process takes the first to own the slot, clears the counters, and only then
+// takes the second, which readers test. So they never see the counts of an earlier process.
 func ownedLock(id int) *unix.Flock_t { return byteLock(2 * id) }
 func liveLock(id int) *unix.Flock_t  { return byteLock(2*id + 1) }
 

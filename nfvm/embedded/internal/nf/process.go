@@ -19,8 +19,8 @@ import (
 // redial is the pause between looks for a steering process.
 const redial = 50 * time.Millisecond
 
-// Place is where an NF runs, and which VNF it is.
-type Place struct {
+// Instance is where an NF runs, and which VNF it is.
+type Instance struct {
 	Dir       string
 	ServiceID int
 	Flow      string
@@ -35,27 +35,27 @@ type process struct {
 }
 
 // Run forwards packets until ctx ends. It outlives steering processes, and attaches to each new one.
-func (p *Program) Run(ctx context.Context, place Place, log io.Writer) error {
+func (p *Program) Run(ctx context.Context, instance Instance, log io.Writer) error {
 	release, err := holdMemory(p.hold)
 	if err != nil {
 		return err
 	}
 	defer release()
-	file, err := counters.Claim(place.Dir, place.ServiceID)
+	file, err := counters.Claim(instance.Dir, instance.ServiceID)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	nf := &process{function: p.function, stamp: trail.StampOf(place.Flow, place.Position), slot: &file.Slots[place.ServiceID], log: log}
+	nf := &process{function: p.function, stamp: trail.StampOf(instance.Flow, instance.Position), slot: &file.Slots[instance.ServiceID], log: log}
 	defer func() { nf.function.tick(time.Now(), true, log) }()
 	for {
-		conn, err := nf.attach(ctx, place)
+		conn, err := nf.attach(ctx, instance)
 		if ctx.Err() != nil {
 			return nil
 		} else if err != nil {
 			return err
 		}
-		fmt.Fprintf(log, "%s is service %d, at position %d of flow %q\n", p.name, place.ServiceID, place.Position, place.Flow)
+		fmt.Fprintf(log, "%s is service %d, at position %d of flow %q\n", p.name, instance.ServiceID, instance.Position, instance.Flow)
 		if err := nf.forward(ctx, conn); ctx.Err() == nil {
 			fmt.Fprintf(log, "lost the steering process (%v): waiting for the next\n", err)
 		}
@@ -77,12 +77,12 @@ func holdMemory(bytes int) (release func(), err error) {
 	return func() { _ = unix.Munmap(memory) }, nil
 }
 
-func (nf *process) attach(ctx context.Context, place Place) (*net.UnixConn, error) {
+func (nf *process) attach(ctx context.Context, instance Instance) (*net.UnixConn, error) {
 	for ctx.Err() == nil {
 		nf.slot.Progress.Add(1)
 		// A frozen steering process must not make this NF look hung.
 		attempt, cancel := context.WithTimeout(ctx, 4*counters.Heartbeat)
-		conn, err := link.Ask(attempt, place.Dir, link.Request{Attach: place.ServiceID})
+		conn, err := link.Ask(attempt, instance.Dir, link.Request{Attach: instance.ServiceID})
 		cancel()
 		if !errors.Is(err, link.ErrNoSteering) && !errors.Is(err, context.DeadlineExceeded) {
 			return conn, err
@@ -115,7 +115,7 @@ func (nf *process) forward(ctx context.Context, conn *net.UnixConn) error {
 	return errors.Join(err, pump.err)
 }
 
-// beat runs in the packets' own loop, so it stops if they do.
+// beat shows progress. It runs in the loop that forwards packets, so a hung loop shows none.
 func (nf *process) beat(conn *net.UnixConn) error {
 	now := time.Now()
 	nf.slot.Progress.Add(1)

@@ -41,7 +41,7 @@ type plane struct {
 	overflows uint64
 }
 
-// lane is a way to an address with a source port of its own. A path keeps to one, and so stays in order.
+// lane is one of the sockets that send to an address, each from its own source port. A path always uses the same one, so its packets stay in order.
 type lane struct {
 	to     netip.AddrPort
 	number uint32
@@ -111,10 +111,10 @@ func (p *plane) runRound(events []unix.EpollEvent) error {
 
 func (p *plane) receive(datagram []byte) {
 	verdict := p.router.FromNetwork(datagram)
-	p.carryOut(&verdict)
+	p.apply(&verdict)
 }
 
-func (p *plane) carryOut(verdict *route.Verdict) {
+func (p *plane) apply(verdict *route.Verdict) {
 	p.own.Received.Add(1)
 	switch {
 	case verdict.Action == route.Discard:
@@ -134,15 +134,15 @@ func (p *plane) drop(reason route.Drop, count uint64) {
 }
 
 func (p *plane) send(verdict *route.Verdict) {
-	way := lane{verdict.To, verdict.Header.Path % batchio.Lanes}
-	peer := p.peers[way]
+	key := lane{verdict.To, verdict.Header.Path % batchio.Lanes}
+	peer := p.peers[key]
 	if peer == nil {
 		var err error
 		if peer, err = batchio.Dial(verdict.To); err != nil {
 			p.drop(route.SendFailed, 1)
 			return
 		}
-		p.peers[way] = peer
+		p.peers[key] = peer
 	}
 	if peer.Empty() {
 		p.busyPeers = append(p.busyPeers, peer)
@@ -165,10 +165,10 @@ func (p *plane) install(router *route.Router) {
 	p.round.Lock()
 	defer p.round.Unlock()
 	p.router = router
-	for way, peer := range p.peers {
-		if !wanted[way.to] {
+	for key, peer := range p.peers {
+		if !wanted[key.to] {
 			peer.Close()
-			delete(p.peers, way)
+			delete(p.peers, key)
 		}
 	}
 }

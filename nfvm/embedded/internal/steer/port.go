@@ -98,7 +98,7 @@ func (p *plane) collect(nf *port) {
 	for record := range batch.Records {
 		nf.held -= min(nf.held, 1)
 		verdict := p.router.FromService(nf.id, *record.Trail(), record.Frame())
-		p.carryOut(&verdict)
+		p.apply(&verdict)
 	}
 	p.markBusy(nf)
 }

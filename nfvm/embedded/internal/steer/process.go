@@ -42,66 +42,66 @@ func Run(ctx context.Context, dir string, address netip.AddrPort, log io.Writer)
 		return err
 	}
 	defer listener.Close()
-	desk := &desk{dir: dir, plane: plane}
-	if err := desk.reload(); err != nil {
+	control := &controlServer{dir: dir, plane: plane}
+	if err := control.reload(); err != nil {
 		return err
 	}
 	fmt.Fprintf(log, "steering on UDP %s\n", address)
 
 	ctx, cancel := context.WithCancel(ctx)
-	defer desk.callers.Wait()
+	defer control.handlers.Wait()
 	defer cancel()
-	desk.callers.Go(func() { desk.serve(ctx, listener) })
+	control.handlers.Go(func() { control.serve(ctx, listener) })
 	return plane.run(ctx)
 }
 
-// desk answers requests, away from the packets' goroutine.
-type desk struct {
-	dir     string
-	plane   *plane
-	callers sync.WaitGroup
+// controlServer answers requests to attach an NF or reload the table, outside the goroutine that moves packets.
+type controlServer struct {
+	dir      string
+	plane    *plane
+	handlers sync.WaitGroup
 	// reloading keeps a table that was read earlier from being installed later.
 	reloading sync.Mutex
 }
 
-func (d *desk) serve(ctx context.Context, listener *net.UnixListener) {
+func (c *controlServer) serve(ctx context.Context, listener *net.UnixListener) {
 	context.AfterFunc(ctx, func() { listener.Close() })
 	for {
 		conn, err := listener.AcceptUnix()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil {
-			fmt.Fprintln(d.plane.log, err)
+			fmt.Fprintln(c.plane.log, err)
 			time.Sleep(counters.Heartbeat) // descriptors have run out
 			continue
 		}
-		d.callers.Go(func() {
+		c.handlers.Go(func() {
 			defer conn.Close()
 			defer context.AfterFunc(ctx, func() { conn.Close() })()
-			d.answer(conn)
+			c.answer(conn)
 		})
 	}
 }
 
-func (d *desk) answer(conn *net.UnixConn) {
+func (c *controlServer) answer(conn *net.UnixConn) {
 	request, err := link.ReadRequest(conn)
 	switch {
 	case err != nil:
 		link.Answer(conn, err)
 	case request.Reload:
-		link.Answer(conn, d.reload())
+		link.Answer(conn, c.reload())
 	default:
-		d.plane.attach(request.Attach, conn)
+		c.plane.attach(request.Attach, conn)
 	}
 }
 
-func (d *desk) reload() error {
-	d.reloading.Lock()
-	defer d.reloading.Unlock()
-	router, err := load(d.dir)
+func (c *controlServer) reload() error {
+	c.reloading.Lock()
+	defer c.reloading.Unlock()
+	router, err := load(c.dir)
 	if err != nil {
 		return err
 	}
-	d.plane.install(router)
+	c.plane.install(router)
 	return nil
 }
