@@ -5,6 +5,7 @@
 package packet
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 
@@ -76,7 +77,7 @@ func (*Ethernet) SerializeTo(b gopacket.SerializeBuffer, _ gopacket.SerializeOpt
 	const leastPayload = 46
 	padding, err := b.AppendBytes(max(0, leastPayload-len(b.Bytes())))
 	clear(padding)
-	return errors.Join(err, prepend(b, []byte{12: typeIPv4 >> 8, 13: 0}))
+	return cmp.Or(err, prepend(b, []byte{12: typeIPv4 >> 8, 13: 0}))
 }
 
 // IPv4 is written with a TTL of 64, and with its length and checksum filled in.
@@ -166,8 +167,11 @@ func prepend(b gopacket.SerializeBuffer, header []byte) error {
 // checksum is that of RFC 1071, starting from sum. Only the last part may have an odd length.
 func checksum(sum int, parts ...[]byte) uint16 {
 	for _, part := range parts {
-		for i, b := range part {
-			sum += int(b) << (8 * (^i & 1))
+		for ; len(part) >= 2; part = part[2:] {
+			sum += int(network.Uint16(part))
+		}
+		if len(part) == 1 {
+			sum += int(part[0]) << 8
 		}
 	}
 	sum = sum>>16 + sum&0xffff
