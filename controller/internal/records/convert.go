@@ -6,7 +6,7 @@ import (
 	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
-	"mvdp/internal/steering"
+	"mvdp/nfvm/steering"
 )
 
 // For each stored type x, storeX converts from the working type, and x.load back to it.
