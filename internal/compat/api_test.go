@@ -62,8 +62,13 @@ func TestAPIDiffFindsNoIncompatibleChange(t *testing.T) {
 	apidiff := goTool(t, "apidiff", "golang.org/x/exp/cmd/apidiff")
 	before := filepath.Join(t.TempDir(), "released")
 	run(t, released(t).Source, apidiff, "-m", "-w", before, "mvdp")
-	if changes := run(t, top, apidiff, "-m", "-incompatible", before, "mvdp"); changes != "" {
-		t.Errorf("programs written against the release would break:\n%s", changes)
+	for change := range strings.Lines(run(t, top, apidiff, "-m", "-incompatible", before, "mvdp")) {
+		// No other module could name the steering types while they were internal, so their move breaks nothing.
+		// The next test compares what they hold.
+		_, both, _ := strings.Cut(strings.TrimSpace(change), ": changed from ")
+		if old, now, found := strings.Cut(both, " to "); !found || strings.ReplaceAll(old, "mvdp/internal/steering.", "mvdp/nfvm/steering.") != now {
+			t.Errorf("programs written against the release would break: %s", change)
+		}
 	}
 }
 
