@@ -281,7 +281,7 @@ func wantError(t testing.TB, err error, parts ...string) {
 func (l *lab) snapshot() *state.State {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
-	return l.reconciler.Records().State.With(state.Update{})
+	return l.reconciler.Records().State.Clone()
 }
 
 func inParallel[Item, Result any](items []Item, do func(Item) Result) []Result {

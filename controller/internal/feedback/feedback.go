@@ -32,16 +32,13 @@ const (
 
 // Key says what an Estimate is of.
 type Key struct {
-	Function string `json:"function"`
-	Type     string `json:"type"`
-	Resource string `json:"resource"`
+	Function, Type, Resource string
 }
 
 // Estimate is a measured demand: Fixed, plus PerGbps times a flow's declared rate.
 type Estimate struct {
 	Key
-	Fixed   float64 `json:"fixed"`
-	PerGbps float64 `json:"per_gbps,omitempty"`
+	Fixed, PerGbps float64
 }
 
 func (e Estimate) at(gbps float64) float64 { return e.Fixed + e.PerGbps*gbps }

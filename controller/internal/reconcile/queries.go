@@ -10,7 +10,6 @@ import (
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
-	"mvdp/controller/internal/state"
 )
 
 // The commands in this file change nothing, and so do not wait for the change lock.
@@ -43,7 +42,7 @@ func (p Plan) run(o *operation) (any, error) {
 
 // preview plans on a copy of the state, so that a long search holds up no change.
 func (o *operation) preview(request plan.Request, measured bool, describe func(*plan.Plan) (*service.Plan, error)) (described *service.Plan, err error) {
-	copied, generation := o.stored.State.With(state.Update{}), o.stored.Header.Generation
+	copied, generation := o.stored.State.Clone(), o.stored.Header.Generation
 	if request.Demands, err = o.demandsFor(request.Deployment, measured); err != nil {
 		return nil, err
 	}

@@ -90,7 +90,7 @@ func (w *world) kill() {
 func (w *world) restart() {
 	w.kill()
 	loaded := *w.disk
-	loaded.State = w.disk.State.With(state.Update{})
+	loaded.State = w.disk.State.Clone()
 	w.Reconciler = New(w.clock, &loaded, Config{NewOwner: "owner", Patience: 10 * time.Second})
 }
 

@@ -11,9 +11,9 @@ import (
 
 // Undo holds the definitions that a change has replaced.
 type Undo struct {
-	Functions []spec.Function `json:"functions"`
+	Functions []spec.Function
 	// Servers holds nil for one that the change has added.
-	Servers map[string]*state.Server `json:"servers"`
+	Servers map[string]*state.Server
 }
 
 // WaveServers returns the servers that have a part in the current wave, each

@@ -11,26 +11,26 @@ import (
 // Flow is a chain that runs, and the forms that a change will give it.
 type Flow struct {
 	// Live is nil for a flow that is still being started.
-	Live    *Chain    `json:"live,omitempty"`
-	Pending []Pending `json:"pending,omitempty"`
+	Live    *Chain
+	Pending []Pending
 }
 
 // Pending is the form that a flow takes in one wave of a change.
 type Pending struct {
-	Wave int `json:"wave"`
+	Wave int
 	// Chain is nil where the flow is removed.
-	Chain *Chain `json:"chain,omitempty"`
+	Chain *Chain
 }
 
 // Chain is a flow with all that was chosen for it.
 type Chain struct {
-	Flow spec.Flow `json:"flow"`
+	Flow spec.Flow
 	// Online flows came by `flow add`. They are listed after the file's flows, and Rank orders each group.
-	Online  bool     `json:"online,omitempty"`
-	Rank    int      `json:"rank"`
-	Path    uint32   `json:"path"`
-	Ingress []string `json:"ingress"`
-	VNFs    []VNF    `json:"vnfs"`
+	Online  bool
+	Rank    int
+	Path    uint32
+	Ingress []string
+	VNFs    []VNF
 }
 
 // VNF is an instance of a function. Without a Server it is a gap in its chain:
@@ -38,15 +38,15 @@ type Chain struct {
 type VNF struct {
 	// ID identifies it within its flow, and is below steering.MaxChain. It starts as the VNF's
 	// position, and stays when the VNF moves, or when others are inserted or removed.
-	ID        int      `json:"id,omitempty"`
-	Function  string   `json:"function"`
-	Run       string   `json:"run"`
-	Args      []string `json:"args,omitempty"`
-	Server    string   `json:"server,omitempty"`
-	ServiceID int      `json:"service_id,omitempty"`
-	CoreList  string   `json:"corelist,omitempty"`
+	ID        int
+	Function  string
+	Run       string
+	Args      []string
+	Server    string
+	ServiceID int
+	CoreList  string
 	// Reason says why it was last moved or replaced.
-	Reason string `json:"reason,omitempty"`
+	Reason string
 }
 
 // Final returns the flow as it is once the change under way is done: nil if that removes it.

@@ -39,22 +39,21 @@ type State struct {
 type Server struct {
 	spec.Server
 	// Rank is its place in the file.
-	Rank    int  `json:"rank"`
-	Drained bool `json:"drained,omitempty"`
+	Rank    int
+	Drained bool
 	// Lost means that no change waits for its agent.
-	Lost bool `json:"lost,omitempty"`
+	Lost bool
 	// Retired means that it has left the file, and is remembered only until its agent has been emptied.
-	Retired   bool           `json:"retired,omitempty"`
-	Inventory *api.Inventory `json:"inventory,omitempty"`
+	Retired   bool
+	Inventory *api.Inventory
 }
 
 // Progress says how far a change has come. A change is made in waves, and each wave in stages.
 type Progress struct {
 	// Cause names the change, such as "apply".
-	Cause string `json:"cause"`
-	Wave  int    `json:"wave"`
-	Waves int    `json:"waves"`
-	Stage Stage  `json:"stage"`
+	Cause       string
+	Wave, Waves int
+	Stage       Stage
 }
 
 func (p *Progress) String() string {

@@ -62,12 +62,11 @@ func (s *State) Apply(u Update) []string {
 	return slices.Sorted(maps.Keys(touched))
 }
 
-// With returns a copy of the state with an update made.
-func (s *State) With(u Update) *State {
-	changed := New()
-	changed.Apply(Update{Functions: Some(s.Functions), Servers: s.Servers, Flows: s.Flows, Progress: Some(s.Progress)})
-	changed.Apply(u)
-	return changed
+// Clone returns a copy that later updates do not affect.
+func (s *State) Clone() *State {
+	clone := New()
+	clone.Apply(Update{Functions: Some(s.Functions), Servers: s.Servers, Flows: s.Flows, Progress: Some(s.Progress)})
+	return clone
 }
 
 // replaceFlow keeps the indexes of servers and paths up to date.
