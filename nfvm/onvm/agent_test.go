@@ -108,11 +108,11 @@ func TestRestartedAgentCarriesOn(t *testing.T) {
 
 func TestSlowExitKeepsItsCore(t *testing.T) {
 	s, before := runningChain(t, map[string]any{})
-	mend := s.fault(fake.SlowExit)
+	repair := s.fault(fake.SlowExit)
 	s.desire("forward", "forward")
 	s.awaitText("NF Activity summary", "state/platform/logs/nf-3.log")
 	s.await("the old NF to linger", func(_ processes, settled bool) bool { return !settled })
-	mend()
+	repair()
 	if after := s.expectRestart(before, "3"); after["3"].LastFailure != "" {
 		t.Errorf("its successor started too soon: %+v", after["3"])
 	}
@@ -120,7 +120,7 @@ func TestSlowExitKeepsItsCore(t *testing.T) {
 
 func TestNFsWaitForASlowManager(t *testing.T) {
 	s := newServer(t, map[string]any{})
-	mend := s.fault(fake.SlowManager)
+	repair := s.fault(fake.SlowManager)
 	s.startAgent()
 	s.desire("forward")
 	s.awaitText("Finished Process Init.", "state/platform/logs/manager.log")
@@ -128,7 +128,7 @@ func TestNFsWaitForASlowManager(t *testing.T) {
 	if waiting["manager"].State != api.Starting || waiting["2"].State != api.Pending {
 		t.Errorf("before the manager's first statistics: %+v", waiting)
 	}
-	mend()
+	repair()
 	s.expectRestart(processes{"manager": waiting["manager"]})
 }
 
@@ -151,11 +151,11 @@ func (s *server) expectFailure(name, cause, lastLine string) {
 
 func TestNFThatCannotMapSaysWhy(t *testing.T) {
 	s := newServer(t, map[string]any{})
-	mend := s.fault(fake.CannotMap)
+	repair := s.fault(fake.CannotMap)
 	s.startAgent()
 	s.desire("forward")
 	s.expectFailure("2", "address-space randomization", "Cannot get a virtual area")
-	mend()
+	repair()
 	s.settled()
 }
 

@@ -18,15 +18,15 @@ const (
 	binaryForm = "binary"
 	scriptForm = "go.sh"
 
-	destinationWord = "{destination}"
-	argsWord        = "{args}"
+	destinationPlaceholder = "{destination}"
+	argsPlaceholder        = "{args}"
 )
 
 var (
 	placeholder = regexp.MustCompile(`\{[a-z_]+\}`)
-	// go.sh expands its arguments unquoted, so that only these stay one word each.
+	// go.sh expands its arguments unquoted, so only these characters are safe in them.
 	plainWord = regexp.MustCompile(`^[A-Za-z0-9_.,:/=+@%-]+$`)
-	// printInterval is all that the built-in functions take.
+	// printInterval matches the only arguments that the built-in functions take.
 	printInterval = regexp.MustCompile(`^(-p ?[1-9][0-9]{0,8})?$`)
 )
 
@@ -37,12 +37,12 @@ type entry struct {
 }
 
 func newCatalogue(s Settings) (map[string]entry, error) {
-	template := []string{"-d", destinationWord, argsWord}
+	template := []string{"-d", destinationPlaceholder, argsPlaceholder}
 	catalogue := map[string]entry{
 		"forward": {Function{"forward", s.inHome(examplePath("simple_forward")), template, binaryForm}, true},
 		"monitor": {Function{"monitor", s.ownProgram("monitor"), template, binaryForm}, true},
 	}
-	var faults []error
+	var errs []error
 	for _, function := range s.Catalogue {
 		function.Form = cmp.Or(function.Form, binaryForm)
 		if function.Form == scriptForm {
@@ -54,11 +54,11 @@ func newCatalogue(s Settings) (map[string]entry, error) {
 			err = errors.New("it is listed twice")
 		}
 		if err != nil {
-			faults = append(faults, fmt.Errorf("onvm.catalogue: %q: %w", function.Name, err))
+			errs = append(errs, fmt.Errorf("onvm.catalogue: %q: %w", function.Name, err))
 		}
 		catalogue[function.Name] = entry{Function: function}
 	}
-	return catalogue, errors.Join(faults...)
+	return catalogue, errors.Join(errs...)
 }
 
 func examplePath(name string) string { return filepath.Join("examples", name, "build", "app", name) }
@@ -70,21 +70,21 @@ func (f Function) validate() error {
 	if forms := []string{binaryForm, scriptForm}; !slices.Contains(forms, f.Form) {
 		return fmt.Errorf("the form %q is neither %q nor %q%s", f.Form, binaryForm, scriptForm, suggest.Hint(f.Form, forms))
 	}
-	handsBack := f.Form == scriptForm
+	hasDestination := f.Form == scriptForm
 	for _, arg := range f.Args {
 		for _, word := range placeholder.FindAllString(arg, -1) {
 			switch {
-			case word == destinationWord:
-				handsBack = true
-			case word != argsWord:
-				return fmt.Errorf("%s is not a placeholder%s", word, suggest.Hint(word, []string{destinationWord, argsWord}))
-			case arg != argsWord:
-				return fmt.Errorf("%s must be an element of its own", argsWord)
+			case word == destinationPlaceholder:
+				hasDestination = true
+			case word != argsPlaceholder:
+				return fmt.Errorf("%s is not a placeholder%s", word, suggest.Hint(word, []string{destinationPlaceholder, argsPlaceholder}))
+			case arg != argsPlaceholder:
+				return fmt.Errorf("%s must be an element of its own", argsPlaceholder)
 			}
 		}
 	}
-	if !handsBack {
-		return fmt.Errorf("its args need %s, the service that it passes packets to, as in [-d, %q]", destinationWord, destinationWord)
+	if !hasDestination {
+		return fmt.Errorf("its args need %s, the service that it passes packets to, as in [-d, %q]", destinationPlaceholder, destinationPlaceholder)
 	}
 	return nil
 }
@@ -93,21 +93,21 @@ func (f Function) validate() error {
 func (e entry) ownArgs(given []string) []string {
 	var args []string
 	for _, arg := range e.Args {
-		if arg == argsWord {
+		if arg == argsPlaceholder {
 			args = append(args, given...)
 		} else {
-			args = append(args, strings.ReplaceAll(arg, destinationWord, strconv.Itoa(steering.ServiceID)))
+			args = append(args, strings.ReplaceAll(arg, destinationPlaceholder, strconv.Itoa(steering.ServiceID)))
 		}
 	}
 	return args
 }
 
-// admit refuses arguments that could reach past the NF's own. They follow the
-// second "--", where neither EAL nor OpenNetVM's library looks, so what is left
-// to guard is the destination, and whatever a script does with them.
-func (e entry) admit(given []string) error {
-	if len(given) > 0 && !slices.Contains(e.Args, argsWord) {
-		return fmt.Errorf("%s takes no arguments, since its catalogue entry has no %s", e.Name, argsWord)
+// checkArgs refuses a deployment's arguments if they could change what the platform decides.
+// They follow the second "--", where neither EAL nor OpenNetVM's library looks. So the
+// risks that remain are a changed destination, and a script that expands them.
+func (e entry) checkArgs(given []string) error {
+	if len(given) > 0 && !slices.Contains(e.Args, argsPlaceholder) {
+		return fmt.Errorf("%s takes no arguments, since its catalogue entry has no %s", e.Name, argsPlaceholder)
 	}
 	if e.builtIn && !printInterval.MatchString(strings.Join(given, " ")) {
 		return fmt.Errorf("%s takes only -p and a whole number, for how often it prints, and not %q", e.Name, given)
@@ -137,9 +137,9 @@ func (e entry) destinationOptions() []string {
 		options = append(options, "-d") // by which the script passes DST on
 	}
 	for i, arg := range e.Args {
-		if arg == destinationWord && i > 0 {
+		if arg == destinationPlaceholder && i > 0 {
 			arg = e.Args[i-1]
-		} else if !strings.Contains(arg, destinationWord) {
+		} else if !strings.Contains(arg, destinationPlaceholder) {
 			continue
 		}
 		if strings.HasPrefix(arg, "-") {

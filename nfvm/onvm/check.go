@@ -42,7 +42,7 @@ func warning(code, message, fix string) nfvm.Problem {
 	return nfvm.Problem{Code: code, Message: message, Fix: fix}
 }
 
-// writesOurLog tells the manager that the agent started from anyone else's.
+// writesOurLog reports whether a manager's standard error is our log, which means that the agent started it.
 func (p *platform) writesOurLog(pid int) bool {
 	output, err := os.Stat(filepath.Join("/proc", strconv.Itoa(pid), "fd/2"))
 	log, logErr := os.Stat(p.managerLog())
@@ -75,7 +75,7 @@ func (p *platform) checkPrograms() []nfvm.Problem {
 
 func (p *platform) checkCores() []nfvm.Problem {
 	var problems []nfvm.Problem
-	if p.cores.short > 0 && !p.settings.Attach && !p.folded() {
+	if p.cores.missingCPUs > 0 && !p.settings.Attach && !p.folded() {
 		problems = append(problems, nfvm.Problem{
 			Code: "onvm-few-cpus", Blocking: !p.settings.SharedCores,
 			Message: fmt.Sprintf("the manager's %d threads would have to share %d reserved CPUs", len(p.cores.manager), len(p.host.Reserved)),

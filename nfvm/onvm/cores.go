@@ -24,8 +24,8 @@ type corePlan struct {
 	steering int
 	// nfMask has a bit for each CPU that the manager may give to an NF.
 	nfMask uint64
-	// short is how many more reserved CPUs it would take for no polling thread to share one.
-	short int
+	// missingCPUs is how many more reserved CPUs it would take for no polling thread to share one.
+	missingCPUs int
 }
 
 // planCores needs at least one reserved CPU.
@@ -37,8 +37,8 @@ func planCores(host nfvm.Host, s Settings) corePlan {
 	reserved := slices.Sorted(slices.Values(host.Reserved))
 	nth := func(i int) int { return host.HostCPUs([]int{reserved[i%len(reserved)]})[0] }
 
-	// Short of a CPU of its own, steering takes that of the statistics thread, which mostly sleeps.
-	plan := corePlan{steering: nth(0), short: max(0, threads-len(reserved))}
+	// Without a CPU of its own, steering takes that of the statistics thread, which mostly sleeps.
+	plan := corePlan{steering: nth(0), missingCPUs: max(0, threads-len(reserved))}
 	if len(reserved) > threads {
 		plan.steering = nth(threads)
 	}

@@ -7,8 +7,8 @@ import (
 
 // symptom is what OpenNetVM, DPDK or steering prints, and the likely cause.
 type symptom struct {
-	signs []string
-	cause string
+	messages []string
+	cause    string
 }
 
 // symptoms run from specific to general, since one failure prints several.
@@ -39,8 +39,8 @@ var symptoms = []symptom{
 		"no manager runs with this file prefix, or it has not finished starting"},
 }
 
-// lastWords are lines that are normal, unless a failed process ended with them.
-var lastWords = []symptom{
+// finalLineSymptoms are lines that are normal, unless a failed process ended with them.
+var finalLineSymptoms = []symptom{
 	{[]string{"CSV file written"}, "it stopped by itself, as stock NFs do over a bad argument: `controller logs` shows what it said before its summary"},
 	{[]string{"waiting for the manager"}, "no manager runs with this file prefix"},
 	{[]string{"Waiting for manager to assign an ID"}, "the manager does not answer: it is frozen, or has died"},
@@ -50,12 +50,12 @@ func (p *platform) Diagnose(lastLines []string) (cause string, known bool) {
 	if cause, known = match(symptoms, strings.Join(lastLines, "\n")); known || len(lastLines) == 0 {
 		return cause, known
 	}
-	return match(lastWords, lastLines[len(lastLines)-1])
+	return match(finalLineSymptoms, lastLines[len(lastLines)-1])
 }
 
 func match(candidates []symptom, output string) (cause string, known bool) {
 	for _, candidate := range candidates {
-		if slices.ContainsFunc(candidate.signs, func(sign string) bool { return strings.Contains(output, sign) }) {
+		if slices.ContainsFunc(candidate.messages, func(message string) bool { return strings.Contains(output, message) }) {
 			return candidate.cause, true
 		}
 	}

@@ -17,7 +17,7 @@ import (
 
 const freePages = "sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages"
 
-// fixture is the files of a host that is ready for OpenNetVM, until a test spoils it.
+// fixture is the files of a host that is ready for OpenNetVM, until a test changes it.
 type fixture struct {
 	t        *testing.T
 	root     string
@@ -77,7 +77,7 @@ func (f *fixture) platform() *platform { return mustPlatform(f.t, f.root, f.host
 
 func TestCheck(t *testing.T) {
 	for name, c := range map[string]struct {
-		spoil func(*fixture)
+		change func(*fixture)
 		// want is part of the one problem, written as: code blocking message: fix.
 		want string
 	}{
@@ -116,7 +116,7 @@ func TestCheck(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
-			c.spoil(f)
+			c.change(f)
 			var got []string
 			for _, p := range f.platform().Check(t.Context()) {
 				got = append(got, fmt.Sprintf("%s %v %s: %s", p.Code, p.Blocking, p.Message, p.Fix))

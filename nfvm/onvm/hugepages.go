@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/sys/unix"
+	"github.com/gofrs/flock"
 )
 
 // pageFileName is how DPDK names the file behind a hugepage: its prefix, "map_" and a number.
@@ -70,11 +70,11 @@ func (p *platform) usableMounts() []hugeMount {
 func (m hugeMount) freeBytes(root string) int64 {
 	pool := filepath.Join(root, "sys/kernel/mm/hugepages", "hugepages-"+strconv.Itoa(m.pageKiB)+"kB")
 	free, _ := strconv.ParseInt(readText(pool, "free_hugepages"), 10, 64)
-	promised, _ := strconv.ParseInt(readText(pool, "resv_hugepages"), 10, 64)
-	return (free - promised) * int64(m.pageKiB) << 10
+	reserved, _ := strconv.ParseInt(readText(pool, "resv_hugepages"), 10, 64)
+	return (free - reserved) * int64(m.pageKiB) << 10
 }
 
-// staleFiles returns DPDK's files that no process uses: each keeps a lock on the pages that it has mapped.
+// staleFiles returns DPDK's files that no process uses: a DPDK process keeps a lock on the pages that it has mapped.
 func (m hugeMount) staleFiles(root string) []pageFile {
 	dir := filepath.Join(root, m.dir)
 	entries, _ := os.ReadDir(dir) // a mount that cannot be read holds nothing that can be named or removed
@@ -89,10 +89,8 @@ func (m hugeMount) staleFiles(root string) []pageFile {
 }
 
 func mayBeInUse(path string) bool {
-	file, err := os.Open(path)
-	if err != nil {
-		return true
-	}
-	defer file.Close()
-	return unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB) != nil
+	lock := flock.New(path, flock.SetFlag(os.O_RDONLY))
+	defer lock.Close()
+	free, err := lock.TryLock()
+	return err != nil || !free
 }

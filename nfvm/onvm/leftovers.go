@@ -3,7 +3,6 @@ package onvm
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -46,41 +45,34 @@ func (p *platform) removeLeftovers(manager int) error {
 	if p.settings.HugepageDir != "" {
 		mounts = []hugeMount{{dir: p.settings.HugepageDir}}
 	}
-	var faults []error
+	var errs []error
 	for _, mount := range mounts {
 		for _, file := range mount.staleFiles(p.root) {
 			if file.prefix == p.settings.FilePrefix {
-				faults = append(faults, removeFile(file.path))
+				errs = append(errs, os.RemoveAll(file.path))
 			}
 		}
 	}
 	for _, s := range wakeupSegments(p.root) {
 		if s.creator == manager && manager > 0 && s.attached == 0 {
-			faults = append(faults, p.removeWakeup(s))
+			errs = append(errs, p.removeWakeup(s))
 		}
 	}
 	// An NF that finds the files of a dead manager attaches to them and waits for ever.
-	faults = append(faults, os.RemoveAll(filepath.Dir(p.settings.dpdkConfig())))
-	if err := errors.Join(faults...); err != nil {
+	errs = append(errs, os.RemoveAll(filepath.Dir(p.settings.dpdkConfig())))
+	if err := errors.Join(errs...); err != nil {
 		return fmt.Errorf("removing what the manager left: %w", err)
 	}
 	return nil
 }
 
-// removeWakeup takes the segment last, since only the segment says whose the two are.
+// removeWakeup removes an instance's semaphore and then its segment, since only the segment records who made them.
 func (p *platform) removeWakeup(s segment) error {
-	if err := removeFile(filepath.Join(p.root, fmt.Sprintf(semaphoreFile, s.instance))); err != nil {
+	if err := os.RemoveAll(filepath.Join(p.root, fmt.Sprintf(semaphoreFile, s.instance))); err != nil {
 		return err
 	}
 	if _, err := unix.SysvShmCtl(s.id, unix.IPC_RMID, nil); err != nil {
 		return fmt.Errorf("SysV segment %d: %w", s.id, err)
-	}
-	return nil
-}
-
-func removeFile(path string) error {
-	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
-		return err
 	}
 	return nil
 }

@@ -53,7 +53,7 @@ func testSharedPackets(t *testing.T, h harness) {
 	checkVectors(t, h, storeTable(t, table), vectors)
 }
 
-// Beyond the sanitizers' silence: whatever is passed on still ends as it arrived.
+// The sanitizers must find nothing, and a frame that is passed on must keep its last bytes.
 func testDamagedPackets(t *testing.T, h harness) {
 	table, vectors := readVectors(t)
 	random := rand.New(rand.NewPCG(1, 1))
@@ -219,10 +219,10 @@ func testReportLayout(t *testing.T, h harness) {
 		want.Drops[slices.Index(exchange.DropReasons[:], reason)] = uint64(5 + i)
 	}
 	want.Services[31] = exchange.RawService{Instance: 10, Ready: 1, Progress: 11, Received: 12, Sent: 13, Dropped: 14, Queued: 15}
-	got, sound := exchange.DecodeReport([]byte(h.run(t, nil, "report")))
+	got, valid := exchange.DecodeReport([]byte(h.run(t, nil, "report")))
 	want.Format, want.Checksum = binary.LittleEndian.Uint64([]byte("mvdprep1")), got.Checksum
-	if diff := cmp.Diff(want, got); diff != "" || !sound {
-		t.Errorf("sound: %v (-want +got):\n%s", sound, diff)
+	if diff := cmp.Diff(want, got); diff != "" || !valid {
+		t.Errorf("valid: %v (-want +got):\n%s", valid, diff)
 	}
 }
 

@@ -42,7 +42,7 @@ type platform struct {
 	root string
 
 	statistics *mgrlog.Follower
-	steering   sync.Mutex
+	tableMutex sync.Mutex
 }
 
 // New returns the platform. It starts nothing, and leaves running processes undisturbed.
@@ -59,15 +59,15 @@ func newPlatform(root string, host nfvm.Host, settings Settings) (*platform, err
 		return nil, errors.New("OpenNetVM needs reserved CPUs: three for its manager and one for steering")
 	}
 	p := &platform{root: root, host: host}
-	var faults [5]error
-	p.host.Dir, faults[0] = filepath.Abs(host.Dir)
-	p.settings, faults[1] = settings.completed()
-	p.catalogue, faults[2] = newCatalogue(p.settings)
-	p.ports, faults[3] = parsePorts(settings.Ports)
-	p.mac, faults[4] = dataAddress(root, p.settings, p.ports)
+	var errs [5]error
+	p.host.Dir, errs[0] = filepath.Abs(host.Dir)
+	p.settings, errs[1] = settings.withDefaults()
+	p.catalogue, errs[2] = newCatalogue(p.settings)
+	p.ports, errs[3] = parsePorts(settings.Ports)
+	p.mac, errs[4] = dataAddress(root, p.settings, p.ports)
 	p.cores = planCores(host, settings)
 	p.statistics = mgrlog.NewFollower(p.managerLog())
-	return p, errors.Join(faults[:]...)
+	return p, errors.Join(errs[:]...)
 }
 
 func (p *platform) Describe() nfvm.Description {
@@ -83,7 +83,7 @@ func (p *platform) Describe() nfvm.Description {
 		Catalogue:      map[string][]string{},
 	}
 	for name, function := range p.catalogue {
-		args := p.functionArgs(function, "{corelist}", "{service_id}", []string{argsWord})
+		args := p.functionArgs(function, "{corelist}", "{service_id}", []string{argsPlaceholder})
 		description.Catalogue[name] = append([]string{function.Path}, args...)
 	}
 	if !p.settings.Attach {
@@ -116,7 +116,7 @@ func (p *platform) Command(nf nfvm.NF) (nfvm.Process, error) {
 		return nfvm.Process{}, fmt.Errorf("a VNF's service ID on OpenNetVM is from %d to %d, not %d",
 			steering.ServiceID+1, exchange.MaxServiceID, nf.ServiceID)
 	}
-	if err := function.admit(nf.Args); err != nil {
+	if err := function.checkArgs(nf.Args); err != nil {
 		return nfvm.Process{}, err
 	}
 	cpus, err := p.cpusOf(nf)

@@ -14,8 +14,8 @@ import (
 const (
 	// maxPorts is DPDK's RTE_MAX_ETHPORTS.
 	maxPorts = 32
-	// ringFrames is the length of each af_packet queue. A lab's manager waits
-	// its turn for a CPU, and DPDK's 512 frames would overflow meanwhile.
+	// ringFrames is the length of each af_packet queue. A lab's manager often
+	// waits for a CPU, and DPDK's 512 frames would overflow meanwhile.
 	ringFrames = 2048
 
 	// The largest frames, without their CRC, that the manager sets its ports up for.
@@ -141,7 +141,7 @@ func dataAddress(root string, s Settings, ports portSet) (net.HardwareAddr, erro
 	if first := ports.firstInterface(); first != nil && len(first.HardwareAddr) == 6 {
 		return first.HardwareAddr, nil
 	}
-	// Hosts cloned from one image can share a machine ID, but not a name too.
+	// Hosts cloned from one image can share a machine ID, so the host name is hashed too.
 	identity := []string{readText(root, "etc/machine-id"), readText(root, "proc/sys/kernel/hostname"), s.FilePrefix}
 	sum := sha256.Sum256([]byte(strings.Join(identity, "\n")))
 	return append(net.HardwareAddr{locallyAdministered}, sum[:5]...), nil

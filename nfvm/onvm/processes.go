@@ -17,7 +17,7 @@ const (
 	managerReadyWithin = time.Minute
 	// It waits up to 10 s for NFs that it believes to be alive.
 	managerStopWithin = 15 * time.Second
-	// An NF needs two of the manager's 1 s ticks to start, and when stopped meanwhile waits for four.
+	// An NF needs two of the manager's 1 s intervals to start, and when stopped meanwhile waits for four.
 	nfReadyWithin = 30 * time.Second
 	nfStopWithin  = 5 * time.Second
 )
@@ -25,7 +25,7 @@ const (
 func (p *platform) managerProcess() nfvm.Process {
 	s := p.settings
 	eal := append(p.cores.managerLcores(), "-n", "4", "--proc-type=primary", "--base-virtaddr=0x7f000000000")
-	// Memory taken later would need every NF's consent, and one that is frozen would bring the manager down.
+	// Growing the heap later needs a reply from every NF, so a frozen NF would bring the manager down.
 	if !slices.ContainsFunc(s.EALArgs, func(arg string) bool { return optionName(arg) == "--socket-mem" }) {
 		eal = append(eal, "-m", strconv.Itoa(s.HugepageMiB))
 	}
@@ -63,7 +63,7 @@ func (p *platform) steeringProcess() nfvm.Process {
 		}
 	}
 	cpus := []int{p.cores.steering}
-	// Sharing its core lets it start at once, whatever the manager believes of its predecessor.
+	// Sharing its core lets it start at once, even if the manager still lists the previous steering process.
 	args := p.nfArgs(coreList(cpus), strconv.Itoa(steering.ServiceID), true, own)
 	return p.nfProcess(steeringName, p.settings.ownProgram("steering"), cpus, args)
 }

@@ -26,15 +26,15 @@ func (p *platform) Release(ctx context.Context, exited nfvm.Exited) error {
 		// The agent knows only the name of a process whose record is damaged.
 		service, _ = strconv.Atoi(strings.TrimPrefix(exited.Name, nfPrefix))
 	}
-	if err := p.retire(ctx, service); err != nil {
+	if err := p.deregister(ctx, service); err != nil {
 		return fmt.Errorf("releasing service %d: %w", service, err)
 	}
 	return nil
 }
 
-// retire has the manager forget a service's dead NF. Until it hears the NF's
-// own stop message it keeps the core busy and goes on sending it packets.
-func (p *platform) retire(ctx context.Context, service int) error {
+// deregister removes a service's dead NF from the manager. Until the manager gets
+// that NF's stop message it keeps the core busy and goes on sending it packets.
+func (p *platform) deregister(ctx context.Context, service int) error {
 	manager, alive := p.managerPID()
 	if !alive {
 		return nil
@@ -46,7 +46,7 @@ func (p *platform) retire(ctx context.Context, service int) error {
 	if err := p.sendStop(ctx, service, managerGone); err != nil && !managerGone() {
 		return err
 	}
-	// Its successor must not look ready on the strength of the dead one's entry.
+	// Wait until the dead NF is no longer listed, or its entry would make the replacement look ready.
 	return await(ctx, func() (bool, error) {
 		observation, err := p.Observe(ctx)
 		_, listed := observation.NFs[service]
@@ -54,9 +54,9 @@ func (p *platform) retire(ctx context.Context, service int) error {
 	})
 }
 
-// sendStop runs nf/release_main.c, which returns once the message is in the manager's inbox.
+// sendStop runs nf/release_main.c, which returns once the message is in the manager's queue.
 func (p *platform) sendStop(ctx context.Context, service int, managerGone func() bool) error {
-	// Killed while it attaches, it would keep one of DPDK's locks and stall the manager.
+	// If killed while it attaches, the program would keep one of DPDK's locks and stall the manager.
 	// So neither the agent's exit nor a signal to its process group ends it.
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
@@ -71,7 +71,7 @@ func (p *platform) sendStop(ctx context.Context, service int, managerGone func()
 	watched := make(chan struct{})
 	go func() {
 		defer close(watched)
-		_ = await(ctx, func() (bool, error) { return managerGone(), nil }) // any end to the wait ends the program
+		_ = await(ctx, func() (bool, error) { return managerGone(), nil }) // a timeout ends the program too
 		cancel()
 	}()
 	output, err := command.CombinedOutput()

@@ -56,8 +56,8 @@ func (s *server) must(err error) {
 	}
 }
 
-// fault brings one about, until it is mended.
-func (s *server) fault(name string) (mend func()) {
+// fault causes one of the fake's faults, until repair is called.
+func (s *server) fault(name string) (repair func()) {
 	s.must(os.WriteFile(s.path("tree", name), nil, 0o600))
 	return func() { s.must(os.Remove(s.path("tree", name))) }
 }

@@ -51,7 +51,7 @@ type Function struct {
 	// Path is its program, by default examples/NAME/build/app/NAME.
 	Path string `mapstructure:"path"`
 	// Args are its own arguments. In them {destination} is the service to pass packets
-	// to, and the element {args} admits those of the deployment file.
+	// to, and the element {args} stands for those of the deployment file.
 	Args []string `mapstructure:"args"`
 	// Form is "binary", the default, or "go.sh" for a script that takes CORELIST SERVICE_ID DST before Args.
 	Form string `mapstructure:"form"`
@@ -80,8 +80,8 @@ var reservedEAL = map[string]string{
 	"--no-huge": "NFs could not attach", "--huge-unlink": "NFs could not attach",
 }
 
-// completed returns the settings with their defaults filled in, or all that is wrong with them.
-func (s Settings) completed() (Settings, error) {
+// withDefaults returns the settings with their defaults filled in, or all that is wrong with them.
+func (s Settings) withDefaults() (Settings, error) {
 	s.Home = cmp.Or(s.Home, os.Getenv("ONVM_HOME"))
 	s.FilePrefix = cmp.Or(s.FilePrefix, s.defaultPrefix())
 	s.RuntimeDir = cmp.Or(s.RuntimeDir, defaultRuntimeDir())
@@ -107,29 +107,29 @@ func (s Settings) completed() (Settings, error) {
 }
 
 func (s Settings) validate() error {
-	var faults []error
-	fault := func(format string, args ...any) { faults = append(faults, fmt.Errorf(format, args...)) }
+	var errs []error
+	reject := func(format string, args ...any) { errs = append(errs, fmt.Errorf(format, args...)) }
 	if s.Home == "" {
-		fault("onvm.home: name the OpenNetVM tree here or in ONVM_HOME")
+		reject("onvm.home: name the OpenNetVM tree here or in ONVM_HOME")
 	}
 	if !prefixForm.MatchString(s.FilePrefix) {
-		fault("onvm.file_prefix: %q is not 1 to 48 letters, digits, - and _", s.FilePrefix)
+		reject("onvm.file_prefix: %q is not 1 to 48 letters, digits, - and _", s.FilePrefix)
 	}
 	if s.hasScripts() && s.FilePrefix != dpdkPrefix {
-		fault("onvm.file_prefix: an NF started by go.sh finds only a manager with the prefix %q", dpdkPrefix)
+		reject("onvm.file_prefix: an NF started by go.sh finds only a manager with the prefix %q", dpdkPrefix)
 	}
 	if s.HugepageMiB < 0 {
-		fault("onvm.hugepage_mib: %d is negative", s.HugepageMiB)
+		reject("onvm.hugepage_mib: %d is negative", s.HugepageMiB)
 	}
 	if s.ManagerLog != "" && !s.Attach {
-		fault("onvm.manager_log: it names the log of your own manager, so it needs onvm.attach")
+		reject("onvm.manager_log: it names the log of your own manager, so it needs onvm.attach")
 	}
 	for _, arg := range s.EALArgs {
 		if reason, reserved := reservedEAL[optionName(arg)]; reserved {
-			fault("onvm.eal_args: %q is not allowed: %s", arg, reason)
+			reject("onvm.eal_args: %q is not allowed: %s", arg, reason)
 		}
 	}
-	return errors.Join(faults...)
+	return errors.Join(errs...)
 }
 
 // optionName returns an option without the value that may be joined to it.

@@ -11,15 +11,15 @@ import (
 	"mvdp/nfvm/steering"
 )
 
-// patience bounds each wait for steering or the manager. They answer within a tick of 1 s.
-const patience = 15 * time.Second
+// replyTimeout bounds each wait for steering or the manager. They normally answer within 1 s.
+const replyTimeout = 15 * time.Second
 
 func (p *platform) Steer(ctx context.Context, table steering.Table) error {
 	if err := p.checkExits(table); err != nil {
 		return err
 	}
-	p.steering.Lock()
-	defer p.steering.Unlock()
+	p.tableMutex.Lock()
+	defer p.tableMutex.Unlock()
 	id, err := exchange.StoreTable(p.host.Dir, table)
 	if err != nil {
 		return err
@@ -41,7 +41,7 @@ func (p *platform) CheckTable(table steering.Table) error {
 	return errors.Join(p.checkExits(table), exchange.CheckTable(table))
 }
 
-// checkExits cannot speak for an operator's manager, where steering counts such packets as dropped.
+// checkExits refuses a port that the manager lacks. With onvm.attach its ports are unknown, and steering drops such packets.
 func (p *platform) checkExits(table steering.Table) error {
 	for _, route := range table.Routes {
 		if route.Exit != nil && !p.settings.Attach && !slices.Contains(p.ports.ids, route.Exit.Port) {
@@ -52,9 +52,9 @@ func (p *platform) checkExits(table steering.Table) error {
 	return nil
 }
 
-// await polls until done says so or fails, or patience runs out.
+// await polls until done returns true or an error, for at most replyTimeout.
 func await(ctx context.Context, done func() (bool, error)) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("no answer in %v", patience))
+	ctx, cancel := context.WithTimeoutCause(ctx, replyTimeout, fmt.Errorf("no answer in %v", replyTimeout))
 	defer cancel()
 	poll := time.NewTicker(5 * time.Millisecond)
 	defer poll.Stop()

@@ -11,8 +11,8 @@ RTE_TARGET ?= $(or $(notdir $(patsubst %/libonvm.a,%,$(firstword $(wildcard $(ON
 OUT ?= $(abspath $(ONVM_HOME))/mvdp
 
 programs := steering monitor release
-steering_sources := steering_main.c join.c plane.c reload.c spare_queue.c steer.c survey.c table.c watch.c
-monitor_sources := monitor_main.c join.c flows.c
+steering_sources := steering_main.c control.c datapath.c manager.c nf_stats.c reload.c steer.c table.c unread_queue.c
+monitor_sources := monitor_main.c flows.c manager.c
 release_sources := release_main.c
 
 onvm := $(abspath $(ONVM_HOME))/onvm

@@ -1,4 +1,4 @@
-/* OpenNetVM's headers, and what we do with the manager's memory beyond its library. */
+/* OpenNetVM's headers, and what our programs share to register with its manager and to use its memory. */
 #ifndef MVDP_MANAGER_H
 #define MVDP_MANAGER_H
 
@@ -9,11 +9,17 @@
 
 #include <onvm_nflib.h>
 
-/* The library's views of that memory, which onvm_nflib_init sets. */
+/* Pointers into the manager's memory, which onvm_nflib_init sets. */
 extern struct onvm_nf *nfs;
 extern struct port_info *ports;
 extern uint16_t **services;
 extern uint16_t *nf_per_service_count;
+
+/* Registers this process as an NF, or exits. The caller then runs onvm_nflib_run and onvm_nflib_stop. */
+struct onvm_nf_local_ctx *register_nf(int argc, char **argv, const char *tag, struct onvm_nf_function_table callbacks);
+
+/* Parses a whole number within bounds, or exits with an error that names the option. */
+unsigned long number_option(int option, const char *text, unsigned long least, unsigned long most);
 
 /* Queues a message. It bypasses the pool's cache, which is unsafe where two processes have one lcore ID. */
 static inline bool send_message(struct rte_mempool *pool, struct rte_ring *queue, uint8_t type, void *data)
@@ -30,7 +36,7 @@ static inline bool send_message(struct rte_mempool *pool, struct rte_ring *queue
 
 /*
  * Returns the index of the second "--", after which an NF's own arguments stand.
- * Reading them before joining the manager lets a mistake fail at once and leave nothing behind.
+ * Reading them before registering lets a mistake fail at once and leave nothing behind.
  */
 static inline int own_arguments(int argc, char **argv)
 {

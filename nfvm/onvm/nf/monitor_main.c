@@ -5,7 +5,7 @@
 #include <rte_cycles.h>
 
 #include "flows.h"
-#include "join.h"
+#include "manager.h"
 
 static const char usage[] = "usage: monitor EAL_ARGS -- NF_ARGS -- -d DESTINATION_SERVICE [-p SECONDS]";
 
@@ -55,7 +55,7 @@ int main(int argc, char **argv)
 	parse_options(argc - own, argv + own);
 
 	struct onvm_nf_function_table callbacks = {.pkt_handler = handle_packet, .user_actions = print_when_due};
-	struct onvm_nf_local_ctx *context = join_manager(argc, argv, "mvdp_monitor", callbacks);
+	struct onvm_nf_local_ctx *context = register_nf(argc, argv, "mvdp_monitor", callbacks);
 	onvm_nflib_run(context);
 	onvm_nflib_stop(context);
 	flows_print(&flows, stdout);

@@ -22,7 +22,7 @@ enum {
 	TYPE_NSH = 0x894f,
 
 	FRAGMENT_OFFSET = 0x1fff,
-	/* Stands for the ports of a packet that shows none. */
+	/* The port number of a packet without TCP or UDP ports. */
 	NO_PORT = 1 << 16,
 };
 

@@ -5,18 +5,18 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "plane.h"
+#include "datapath.h"
 
 static const char table_name[] = "table";
 
 void reloader_init(struct reloader *reloader, int folder)
 {
 	char empty[] = "mvdp-steering-table 1 0\nend\n";
-	struct table_fault fault;
-	*reloader = (struct reloader){.folder = folder, .file = -1, .in_use = table_parse(empty, &fault)};
+	struct table_error error;
+	*reloader = (struct reloader){.folder = folder, .file = -1, .in_use = table_parse(empty, &error)};
 	if (!reloader->in_use)
-		errx(EXIT_FAILURE, "making a table: %s", fault.reason);
-	plane.steerer.table = reloader->in_use;
+		errx(EXIT_FAILURE, "making a table: %s", error.reason);
+	datapath.steerer.table = reloader->in_use;
 }
 
 /* The agent never writes in place: each table is a new file. */
@@ -33,29 +33,29 @@ static bool open_if_replaced(struct reloader *reloader)
 
 static struct table *read_table(struct reloader *reloader)
 {
-	struct table_fault fault = {.reason = "it cannot be read"};
+	struct table_error error = {.reason = "it cannot be read"};
 	struct table *table = NULL;
 	char *text = calloc(1, (size_t)reloader->seen.st_size + 1);
 	if (text && read(reloader->file, text, (size_t)reloader->seen.st_size) >= 0)
-		table = table_parse(text, &fault);
+		table = table_parse(text, &error);
 	free(text);
 
-	reloader->refused = table ? 0 : fault.id;
+	reloader->refused = table ? 0 : error.id;
 	if (!table)
-		warnx("keeping the old table: line %zu of the new one: %s", fault.line, fault.reason);
+		warnx("keeping the old table: line %zu of the new one: %s", error.line, error.reason);
 	return table;
 }
 
 bool reloader_poll(struct reloader *reloader)
 {
-	if (reloader->offered && !atomic_load_explicit(&plane.offered, memory_order_acquire)) {
+	if (reloader->pending && !atomic_load_explicit(&datapath.pending, memory_order_acquire)) {
 		table_free(reloader->in_use);
-		reloader->in_use = reloader->offered;
-		reloader->offered = NULL;
+		reloader->in_use = reloader->pending;
+		reloader->pending = NULL;
 	}
-	if (!reloader->offered && open_if_replaced(reloader)) {
-		reloader->offered = read_table(reloader);
-		atomic_store_explicit(&plane.offered, reloader->offered, memory_order_release);
+	if (!reloader->pending && open_if_replaced(reloader)) {
+		reloader->pending = read_table(reloader);
+		atomic_store_explicit(&datapath.pending, reloader->pending, memory_order_release);
 	}
-	return reloader->offered != NULL;
+	return reloader->pending != NULL;
 }

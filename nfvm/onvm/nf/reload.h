@@ -1,4 +1,4 @@
-/* Following the table's file, and handing each new table to the packet thread. */
+/* Watches the table's file, and hands each new table to the packet thread. */
 #ifndef MVDP_RELOAD_H
 #define MVDP_RELOAD_H
 
@@ -11,13 +11,13 @@ struct reloader {
 	/* The file that was read last. Holding it open keeps its inode number from being used again. */
 	int file;
 	struct stat seen;
-	struct table *in_use, *offered;
+	struct table *in_use, *pending;
 	uint64_t refused;
 };
 
 /* Gives the packet thread, which has not started, an empty table. */
 void reloader_init(struct reloader *reloader, int folder);
-/* Takes the next step. Returns true while the packet thread has a table to pick up. */
+/* Frees a replaced table and reads a new one. Returns true while the packet thread has yet to switch. */
 bool reloader_poll(struct reloader *reloader);
 
 #endif

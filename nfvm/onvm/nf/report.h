@@ -23,8 +23,8 @@ struct report {
 
 _Static_assert(DROP_REASONS <= 16, "the report has no room for another reason");
 
-/* Brings the sum of its words to zero, by which a reader knows that it has not met a write. */
-static inline void report_seal(struct report *report)
+/* Sets the format, and a checksum that makes the words sum to zero, so that a reader can detect a torn read. */
+static inline void report_set_checksum(struct report *report)
 {
 	report->format = REPORT_FORMAT;
 	report->checksum = 0;

@@ -15,21 +15,21 @@ enum {
 	NSH_CARRIES_ETHERNET = 3,
 
 	INITIAL_TTL = 63,
-	WRAPPING_SIZE = ETHERNET_SIZE + NSH_SIZE,
+	ENCAPSULATION_SIZE = ETHERNET_SIZE + NSH_SIZE,
 };
 
 static inline struct verdict drop(enum drop_reason reason) { return (struct verdict){ACTION_DROP, (uint8_t)reason}; }
 
 static inline uint32_t length_of(const struct frame *frame) { return (uint32_t)(frame->end - frame->start); }
 
-static inline struct verdict wrap(const struct steerer *steerer, const struct route *route, uint32_t ttl, struct frame *frame)
+static inline struct verdict encapsulate(const struct steerer *steerer, const struct route *route, uint32_t ttl, struct frame *frame)
 {
 	if (!ttl)
 		return drop(DROP_TTL_EXPIRED);
-	if (frame->start - frame->buffer < WRAPPING_SIZE || length_of(frame) + WRAPPING_SIZE > steerer->largest_frame)
+	if (frame->start - frame->buffer < ENCAPSULATION_SIZE || length_of(frame) + ENCAPSULATION_SIZE > steerer->largest_frame)
 		return drop(DROP_TOO_BIG);
 
-	uint8_t *outer = frame->start -= WRAPPING_SIZE;
+	uint8_t *outer = frame->start -= ENCAPSULATION_SIZE;
 	memcpy(outer, route->mac, MAC_SIZE);
 	memcpy(outer + MAC_SIZE, steerer->mac, MAC_SIZE);
 	store16(outer + ETHERTYPE_OFFSET, TYPE_NSH);
@@ -39,8 +39,8 @@ static inline struct verdict wrap(const struct steerer *steerer, const struct ro
 	return (struct verdict){ACTION_TO_PORT, steerer->port};
 }
 
-/* The source becomes ours, or the switch would learn that the sender is here. */
-static inline struct verdict leave(const struct steerer *steerer, const struct route *route, struct frame *frame)
+/* The source MAC becomes ours, or the switch would learn the sender's MAC on our port. */
+static inline struct verdict egress(const struct steerer *steerer, const struct route *route, struct frame *frame)
 {
 	uint8_t *source = frame->start + MAC_SIZE;
 	memcpy(frame->start, route->kind == ROUTE_RETURN ? source : route->mac, MAC_SIZE);
@@ -48,14 +48,14 @@ static inline struct verdict leave(const struct steerer *steerer, const struct r
 	return (struct verdict){ACTION_TO_PORT, route->target};
 }
 
-/* The frame is bare, and has a whole Ethernet header. */
-static inline struct verdict onwards(const struct steerer *steerer, const struct route *route, uint32_t ttl, struct frame *frame)
+/* The frame has no NSH, and has a whole Ethernet header. */
+static inline struct verdict forward(const struct steerer *steerer, const struct route *route, uint32_t ttl, struct frame *frame)
 {
 	if (route->kind == ROUTE_NONE)
 		return drop(DROP_NO_ROUTE);
 	if (route->kind == ROUTE_LOCAL)
 		return (struct verdict){ACTION_TO_SERVICE, route->target};
-	return route->kind == ROUTE_REMOTE ? wrap(steerer, route, ttl, frame) : leave(steerer, route, frame);
+	return route->kind == ROUTE_REMOTE ? encapsulate(steerer, route, ttl, frame) : egress(steerer, route, frame);
 }
 
 /* Returns the size of a header that we can handle, or 0. */
@@ -71,7 +71,7 @@ static inline uint32_t nsh_size(uint32_t base)
 
 static inline struct verdict from_server(const struct steerer *steerer, struct frame *frame)
 {
-	if (length_of(frame) < WRAPPING_SIZE)
+	if (length_of(frame) < ENCAPSULATION_SIZE)
 		return drop(DROP_MALFORMED);
 	const uint8_t *nsh = frame->start + ETHERNET_SIZE;
 	uint32_t base = load32(nsh), hop = load32(nsh + 4), size = nsh_size(base);
@@ -79,8 +79,8 @@ static inline struct verdict from_server(const struct steerer *steerer, struct f
 		return drop(DROP_MALFORMED);
 
 	frame->start += ETHERNET_SIZE + size;
-	/* Only a packet that no VNF sees can loop, so the TTL starts afresh at each. From 0 it wraps to 63. */
-	return onwards(steerer, table_route(steerer->table, hop), ((base >> NSH_TTL_SHIFT) - 1) & NSH_SIX_BITS, frame);
+	/* Only a packet that no VNF sees can loop, so the TTL is reset at each VNF. From 0 it wraps to 63. */
+	return forward(steerer, table_route(steerer->table, hop), ((base >> NSH_TTL_SHIFT) - 1) & NSH_SIX_BITS, frame);
 }
 
 static inline struct verdict from_sender(const struct steerer *steerer, struct frame *frame)
@@ -90,14 +90,14 @@ static inline struct verdict from_sender(const struct steerer *steerer, struct f
 	if (result != KEY_FOUND)
 		return drop(result == KEY_MALFORMED ? DROP_MALFORMED : DROP_UNMATCHED);
 	const struct route *route = table_classify(steerer->table, key);
-	return route ? onwards(steerer, route, INITIAL_TTL, frame) : drop(DROP_UNMATCHED);
+	return route ? forward(steerer, route, INITIAL_TTL, frame) : drop(DROP_UNMATCHED);
 }
 
 struct verdict steer_from_port(const struct steerer *steerer, struct frame *frame)
 {
 	if (length_of(frame) < ETHERNET_SIZE)
 		return drop(DROP_MALFORMED);
-	/* The ports are promiscuous. A flooded frame would be doubled, or would enter its chain again on leaving it. */
+	/* The ports are promiscuous. A flooded frame would be duplicated, or would enter its chain again on leaving it. */
 	if (memcmp(frame->start, steerer->mac, MAC_SIZE))
 		return drop(DROP_OTHER_ADDRESS);
 	return load16(frame->start + ETHERTYPE_OFFSET) == TYPE_NSH ? from_server(steerer, frame) : from_sender(steerer, frame);
@@ -108,5 +108,5 @@ struct verdict steer_from_service(const struct steerer *steerer, uint32_t servic
 	if (length_of(frame) < ETHERNET_SIZE)
 		return drop(DROP_MALFORMED);
 	uint32_t hop = service < SERVICE_COUNT ? steerer->table->after_service[service] : 0;
-	return hop ? onwards(steerer, table_route(steerer->table, hop), INITIAL_TTL, frame) : drop(DROP_UNKNOWN_SERVICE);
+	return hop ? forward(steerer, table_route(steerer->table, hop), INITIAL_TTL, frame) : drop(DROP_UNKNOWN_SERVICE);
 }

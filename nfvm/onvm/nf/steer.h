@@ -1,8 +1,8 @@
 /*
- * What becomes of one packet. This knows nothing of DPDK or OpenNetVM.
+ * Decides where one packet goes, and rewrites its headers. This knows nothing of DPDK or OpenNetVM.
  *
  * Between servers a frame travels whole, behind Ethernet and NSH (RFC 8300).
- * NFs see it bare, and the service that hands it back tells where it is on its chain.
+ * NFs see it without them. The service ID of the NF that returns it gives its place in the chain.
  */
 #ifndef MVDP_STEER_H
 #define MVDP_STEER_H

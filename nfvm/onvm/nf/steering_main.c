@@ -2,8 +2,7 @@
 #include <err.h>
 #include <getopt.h>
 
-#include "join.h"
-#include "watch.h"
+#include "control.h"
 
 static const char usage[] = "usage: steering EAL_ARGS -- NF_ARGS -- -d FOLDER -c DPDK_CONFIG -a MAC -p PORT -f LARGEST_FRAME"
 			    " [-q INTERFACE:QUEUE_FRAMES]...";
@@ -13,13 +12,13 @@ struct options {
 	bool has_mac;
 };
 
-static void add_spare_queue(const char *text)
+static void add_unread_queue(const char *text)
 {
 	const char *colon = strchr(text, ':');
-	if (!colon || plane.spare_count == RTE_MAX_ETHPORTS)
+	if (!colon || datapath.unread_count == RTE_MAX_ETHPORTS)
 		errx(2, usage);
-	plane.spare[plane.spare_count].interface = strndup(text, (size_t)(colon - text));
-	plane.spare[plane.spare_count++].frames = (unsigned)number_option('q', colon + 1, 1, 1 << 15);
+	datapath.unread[datapath.unread_count].interface = strndup(text, (size_t)(colon - text));
+	datapath.unread[datapath.unread_count++].frames = (unsigned)number_option('q', colon + 1, 1, 1 << 15);
 }
 
 static void parse_options(int argc, char **argv, struct options *options, struct steerer *steerer)
@@ -31,7 +30,7 @@ static void parse_options(int argc, char **argv, struct options *options, struct
 		case 'a': options->has_mac = parse_mac(optarg, steerer->mac); break;
 		case 'p': steerer->port = (uint8_t)number_option(option, optarg, 0, RTE_MAX_ETHPORTS - 1); break;
 		case 'f': steerer->largest_frame = (uint32_t)number_option(option, optarg, 60, UINT16_MAX); break;
-		case 'q': add_spare_queue(optarg); break;
+		case 'q': add_unread_queue(optarg); break;
 		default: errx(2, usage);
 		}
 	}
@@ -42,21 +41,21 @@ static void parse_options(int argc, char **argv, struct options *options, struct
 int main(int argc, char **argv)
 {
 	static struct options options;
-	static struct watcher watcher;
+	static struct control control;
 	setlinebuf(stdout);
 	int own = own_arguments(argc, argv);
-	parse_options(argc - own, argv + own, &options, &plane.steerer);
-	watcher_prepare(&watcher, options.folder, options.manager_lock);
+	parse_options(argc - own, argv + own, &options, &datapath.steerer);
+	control_prepare(&control, options.folder, options.manager_lock);
 
-	struct onvm_nf_function_table callbacks = {.pkt_handler = plane_handle_packet, .user_actions = plane_after_burst};
-	struct onvm_nf_local_ctx *context = join_manager(argc, argv, "mvdp_steering", callbacks);
+	struct onvm_nf_function_table callbacks = {.pkt_handler = datapath_handle_packet, .user_actions = datapath_after_burst};
+	struct onvm_nf_local_ctx *context = register_nf(argc, argv, "mvdp_steering", callbacks);
 	/* The manager has its ports open by now, and discards what arrives until we run. */
-	for (int i = 0; i < plane.spare_count; i++)
-		spare_queue_fill(&plane.spare[i], plane.steerer.mac);
+	for (int i = 0; i < datapath.unread_count; i++)
+		unread_queue_fill(&datapath.unread[i], datapath.steerer.mac);
 
-	watcher_start(&watcher, context->nf);
+	control_start(&control, context->nf);
 	onvm_nflib_run(context);
-	watcher_stop(&watcher);
+	control_stop(&control);
 	onvm_nflib_stop(context);
 	return 0;
 }

@@ -189,21 +189,21 @@ static const char *fill(struct table *table, char *text, size_t *line)
 	return "the table is cut short";
 }
 
-struct table *table_parse(char *text, struct table_fault *fault)
+struct table *table_parse(char *text, struct table_error *error)
 {
-	*fault = (struct table_fault){.line = 1, .reason = "it is not a steering table of version 1"};
+	*error = (struct table_error){.line = 1, .reason = "it is not a steering table of version 1"};
 	int body = 0;
-	sscanf(text, "mvdp-steering-table 1 %" SCNu64 "%n", &fault->id, &body);
+	sscanf(text, "mvdp-steering-table 1 %" SCNu64 "%n", &error->id, &body);
 	if (!body || text[body++] != '\n')
 		return NULL;
 
 	struct table *table = allocate(text + body);
-	fault->reason = table ? fill(table, text + body, &fault->line) : "there is no memory for it";
-	if (fault->reason) {
+	error->reason = table ? fill(table, text + body, &error->line) : "there is no memory for it";
+	if (error->reason) {
 		table_free(table);
 		return NULL;
 	}
-	table->id = fault->id;
+	table->id = error->id;
 	for (uint32_t i = 1; i <= table->rule_count; i++)
 		table->rules[i].route = *table_route(table, table->rules[i].route.hop);
 	return table;

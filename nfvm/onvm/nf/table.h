@@ -29,7 +29,7 @@ struct span {
 struct rule {
 	struct flow_key key, mask;
 	struct span source_ports, destination_ports;
-	/* A copy of its first hop's route, so that one cache line settles a new packet. */
+	/* A copy of its first hop's route, so that classifying a packet reads one cache line. */
 	struct route route;
 } __attribute__((aligned(64)));
 
@@ -51,15 +51,15 @@ struct table {
 	uint32_t after_service[SERVICE_COUNT];
 };
 
-/* What is wrong with a table's text. id is 0 unless its first line was sound. */
-struct table_fault {
+/* What is wrong with a table's text. id is 0 unless its first line was valid. */
+struct table_error {
 	uint64_t id;
 	size_t line;
 	const char *reason;
 };
 
-/* Compiles the text that the agent writes, which it cuts into lines in place. Returns NULL with a fault. */
-struct table *table_parse(char *text, struct table_fault *fault);
+/* Compiles the text that the agent writes, which it cuts into lines in place. On failure it returns NULL and fills in error. */
+struct table *table_parse(char *text, struct table_error *error);
 void table_free(struct table *table);
 
 static inline bool within(struct span span, uint32_t value) { return value - span.low <= span.high - span.low; }

@@ -4,7 +4,7 @@
  *	harness steer TABLE    FROM HEX, where FROM is a service ID or 0 for a port  ->  ACTION TARGET HEX
  *	harness bench TABLE N  the same input, N times over                          ->  nanoseconds of CPU a packet
  *	harness count          FROM HEX                                              ->  at the end, the monitor's print
- *	harness report                                                               ->  a sealed report
+ *	harness report                                                               ->  a report with its checksum
  */
 #include <err.h>
 #include <stdlib.h>
@@ -30,11 +30,11 @@ static struct table *load(const char *path)
 	if (!file || getdelim(&text, &size, '\0', file) < 0)
 		errx(2, "cannot read %s", path);
 	fclose(file);
-	struct table_fault fault;
-	struct table *table = table_parse(text, &fault);
+	struct table_error error;
+	struct table *table = table_parse(text, &error);
 	free(text);
 	if (!table)
-		errx(3, "line %zu: %s", fault.line, fault.reason);
+		errx(3, "line %zu: %s", error.line, error.reason);
 	return table;
 }
 
@@ -76,7 +76,7 @@ static double cpu_nanoseconds(void)
 	return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
 }
 
-/* Steering rewrites a frame's head, so each turn starts by restoring it. That is counted in. */
+/* Steering rewrites a frame's head, so each iteration first restores it. The time includes that. */
 static void bench(long packets)
 {
 	static struct sample samples[MAX_SAMPLES];
@@ -114,7 +114,7 @@ static void write_report(void)
 	report.drops[DROP_SEND_FAILED] = 9;
 	report.services[31] = (struct service_report){
 		.instance = 10, .ready = 1, .progress = 11, .received = 12, .sent = 13, .dropped = 14, .queued = 15};
-	report_seal(&report);
+	report_set_checksum(&report);
 	fwrite(&report, sizeof report, 1, stdout);
 }
 

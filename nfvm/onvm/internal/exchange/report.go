@@ -66,28 +66,28 @@ func ReadReport(dir string) (report Report, running bool) {
 	if !locked {
 		return Report{}, false
 	}
-	// A read that meets a write can mix two reports.
+	// A read during a write can mix two reports, which the checksum detects.
 	const attempts = 5
 	data := make([]byte, binary.Size(RawReport{}))
 	for range attempts {
 		if _, err := file.ReadAt(data, 0); err != nil {
 			break
 		}
-		if raw, sound := DecodeReport(data); sound {
+		if raw, valid := DecodeReport(data); valid {
 			return raw.report(pid), true
 		}
 	}
 	return Report{}, false
 }
 
-// DecodeReport reads the file's content. It is sound if it is of our format, and whole.
-func DecodeReport(data []byte) (raw RawReport, sound bool) {
+// DecodeReport reads the file's content. It is valid if its format and checksum are right.
+func DecodeReport(data []byte) (raw RawReport, valid bool) {
 	_, err := binary.Decode(data, binary.NativeEndian, &raw)
 	return raw, err == nil && raw.Format == reportFormat && sum(data) == 0
 }
 
-// Seal returns the file as steering would write it now.
-func (r RawReport) Seal() []byte {
+// Encode returns the file as steering would write it now.
+func (r RawReport) Encode() []byte {
 	r.Format, r.Checksum, r.Time = reportFormat, 0, monotonic()
 	data, _ := binary.Append(nil, binary.NativeEndian, r) // it has a fixed size
 	binary.NativeEndian.PutUint64(data[8:], -sum(data))

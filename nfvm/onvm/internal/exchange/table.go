@@ -25,7 +25,7 @@ const (
 	// TableName is the table's file in the platform's folder.
 	TableName = "table"
 
-	// noPort stands for the ports of a packet that shows none. Only a match without ports reaches it.
+	// noPort is the port number of a packet without TCP or UDP ports. Only a match without ports includes it.
 	noPort = 1 << 16
 	noMAC  = "00:00:00:00:00:00"
 )

@@ -18,10 +18,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// tick is the manager's second.
+// tick stands for the real manager's statistics interval of 1 s.
 const tick = 25 * time.Millisecond
 
-// The files that, while they are in the tree, bring about a fault.
+// Each of these files causes a fault while it exists in the tree.
 const (
 	// SlowManager keeps the manager in its first sleep.
 	SlowManager = "slow-manager"
@@ -67,7 +67,7 @@ func Install(home string) error {
 	return nil
 }
 
-// Main runs the program of the tree that this process was started as, and then exits. In any other it returns.
+// Main runs a fake program and exits, if this process was started under that program's path. Otherwise it returns.
 func Main() {
 	for path, run := range programs {
 		if home, found := strings.CutSuffix(os.Args[0], "/"+path); found {
@@ -95,8 +95,8 @@ func newProcess(home string, args []string) *process {
 	return p
 }
 
-// option returns the value of an option, or otherwise.
-func option(args []string, name, otherwise string) string {
+// option returns the value of an option, or the fallback if it is absent.
+func option(args []string, name, fallback string) string {
 	for i, arg := range args {
 		if value, joined := strings.CutPrefix(arg, name+"="); joined {
 			return value
@@ -104,12 +104,12 @@ func option(args []string, name, otherwise string) string {
 			return args[i+1]
 		}
 	}
-	return otherwise
+	return fallback
 }
 
 func (p *process) prefix() string { return option(p.eal, "--file-prefix", "rte") }
 
-// shared returns a file in DPDK's runtime folder, which here also plays the shared memory.
+// shared returns a file in DPDK's runtime folder, which here also stands in for shared memory.
 func (p *process) shared(name string) string {
 	return filepath.Join(os.Getenv("RUNTIME_DIRECTORY"), "dpdk", p.prefix(), name)
 }
@@ -119,7 +119,7 @@ func (p *process) faulty(fault string) bool {
 	return err == nil
 }
 
-// waitWhile also ends a process whose test has been and gone.
+// waitWhile polls the condition. It exits if the tree is removed, so that no process outlives its test.
 func (p *process) waitWhile(condition func() bool) {
 	for condition() {
 		if _, err := os.Stat(p.home); err != nil {
@@ -129,7 +129,7 @@ func (p *process) waitWhile(condition func() bool) {
 	}
 }
 
-// lock takes the record lock that DPDK's primary and our steering hold for life.
+// lock takes the record lock that DPDK's primary and our steering hold until they exit.
 func lock(path string) (fd int, taken bool) {
 	fd, err := unix.Open(path, unix.O_RDWR|unix.O_CREAT, 0o600)
 	must(err)

@@ -21,7 +21,7 @@ const (
 	stopping = "stopping"
 )
 
-// record is the manager's knowledge of an NF, which is keyed by its PID. The manager never looks whether that lives.
+// record is the manager's entry for an NF, keyed by PID. Like the real manager, it never checks that the process lives.
 type record struct {
 	PID, Instance, Service, Core int
 	SharesCore, Running          bool
@@ -59,7 +59,7 @@ func runManager(p *process) {
 	say("APP: Finished Process Init.\nAPP: Stats verbosity level = 3")
 	p.waitWhile(func() bool {
 		if os.Remove(filepath.Join(p.home, StuckManager)) == nil {
-			stick()
+			stall()
 		}
 		if !p.faulty(SlowManager) {
 			m.tick(p, hasPort)
@@ -73,8 +73,8 @@ func runManager(p *process) {
 	}
 }
 
-// stick never wakes again. The real thread spins instead, which looks the same to the platform.
-func stick() { time.Sleep(time.Minute) }
+// stall stops the main thread's count of sleeps. The real thread does so by spinning.
+func stall() { time.Sleep(time.Minute) }
 
 // mapHugepage holds a shared lock on the page's file, as every DPDK process does.
 func (p *process) mapHugepage(flags int) {
@@ -84,17 +84,17 @@ func (p *process) mapHugepage(flags int) {
 }
 
 func (m *manager) tick(p *process, hasPort bool) {
-	inbox := p.inbox()
-	for _, file := range inbox {
+	messages := p.messages()
+	for _, file := range messages {
 		var msg message
 		if load(file, &msg) {
 			m.handle(msg)
 		}
 	}
-	if len(inbox) > 0 {
+	if len(messages) > 0 {
 		store(p.shared("memory"), m.nfs)
 	}
-	for _, file := range inbox {
+	for _, file := range messages {
 		must(os.Remove(file))
 	}
 
@@ -148,8 +148,8 @@ func (p *process) send(kind string, nf record) {
 	store(p.shared(fmt.Sprintf("inbox/m%020d-%d", time.Now().UnixNano(), os.Getpid())), message{kind, nf})
 }
 
-func (p *process) inbox() (files []string) {
-	entries, _ := os.ReadDir(p.shared("inbox")) // it goes with the manager
+func (p *process) messages() (files []string) {
+	entries, _ := os.ReadDir(p.shared("inbox")) // the folder is removed after the manager exits
 	for _, entry := range entries {
 		if entry.Name()[0] == 'm' {
 			files = append(files, p.shared("inbox/"+entry.Name()))

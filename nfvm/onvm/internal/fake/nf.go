@@ -26,14 +26,14 @@ func runNF(p *process) {
 	if option(p.own, "-d", "") != "1" {
 		fail("fake: packets would not return to steering")
 	}
-	p.live(func() {})
+	p.serve(func() {})
 }
 
-// live joins the manager, calls work until it is told to stop, and leaves.
-func (p *process) live(work func()) {
+// serve registers with the manager, calls work until SIGTERM, and sends the stop message.
+func (p *process) serve(work func()) {
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, syscall.SIGTERM)
-	self := p.join()
+	self := p.register()
 	p.waitWhile(func() bool {
 		work()
 		return len(stop) == 0
@@ -43,8 +43,8 @@ func (p *process) live(work func()) {
 	p.send(stopping, self)
 }
 
-// join waits for ever on a manager that has died.
-func (p *process) join() record {
+// register waits for ever if the manager has died, as a real NF does.
+func (p *process) register() record {
 	if p.memory() == nil {
 		fail("Cannot get service chain info structre")
 	}
@@ -60,7 +60,7 @@ func (p *process) join() record {
 	if refusal := p.memory()[self.PID].Refusal; refusal != "" {
 		fail("EAL: Error - exiting with code: 1\n  Cause: Failed ONVM init\n%s", refusal)
 	}
-	say("APP: Finished Process Init.") // before it receives
+	say("APP: Finished Process Init.") // a real NF also prints this before it receives
 	p.send(ready, self)
 	return self
 }
@@ -79,33 +79,33 @@ func runSteering(p *process) {
 		return manager == 0
 	})
 
-	pulses := map[int]uint64{}
-	p.live(func() {
+	progress := map[int]uint64{}
+	p.serve(func() {
 		if now, _ := exchange.LockHolder(config); now != manager {
 			fail("steering: the manager has gone")
 		}
-		raw := exchange.RawReport{ManagerPID: uint64(manager), Services: survey(p.memory(), pulses)}
+		raw := exchange.RawReport{ManagerPID: uint64(manager), Services: serviceReports(p.memory(), progress)}
 		raw.Drops[slices.Index(exchange.DropReasons[:], "unmatched")] = 7
 		if table, err := os.ReadFile(filepath.Join(dir, exchange.TableName)); err == nil {
 			_, err = fmt.Sscanf(string(table), "mvdp-steering-table 1 %d", &raw.Table)
 			must(err)
 		}
-		_, err := unix.Pwrite(report, raw.Seal(), 0)
+		_, err := unix.Pwrite(report, raw.Encode(), 0)
 		must(err)
 	})
 }
 
-// survey lists a dead NF as ready, as the real one does, and only its progress stops.
-func survey(nfs map[int]record, pulses map[int]uint64) (services [exchange.MaxServiceID + 1]exchange.RawService) {
+// serviceReports lists a dead NF as ready, as nf/nf_stats.c does. Only its progress stops.
+func serviceReports(nfs map[int]record, progress map[int]uint64) (services [exchange.MaxServiceID + 1]exchange.RawService) {
 	for pid, nf := range nfs {
 		if !nf.Running || services[nf.Service].Instance != 0 && services[nf.Service].Instance < uint64(nf.Instance) {
 			continue
 		}
 		if state, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid)); err == nil && !strings.Contains(string(state), ") T ") {
-			pulses[pid]++
+			progress[pid]++
 		}
 		count := Packets(nf.Service)
-		services[nf.Service] = exchange.RawService{Instance: uint64(nf.Instance), Ready: 1, Progress: pulses[pid], Received: count, Sent: count}
+		services[nf.Service] = exchange.RawService{Instance: uint64(nf.Instance), Ready: 1, Progress: progress[pid], Received: count, Sent: count}
 	}
 	return services
 }
@@ -113,7 +113,7 @@ func survey(nfs map[int]record, pulses map[int]uint64) (services [exchange.MaxSe
 func runRelease(p *process) {
 	service, err := strconv.Atoi(p.library[0])
 	must(err)
-	p.waitWhile(func() bool { return len(p.inbox()) > 0 })
+	p.waitWhile(func() bool { return len(p.messages()) > 0 })
 	for _, nf := range p.memory() {
 		if nf.Service == service {
 			p.send(stopping, nf)

@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// Statistics is the manager's latest word on its ports, by number, and its NFs, by service ID.
+// Statistics holds the manager's latest counters for its ports, by number, and its NFs, by service ID.
 type Statistics struct {
 	Ports map[int]Port
 	NFs   map[int]NF
@@ -71,7 +71,7 @@ const startBanner = "EAL: Detected"
 type parser struct {
 	ports             map[int]Port
 	previous, current map[int]NF
-	// lastPort is the port of the row before, or -1 where that was no port's.
+	// lastPort is the port of the row before, or -1 if that was not a port's row.
 	lastPort int
 	blocks   int
 }
@@ -131,7 +131,7 @@ func (p *parser) nfRow(fields []string) {
 	}
 	p.lastPort = -1
 	if n[nfParent] != 0 {
-		return // a thread that an NF has spawned, and no process
+		return // a thread that an NF has spawned, not a process
 	}
 	sent, lost := n[nfTX]+n[nfReturned], n[nfTXDrop]+n[nfActDrop]
 	p.current[int(n[nfService])] = NF{

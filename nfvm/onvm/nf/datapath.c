@@ -1,4 +1,4 @@
-#include "plane.h"
+#include "datapath.h"
 
 enum {
 	/*
@@ -10,7 +10,7 @@ enum {
 	PACKETS_PER_QUEUE_CHECK = 256,
 };
 
-struct plane plane;
+struct datapath datapath;
 
 static uint64_t handled;
 
@@ -27,8 +27,8 @@ static bool queue_is_full(uint8_t service)
 	return false;
 }
 
-/* Turns a verdict that cannot be carried out into a drop. For a port that it lacks, the manager would leak the packet. */
-static struct verdict feasible(struct verdict verdict)
+/* The port is checked here because the manager leaks a packet that is sent to a port that it lacks. */
+static struct verdict drop_if_undeliverable(struct verdict verdict)
 {
 	if (verdict.action == ACTION_TO_PORT && (verdict.target >= RTE_MAX_ETHPORTS || !ports->init[verdict.target]))
 		return (struct verdict){ACTION_DROP, DROP_NO_PORT};
@@ -41,11 +41,11 @@ static struct verdict feasible(struct verdict verdict)
 
 static void count_drop(uint8_t reason)
 {
-	uint64_t count = atomic_load_explicit(&plane.drops[reason], memory_order_relaxed);
-	atomic_store_explicit(&plane.drops[reason], count + 1, memory_order_relaxed);
+	uint64_t count = atomic_load_explicit(&datapath.drops[reason], memory_order_relaxed);
+	atomic_store_explicit(&datapath.drops[reason], count + 1, memory_order_relaxed);
 }
 
-int plane_handle_packet(struct rte_mbuf *packet, struct onvm_pkt_meta *meta, struct onvm_nf_local_ctx *context)
+int datapath_handle_packet(struct rte_mbuf *packet, struct onvm_pkt_meta *meta, struct onvm_nf_local_ctx *context)
 {
 	static const uint8_t actions[] = {
 		[ACTION_DROP] = ONVM_NF_ACTION_DROP,
@@ -57,14 +57,15 @@ int plane_handle_packet(struct rte_mbuf *packet, struct onvm_pkt_meta *meta, str
 	struct frame frame = {packet->buf_addr, start, start + packet->data_len};
 
 	handled++;
-	if (plane.spare_count && !meta->src && is_filler(start, packet->data_len)) {
+	if (datapath.unread_count && !meta->src && is_filler(start, packet->data_len)) {
 		meta->action = ONVM_NF_ACTION_DROP;
 		return 0;
 	}
 
 	/* The source is the instance that last had the packet, and 0 for a port. */
-	struct verdict verdict = feasible(meta->src ? steer_from_service(&plane.steerer, nfs[meta->src].service_id, &frame)
-						    : steer_from_port(&plane.steerer, &frame));
+	struct verdict verdict = meta->src ? steer_from_service(&datapath.steerer, nfs[meta->src].service_id, &frame)
+					   : steer_from_port(&datapath.steerer, &frame);
+	verdict = drop_if_undeliverable(verdict);
 	if (verdict.action == ACTION_DROP)
 		count_drop(verdict.target);
 
@@ -78,22 +79,22 @@ int plane_handle_packet(struct rte_mbuf *packet, struct onvm_pkt_meta *meta, str
 }
 
 /*
- * Switches tables once the packets that were waiting when the new one was offered
+ * Switches tables once the packets that were waiting when the new one arrived
  * have passed. Some may come from a VNF that only the old table knows.
  */
-int plane_after_burst(struct onvm_nf_local_ctx *context)
+int datapath_after_burst(struct onvm_nf_local_ctx *context)
 {
 	static bool waiting;
 	static uint64_t switch_at;
-	const struct table *offered = atomic_load_explicit(&plane.offered, memory_order_acquire);
-	if (!offered)
+	const struct table *pending = atomic_load_explicit(&datapath.pending, memory_order_acquire);
+	if (!pending)
 		return 0;
 	if (!waiting)
 		switch_at = handled + rte_ring_count(context->nf->rx_q);
 	waiting = handled < switch_at;
 	if (!waiting) {
-		plane.steerer.table = offered;
-		atomic_store_explicit(&plane.offered, NULL, memory_order_release);
+		datapath.steerer.table = pending;
+		atomic_store_explicit(&datapath.pending, NULL, memory_order_release);
 	}
 	return 0;
 }

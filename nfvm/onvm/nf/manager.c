@@ -1,10 +1,10 @@
-#include "join.h"
+#include "manager.h"
 
 #include <err.h>
 #include <getopt.h>
 #include <stdlib.h>
 
-struct onvm_nf_local_ctx *join_manager(int argc, char **argv, const char *tag, struct onvm_nf_function_table callbacks)
+struct onvm_nf_local_ctx *register_nf(int argc, char **argv, const char *tag, struct onvm_nf_function_table callbacks)
 {
 	struct onvm_nf_local_ctx *context = onvm_nflib_init_nf_local_ctx();
 	onvm_nflib_start_signal_handler(context, NULL);

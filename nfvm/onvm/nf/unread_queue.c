@@ -1,4 +1,4 @@
-#include "spare_queue.h"
+#include "unread_queue.h"
 
 #include <err.h>
 #include <errno.h>
@@ -11,15 +11,15 @@ enum {
 	SHORTEST_FRAME = 60,
 	PROTOCOL_OFFSET = 9,
 	EXPERIMENTAL_PROTOCOL = 253, /* RFC 3692 */
-	/* About half the frames reach the spare queue, so two queues' worth would only just do. */
+	/* About half the frames reach the unread queue, so two queues' worth would only just do. */
 	QUEUES_TO_SEND = 3,
-	/* Each has an even chance of being the manager's own. */
-	REMINDERS = 32,
+	/* One must hash to the manager's queue, and each has an even chance. */
+	RESET_FRAMES = 32,
 };
 
 #define BENCHMARK_NETWORK UINT32_C(0xc6120000) /* 198.18.0.0/15 */
 
-static bool send_fillers(const struct spare_queue *queue, unsigned count)
+static bool send_fillers(const struct unread_queue *queue, unsigned count)
 {
 	struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_protocol = htons(TYPE_IPV4), .sll_ifindex = queue->index};
 	uint8_t frame[SHORTEST_FRAME] = {0}, *ip = frame + ETHERNET_SIZE;
@@ -40,7 +40,7 @@ static bool send_fillers(const struct spare_queue *queue, unsigned count)
 	return true;
 }
 
-void spare_queue_fill(struct spare_queue *queue, const uint8_t mac[MAC_SIZE])
+void unread_queue_fill(struct unread_queue *queue, const uint8_t mac[MAC_SIZE])
 {
 	queue->mac = mac;
 	queue->index = (int)if_nametoindex(queue->interface);
@@ -49,10 +49,10 @@ void spare_queue_fill(struct spare_queue *queue, const uint8_t mac[MAC_SIZE])
 		err(EXIT_FAILURE, "sending on %s", queue->interface);
 }
 
-void spare_queue_remind(struct spare_queue *queue, uint64_t received)
+void unread_queue_reset_rollover(struct unread_queue *queue, uint64_t received)
 {
-	if (received - queue->reminded_at >= queue->frames / 2 && send_fillers(queue, REMINDERS))
-		queue->reminded_at = received;
+	if (received - queue->reset_at >= queue->frames / 2 && send_fillers(queue, RESET_FRAMES))
+		queue->reset_at = received;
 }
 
 bool is_filler(const uint8_t *frame, size_t size)
