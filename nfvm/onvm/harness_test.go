@@ -69,9 +69,7 @@ func (h harness) try(arrivals []arrival, args ...string) (output string, err err
 func (h harness) run(t testing.TB, arrivals []arrival, args ...string) string {
 	t.Helper()
 	output, err := h.try(arrivals, args...)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return output
 }
 
@@ -104,12 +102,9 @@ func passed(action string, target int, frame ...[]byte) outcome {
 func storeTable(t testing.TB, table steering.Table) (file string) {
 	t.Helper()
 	dir := t.TempDir()
-	if err := table.Validate(); err != nil {
-		t.Fatal(err)
-	}
-	if _, err := exchange.StoreTable(dir, table); err != nil {
-		t.Fatal(err)
-	}
+	must(t, table.Validate())
+	_, err := exchange.StoreTable(dir, table)
+	must(t, err)
 	return filepath.Join(dir, exchange.TableName)
 }
 

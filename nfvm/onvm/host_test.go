@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gofrs/flock"
 	"golang.org/x/sys/unix"
 
 	"mvdp/nfvm"
@@ -16,6 +17,13 @@ import (
 )
 
 const freePages = "sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages"
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
 
 // fixture is the files of a host that is ready for OpenNetVM, until a test changes it.
 type fixture struct {
@@ -32,36 +40,29 @@ func newFixture(t *testing.T) *fixture {
 	f.write(freePages, "64\n")
 	f.nic("0000:04:00.0", "ixgbe")
 	f.nic("0000:04:00.1", "vfio-pci")
-	f.must(fake.Install(f.settings.Home))
+	must(f.t, fake.Install(f.settings.Home))
 	return f
 }
 
 func (f *fixture) path(name string) string { return filepath.Join(f.root, name) }
 
-func (f *fixture) must(err error) {
-	f.t.Helper()
-	if err != nil {
-		f.t.Fatal(err)
-	}
-}
-
 func (f *fixture) write(name, text string) {
-	f.must(errors.Join(os.MkdirAll(filepath.Dir(f.path(name)), 0o700), os.WriteFile(f.path(name), []byte(text), 0o600)))
+	must(f.t, errors.Join(os.MkdirAll(filepath.Dir(f.path(name)), 0o700), os.WriteFile(f.path(name), []byte(text), 0o600)))
 }
 
 func (f *fixture) nic(address, driver string) {
 	f.write("sys/bus/pci/devices/"+address+"/class", "0x020000\n")
-	f.must(os.Symlink("../../drivers/"+driver, f.path("sys/bus/pci/devices/"+address+"/driver")))
+	must(f.t, os.Symlink("../../drivers/"+driver, f.path("sys/bus/pci/devices/"+address+"/driver")))
 }
 
 // pages makes a file of hugepages, which a process may be using.
 func (f *fixture) pages(name string, mebibytes int64, inUse bool) {
 	f.write(name, "")
-	f.must(os.Truncate(f.path(name), mebibytes<<20))
+	must(f.t, os.Truncate(f.path(name), mebibytes<<20))
 	if inUse {
-		file, err := os.Open(f.path(name))
-		f.must(errors.Join(err, unix.Flock(int(file.Fd()), unix.LOCK_SH)))
-		f.t.Cleanup(func() { file.Close() })
+		lock := flock.New(f.path(name))
+		must(f.t, lock.RLock())
+		f.t.Cleanup(func() { lock.Close() })
 	}
 }
 
@@ -84,7 +85,7 @@ func TestCheck(t *testing.T) {
 		"ready":         {func(*fixture) {}, ""},
 		"no tree":       {func(f *fixture) { f.settings.Home = "/absent" }, "onvm-no-tree true /absent is not a folder"},
 		"no manager":    {func(f *fixture) { f.settings.Manager = "/absent" }, "onvm-not-built true"},
-		"ours unbuilt":  {func(f *fixture) { f.must(os.RemoveAll(f.path("onvm/mvdp"))) }, "run make ONVM_HOME="},
+		"ours unbuilt":  {func(f *fixture) { must(f.t, os.RemoveAll(f.path("onvm/mvdp"))) }, "run make ONVM_HOME="},
 		"an NF unbuilt": {func(f *fixture) { f.settings.Catalogue = operatorsCatalogue[:1] }, `onvm-function-missing false the function "firewall"`},
 		"two CPUs":      {func(f *fixture) { f.host.Reserved = []int{0, 1} }, "onvm-few-cpus true the manager's 3 threads would have to share 2"},
 		"a small lab":   {func(f *fixture) { f.host.Reserved, f.settings.SharedCores = []int{0}, true }, "onvm-few-cpus false"},
@@ -150,7 +151,7 @@ func TestOnlyOurLeftoversAreRemoved(t *testing.T) {
 	segments := []segment{{instance: 0, creator: ours}, {instance: 1, creator: ours, attached: 1}, {instance: 2, creator: theirs}, {instance: instances, creator: ours}}
 	for i := range segments {
 		id, err := unix.SysvShmGet(unix.IPC_PRIVATE, 4, 0o600)
-		f.must(err)
+		must(f.t, err)
 		t.Cleanup(func() { _, _ = unix.SysvShmCtl(id, unix.IPC_RMID, nil) })
 		segments[i].id = id
 		f.write(fmt.Sprintf(semaphoreFile, segments[i].instance), "")
@@ -161,7 +162,7 @@ func TestOnlyOurLeftoversAreRemoved(t *testing.T) {
 		f.pages("dev/hugepages/"+name, 2, name == "mvdpmap_1")
 	}
 
-	f.must(f.platform().Release(t.Context(), nfvm.Exited{Name: managerName, PID: ours}))
+	must(f.t, f.platform().Release(t.Context(), nfvm.Exited{Name: managerName, PID: ours}))
 
 	for name, stays := range files {
 		if _, err := os.Stat(f.path("dev/hugepages/" + name)); (err == nil) != stays {

@@ -180,9 +180,7 @@ func testDamagedTables(t *testing.T, h harness) {
 		head + "\nend\n":                           "line 2: the line is not understood",
 	} {
 		file := filepath.Join(t.TempDir(), "table")
-		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
-			t.Fatal(err)
-		}
+		must(t, os.WriteFile(file, []byte(text), 0o600))
 		if _, err := h.try(nil, "steer", file); err == nil || !strings.Contains(err.Error(), "exit status 3: harness: "+want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
@@ -235,9 +233,8 @@ func BenchmarkSteering(b *testing.B) {
 		for _, name := range []string{"classify-and-wrap", "unwrap", "wrap-from-NF"} {
 			b.Run(fmt.Sprintf("%s/%d-flows", name, flows), func(b *testing.B) {
 				var nanoseconds float64
-				if _, err := fmt.Sscan(h.run(b, work[name], "bench", file, fmt.Sprint(b.N)), &nanoseconds); err != nil {
-					b.Fatal(err)
-				}
+				_, err := fmt.Sscan(h.run(b, work[name], "bench", file, fmt.Sprint(b.N)), &nanoseconds)
+				must(b, err)
 				b.ReportMetric(nanoseconds, "ns/op")
 				b.ReportMetric(nanoseconds/67.2, "of-link-budget")
 			})

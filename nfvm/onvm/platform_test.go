@@ -29,9 +29,7 @@ func mustPlatform(t *testing.T, root string, host nfvm.Host, settings Settings) 
 		settings.RuntimeDir = "/run"
 	}
 	p, err := newPlatform(root, host, settings)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	return p
 }
 
@@ -201,9 +199,7 @@ func TestKilledNFKeepsItsCoreUntilReleased(t *testing.T) {
 	t.Parallel()
 	dir, host := t.TempDir(), sixteenCPUs()
 	host.Dir = dir
-	if err := fake.Install(dir); err != nil {
-		t.Fatal(err)
-	}
+	must(t, fake.Install(dir))
 	p := mustPlatform(t, t.TempDir(), host, Settings{Home: dir, RuntimeDir: dir})
 	nf, _ := p.Command(nfvm.NF{ServiceID: 2, Function: "forward", Cores: []int{4}})
 	awaitReady := func(pick func(nfvm.Observation) nfvm.Activity) {
@@ -228,9 +224,7 @@ func TestKilledNFKeepsItsCoreUntilReleased(t *testing.T) {
 		t.Fatalf("before the release its successor ended with %v, diagnosed as %q", err, cause)
 	}
 	for range 2 {
-		if err := p.Release(t.Context(), nfvm.Exited{Name: nf.Name, ServiceID: 2}); err != nil {
-			t.Fatal(err)
-		}
+		must(t, p.Release(t.Context(), nfvm.Exited{Name: nf.Name, ServiceID: 2}))
 		if seen, _ := p.Observe(t.Context()); theNF(seen).Ready {
 			t.Fatal("the dead NF still looks ready")
 		}
@@ -242,15 +236,11 @@ func TestKilledNFKeepsItsCoreUntilReleased(t *testing.T) {
 func launch(t *testing.T, process nfvm.Process) *exec.Cmd {
 	_ = os.MkdirAll(filepath.Dir(process.Log), 0o700) // opening the log tells
 	log, err := os.OpenFile(process.Log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	defer log.Close()
 	command := exec.Command(process.Path, process.Args...)
 	command.Env, command.Stderr = process.Env, log
-	if err := command.Start(); err != nil {
-		t.Fatal(err)
-	}
+	must(t, command.Start())
 	t.Cleanup(func() { _, _ = command.Process.Kill(), command.Wait() })
 	return command
 }

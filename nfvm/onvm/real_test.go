@@ -1,11 +1,10 @@
-package onvm_test
+package onvm
 
 import (
-	"encoding/json"
+	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -38,16 +37,7 @@ flows:
 
 // TestRealOpenNetVM runs two real managers in namespaces, through the commands that a user would type.
 func TestRealOpenNetVM(t *testing.T) {
-	home := os.Getenv("ONVM_HOME")
-	if home == "" {
-		t.Skip("ONVM_HOME is not set: this needs a built OpenNetVM tree, root, 128 free hugepages of 2 MB and tshark")
-	}
-	if os.Geteuid() != 0 {
-		t.Skip("ONVM_HOME is set, but namespaces and hugepages need root")
-	}
-	lab := startRealLab(t, home, twoServers)
-	t.Logf("controller apply:\n%s", lab.controller(t, "apply", "-f", lab.deploymentFile()))
-
+	lab := startRealLab(t, realHome(t), "nf", buildTestbed(t))
 	for _, step := range []struct {
 		name string
 		run  func(*testing.T, *realLab)
@@ -64,6 +54,23 @@ func TestRealOpenNetVM(t *testing.T) {
 			t.Fatalf("controller status:\n%s\n%s", lab.controller(t, "status"), lab.controller(t, "top"))
 		}
 	}
+}
+
+// TestRealOpenNetVMUpgrade replaces the release's agents with ours under traffic, and then its C programs.
+func TestRealOpenNetVMUpgrade(t *testing.T) {
+	home, release, testbed := realHome(t), testenv.Release(t), buildTestbed(t)
+	lab := startRealLab(t, home, filepath.Join(release.Source, "nfvm/onvm/nf"), release.Testbed)
+	before, finish := lab.processes(t), lab.trafficUnderWay(t)
+	lab.replaceAgents(t, testbed)
+	lab.awaitPackets(t, "across/0")
+	lab.expectNoLoss(t, finish)
+	if after := lab.processes(t); len(before) != 9 || !cmp.Equal(before, after) {
+		t.Fatalf("running %v, want the same two managers, two steering NFs and five VNFs as before: %v", after, before)
+	}
+	testMove(t, lab) // the release's steering loads our tables
+	buildPrograms(t, home, "nf")
+	testKilledSteering(t, lab) // ours replaces it, among the release's NFs
+	testDown(t, lab)
 }
 
 func testChains(t *testing.T, lab *realLab) {
@@ -97,34 +104,23 @@ func testChains(t *testing.T, lab *realLab) {
 }
 
 func testKilledNF(t *testing.T, lab *realLab) {
-	finish := lab.trafficUnderWay(t, 6*time.Second)
+	finish := lab.trafficUnderWay(t)
 	lab.killAndExpect(t, "back/0", "back/0")
-	if sent := finish(); sent["across"].Sent == 0 || sent["across"].Delivered != sent["across"].Sent {
-		t.Errorf("the other chain was disturbed: %v", sent)
-	} else {
-		t.Logf("sent and delivered meanwhile: %v", sent)
-	}
+	lab.expectNoLoss(t, func() flowCounts { return flowCounts{"across": finish()["across"]} })
 	lab.expectNoLoss(t, lab.traffic(t, time.Second))
 }
 
 func testMove(t *testing.T, lab *realLab) {
 	file, err := os.ReadFile(lab.deploymentFile())
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	// The one VNF that avoids a server is sent there instead.
-	moved := strings.Replace(string(file), "avoid:", "only:", 1)
-	if err := os.WriteFile(lab.deploymentFile(), []byte(moved), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	before, finish := lab.processes(t), lab.trafficUnderWay(t, 7*time.Second)
+	must(t, os.WriteFile(lab.deploymentFile(), bytes.Replace(file, []byte("avoid:"), []byte("only:"), 1), 0o600))
+	before, finish := lab.processes(t), lab.trafficUnderWay(t)
 	lab.controller(t, "apply", "-f", lab.deploymentFile())
+	lab.awaitPackets(t, "across/1")
 	lab.expectNoLoss(t, finish)
 	if changed := replaced(before, lab.processes(t)); !cmp.Equal(changed, []string{"across/1"}) {
 		t.Errorf("replaced %v, want only across/1", changed)
-	}
-	if lab.received(t)["across/1"] == 0 {
-		t.Error("the traffic ended before the move did, so this shows nothing")
 	}
 }
 
@@ -169,8 +165,8 @@ func testDown(t *testing.T, lab *realLab) {
 		}
 	}
 	for name, pid := range processes {
-		if exe, err := os.Readlink(filepath.Join("/proc", fmt.Sprint(pid), "exe")); err == nil {
-			t.Errorf("%s is left, as process %d of %s", name, pid, exe)
+		if err := exited(pid); err != nil {
+			t.Errorf("%s is left: %v", name, err)
 		}
 	}
 	t.Logf("all %d processes and %d hugepage files are gone", len(processes), len(files))
@@ -182,9 +178,7 @@ func (l *realLab) killAndExpect(t *testing.T, victim string, restarted ...string
 	if before[victim] <= 0 {
 		t.Fatalf("%s does not run: %v", victim, before)
 	}
-	if err := syscall.Kill(before[victim], syscall.SIGKILL); err != nil {
-		t.Fatal(err)
-	}
+	must(t, syscall.Kill(before[victim], syscall.SIGKILL))
 	testenv.Eventually(t, func() error {
 		now := l.processes(t)
 		if changed := replaced(before, now); len(now) < len(before) || !cmp.Equal(changed, restarted) {
@@ -203,11 +197,4 @@ func (l *realLab) expectNoLoss(t *testing.T, finish func() flowCounts) {
 		}
 	}
 	t.Logf("sent and delivered: %v", sent)
-}
-
-func decodeJSON(t *testing.T, text string, into any) {
-	t.Helper()
-	if err := json.Unmarshal([]byte(text), into); err != nil {
-		t.Fatalf("%v in:\n%s", err, text)
-	}
 }

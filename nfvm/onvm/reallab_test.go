@@ -1,9 +1,10 @@
-package onvm_test
+package onvm
 
 import (
 	"bufio"
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -20,6 +22,7 @@ import (
 // realLab is what `testbed up` reports, with the program that made it.
 type realLab struct {
 	Servers []struct {
+		Name        string
 		DataAddress string `json:"data_address"`
 	}
 	Network struct{ ID string }
@@ -30,7 +33,7 @@ type realLab struct {
 type flowCounts map[string]struct{ Sent, Delivered uint64 }
 
 // begin starts a command, and returns the function that waits for its output.
-func begin(t *testing.T, program string, args ...string) (finish func() string) {
+func begin(t *testing.T, program string, args ...string) (process *os.Process, finish func() string) {
 	t.Helper()
 	// Not the test's context, which ends before the cleaning up.
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
@@ -38,10 +41,8 @@ func begin(t *testing.T, program string, args ...string) (finish func() string) 
 	var out, errOut bytes.Buffer
 	command := exec.CommandContext(ctx, program, args...)
 	command.Stdout, command.Stderr = &out, &errOut
-	if err := command.Start(); err != nil {
-		t.Fatal(err)
-	}
-	return func() string {
+	must(t, command.Start())
+	return command.Process, func() string {
 		t.Helper()
 		if err := command.Wait(); err != nil {
 			t.Fatalf("%v: %v\n%s%s", command, err, &out, &errOut)
@@ -52,22 +53,72 @@ func begin(t *testing.T, program string, args ...string) (finish func() string) 
 
 func run(t *testing.T, program string, args ...string) string {
 	t.Helper()
-	return begin(t, program, args...)()
+	_, finish := begin(t, program, args...)
+	return finish()
 }
 
-func startRealLab(t *testing.T, home, deployment string) *realLab {
-	scratch := t.TempDir()
-	l := &realLab{testbed: filepath.Join(scratch, "testbed"), dir: filepath.Join(scratch, "lab")}
-	run(t, "make", "-C", "nf", "ONVM_HOME="+home)
-	run(t, "go", "build", "-o", l.testbed, "mvdp/testbed")
-
-	file := filepath.Join(scratch, "servers.yaml")
-	if err := os.WriteFile(file, []byte(deployment), 0o600); err != nil {
-		t.Fatal(err)
+func decodeJSON(t *testing.T, text string, into any) {
+	t.Helper()
+	if err := json.Unmarshal([]byte(text), into); err != nil {
+		t.Fatalf("%v in:\n%s", err, text)
 	}
+}
+
+// realHome returns a folder of links into ONVM_HOME, so that the test's builds leave the programs there alone.
+func realHome(t *testing.T) string {
+	if os.Getenv("ONVM_HOME") == "" || os.Geteuid() != 0 {
+		t.Skip("needs a built OpenNetVM tree in ONVM_HOME, root, 128 free hugepages of 2 MB and tshark")
+	}
+	home := t.TempDir()
+	for _, name := range []string{"onvm", "examples", "dpdk"} {
+		target, err := filepath.Abs(filepath.Join(os.Getenv("ONVM_HOME"), name))
+		must(t, errors.Join(err, os.Symlink(target, filepath.Join(home, name))))
+	}
+	return home
+}
+
+func buildPrograms(t *testing.T, home, source string) {
+	must(t, os.RemoveAll(filepath.Join(home, "mvdp")))
+	run(t, "make", "-C", source, "ONVM_HOME="+home)
+}
+
+func buildTestbed(t *testing.T) string {
+	program := filepath.Join(t.TempDir(), "testbed")
+	run(t, "go", "build", "-o", program, "mvdp/testbed")
+	return program
+}
+
+// startRealLab deploys twoServers, with a testbed program and the C programs of a source folder.
+func startRealLab(t *testing.T, home, source, testbed string) *realLab {
+	buildPrograms(t, home, source)
+	l, file := &realLab{testbed: testbed, dir: t.TempDir()}, filepath.Join(home, "servers.yaml")
+	must(t, os.WriteFile(file, []byte(twoServers), 0o600))
 	t.Cleanup(func() { l.down(t) })
 	decodeJSON(t, run(t, l.testbed, "up", "--dir", l.dir, "--netns", "--platform", "onvm", "--onvm-home", home, "-f", file, "-o", "json"), l)
+	t.Logf("controller apply:\n%s", l.controller(t, "apply", "-f", l.deploymentFile()))
 	return l
+}
+
+// replaceAgents ends the agents, which leave their processes running, and starts those of another testbed program.
+func (l *realLab) replaceAgents(t *testing.T, testbed string) {
+	for _, server := range l.Servers {
+		var agent struct{ PID int }
+		endpoint, err := os.ReadFile(filepath.Join(l.dir, "servers", server.Name, "endpoint.json"))
+		must(t, err)
+		decodeJSON(t, string(endpoint), &agent)
+		must(t, syscall.Kill(agent.PID, syscall.SIGTERM))
+		testenv.Eventually(t, func() error { return exited(agent.PID) })
+	}
+	must(t, os.Remove(filepath.Join(l.dir, "bin", "testbed")))
+	l.testbed = testbed
+	run(t, l.testbed, "up", "--dir", l.dir)
+}
+
+func exited(pid int) error {
+	if exe, err := os.Readlink(fmt.Sprintf("/proc/%d/exe", pid)); err == nil {
+		return fmt.Errorf("process %d of %s still runs", pid, exe)
+	}
+	return nil
 }
 
 func (l *realLab) down(t *testing.T) { run(t, l.testbed, "down", "--dir", l.dir) }
@@ -79,10 +130,16 @@ func (l *realLab) controller(t *testing.T, args ...string) string {
 	return run(t, l.testbed, slices.Concat([]string{"controller"}, args, []string{"--state", filepath.Join(l.dir, "state")})...)
 }
 
+// untilFinished is the duration of traffic that its finish function interrupts.
+const untilFinished = 4 * time.Minute
+
 // traffic starts sending 1,500 packets a second.
 func (l *realLab) traffic(t *testing.T, duration time.Duration) (finish func() flowCounts) {
-	output := begin(t, l.testbed, "traffic", "--dir", l.dir, "--duration", duration.String(), "--pps", "1500", "-o", "json")
+	sender, output := begin(t, l.testbed, "traffic", "--dir", l.dir, "--duration", duration.String(), "--pps", "1500", "-o", "json")
 	return func() flowCounts {
+		if duration == untilFinished {
+			must(t, sender.Signal(os.Interrupt))
+		}
 		var result struct {
 			Flows []struct {
 				Name            string
@@ -98,17 +155,21 @@ func (l *realLab) traffic(t *testing.T, duration time.Duration) (finish func() f
 	}
 }
 
-// trafficUnderWay returns once its packets have been seen at an NF.
-func (l *realLab) trafficUnderWay(t *testing.T, duration time.Duration) (finish func() flowCounts) {
-	before := l.received(t)["across/0"]
-	finish = l.traffic(t, duration)
+// trafficUnderWay sends until finish is called, and returns once its packets have been seen at an NF.
+func (l *realLab) trafficUnderWay(t *testing.T) (finish func() flowCounts) {
+	finish = l.traffic(t, untilFinished)
+	l.awaitPackets(t, "across/0")
+	return finish
+}
+
+func (l *realLab) awaitPackets(t *testing.T, vnf string) {
+	before := l.received(t)[vnf]
 	testenv.Eventually(t, func() error {
-		if l.received(t)["across/0"] == before {
-			return errors.New("no packet has arrived")
+		if l.received(t)[vnf] <= before {
+			return fmt.Errorf("no packet has arrived at %s", vnf)
 		}
 		return nil
 	})
-	return finish
 }
 
 // received returns each VNF's count of packets, by flow/position.
@@ -172,15 +233,12 @@ func replaced(before, after map[string]int) (names []string) {
 
 // captureNSH has tshark take some NSH frames from the lab's bridge. Decode counts them by what it makes of them.
 func (l *realLab) captureNSH(t *testing.T, frames int) (decode func() map[string]int) {
-	tshark := testenv.Program(t, "tshark", "tshark")
-	var pcap bytes.Buffer
+	tshark, pcap := testenv.Program(t, "tshark", "tshark"), &bytes.Buffer{}
 	capture := exec.CommandContext(t.Context(), "ip", "netns", "exec", l.Network.ID+"-switch",
 		tshark, "-i", "data", "-f", "ether proto 0x894f", "-c", fmt.Sprint(frames), "-a", "duration:60", "-w", "-")
-	capture.Stdout = &pcap
+	capture.Stdout = pcap
 	messages, err := capture.StderrPipe()
-	if err = errors.Join(err, capture.Start()); err != nil {
-		t.Fatal(err)
-	}
+	must(t, errors.Join(err, capture.Start()))
 	for lines := bufio.NewScanner(messages); !strings.Contains(lines.Text(), "Capture started"); {
 		if !lines.Scan() {
 			t.Fatalf("tshark did not start: %v", capture.Wait())
@@ -188,9 +246,7 @@ func (l *realLab) captureNSH(t *testing.T, frames int) (decode func() map[string
 	}
 	return func() map[string]int {
 		file := filepath.Join(t.TempDir(), "nsh.pcapng")
-		if err := errors.Join(capture.Wait(), os.WriteFile(file, pcap.Bytes(), 0o600)); err != nil {
-			t.Fatal(err)
-		}
+		must(t, errors.Join(capture.Wait(), os.WriteFile(file, pcap.Bytes(), 0o600)))
 		counts := map[string]int{}
 		for line := range strings.Lines(run(t, tshark, "-r", file, "-Y", "nsh && !_ws.malformed", "-T", "fields", "-E", "occurrence=f",
 			"-e", "eth.src", "-e", "eth.dst", "-e", "nsh.si", "-e", "udp.dstport")) {
@@ -208,9 +264,7 @@ func (l *realLab) hugepageFiles(t *testing.T) (files []string) {
 			continue
 		}
 		maps, err := os.ReadFile(fmt.Sprintf("/proc/%d/maps", pid))
-		if err != nil {
-			t.Fatal(err)
-		}
+		must(t, err)
 		for field := range strings.FieldsSeq(string(maps)) {
 			if strings.Contains(field, l.Network.ID) && strings.Contains(field, "map_") {
 				files = append(files, field)

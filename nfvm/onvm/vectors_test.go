@@ -32,9 +32,7 @@ func (w words) read(format string, values ...any) {
 
 func readVectors(t *testing.T) (table steering.Table, vectors []vector) {
 	text, err := os.ReadFile("../testdata/steering.txt")
-	if err != nil {
-		t.Fatal(err)
-	}
+	must(t, err)
 	for line := range strings.Lines(string(text)) {
 		verb, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
 		w := words{t, strings.NewReader(rest)}
@@ -85,9 +83,7 @@ func (w words) vector() (v vector) {
 	var from, digits string
 	w.read("%s %s %s", &v.name, &from, &digits)
 	bytes, err := hex.DecodeString(strings.TrimPrefix(digits, "-"))
-	if err != nil {
-		w.t.Fatal(err)
-	}
+	must(w.t, err)
 	v.frame = bytes
 	if from == "nsh" {
 		v.frame = append(nshEthernet(harnessMAC, peerMAC(9)), bytes...)
