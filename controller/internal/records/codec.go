@@ -7,10 +7,8 @@ import (
 	"fmt"
 	"strings"
 
-	"mvdp/controller/internal/feedback"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/internal/store"
-	"mvdp/controller/placement"
 )
 
 // The keys of the records. Servers and flows have one each, so that adding a flow writes the same at any size.
@@ -33,15 +31,14 @@ func eventKey(id uint64) string { return fmt.Sprintf("%s%020d", eventPrefix, id)
 // decode reads records of the present format.
 func decode(entries map[string][]byte) (*Records, error) {
 	var (
-		head      header
 		functions []function
 		change    *progress
 		back      undo
 		demands   []estimate
-		prices    *placement.PlacerState
 	)
+	r := &Records{State: state.New()}
 	servers, flows := map[string]*server{}, map[string]*flow{}
-	single := map[string]any{headerKey: &head, functionsKey: &functions, progressKey: &change, undoKey: &back, demandsKey: &demands, pricesKey: &prices}
+	single := map[string]any{headerKey: &r.Header, functionsKey: &functions, progressKey: &change, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices}
 	for key, value := range entries {
 		target := single[key]
 		if name, found := strings.CutPrefix(key, serverPrefix); found {
@@ -57,7 +54,7 @@ func decode(entries map[string][]byte) (*Records, error) {
 			return nil, damaged(key, err)
 		}
 	}
-	r := &Records{Header: head.load(), State: state.New(), Undo: back.load(), Demands: feedback.Demands(each(demands, estimate.load)), Prices: prices}
+	r.Undo, r.Demands = back.load(), each(demands, estimate.load)
 	r.State.Apply(state.Update{
 		Functions: state.Some(each(functions, function.load)), Progress: state.Some(optional(change, progress.load)),
 		Servers: eachValue(servers, server.load), Flows: eachValue(flows, flow.load),
@@ -98,7 +95,9 @@ func encode(t *Transaction, changes store.Changes) (failure error) {
 			changes[key] = nil
 		}
 	}
-	put(true, headerKey, storeHeader(t.Header))
+	header := t.Header
+	header.Format = format
+	put(true, headerKey, header)
 	put(t.Functions.Set, functionsKey, each(t.Functions.Value, storeFunction))
 	put(t.Progress.Set, progressKey, optional(t.Progress.Value, storeProgress))
 	put(t.Undo.Set, undoKey, storeUndo(t.Undo.Value))

@@ -41,14 +41,6 @@ func optional[From, To any](value *From, convert func(From) To) *To {
 	return new(convert(*value))
 }
 
-func storeHeader(h Header) header {
-	return header{format, h.Owner, h.Generation, h.ExtraTerms, h.LeastTerm, h.LastEvent, h.LowerBound}
-}
-
-func (h header) load() Header {
-	return Header{h.Owner, h.Generation, h.ExtraTerms, h.LeastTerm, h.LastEvent, h.LowerBound}
-}
-
 func storeFunction(f spec.Function) function {
 	return function{f.Name, f.Run, f.Args, storeProfile(f.Profile)}
 }

@@ -33,7 +33,7 @@ func Open(ctx context.Context, from store.Store) (*DB, *Records, error) {
 	}
 	db := &DB{store: from}
 	if len(entries) > 0 {
-		var found header
+		var found Header
 		if err := json.Unmarshal(entries[headerKey], &found); err != nil {
 			return nil, nil, damaged(headerKey, err)
 		}

@@ -31,20 +31,6 @@ type Records struct {
 	Prices *placement.PlacerState
 }
 
-// Header identifies a state and counts its changes. Every transaction rewrites it.
-type Header struct {
-	// Owner tells this state from any other, to the agents.
-	Owner      string
-	Generation uint64
-	// ExtraTerms is added to the store's leader term. It is raised to take over from a newer copy of this state.
-	ExtraTerms uint64
-	// LeastTerm is the term below which this state is known to be an old copy.
-	LeastTerm uint64
-	LastEvent uint64
-	// LowerBound is a bound on the cost of what is deployed, or 0 if none is known.
-	LowerBound float64
-}
-
 // Transaction is a change to the records, which is stored whole or not at all.
 type Transaction struct {
 	state.Update

@@ -70,10 +70,14 @@ func whole(t *testing.T, from store.Store) *Transaction {
 // A stored field that is renamed or not converted is missing when its record is written again.
 func TestReleasedRecordsAreWrittenBackWhole(t *testing.T) {
 	vnfID := regexp.MustCompile(`"id":\d+,"function"`)
-	for _, stage := range []string{"wave1-starting", "wave1-switching-local-routes", "wave1-switching-remote-routes", "wave1-stopping", "wave2-starting"} {
+	for stage, meant := range map[string]state.Stage{
+		"wave1-starting": state.Starting, "wave1-switching-local-routes": state.SwitchingLocal,
+		"wave1-switching-remote-routes": state.SwitchingRemote, "wave1-stopping": state.Stopping, "wave2-starting": state.Starting,
+	} {
 		stored, written := released(stage), store.Changes{}
-		if err := encode(whole(t, stored), written); err != nil {
-			t.Fatal(err)
+		all := whole(t, stored)
+		if err := encode(all, written); err != nil || all.Progress.Value.Stage != meant {
+			t.Fatalf("%s is read as %v: %v", stage, all.Progress.Value, err)
 		}
 		for key, want := range stored {
 			// What format 2 has added is taken out again.
@@ -111,7 +115,7 @@ func TestTheFixturesSetEveryStoredField(t *testing.T) {
 	for _, stage := range []string{"wave1-starting", "wave2-starting"} {
 		all := whole(t, released(stage))
 		stored := []any{
-			storeHeader(all.Header), each(all.Functions.Value, storeFunction), eachValue(all.Servers, storeServer), eachValue(all.Flows, storeFlow),
+			all.Header, each(all.Functions.Value, storeFunction), eachValue(all.Servers, storeServer), eachValue(all.Flows, storeFlow),
 			optional(all.Progress.Value, storeProgress), storeUndo(all.Undo.Value), each(all.Demands.Value, storeEstimate), all.Prices.Value,
 			each(all.Events, func(e service.Event) event { return event(e) }),
 		}
@@ -171,7 +175,6 @@ func survivesStoring[Working, Stored any](t *testing.T, store func(Working) Stor
 
 // A field that is added to a working type fails this until it is stored.
 func TestEveryWorkingFieldIsStored(t *testing.T) {
-	survivesStoring(t, storeHeader, header.load)
 	survivesStoring(t, storeFunction, function.load)
 	survivesStoring(t, storeServer, server.load)
 	survivesStoring(t, storeFlow, flow.load)
@@ -190,6 +193,7 @@ func TestAMigrationIsStoredWithTheFirstWrite(t *testing.T) {
 		t.Errorf("the second VNF is %+v, and is to be %+v", web.Live.VNFs[1], web.Pending[0].Chain.VNFs[1])
 	}
 	want := whole(t, stored)
+	want.Header.Format = format
 	delete(want.Flows, "b")
 	if err := db.Write(t.Context(), &Transaction{Header: r.Header, Update: state.Update{Flows: map[string]*state.Flow{"b": nil}}}); err != nil {
 		t.Fatal(err)

@@ -8,13 +8,19 @@ import (
 // These types are the stored format: each record is one of them as JSON. Their fields
 // mean what they do in the working types that convert.go pairs them with.
 
-type header struct {
-	Format     int     `json:"format"`
-	Owner      string  `json:"owner"`
-	Generation uint64  `json:"generation"`
-	ExtraTerms uint64  `json:"extra_terms,omitempty"`
-	LeastTerm  uint64  `json:"least_term,omitempty"`
-	LastEvent  uint64  `json:"last_event,omitempty"`
+// Header identifies a state and counts its changes. Every transaction rewrites it. It has no working type.
+type Header struct {
+	// Format is set when the header is stored.
+	Format int `json:"format"`
+	// Owner tells this state from any other, to the agents.
+	Owner      string `json:"owner"`
+	Generation uint64 `json:"generation"`
+	// ExtraTerms is added to the store's leader term. It is raised to take over from a newer copy of this state.
+	ExtraTerms uint64 `json:"extra_terms,omitempty"`
+	// LeastTerm is the term below which this state is known to be an old copy.
+	LeastTerm uint64 `json:"least_term,omitempty"`
+	LastEvent uint64 `json:"last_event,omitempty"`
+	// LowerBound is a bound on the cost of what is deployed, or 0 if none is known.
 	LowerBound float64 `json:"lower_bound,omitempty"`
 }
 
