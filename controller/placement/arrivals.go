@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+
+	"mvdp/controller/placement/internal/model"
 )
 
 // solveByArrival runs Greedy, Online or Priced: it shows a Placer one flow at a time.
 func solveByArrival(ctx context.Context, p *Problem, o Options) (*Result, error) {
-	flows := p.chains()
+	flows := chainsOf(p)
 	placer, err := NewPlacer(p, nil, PlacerOptions{Expected: len(flows), Workers: o.Workers, A: o.A, Overbook: o.Overbook})
 	if err != nil {
 		return nil, err
@@ -19,25 +21,25 @@ func solveByArrival(ctx context.Context, p *Problem, o Options) (*Result, error)
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		chain = p.appendKinds(chain[:0], flow)
+		chain = appendKinds(p, chain[:0], flow)
 		servers, err := placer.Admit(ctx, chain, flow.Spread, o.Algorithm)
 		if refusal := (*NoFitError)(nil); errors.As(err, &refusal) {
 			// Other choices for the earlier flows might have left room.
 			refusal.Proved = false
 			refusal.VNF += flow.First
-			refusal.Flow = p.flowIndex(refusal.VNF)
+			refusal.Flow = model.FlowOf(p, refusal.VNF)
 		}
 		if err != nil {
 			return nil, err
 		}
 		result.Assignment = append(result.Assignment, servers...)
 	}
-	result.Iterations = placer.priced.iterations
+	result.Iterations = placer.priced.Iterations
 	return result, nil
 }
 
-// chains returns the problem's flows, or one for each VNF where it lists none.
-func (p *Problem) chains() []Flow {
+// chainsOf returns the problem's flows, or one for each VNF where it lists none.
+func chainsOf(p *Problem) []Flow {
 	if len(p.Flows) > 0 {
 		return p.Flows
 	}
@@ -48,7 +50,7 @@ func (p *Problem) chains() []Flow {
 	return flows
 }
 
-func (p *Problem) appendKinds(kinds []Kind, flow Flow) []Kind {
+func appendKinds(p *Problem, kinds []Kind, flow Flow) []Kind {
 	for _, kind := range p.VNFs[flow.First : flow.First+flow.Length] {
 		kinds = append(kinds, p.Kinds[kind])
 	}
@@ -56,7 +58,7 @@ func (p *Problem) appendKinds(kinds []Kind, flow Flow) []Kind {
 }
 
 // checkAssignment accepts nil, or a server or Unplaced for each VNF.
-func (p *Problem) checkAssignment(assignment []int) error {
+func checkAssignment(p *Problem, assignment []int) error {
 	if assignment != nil && len(assignment) != len(p.VNFs) {
 		return fmt.Errorf("the assignment has %d entries for %d VNFs", len(assignment), len(p.VNFs))
 	}
@@ -68,7 +70,7 @@ func (p *Problem) checkAssignment(assignment []int) error {
 	return nil
 }
 
-func (p *Problem) checkServers(servers []int) error {
+func checkServers(p *Problem, servers []int) error {
 	for _, server := range servers {
 		if server < 0 || server >= len(p.Servers) {
 			return fmt.Errorf("server %d is not one of the %d servers", server, len(p.Servers))

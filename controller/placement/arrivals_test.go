@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"mvdp/controller/placement/internal/model"
 )
 
 // randomCluster makes a small problem with several types, ties, zeros, restrictions and spread flows.
@@ -27,7 +29,7 @@ func randomCluster(rng *rand.Rand, servers, flows int) *Problem {
 				kind.Demand = append(kind.Demand, float64(1+rng.IntN(4)), float64(rng.IntN(4))*(1<<30))
 			}
 			if rng.IntN(5) == 0 {
-				kind.Allowed = selectServers(servers, func(int) bool { return rng.IntN(3) > 0 })
+				kind.Allowed = model.SelectServers(servers, func(int) bool { return rng.IntN(3) > 0 })
 			}
 			p.VNFs, p.Kinds = append(p.VNFs, len(p.Kinds)), append(p.Kinds, kind)
 		}
@@ -64,7 +66,7 @@ func coreCluster(servers ...[2]float64) *Problem {
 func coreKind(cost, cores float64, only ...int) Kind {
 	kind := Kind{Cost: []float64{cost}, Demand: []float64{cores}}
 	if len(only) > 0 {
-		kind.Allowed = selectServers(slices.Max(only)+1, func(server int) bool { return slices.Contains(only, server) })
+		kind.Allowed = model.SelectServers(slices.Max(only)+1, func(server int) bool { return slices.Contains(only, server) })
 	}
 	return kind
 }
@@ -124,28 +126,30 @@ func TestAnArrivalRuleThatFailsProvesNothing(t *testing.T) {
 func TestTheTreeAgreesWithAScan(t *testing.T) {
 	forSeeds(t, 200, func(rng *rand.Rand) {
 		p := randomCluster(rng, 1+rng.IntN(40), 30)
-		l := newLedger(p, false)
+		l, prices := model.NewCluster(p, false), model.Rows(len(p.Servers), 2)
 		for j := range p.VNFs {
 			kind := &p.Kinds[j]
 			kind.Cost[rng.IntN(3)] *= -1
-			l.setPrices(rng.IntN(len(p.Servers)), []float64{float64(rng.IntN(3)), float64(rng.IntN(3)) / (1 << 30)})
-			l.setClosed(rng.IntN(len(p.Servers)), rng.IntN(4) == 0)
+			repriced := rng.IntN(len(p.Servers))
+			prices[repriced] = []float64{float64(rng.IntN(3)), float64(rng.IntN(3)) / (1 << 30)}
+			l.SetPrices(repriced, prices[repriced])
+			l.SetClosed(rng.IntN(len(p.Servers)), rng.IntN(4) == 0)
 			want, least := Unplaced, math.Inf(1)
 			for i := range p.Servers {
-				score, usable := p.Cost(j, i), kind.Allowed.Has(i) && !l.closed[i]
+				score, usable := p.Cost(j, i), kind.Allowed.Has(i) && !l.Closed(i)
 				for k, amount := range p.Demand(j, i) {
-					score += l.tree.pricesOf(i)[k] * amount
-					usable = usable && l.loadOf(i)[k]+amount <= p.Servers[i].Capacity[k]
+					score += prices[i][k] * amount
+					usable = usable && l.Hosts[i].Load[k]+amount <= p.Servers[i].Capacity[k]
 				}
 				if usable && score < least {
 					want, least = i, score
 				}
 			}
-			if got := l.cheapest(kind, 1, nil); got != want {
+			if got := l.Cheapest(kind, 1, func(int) bool { return true }); got != want {
 				t.Fatalf("VNF %d: the tree chose %d, a scan %d", j, got, want)
 			}
 			if want != Unplaced {
-				l.add(kind, want)
+				l.Charge(kind, want, +1)
 			}
 		}
 	})

@@ -9,6 +9,9 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"mvdp/controller/placement/internal/exact"
+	"mvdp/controller/placement/internal/model"
 )
 
 // mustPlace solves p, and checks that the result fits unless it may overbook.
@@ -35,8 +38,8 @@ func TestAutoComesCloseToTheBound(t *testing.T) {
 		{"a handful on a server", roughCluster{flows: 500, shapes: 36, load: 0.8}.draw(6), 0.015},
 		{"ties and zeros", roughCluster{flows: 500, shapes: 36, load: 0.8, ties: true}.draw(7), 0.01},
 	} {
-		if denseEnough(c.p) {
-			t.Fatalf("%s is too small to test the search by exchanges", c.name)
+		if exact.Suits(c.p) {
+			t.Fatalf("%s is too small to test annealing", c.name)
 		}
 		if result := mustPlace(t, c.p, Options{Effort: 0.3}); result.Cost > (1+c.gap)*result.LowerBound {
 			t.Errorf("%s: %.3f%% above the bound, want %g%%", c.name, 100*(result.Cost/result.LowerBound-1), 100*c.gap)
@@ -151,14 +154,14 @@ func TestChainsAsLongAsTheClusterIsWide(t *testing.T) {
 		}
 		appendChain(p, true, chain...)
 	}
-	if auto, offline := mustPlace(t, p, Options{}), mustPlace(t, p, Options{Algorithm: Offline}); auto.Cost > 0.95*offline.Cost {
-		t.Errorf("the search got only from %v to %v", offline.Cost, auto.Cost)
+	if auto, repaired := mustPlace(t, p, Options{}), mustPlace(t, p, Options{Algorithm: Offline}); auto.Cost > 0.95*repaired.Cost {
+		t.Errorf("the search got only from %v to %v", repaired.Cost, auto.Cost)
 	}
 }
 
 func TestManyUnlikeServersArePooledCoarsely(t *testing.T) {
 	p := madeUnlike(roughCluster{flows: 1000, shapes: 12, load: 0.7, wholeCores: true}.draw(10), 0.1)
-	if len(p.Servers) <= mostPools {
+	if len(p.Servers) <= 512 {
 		t.Fatalf("%d servers are too few", len(p.Servers))
 	}
 	exact, coarse := mustPlace(t, p, Options{Algorithm: Offline, Overbook: true}), mustPlace(t, p, Options{Effort: 0.01})
@@ -175,7 +178,7 @@ func TestVNFsKeptToAFewServersOfALargeClusterFit(t *testing.T) {
 		p.Servers = append(p.Servers, Server{Price: 1, Capacity: []float64{24}})
 	}
 	for group := range 8 {
-		allowed := selectServers(servers, func(server int) bool { return server/groupSize == group })
+		allowed := model.SelectServers(servers, func(server int) bool { return server/groupSize == group })
 		for load := 0; load < 84; {
 			cores := 3 + random.IntN(7)
 			load += cores

@@ -6,6 +6,8 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+
+	"mvdp/controller/placement/internal/model"
 )
 
 func TestPricesSayWhatOneMoreUnitSaves(t *testing.T) {
@@ -34,10 +36,10 @@ func TestLikeServersAndVNFsAreMerged(t *testing.T) {
 	}
 	typed := Kind{Cost: []float64{1, 1, 2}, Demand: []float64{1}}
 	p.Kinds = []Kind{typed, typed, coreKind(1, 1, 0), coreKind(7, 7)}
-	q := newPooled(p)
+	q := model.NewInstance(p)
 	// The first two types are alike, and the first server is set apart by the VNF that is kept to it.
-	if len(q.pools) != 3 || len(q.classes) != 2 || q.classes[0].count != 3 {
-		t.Errorf("%d pools and classes %+v", len(q.pools), q.classes)
+	if len(q.Pools) != 3 || len(q.Classes) != 2 || q.Classes[0].Count != 3 {
+		t.Errorf("%d pools and classes %+v", len(q.Pools), q.Classes)
 	}
 }
 
@@ -56,15 +58,15 @@ func TestImpossibleProblemsAreProvedAndNamed(t *testing.T) {
 		p    *Problem
 		want NoFitError
 	}{
-		{"too large", three(times(1, one), []Kind{one, coreKind(1, 4)}), NoFitError{VNF: 2, Flow: 1, Shortages: []Shortage{{0, 4, 3}}}},
+		{"too large", three(times(1, one), []Kind{one, coreKind(1, 4)}), NoFitError{VNF: 2, Flow: 1, Shortages: []Shortage{{Needed: 4, Available: 3}}}},
 		{"allowed nowhere", three([]Kind{{Cost: []float64{1}, Demand: []float64{1}, Allowed: &ServerSet{}}}), NoFitError{}},
 		{"no servers", &Problem{Resources: []string{"cores"}, Kinds: []Kind{one}, VNFs: []int{0}}, NoFitError{Flow: -1}},
-		{"too many", three(times(10, one)), NoFitError{VNF: -1, Flow: -1, Shortages: []Shortage{{0, 10, 9}}}},
-		{"drained", three(times(7, one)).Without([]int{1}), NoFitError{VNF: -1, Flow: -1, Shortages: []Shortage{{0, 7, 6}}}},
-		{"indivisible", three(times(4, two)), NoFitError{VNF: -1, Flow: -1, Shortages: []Shortage{{0, 8, 6}}}},
+		{"too many", three(times(10, one)), NoFitError{VNF: -1, Flow: -1, Shortages: []Shortage{{Needed: 10, Available: 9}}}},
+		{"drained", three(times(7, one)).Without([]int{1}), NoFitError{VNF: -1, Flow: -1, Shortages: []Shortage{{Needed: 7, Available: 6}}}},
+		{"indivisible", three(times(4, two)), NoFitError{VNF: -1, Flow: -1, Shortages: []Shortage{{Needed: 8, Available: 6}}}},
 		{"chain too long", three(nil, times(4, one)), NoFitError{VNF: -1, Flow: 1, Spread: true}},
 		{"chain kept to one server", three(nil, times(2, coreKind(1, 1, 2))), NoFitError{VNF: -1, Flow: 1, Spread: true}},
-		{"seen by the LP alone", three(append(times(4, coreKind(1, 1, 2)), one)), NoFitError{VNF: -1, Flow: -1, Shortages: []Shortage{{0, 4, 3}}}},
+		{"seen by the LP alone", three(append(times(4, coreKind(1, 1, 2)), one)), NoFitError{VNF: -1, Flow: -1, Shortages: []Shortage{{Needed: 4, Available: 3}}}},
 	} {
 		c.want.Proved = true
 		for _, algorithm := range []Algorithm{Auto, Offline, Opt} {

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"mvdp/controller/placement/internal/model"
 )
 
 // Constraint is a resource that binds on some alike servers.
@@ -26,13 +28,13 @@ func Binding(p *Problem, result *Result) []Constraint {
 	}
 	var constraints []Constraint
 	loads := Evaluate(p, result.Assignment).Loads
-	for _, shape := range groupServers(p.Servers, sameShape) {
+	for _, shape := range model.GroupServers(p.Servers, model.SameShape) {
 		for k, capacity := range p.Servers[shape[0]].Capacity {
 			// Alike servers differ in price where VNFs are kept from some of them.
 			bySaving := map[float64]int{}
 			for _, i := range shape {
 				saving := result.Prices[i][k]
-				if saving*capacity <= noticeableSaving*math.Abs(result.Cost) {
+				if saving*capacity <= model.Negligible*math.Abs(result.Cost) {
 					continue
 				}
 				if _, known := bySaving[saving]; !known {
@@ -48,20 +50,20 @@ func Binding(p *Problem, result *Result) []Constraint {
 }
 
 // Obstacle says what keeps a VNF from a server.
-type Obstacle string
+type Obstacle = model.Obstacle
 
 // The obstacles. Where several apply, the first of these is named.
 const (
 	// ObstacleForbidden means that the VNF is not allowed there.
-	ObstacleForbidden Obstacle = "forbidden"
+	ObstacleForbidden = model.ObstacleForbidden
 	// ObstacleTooSmall means that the server could not hold it even if it were empty.
-	ObstacleTooSmall Obstacle = "too-small"
+	ObstacleTooSmall = model.ObstacleTooSmall
 	// ObstacleSpread means that another VNF of its spread flow is there.
-	ObstacleSpread Obstacle = "spread"
+	ObstacleSpread = model.ObstacleSpread
 	// ObstacleFull means that other VNFs have the room that it needs.
-	ObstacleFull Obstacle = "full"
+	ObstacleFull = model.ObstacleFull
 	// ObstacleNone means that it could move there now.
-	ObstacleNone Obstacle = "none"
+	ObstacleNone = model.ObstacleNone
 )
 
 // Alternative is a server on which a VNF would cost less.
@@ -80,41 +82,25 @@ type Alternative struct {
 
 // Alternatives says why a VNF is not on each cheaper server, the cheapest first.
 func Alternatives(p *Problem, result *Result, vnf int) []Alternative {
-	d := newDraft(p, result.Assignment)
-	kind, here := p.kindOf(vnf), result.Assignment[vnf]
+	s, empty := model.NewWholeState(model.NewInstance(p), result.Assignment), model.NewCluster(p, false)
+	here := result.Assignment[vnf]
 	var alternatives []Alternative
 	for i := range p.Servers {
-		a := Alternative{Server: i, Saving: d.gain(vnf, i), Peer: -1, Shortages: d.ledger.lacking(kind, i)}
+		a := Alternative{Server: i, Saving: s.Gain(vnf, i), Obstacle: s.Obstacle(vnf, i), Peer: -1}
 		if a.Saving <= 0 {
 			continue
 		}
 		if result.Prices != nil {
-			a.Displaced = worthOf(p.Demand(vnf, i), result.Prices[i]) - worthOf(p.Demand(vnf, here), result.Prices[here])
+			a.Displaced = model.Worth(p.Demand(vnf, i), result.Prices[i]) - model.Worth(p.Demand(vnf, here), result.Prices[here])
 		}
-		switch peer := d.peerOn(vnf, i); {
-		case !kind.Allowed.Has(i):
-			a.Obstacle, a.Shortages = ObstacleForbidden, nil
-		case !p.couldHold(vnf, i):
-			a.Obstacle, a.Shortages = ObstacleTooSmall, exceeding(p.Demand(vnf, i), p.Servers[i].Capacity)
-		case peer >= 0:
-			a.Obstacle, a.Peer = ObstacleSpread, peer
-		case len(a.Shortages) > 0:
-			a.Obstacle = ObstacleFull
-		default:
-			a.Obstacle = ObstacleNone
+		switch a.Obstacle {
+		case ObstacleTooSmall:
+			a.Shortages = empty.Hosts[i].Lacking(&p.Kinds[p.VNFs[vnf]])
+		case ObstacleSpread, ObstacleFull:
+			a.Peer, a.Shortages = s.Conflict(vnf, i), s.Hosts[i].Lacking(&s.VNFs[vnf].Kind)
 		}
 		alternatives = append(alternatives, a)
 	}
 	slices.SortStableFunc(alternatives, func(a, b Alternative) int { return cmp.Compare(b.Saving, a.Saving) })
 	return alternatives
-}
-
-func exceeding(demand, capacity []float64) []Shortage {
-	var shortages []Shortage
-	for k, amount := range demand {
-		if !withinCapacity(amount, capacity[k]) {
-			shortages = append(shortages, Shortage{Resource: k, Needed: amount, Available: capacity[k]})
-		}
-	}
-	return shortages
 }

@@ -4,9 +4,11 @@ import (
 	"math"
 	"math/rand/v2"
 	"testing"
+
+	"mvdp/controller/placement/internal/exact"
 )
 
-// Each of these is too large for the dense search, which would hide a fault in the rest.
+// Each of these is too large for the exact methods, which would hide a fault in the rest.
 func TestExtremeProblemsStillFit(t *testing.T) {
 	for name, change := range map[string]func(p *Problem, random *rand.Rand){
 		"a few prohibitive prices": func(p *Problem, _ *rand.Rand) {
@@ -59,7 +61,7 @@ func TestExtremeProblemsStillFit(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := roughCluster{flows: 250, shapes: 8, load: 0.75, spread: true}.draw(1)
-			if change(p, rand.New(rand.NewPCG(1, 1))); denseEnough(p) {
+			if change(p, rand.New(rand.NewPCG(1, 1))); exact.Suits(p) {
 				t.Fatal("too small")
 			}
 			for _, algorithm := range []Algorithm{Auto, Offline} {

@@ -7,7 +7,9 @@ import (
 	"slices"
 	"testing"
 
-	"mvdp/controller/placement/internal/lp"
+	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/relax/lp"
+	"mvdp/controller/placement/internal/search"
 )
 
 // unpooledLP solves the LP of p with a row for every VNF and a bin for every server.
@@ -21,7 +23,7 @@ func unpooledLP(t *testing.T, p *Problem) *lp.Solution {
 	plain.Row = func(j int, cost, demand []float64) {
 		for i, s := range p.Servers {
 			copy(demand[i*d:], p.Demand(j, i))
-			if cost[i] = p.Cost(j, i); !p.Kinds[p.VNFs[j]].Allowed.Has(i) || !rowsWithin(p.Demand(j, i), s.Capacity) {
+			if cost[i] = p.Cost(j, i); !model.Eligible(&p.Kinds[p.VNFs[j]], &s, i) {
 				cost[i] = math.Inf(1)
 			}
 		}
@@ -72,7 +74,7 @@ func TestAlgorithm1KeepsItsGuarantees(t *testing.T) {
 		if result.PeakLoad > float64(len(p.Resources)+1) {
 			t.Errorf("peak load %v with %d resources", result.PeakLoad, len(p.Resources))
 		}
-		if result.PeakLoad > 1+checkTolerance {
+		if result.PeakLoad > 1+model.CheckTolerance {
 			overbooked++
 		}
 	})
@@ -93,7 +95,7 @@ func TestRepairFitsAndCountsItsMoves(t *testing.T) {
 		if len(Evaluate(p, published.Assignment).Violations) == 0 || published.Repaired != 0 {
 			t.Errorf("%s: the published rounding needs no repair, or had one", name)
 		}
-		if moved := countMoved(published.Assignment, repaired.Assignment); repaired.Repaired != moved {
+		if moved := search.Distance(published.Assignment, repaired.Assignment); repaired.Repaired != moved {
 			t.Errorf("%s: says %d repaired, but %d moved", name, repaired.Repaired, moved)
 		}
 		if name != "lab" && repaired.Cost > 1.04*repaired.LowerBound {

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"mvdp/controller/placement/internal/model"
 )
 
 // unrestricted makes a problem in the paper's own model, with costs above zero.
@@ -22,7 +24,7 @@ func unrestricted(rng *rand.Rand) *Problem {
 
 // publishedAlgorithm2 follows the paper's pseudocode line by line, on demands scaled by the largest capacity.
 func publishedAlgorithm2(p *Problem) []int {
-	unit := largestCapacities(p)
+	unit := model.LargestCapacities(p)
 	least, largest, demand := math.Inf(1), 0.0, 0.0
 	for j := range p.VNFs {
 		for i := range p.Servers {
@@ -30,7 +32,7 @@ func publishedAlgorithm2(p *Problem) []int {
 			demand = max(demand, p.Demand(j, i)[0]/unit[0], p.Demand(j, i)[1]/unit[1])
 		}
 	}
-	a := min(largestA, least/largest*2/demand)
+	a := min(0.99, least/largest*2/demand)
 	y := slices.Repeat([]float64{a * largest / float64(len(p.VNFs))}, 2*len(p.Servers))
 	var assignment []int
 	for j := range p.VNFs {
@@ -77,8 +79,8 @@ func TestAlgorithm2KeepsItsDualsFeasible(t *testing.T) {
 			t.Fatal(err)
 		}
 		priced := func(j, i int) float64 {
-			y, r := placer.online.growth(i), p.Demand(j, i)
-			return p.Cost(j, i) + placer.online.startPrice()*(y[0]*r[0]+y[1]*r[1])
+			y, r := placer.paper.Growth(i), p.Demand(j, i)
+			return p.Cost(j, i) + placer.paper.StartPrice()*(y[0]*r[0]+y[1]*r[1])
 		}
 		var z []float64
 		for j := range p.VNFs {

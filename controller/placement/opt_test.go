@@ -5,7 +5,13 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
+
+	"mvdp/controller/placement/internal/exact"
+	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/relax"
+	"mvdp/controller/placement/internal/search"
 )
 
 // tinyProblem draws a problem that can be enumerated, rich in like VNFs, like
@@ -145,7 +151,7 @@ func TestOptShortOfAProofGivesItsPlanAndAValidBound(t *testing.T) {
 
 func TestOptOnALargeProblemIsAuto(t *testing.T) {
 	p := sampleCloud(1, 500, 0.75, false)
-	if denseEnough(p) {
+	if exact.Suits(p) {
 		t.Fatal("the problem is too small for this test")
 	}
 	opt, optErr := Solve(t.Context(), p, Options{Algorithm: Opt, Effort: 0.1})
@@ -159,13 +165,16 @@ func TestOptOnALargeProblemIsAuto(t *testing.T) {
 }
 
 // Among like servers every move ties, so the chains must ration their work or never tighten their penalties.
-func TestTheDenseSearchFindsAPlanAmongLikeServers(t *testing.T) {
+func TestEjectionChainsFindAPlanAmongLikeServers(t *testing.T) {
 	p := sampleCloud(1, 40, 0.75, false)
-	bound, prices, err := LowerBound(t.Context(), p)
+	in := model.NewInstance(p)
+	r, err := relax.Solve(t.Context(), in, relax.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	if answer := improveDense(t.Context(), p, nil, prices, Options{Effort: 0.4}); answer.Cost > 1.03*bound {
-		t.Errorf("cost %v, with a bound of %v", answer.Cost, bound)
+	start := make([]int, len(p.VNFs))
+	o := exact.Options{Start: start, Guide: search.NewGuide(in, r.Prices, start), Prices: slices.Concat(r.ServerPrices(2)...), Work: 0.4 * maxAutoWork}
+	if answer := exact.Search(t.Context(), in, o); answer.Cost > 1.03*r.LowerBound {
+		t.Errorf("cost %v, with a bound of %v", answer.Cost, r.LowerBound)
 	}
 }

@@ -1,6 +1,13 @@
 package placement
 
-import "time"
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"mvdp/controller/placement/internal/model"
+)
 
 // Algorithm names a way to place VNFs.
 type Algorithm string
@@ -26,8 +33,8 @@ func Algorithms() []Algorithm {
 	return []Algorithm{Auto, Offline, Online, Priced, Greedy, Opt}
 }
 
-// Unplaced stands for the server of a VNF that has none.
-const Unplaced = -1
+// maxEffort keeps counts of work within 64 bits.
+const maxEffort = 1e6
 
 // Options says how to solve. The zero value is Auto with a fixed amount of work.
 type Options struct {
@@ -46,6 +53,27 @@ type Options struct {
 	A float64
 	// SkipBound spares Greedy, Online and Priced the LP that certifies them. The result's Prices are then nil, and its LowerBound means nothing.
 	SkipBound bool
+}
+
+// Validate reports the first option that is out of range, or that the algorithm cannot honour.
+func (o Options) Validate() error {
+	switch {
+	case o.Algorithm != "" && !slices.Contains(Algorithms(), o.Algorithm):
+		return fmt.Errorf("unknown algorithm %q: choose one of %v", o.Algorithm, Algorithms())
+	case o.Overbook && o.Algorithm != Offline && o.Algorithm != Online:
+		return errors.New("only the algorithms offline and online can overbook")
+	case !(o.Reserve >= 0 && o.Reserve < 1):
+		return fmt.Errorf("reserve %g must be at least 0 and less than 1", o.Reserve)
+	case o.TimeLimit < 0:
+		return fmt.Errorf("time limit %v is negative", o.TimeLimit)
+	case !(o.Effort >= 0 && o.Effort <= maxEffort):
+		return fmt.Errorf("effort %g is not between 0 and %g", o.Effort, maxEffort)
+	case o.Workers < 0:
+		return fmt.Errorf("number of workers %d is negative", o.Workers)
+	case !(o.A >= 0 && o.A <= model.MaxAmount):
+		return fmt.Errorf("parameter a %g must be finite and not negative", o.A)
+	}
+	return nil
 }
 
 // Result is a placement with its certificate.
@@ -69,30 +97,4 @@ type Result struct {
 	Iterations int
 	// Interrupted means that the context ended the search, and this is the best found by then.
 	Interrupted bool
-}
-
-// NoFitError reports that no placement was found.
-type NoFitError struct {
-	// Proved tells "none exists" from "none was found with the work allowed".
-	Proved bool
-	// VNF is one that could not be placed, and Flow its index in Problem.Flows. Each is -1 where none is to blame.
-	VNF, Flow int
-	// Spread means that Flow's VNFs cannot each have a server of their own.
-	Spread bool
-	// Shortages lists what is lacking.
-	Shortages []Shortage
-}
-
-// Shortage is a resource of which more is needed than can be had.
-type Shortage struct {
-	// Resource is an index into Problem.Resources.
-	Resource          int
-	Needed, Available float64
-}
-
-func (e *NoFitError) Error() string {
-	if e.Proved {
-		return "no placement fits: proved impossible"
-	}
-	return "found no placement that fits in the time given"
 }

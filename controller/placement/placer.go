@@ -4,6 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+
+	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/online"
 )
 
 // PlacerOptions configures a Placer. The zero value suits a live cluster.
@@ -22,13 +26,23 @@ type PlacerOptions struct {
 	Overbook bool
 }
 
+// PlacerState is what a Placer has learned, in a form for storing as JSON: its Format, a Revision that counts how often
+// prices were learned, counts of Flows, Arrivals, Departures and MostFlows, the recent Turnover, and its Tiers.
+type PlacerState = online.PlacerState
+
+// TierPrices is the learned Prices of a group of alike servers, for a unit of each resource. Open, ServerPrice and
+// Capacity say enough about the servers to notice a change.
+type TierPrices = online.TierPrices
+
 // A Placer gives chains their servers as they arrive, and moves nothing.
 // An arrival costs the same however much is deployed. It is not safe for concurrent use.
 type Placer struct {
-	ledger *ledger
-	online *onlineRule
-	priced *pricedRule
-	// loaded names the algorithm whose prices are in the ledger.
+	cluster *model.Cluster
+	paper   *online.Algorithm2
+	priced  *online.Priced
+	// types and resources are what a chain must have numbers for.
+	types, resources int
+	// loaded names the algorithm whose prices are in the cluster.
 	loaded Algorithm
 }
 
@@ -38,23 +52,26 @@ func NewPlacer(p *Problem, assignment []int, o PlacerOptions) (*Placer, error) {
 	if err := p.Validate(); err != nil {
 		return nil, fmt.Errorf("malformed problem: %w", err)
 	}
-	if err := errors.Join(Options{A: o.A, Workers: o.Workers}.Validate(), p.checkAssignment(assignment), p.checkServers(o.Closed)); err != nil {
+	if err := errors.Join(Options{A: o.A, Workers: o.Workers}.Validate(), checkAssignment(p, assignment), checkServers(p, o.Closed)); err != nil {
 		return nil, err
 	}
-	placer := &Placer{ledger: newLedger(p, o.Overbook), online: newOnlineRule(p, o.A)}
-	placer.priced = &pricedRule{market: newMarket(placer.ledger), expected: o.Expected, workers: o.Workers}
+	placer := &Placer{cluster: model.NewCluster(p, o.Overbook), paper: online.NewAlgorithm2(p, o.A), resources: len(p.Resources)}
+	placer.priced = online.NewPriced(p, placer.cluster, o.Expected, o.Workers)
+	for _, server := range p.Servers {
+		placer.types = max(placer.types, server.Type+1)
+	}
 	for _, server := range o.Closed {
 		placer.SetClosed(server, true)
 	}
 	if assignment != nil {
 		var chain []Kind
-		for _, flow := range p.chains() {
-			chain = p.appendKinds(chain[:0], flow)
+		for _, flow := range chainsOf(p) {
+			chain = appendKinds(p, chain[:0], flow)
 			placer.Hold(chain, assignment[flow.First:flow.First+flow.Length])
 		}
 	}
 	if o.State != nil {
-		if err := placer.priced.restore(o.State); err != nil {
+		if err := placer.priced.Restore(o.State); err != nil {
 			return nil, err
 		}
 	}
@@ -63,7 +80,7 @@ func NewPlacer(p *Problem, assignment []int, o PlacerOptions) (*Placer, error) {
 
 // State returns what the Placer has learned. Algorithm 2's prices are not in
 // it, since they follow from what is deployed.
-func (p *Placer) State() PlacerState { return p.priced.save() }
+func (p *Placer) State() PlacerState { return p.priced.Save() }
 
 // Admit places a whole chain or none of it, by Priced (also for ""), Online or
 // Greedy. A refusal is a *NoFitError whose VNF is a position in the chain, and
@@ -71,9 +88,8 @@ func (p *Placer) State() PlacerState { return p.priced.save() }
 // the cause is Spread, or where the VNF is allowed on no open server.
 // The Placer may keep the kinds' slices, so they must not change afterwards.
 func (p *Placer) Admit(ctx context.Context, chain []Kind, spread bool, algorithm Algorithm) ([]int, error) {
-	types := p.ledger.tree.types()
 	for position := range chain {
-		if err := chain[position].validate(types, p.ledger.resources); err != nil {
+		if err := model.ValidateKind(&chain[position], p.types, p.resources); err != nil {
 			return nil, fmt.Errorf("malformed chain: VNF %d: %w", position, err)
 		}
 	}
@@ -81,64 +97,64 @@ func (p *Placer) Admit(ctx context.Context, chain []Kind, spread bool, algorithm
 	if err != nil {
 		return nil, err
 	}
-	spread = spread && !p.ledger.overbook
+	spread = spread && !p.cluster.Overbook
 	servers := p.takeInOrder(chain, spread, weight)
 	if len(servers) < len(chain) {
 		p.shift(chain, servers, -1)
 		var refusal *NoFitError
-		if servers, refusal = fitChain(p.ledger, chain, spread, weight); refusal != nil {
+		if servers, refusal = online.FitChain(p.cluster, chain, spread, weight); refusal != nil {
 			return nil, refusal
 		}
 		p.shift(chain, servers, +1)
 	}
-	p.priced.arrive(chain, servers)
+	p.priced.Arrive(chain, servers)
 	return servers, nil
 }
 
 // Hold records a chain that was placed by other means. It skips a VNF that is Unplaced.
 func (p *Placer) Hold(chain []Kind, servers []int) {
 	for position := range chain {
-		p.online.foresee(&chain[position])
+		p.paper.Foresee(&chain[position])
 	}
 	p.shift(chain, servers, +1)
-	p.priced.arrive(chain, servers)
+	p.priced.Arrive(chain, servers)
 }
 
 // Release frees a chain that was admitted or held.
 func (p *Placer) Release(chain []Kind, servers []int) {
 	p.shift(chain, servers, -1)
-	p.priced.depart(servers)
+	p.priced.Depart(servers)
 }
 
 // SetClosed stops or resumes placing on a server. What it holds stays.
 func (p *Placer) SetClosed(server int, closed bool) {
-	if p.ledger.closed[server] != closed {
-		p.ledger.setClosed(server, closed)
-		p.priced.stale = true
+	if p.cluster.Closed(server) != closed {
+		p.cluster.SetClosed(server, closed)
+		p.priced.Invalidate()
 	}
 }
 
-// prepare loads an algorithm's prices into the ledger, and returns the weight that they carry.
+// prepare loads an algorithm's prices into the cluster, and returns the weight that they carry.
 func (p *Placer) prepare(ctx context.Context, chain []Kind, algorithm Algorithm) (float64, error) {
 	switch algorithm {
 	case "", Priced:
-		if p.priced.due() {
-			if err := p.priced.learn(ctx); err != nil {
+		if p.priced.Due() {
+			if err := p.priced.Relearn(ctx); err != nil {
 				return 0, err
 			}
 			p.loaded = ""
 		}
-		p.load(Priced, p.priced.quote)
+		p.load(Priced, p.priced.On)
 		return 1, nil
 	case Greedy:
 		return 0, nil
 	case Online:
 		for position := range chain {
-			p.online.foresee(&chain[position])
+			p.paper.Foresee(&chain[position])
 		}
-		p.online.vnfs = max(p.online.vnfs, p.priced.vnfs+len(chain))
-		p.load(Online, p.online.growth)
-		return p.online.startPrice(), nil
+		p.paper.Expect(p.priced.VNFs() + len(chain))
+		p.load(Online, p.paper.Growth)
+		return p.paper.StartPrice(), nil
 	default:
 		return 0, fmt.Errorf("%s cannot place one flow at a time: choose %s, %s or %s", algorithm, Priced, Online, Greedy)
 	}
@@ -149,25 +165,22 @@ func (p *Placer) load(algorithm Algorithm, pricesOf func(server int) []float64) 
 		return
 	}
 	p.loaded = algorithm
-	for server := range p.ledger.servers {
-		p.ledger.setPrices(server, pricesOf(server))
+	for server := range p.cluster.Hosts {
+		p.cluster.SetPrices(server, pricesOf(server))
 	}
 }
 
 // takeInOrder gives each VNF its best server in turn, and stops at the first that has none.
 func (p *Placer) takeInOrder(chain []Kind, spread bool, weight float64) []int {
 	servers := make([]int, 0, len(chain))
-	var taken []int
+	wanted := func(server int) bool { return !spread || !slices.Contains(servers, server) }
 	for position := range chain {
-		server := p.ledger.cheapest(&chain[position], weight, taken)
+		server := p.cluster.Cheapest(&chain[position], weight, wanted)
 		if server == Unplaced {
 			break
 		}
 		servers = append(servers, server)
 		p.shift(chain[position:], servers[position:], +1)
-		if spread {
-			taken = servers
-		}
 	}
 	return servers
 }
@@ -179,17 +192,13 @@ func (p *Placer) shift(chain []Kind, servers []int, change int) {
 			continue
 		}
 		kind := &chain[position]
-		if change > 0 {
-			p.ledger.add(kind, server)
-		} else {
-			p.ledger.remove(kind, server)
-		}
-		p.online.count(kind, server, float64(change))
+		p.cluster.Charge(kind, server, change)
+		p.paper.Count(kind, server, float64(change))
 		switch p.loaded {
 		case Online:
-			p.ledger.setPrices(server, p.online.growth(server))
+			p.cluster.SetPrices(server, p.paper.Growth(server))
 		case Priced:
-			p.ledger.setPrices(server, p.priced.quote(server))
+			p.cluster.SetPrices(server, p.priced.On(server))
 		}
 	}
 }

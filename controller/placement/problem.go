@@ -1,88 +1,78 @@
 // Package placement puts VNFs on servers at least cost, within every capacity:
 // the multi-resource generalized assignment problem, with chains that must be
 // spread and VNFs that are kept from some servers. It does no I/O.
+//
+// [Solve] makes a new plan, [Revise] changes one that runs, and a [Placer] takes one chain at a time.
+// [Evaluate], [LowerBound], [Binding] and [Alternatives] check and explain a plan.
+//
+// The paper's Algorithm 1 is in internal/offline/algorithm1.go, and its Algorithm 2 in internal/online/algorithm2.go.
 package placement
+
+import "mvdp/controller/placement/internal/model"
 
 // Problem is an instance, held in a form whose size is not VNFs times servers.
 // Nothing in this package changes it, so its slices may be shared.
-type Problem struct {
-	// Resources names the dimensions of every capacity and demand.
-	Resources []string
-	Servers   []Server
-	Kinds     []Kind
-	// VNFs holds each VNF's index into Kinds, in order of arrival.
-	VNFs []int
-	// Flows cuts VNFs into consecutive chains. If it is empty, each VNF is a chain of its own.
-	Flows []Flow
-}
+//
+//	Resources []string  names the dimensions of every capacity and demand
+//	Servers   []Server
+//	Kinds     []Kind
+//	VNFs      []int     each VNF's index into Kinds, in order of arrival
+//	Flows     []Flow    cuts VNFs into consecutive chains; if empty, each VNF is a chain of its own
+//
+// Cost(vnf, server) and Demand(vnf, server) return what a VNF costs and uses on a server. Validate() reports the first way
+// in which the problem is malformed. Without(servers) returns it with no VNF allowed on those servers.
+type Problem = model.Problem
 
-// Server is a place for VNFs.
-type Server struct {
-	// Type selects among a Kind's costs and demands. Types count from 0.
-	Type int
-	// Price multiplies a Kind's cost.
-	Price    float64
-	Capacity []float64
-}
+// Server is a place for VNFs, with a Capacity for each resource.
+// Its Type, counted from 0, selects among a Kind's costs and demands, and its Price multiplies the cost.
+type Server = model.Server
 
-// Kind is what alike VNFs cost and need.
-type Kind struct {
-	// Cost has one entry for each server type, or a single one for them all.
-	Cost []float64
-	// Demand has one row of resources for each server type, end to end, or a single row for them all.
-	Demand []float64
-	// Allowed is nil where every server is. Kinds with the same restriction should share one set.
-	Allowed *ServerSet
-}
+// Kind is what alike VNFs cost and need. CostOn(server) and DemandOn(server) give both for one server.
+//
+//	Cost    []float64   one entry for each server type, or a single one for them all
+//	Demand  []float64   one row of resources for each server type, end to end, or a single row for them all
+//	Allowed *ServerSet  nil where every server is; kinds with the same restriction should share one set
+type Kind = model.Kind
 
-// Flow is the chain VNFs[First : First+Length].
-type Flow struct {
-	First, Length int
-	// Spread keeps each of its VNFs on a different server.
-	Spread bool
-}
+// Flow is the chain VNFs[First : First+Length]. Spread keeps each of its VNFs on a different server.
+type Flow = model.Flow
 
-// CostOn returns what a VNF of this kind costs on a server.
-func (k *Kind) CostOn(server *Server) float64 {
-	if len(k.Cost) == 1 {
-		return k.Cost[0] * server.Price
-	}
-	return k.Cost[server.Type] * server.Price
-}
+// ServerSet is a set of indexes into Problem.Servers, with the methods Add(server) and Has(server).
+// A nil set holds every server, and the zero value none.
+type ServerSet = model.ServerSet
 
-// DemandOn returns what a VNF of this kind uses of each resource on a server.
-func (k *Kind) DemandOn(server *Server) []float64 {
-	d := len(server.Capacity)
-	if len(k.Demand) == d {
-		return k.Demand
-	}
-	return k.Demand[server.Type*d : (server.Type+1)*d]
-}
+// Unplaced stands for the server of a VNF that has none.
+const Unplaced = model.Unplaced
 
-// Cost returns what a VNF costs on a server.
-func (p *Problem) Cost(vnf, server int) float64 {
-	return p.Kinds[p.VNFs[vnf]].CostOn(&p.Servers[server])
-}
+// NoFitError reports that no placement was found.
+//
+//	Proved    bool        tells "none exists" from "none was found with the work allowed"
+//	VNF, Flow int         a VNF that could not be placed and its flow, each -1 where none is to blame
+//	Spread    bool        that flow's VNFs cannot each have a server of their own
+//	Shortages []Shortage  what is lacking
+type NoFitError = model.NoFitError
 
-// Demand returns what a VNF uses of each resource on a server.
-func (p *Problem) Demand(vnf, server int) []float64 {
-	return p.Kinds[p.VNFs[vnf]].DemandOn(&p.Servers[server])
-}
+// Shortage says that more is Needed of a Resource, an index into Problem.Resources, than is Available.
+type Shortage = model.Shortage
 
-// ServerSet is a set of indexes into Problem.Servers. A nil set holds every server, and the zero value none.
-type ServerSet struct {
-	words []uint64
-}
+// Evaluation is an assignment's Cost, its Loads by server and resource, its PeakLoad as the largest share of any
+// capacity in use, and its Violations, which are empty where it fits.
+type Evaluation = model.Evaluation
 
-// Add puts a server in the set.
-func (s *ServerSet) Add(server int) {
-	for len(s.words) <= server/64 {
-		s.words = append(s.words, 0)
-	}
-	s.words[server/64] |= 1 << (server % 64)
-}
+// Violation is one breach of a Rule, by a VNF, on a Server, in a Resource. A field that the rule does not involve is -1.
+type Violation = model.Violation
 
-// Has reports whether a server is in the set.
-func (s *ServerSet) Has(server int) bool {
-	return s == nil || server/64 < len(s.words) && s.words[server/64]&(1<<(server%64)) != 0
-}
+// Rule names something that a placement must respect.
+type Rule = model.Rule
+
+// The rules.
+const (
+	RulePlaced   = model.RulePlaced   // every VNF has a server
+	RuleAllowed  = model.RuleAllowed  // a VNF is on a server that its Kind allows
+	RuleSpread   = model.RuleSpread   // no two VNFs of a spread flow share a server
+	RuleCapacity = model.RuleCapacity // no load exceeds its capacity
+)
+
+// Evaluate recomputes an assignment's cost and loads from a valid problem.
+// A VNF whose server is missing or out of range counts as unplaced.
+func Evaluate(p *Problem, assignment []int) Evaluation { return model.Evaluate(p, assignment) }

@@ -5,6 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/relax"
+	"mvdp/controller/placement/internal/revise"
 )
 
 // ReviseOptions says how to revise a placement. With the zero value, only what must move does.
@@ -30,29 +34,25 @@ type Revision struct {
 	Saving float64
 }
 
-// Move takes a running VNF to another server.
-type Move struct {
-	VNF, From, To int
-	Reason        MoveReason
-	// BreakFirst means that earlier moves need the room that this VNF holds, so it must stop before them.
-	BreakFirst bool
-}
+// Move takes the running VNF of index VNF from the server From to the server To, for a Reason.
+// BreakFirst means that earlier moves need the room that this VNF holds, so it must stop before them.
+type Move = revise.Move
 
 // MoveReason says why a VNF moves.
-type MoveReason string
+type MoveReason = revise.MoveReason
 
 // The reasons.
 const (
 	// MoveForbidden means that the VNF is no longer allowed on its server.
-	MoveForbidden MoveReason = "forbidden"
+	MoveForbidden = revise.MoveForbidden
 	// MoveOverfull means that its server no longer has room for all that it runs.
-	MoveOverfull MoveReason = "overfull"
+	MoveOverfull = revise.MoveOverfull
 	// MoveSpread means that it shared a server with another VNF of a spread flow.
-	MoveSpread MoveReason = "spread"
+	MoveSpread = revise.MoveSpread
 	// MoveMakeRoom means that another VNF fitted nowhere else.
-	MoveMakeRoom MoveReason = "make-room"
+	MoveMakeRoom = revise.MoveMakeRoom
 	// MoveCheaper means that the move lowers the cost, alone or together with others.
-	MoveCheaper MoveReason = "cheaper"
+	MoveCheaper = revise.MoveCheaper
 )
 
 // Revise finds a placement that fits and stays as close as it can to current,
@@ -60,7 +60,7 @@ const (
 // that of the whole problem, so the gap includes what staying put costs.
 // Errors are those of Solve.
 func Revise(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*Revision, error) {
-	if err := errors.Join(o.validate(), p.checkAssignment(current)); err != nil {
+	if err := errors.Join(o.validate(), checkAssignment(p, current)); err != nil {
 		return nil, err
 	}
 	if !slices.ContainsFunc(current, func(server int) bool { return server != Unplaced }) {
@@ -73,7 +73,7 @@ func Revise(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*R
 	if err := p.Validate(); err != nil {
 		return nil, fmt.Errorf("malformed problem: %w", err)
 	}
-	revision, err := revise(ctx, p.withReserve(o.Reserve), current, o)
+	revision, err := runRevision(ctx, withReserve(p, o.Reserve), current, o)
 	if err != nil {
 		return nil, explainStop(err)
 	}
@@ -93,23 +93,40 @@ func (o ReviseOptions) validate() error {
 	return o.Validate()
 }
 
-func revise(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*Revision, error) {
-	revision := &Revision{}
+func runRevision(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*Revision, error) {
+	revision, in := &Revision{}, model.NewInstance(p)
+	var relaxed *relax.Relaxation
 	if !o.SkipBound || o.MaxMoves > 0 {
-		relaxed, err := relaxWithin(ctx, p, o.Options, (*pooled).affordablePools)
-		if err != nil {
+		var err error
+		if relaxed, err = relax.Solve(ctx, in, relax.Options{Workers: o.Workers, Overbook: o.Overbook}); err != nil {
 			return nil, err
 		}
-		revision.Result = *relaxed.result(nil)
+		revision.Result = *certificate(p, relaxed, nil)
 	}
-	d := newDraft(p, current)
-	fewest := d.evict()
-	if err := d.settle(ctx, o.Options, fewest); err != nil {
+	auto := o.Algorithm == "" || o.Algorithm == Auto
+	d := revise.NewDraft(in, current)
+	err := d.Repair(ctx, revise.Options{
+		Place: solverOf(o.Options), Search: solverOf(Options{Effort: o.Effort, Workers: o.Workers}),
+		PricesFirst: auto && o.TimeLimit == 0, Polish: auto, Overbook: o.Overbook, Workers: o.Workers,
+	})
+	if err != nil {
 		return nil, err
 	}
 	if o.MaxMoves > 0 && !o.Overbook {
-		revision.Saving = d.rebalance(ctx, revision.Prices, o)
+		revision.Saving = d.Rebalance(ctx, relaxed, o.MaxMoves, o.MinSaving, o.AllowBreaks)
 	}
-	revision.Assignment, revision.Moves, revision.Interrupted = d.at, d.orderMoves(), ctx.Err() != nil
+	revision.Assignment, revision.Moves, revision.Interrupted = d.Assignment(), d.Moves(), ctx.Err() != nil
 	return revision, nil
+}
+
+// solverOf solves the parts of a revision, whose reserve is held back already and whose bounds would mean nothing.
+func solverOf(o Options) revise.Solver {
+	o.Reserve, o.SkipBound = 0, true
+	return func(ctx context.Context, part *Problem) ([]int, error) {
+		result, err := Solve(ctx, part, o)
+		if err != nil {
+			return nil, err
+		}
+		return result.Assignment, nil
+	}
 }

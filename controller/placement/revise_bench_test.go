@@ -1,6 +1,10 @@
 package placement
 
-import "testing"
+import (
+	"testing"
+
+	"mvdp/controller/placement/internal/model"
+)
 
 // BenchmarkRevise takes about 40,000 VNFs that Priced placed, beside the bound alone, which every revision includes.
 func BenchmarkRevise(b *testing.B) {
@@ -18,7 +22,7 @@ func BenchmarkRevise(b *testing.B) {
 		drained, maxMoves int
 	}{{"unchanged", 0, 0}, {"drain-1", 1, 0}, {"drain-50", 50, 0}, {"rebalance-100", 0, 100}, {"rebalance-5000", 0, 5000}} {
 		b.Run(c.name, func(b *testing.B) {
-			open := p.Without(indexes(c.drained))
+			open := p.Without(model.Indexes(c.drained))
 			for b.Loop() {
 				revision, err := Revise(b.Context(), open, current, ReviseOptions{MaxMoves: c.maxMoves})
 				if err != nil {
@@ -40,7 +44,7 @@ func BenchmarkArrival(b *testing.B) {
 			assignment := admitAll(b, placer, p, p.Flows)
 			for f := 0; b.Loop(); f = (f + 1) % flows {
 				flow := p.Flows[f]
-				placer.Release(p.appendKinds(nil, flow), assignment[flow.First:flow.First+flow.Length])
+				placer.Release(appendKinds(p, nil, flow), assignment[flow.First:flow.First+flow.Length])
 				copy(assignment[flow.First:], admitAll(b, placer, p, p.Flows[f:f+1]))
 			}
 		})

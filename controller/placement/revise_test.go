@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"mvdp/controller/placement/internal/model"
 )
 
 // mustRevise also replays the moves, to check that they lead to the assignment and that each finds room.
@@ -32,7 +34,7 @@ func mustRevise(t *testing.T, p *Problem, current []int, o ReviseOptions) *Revis
 	for _, move := range revision.Moves {
 		running[move.VNF] = move.To
 		for k, load := range Evaluate(p, running).Loads[move.To] {
-			if p.Demand(move.VNF, move.To)[k] > 0 && load > p.Servers[move.To].Capacity[k]*(1+checkTolerance) {
+			if p.Demand(move.VNF, move.To)[k] > 0 && load > p.Servers[move.To].Capacity[k]*(1+model.CheckTolerance) {
 				t.Fatalf("%+v of %+v finds no room", move, revision.Moves)
 			}
 		}
@@ -246,21 +248,7 @@ func TestReviseRefusesBadArguments(t *testing.T) {
 	}
 }
 
-func TestCoverIsSmallestInSeveralResources(t *testing.T) {
-	forSeeds(t, 300, func(rng *rand.Rand) {
-		need, candidates := []float64{float64(rng.IntN(15)), float64(1 + rng.IntN(15))}, make([]leaver, 8)
-		for i := range candidates {
-			candidates[i] = leaver{vnf: i, demand: []float64{float64(rng.IntN(7)), float64(rng.IntN(7))}, loss: rng.Float64()}
-		}
-		fewest := 0
-		for subset := range 1 << len(candidates) {
-			chosen := slices.DeleteFunc(slices.Clone(candidates), func(l leaver) bool { return subset>>l.vnf&1 == 0 })
-			if !inNeed(without(need, chosen...)) && (fewest == 0 || len(chosen) < fewest) {
-				fewest = len(chosen)
-			}
-		}
-		if chosen := cover(need, candidates); len(chosen) != fewest || chosen != nil && inNeed(without(need, chosen...)) {
-			t.Errorf("for %v chose %v, and %d are needed", need, chosen, fewest)
-		}
-	})
+func isNoFit(err error) bool {
+	_, is := errors.AsType[*NoFitError](err)
+	return is
 }

@@ -7,10 +7,12 @@ import (
 	"fmt"
 	"math"
 	"slices"
-)
 
-// optimalGap is the relative distance between a cost and its bound that rounding alone can explain.
-const optimalGap = 1e-9
+	"gonum.org/v1/gonum/floats"
+
+	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/relax"
+)
 
 // Solve places every VNF. Where it finds no placement that fits, the error is a *NoFitError.
 // If ctx ends during a search, the result is the best placement so far; if there is none yet, the error wraps ctx's.
@@ -21,7 +23,7 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	if err := p.Validate(); err != nil {
 		return nil, fmt.Errorf("malformed problem: %w", err)
 	}
-	result, err := runAlgorithm(ctx, p.withReserve(o.Reserve), o)
+	result, err := runAlgorithm(ctx, withReserve(p, o.Reserve), o)
 	if err != nil {
 		return nil, explainStop(err)
 	}
@@ -29,6 +31,24 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 		return nil, err
 	}
 	return result, nil
+}
+
+// LowerBound returns a cost that no placement that fits can undercut, and the prices that prove it: for each server and
+// resource, what one more unit would save in the LP. If it proves that nothing fits, the error is a *NoFitError.
+func LowerBound(ctx context.Context, p *Problem) (bound float64, prices [][]float64, err error) {
+	if err := p.Validate(); err != nil {
+		return 0, nil, fmt.Errorf("malformed problem: %w", err)
+	}
+	r, err := relax.Solve(ctx, model.NewInstance(p), relax.Options{})
+	if err != nil {
+		return 0, nil, err
+	}
+	return r.LowerBound, r.ServerPrices(len(p.Resources)), nil
+}
+
+// certificate returns a placement of p with a relaxation as its certificate.
+func certificate(p *Problem, r *relax.Relaxation, assignment []int) *Result {
+	return &Result{Assignment: assignment, LowerBound: r.LowerBound, Prices: r.ServerPrices(len(p.Resources)), Iterations: r.Iterations}
 }
 
 // stopped is the error of a context that ended too soon, in words for people.
@@ -53,13 +73,15 @@ func explainStop(err error) error {
 // certify checks the assignment against the problem, and fills in what follows from the two.
 func (r *Result) certify(p *Problem, o Options) error {
 	e := Evaluate(p, r.Assignment)
-	if err := e.check(o.Overbook); err != nil {
-		return err
+	for _, v := range e.Violations {
+		if !o.Overbook || v.Rule == RulePlaced || v.Rule == RuleAllowed {
+			return fmt.Errorf("internal error: the placement found breaks a rule: %+v", v)
+		}
 	}
 	r.Algorithm, r.Cost, r.PeakLoad = cmp.Or(r.Algorithm, o.Algorithm, Auto), e.Cost, e.PeakLoad
 	// The bound is that of the capacities less the reserve, so it proves nothing of a placement that overbooks those.
-	fits := len(e.Violations) == 0 && e.PeakLoad <= (1-o.Reserve)*(1+2*checkTolerance)
-	if fits && r.Prices != nil && (r.Optimal || e.Cost-r.LowerBound <= optimalGap*math.Abs(e.Cost)) {
+	fits := len(e.Violations) == 0 && e.PeakLoad <= (1-o.Reserve)*(1+2*model.CheckTolerance)
+	if fits && r.Prices != nil && (r.Optimal || e.Cost-r.LowerBound <= model.Negligible*math.Abs(e.Cost)) {
 		r.Optimal, r.LowerBound = true, e.Cost
 	}
 	return nil
@@ -69,16 +91,11 @@ func (r *Result) certify(p *Problem, o Options) error {
 func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	switch {
 	case len(p.VNFs) == 0:
-		d := len(p.Resources)
-		return &Result{Assignment: []int{}, Prices: rowsOf(make([]float64, len(p.Servers)*d), len(p.Servers), d)}, nil
+		return &Result{Assignment: []int{}, Prices: model.Rows(len(p.Servers), len(p.Resources))}, nil
 	case o.Algorithm == Greedy, o.Algorithm == Online, o.Algorithm == Priced:
 		return solveAndBound(ctx, p, o)
-	case o.Algorithm == Offline:
-		return solveOffline(ctx, p, o)
-	case o.Algorithm == Opt:
-		return solveOpt(ctx, p, o)
 	default:
-		return solveAuto(ctx, p, o)
+		return solveByRounding(ctx, p, o)
 	}
 }
 
@@ -89,16 +106,16 @@ func solveAndBound(ctx context.Context, p *Problem, o Options) (*Result, error) 
 	if o.SkipBound || err != nil && (!errors.As(err, &noFit) || noFit.Proved) {
 		return result, err
 	}
-	r, lpErr := relaxWithin(ctx, p, o, (*pooled).affordablePools)
+	r, lpErr := relax.Solve(ctx, model.NewInstance(p), relax.Options{Workers: o.Workers, Overbook: o.Overbook})
 	if lpErr != nil || err != nil {
 		return nil, cmp.Or(lpErr, err)
 	}
-	result.LowerBound, result.Prices = r.bound, r.serverPrices()
+	result.LowerBound, result.Prices = r.LowerBound, r.ServerPrices(len(p.Resources))
 	return result, nil
 }
 
 // withReserve returns the problem with a share of each capacity held back.
-func (p *Problem) withReserve(share float64) *Problem {
+func withReserve(p *Problem, share float64) *Problem {
 	if share == 0 {
 		return p
 	}
@@ -106,9 +123,7 @@ func (p *Problem) withReserve(share float64) *Problem {
 	reduced.Servers = slices.Clone(p.Servers)
 	for i := range reduced.Servers {
 		capacity := slices.Clone(reduced.Servers[i].Capacity)
-		for r := range capacity {
-			capacity[r] *= 1 - share
-		}
+		floats.Scale(1-share, capacity)
 		reduced.Servers[i].Capacity = capacity
 	}
 	return &reduced

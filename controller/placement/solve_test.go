@@ -54,7 +54,12 @@ func TestEvaluateFindsEachBrokenRule(t *testing.T) {
 	appendChain(p, true, coreKind(1, 2), coreKind(2, 1))
 	appendChain(p, false, coreKind(4, 1, 0), coreKind(8, 1), coreKind(16, 1))
 	e := Evaluate(p, []int{0, 0, 1, 1, Unplaced})
-	want := []Violation{{RuleSpread, 1, 0, -1}, {RuleAllowed, 2, 1, -1}, {RulePlaced, 4, -1, -1}, {RuleCapacity, -1, 0, 0}}
+	want := []Violation{
+		{Rule: RuleSpread, VNF: 1, Server: 0, Resource: -1},
+		{Rule: RuleAllowed, VNF: 2, Server: 1, Resource: -1},
+		{Rule: RulePlaced, VNF: 4, Server: -1, Resource: -1},
+		{Rule: RuleCapacity, VNF: -1, Server: 0, Resource: 0},
+	}
 	if !slices.Equal(e.Violations, want) || e.Cost != 39 || e.PeakLoad != 1.5 || e.Loads[1][0] != 2 {
 		t.Errorf("got %+v", e)
 	}

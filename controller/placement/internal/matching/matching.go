@@ -1,4 +1,5 @@
 // Package matching gives each row of a sparse bipartite graph a column of its own, at least total weight.
+// gonum has no weighted matching.
 package matching
 
 import (
@@ -39,7 +40,8 @@ func (g *Graph) row(r int) []edge {
 	return g.edges[g.ends[r-1]:g.ends[r]]
 }
 
-// Match returns each row's column and the total weight, or false if no matching covers every row.
+// Match returns each row's column and the total weight, or false if no matching covers every row. It then returns
+// the columns of the rows before the first that cannot be added.
 //
 // It adds the rows in order, each by a shortest augmenting path, so it is quickest if rows that find one of their
 // lightest columns free come first.
@@ -50,7 +52,7 @@ func (g *Graph) Match() (columnOf []int, weight float64, ok bool) {
 	}
 	for r := range g.ends {
 		if !m.takeFree(r) && !m.augment(r) {
-			return nil, 0, false
+			return m.columnOf[:r], 0, false
 		}
 	}
 	for _, w := range m.weightOf {
@@ -59,7 +61,8 @@ func (g *Graph) Match() (columnOf []int, weight float64, ok bool) {
 	return m.columnOf, weight, true
 }
 
-// matcher keeps each matched row on a column where its weight plus the column's toll is least. Free columns have no toll.
+// matcher keeps each matched row on a column where its weight plus the column's potential is least.
+// A free column's potential is 0.
 type matcher struct {
 	*Graph
 	columnOf []int
@@ -70,8 +73,8 @@ type matcher struct {
 }
 
 type node struct {
-	row  int
-	toll float64
+	row       int
+	potential float64
 	// The rest belongs to the search under way.
 	distance  float64
 	viaRow    int
@@ -83,7 +86,7 @@ func (m *matcher) takeFree(row int) bool {
 	best, least := edge{column: -1}, math.Inf(1)
 	for _, e := range m.row(row) {
 		n := &m.nodes[e.column]
-		if total := e.weight + n.toll; total < least || total == least && m.nodes[best.column].row >= 0 {
+		if total := e.weight + n.potential; total < least || total == least && m.nodes[best.column].row >= 0 {
 			best, least = e, total
 		}
 	}
@@ -106,11 +109,11 @@ func (m *matcher) augment(start int) bool {
 		}
 		if n.row < 0 {
 			m.flip(start, column)
-			m.raiseTolls(n.distance)
+			m.raisePotentials(n.distance)
 			return true
 		}
 		n.final = true
-		m.relax(n.row, n.distance-n.toll-m.weightOf[n.row])
+		m.relax(n.row, n.distance-n.potential-m.weightOf[n.row])
 	}
 	return false
 }
@@ -118,7 +121,7 @@ func (m *matcher) augment(start int) bool {
 func (m *matcher) relax(row int, base float64) {
 	for _, e := range m.row(row) {
 		n := &m.nodes[e.column]
-		if distance := base + e.weight + n.toll; !n.final && distance < n.distance {
+		if distance := base + e.weight + n.potential; !n.final && distance < n.distance {
 			m.touched = append(m.touched, e.column)
 			n.distance, n.viaRow, n.viaWeight = distance, row, e.weight
 			heap.Push(&m.queue, arrival{distance, e.column, len(m.touched)})
@@ -137,11 +140,11 @@ func (m *matcher) flip(start, column int) {
 	}
 }
 
-func (m *matcher) raiseTolls(reached float64) {
+func (m *matcher) raisePotentials(reached float64) {
 	for _, column := range m.touched {
 		n := &m.nodes[column]
 		if n.final {
-			n.toll += reached - n.distance
+			n.potential += reached - n.distance
 		}
 		n.distance, n.final = math.Inf(1), false
 	}

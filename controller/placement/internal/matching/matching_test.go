@@ -46,7 +46,7 @@ func TestMatchEqualsBruteForce(t *testing.T) {
 		for r, column := range columnOf {
 			taken[column], weight = true, weight-rows[r][column]
 		}
-		if len(taken) != len(columnOf) || weight != 0 {
+		if len(taken) != len(columnOf) || ok && weight != 0 {
 			t.Fatalf("seed %d: %v is not the matching that was weighed", seed, columnOf)
 		}
 	}

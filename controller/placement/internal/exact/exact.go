@@ -1,0 +1,148 @@
+// Package exact is branch and bound for problems that are small enough to write out pair by pair. The local search
+// runs beside it, and supplies the plans that it must beat.
+//
+// It works in rounds. In each, local searches and exact searches get a fixed
+// amount of work apiece and run side by side, and then what they found is merged
+// in a fixed order. So the threads decide how long it takes, but not the result.
+package exact
+
+import (
+	"cmp"
+	"context"
+	"runtime"
+
+	"mvdp/controller/placement/internal/exact/counting"
+	"mvdp/controller/placement/internal/exact/knapsack"
+	"mvdp/controller/placement/internal/exact/table"
+	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/parallel"
+	"mvdp/controller/placement/internal/search"
+)
+
+const (
+	// MaxPairs bounds VNFs times servers.
+	MaxPairs = 1 << 17
+	// A round has up to mostWalks local searches, or with unlimited work one for each thread if that is more.
+	leastWalks, mostWalks = 2, 8
+	// walkWorkPerVNF lets a walk tighten its penalties and loosen them again several times.
+	walkWorkPerVNF parallel.Work = 30_000
+	// glanceWork is enough for the counting search to solve most problems with few kinds of VNF.
+	glanceWork parallel.Work = 5_000_000
+	// mostProvingShare bounds an exact search's work in a round, in walks.
+	mostProvingShare = 64
+)
+
+// Suits reports whether a problem is small enough.
+func Suits(p *model.Problem) bool { return len(p.VNFs)*len(p.Servers) <= MaxPairs }
+
+// Options says where a search starts and how far it goes.
+type Options struct {
+	// Start is an assignment that need not fit.
+	Start []int
+	// Guide leads the local search, and Prices holds its dual prices server by server.
+	Guide  *search.Guide
+	Prices []float64
+	// Work is what may be spent, by all threads together.
+	Work parallel.Work
+	// Workers bounds the threads in use; 0 is all. Only with unlimited work can it change the result.
+	Workers int
+	// Prove gives most of the work to the exact searches.
+	Prove bool
+}
+
+// prover is an exact search that goes on from where it paused, with its own account of work.
+type prover struct {
+	run    func(*table.Answer, *parallel.Budget)
+	budget *parallel.Budget
+}
+
+type rounds struct {
+	Options
+	answer  *table.Answer
+	provers []prover
+	walkers []*search.Walker
+	elite   search.Elite
+	// walkWork is the work of one walk, and idleRounds counts the rounds since the last better plan.
+	walkWork   parallel.Work
+	idleRounds int
+}
+
+// Search returns the best plan and bound that it finds before its work is spent or the context ends.
+func Search(ctx context.Context, in *model.Instance, o Options) *table.Answer {
+	t := table.New(in)
+	s := &rounds{Options: o, answer: table.NewAnswer(t)}
+	s.answer.Offer(o.Start)
+	if !s.answer.Proved() {
+		s.tryCounting(ctx, t)
+	}
+	if !s.answer.Proved() {
+		s.prepare(ctx, t)
+	}
+	for s.Work > 0 && !s.answer.Proved() && ctx.Err() == nil {
+		s.round(ctx)
+	}
+	return s.answer
+}
+
+// tryCounting brings in the counting search where it knows something that the
+// knapsacks do not: several resources, spread, or what is alike.
+func (s *rounds) tryCounting(ctx context.Context, t *table.Table) {
+	counts := counting.New(t)
+	if counts == nil || t.Resources == 1 && len(t.Groups) == 0 && !counts.Symmetric() {
+		return
+	}
+	budget := parallel.NewBudget(ctx, min(glanceWork, s.Work))
+	counts.Run(s.answer, budget)
+	s.provers = append(s.provers, prover{counts.Run, budget})
+}
+
+func (s *rounds) prepare(ctx context.Context, t *table.Table) {
+	s.provers = append(s.provers, prover{knapsack.New(t, s.Prices).Run, parallel.NewBudget(ctx, 0)})
+	s.walkWork = max(1, min(walkWorkPerVNF*parallel.Work(t.VNFs), s.Work/mostWalks))
+	count := int(min(max(s.Work/s.walkWork/4, leastWalks), mostWalks))
+	if s.Work == parallel.Unlimited {
+		count = max(count, cmp.Or(s.Workers, runtime.GOMAXPROCS(0)))
+	}
+	s.walkers = s.Guide.NewWalkers(s.Start, count)
+}
+
+func (s *rounds) round(ctx context.Context) {
+	provingWork := s.walkWork
+	if s.Prove {
+		provingWork *= parallel.Work(min(mostWalks+s.idleRounds, mostProvingShare))
+	}
+	var tasks []func()
+	answers := make([]*table.Answer, len(s.provers))
+	for i, p := range s.provers {
+		answers[i] = s.answer.Fork()
+		p.budget.Grant(provingWork)
+		tasks = append(tasks, func() { p.run(answers[i], p.budget) })
+	}
+	plans := make([]search.Plan, len(s.walkers))
+	for i, walker := range s.walkers {
+		tasks = append(tasks, func() { plans[i] = walker.Walk(&s.elite, parallel.NewBudget(ctx, s.walkWork)) })
+	}
+	parallel.For(s.Workers, len(tasks), func(task int) { tasks[task]() })
+	s.Work -= provingWork*parallel.Work(len(answers)) + s.walkWork*parallel.Work(len(s.walkers))
+	s.merge(answers, plans)
+}
+
+func (s *rounds) merge(answers []*table.Answer, plans []search.Plan) {
+	before := s.answer.Cost
+	for _, plan := range plans {
+		if plan.Assignment != nil {
+			s.answer.Offer(plan.Assignment)
+			s.elite.Add(plan)
+		}
+	}
+	for _, answer := range answers {
+		s.answer.Merge(answer)
+	}
+	if s.answer.Assignment != nil {
+		s.elite.Add(search.Plan{Assignment: s.answer.Assignment, Cost: s.answer.Cost})
+	}
+	s.idleRounds++
+	if s.answer.Cost < before {
+		s.idleRounds = 0
+	}
+}

@@ -1,0 +1,147 @@
+package model
+
+import "math"
+
+// A State is a placement that is being changed, on all the servers or on some. It may break any rule.
+// It numbers its hosts and VNFs afresh and holds copies of them, so that what a search touches lies close together.
+type State struct {
+	Hosts []Host
+	VNFs  []VNF
+	// Cluster finds hosts with room. It is nil except after NewIndexedState, since keeping it up slows every move.
+	Cluster *Cluster
+}
+
+// A VNF is one VNF of a State.
+type VNF struct {
+	Kind
+	// Index and Class are its numbers in the Instance.
+	Index, Class int
+	// Host is where it is, or Unplaced. Only Move changes it.
+	Host int
+	// slot is its place in its host's list, and nextPeer the next VNF of its group, in a ring, or itself.
+	slot, nextPeer int32
+	anywhere       bool
+}
+
+// NewState copies out some servers and VNFs, the latter in ascending order. hostOf gives each VNF's place in servers, or Unplaced.
+func NewState(in *Instance, servers, vnfs []int, hostOf func(vnf int) int) *State {
+	d := len(in.Resources)
+	s := &State{Hosts: newHosts(in.Problem, servers), VNFs: make([]VNF, len(vnfs))}
+	numbers := make([]float64, 0, len(vnfs)*(d+1))
+	for v, j := range vnfs {
+		class := &in.Classes[in.ClassOf[j]]
+		s.VNFs[v] = VNF{Kind: *class.Kind, Index: j, Class: in.ClassOf[j], Host: Unplaced, nextPeer: int32(v), anywhere: class.anywhere}
+		if at := len(numbers); len(class.Cost) == 1 && len(class.Demand) == d {
+			numbers = append(append(numbers, class.Cost...), class.Demand...)
+			s.VNFs[v].Cost, s.VNFs[v].Demand = numbers[at:at+1], numbers[at+1:]
+		}
+		if v > 0 && in.GroupOf[j] != NoGroup && in.GroupOf[j] == in.GroupOf[vnfs[v-1]] {
+			s.VNFs[v].nextPeer, s.VNFs[v-1].nextPeer = s.VNFs[v-1].nextPeer, int32(v)
+		}
+		s.Move(v, hostOf(j))
+	}
+	return s
+}
+
+// NewWholeState returns the state of an assignment, with the instance's own numbers.
+func NewWholeState(in *Instance, assignment []int) *State {
+	return NewState(in, Indexes(len(in.Servers)), Indexes(len(in.VNFs)), func(vnf int) int { return assignment[vnf] })
+}
+
+// NewIndexedState is NewWholeState with a Cluster.
+func NewIndexedState(in *Instance, assignment []int) *State {
+	s := NewWholeState(in, assignment)
+	s.Cluster = indexHosts(in.Problem, s.Hosts, false)
+	return s
+}
+
+// Indexes returns the numbers from 0 up to count.
+func Indexes(count int) []int {
+	all := make([]int, count)
+	for i := range all {
+		all[i] = i
+	}
+	return all
+}
+
+// Move takes a VNF off its host, if it has one, and puts it on another, unless that is Unplaced.
+func (s *State) Move(vnf, host int) {
+	v := &s.VNFs[vnf]
+	if v.Host != Unplaced {
+		from := &s.Hosts[v.Host]
+		last := from.VNFs[len(from.VNFs)-1]
+		from.VNFs[v.slot], s.VNFs[last].slot = last, v.slot
+		from.VNFs = from.VNFs[:len(from.VNFs)-1]
+		from.charge(&v.Kind, -1)
+		s.Cluster.refresh(v.Host)
+	}
+	if v.Host = host; host != Unplaced {
+		to := &s.Hosts[host]
+		v.slot, to.VNFs = int32(len(to.VNFs)), append(to.VNFs, vnf)
+		to.charge(&v.Kind, +1)
+		s.Cluster.refresh(host)
+	}
+}
+
+// Recount adds up the loads afresh, which rids them of the rounding errors of many moves.
+func (s *State) Recount() {
+	for at := range s.Hosts {
+		h := &s.Hosts[at]
+		h.count = 0
+		clear(h.Load)
+		for _, vnf := range h.VNFs {
+			h.charge(&s.VNFs[vnf].Kind, +1)
+		}
+		s.Cluster.refresh(at)
+	}
+}
+
+// Slot returns a VNF's place in its host's list.
+func (s *State) Slot(vnf int) int { return int(s.VNFs[vnf].slot) }
+
+// Demand returns what a VNF would use of each resource on a host.
+func (s *State) Demand(vnf, host int) []float64 { return s.VNFs[vnf].DemandOn(&s.Hosts[host].Server) }
+
+// Gain returns what a placed VNF would save by going to a host. It is -Inf for Unplaced.
+func (s *State) Gain(vnf, host int) float64 {
+	if host == Unplaced {
+		return math.Inf(-1)
+	}
+	return s.Cost(vnf, s.VNFs[vnf].Host) - s.Cost(vnf, host)
+}
+
+// Destination returns the best host, other than its own and avoid, that could take a VNF now, or Unplaced.
+// It needs the Cluster, whose prices count at the given weight.
+func (s *State) Destination(vnf int, weight float64, avoid int) int {
+	v := &s.VNFs[vnf]
+	return s.Cluster.Cheapest(&v.Kind, weight, func(host int) bool { return host != avoid && host != v.Host && s.Conflict(vnf, host) < 0 })
+}
+
+// TotalCost returns what the VNFs cost. All must be placed.
+func (s *State) TotalCost() (total float64) {
+	for v := range s.VNFs {
+		total += s.Cost(v, s.VNFs[v].Host)
+	}
+	return total
+}
+
+// OverfullHosts lists the hosts that are overfull.
+func (s *State) OverfullHosts() (hosts []int) {
+	for h := range s.Hosts {
+		if s.Hosts[h].Overfull() {
+			hosts = append(hosts, h)
+		}
+	}
+	return hosts
+}
+
+// CopyTo sets the servers of the state's VNFs in an assignment of the whole instance.
+func (s *State) CopyTo(assignment []int) []int {
+	for v := range s.VNFs {
+		j, host := s.VNFs[v].Index, s.VNFs[v].Host
+		if assignment[j] = Unplaced; host != Unplaced {
+			assignment[j] = s.Hosts[host].Index
+		}
+	}
+	return assignment
+}

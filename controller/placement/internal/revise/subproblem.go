@@ -1,0 +1,84 @@
+package revise
+
+import (
+	"context"
+	"slices"
+
+	"mvdp/controller/placement/internal/model"
+)
+
+// subproblem returns the task of putting some unplaced VNFs, given in order,
+// in the room that the draft leaves on some servers.
+func (d *Draft) subproblem(vnfs, servers []int) *model.Problem {
+	sub := &model.Problem{Resources: d.problem.Resources}
+	for _, i := range servers {
+		server := d.Hosts[i].Server
+		server.Capacity = make([]float64, len(d.problem.Resources))
+		for k := range server.Capacity {
+			server.Capacity[k] = d.Hosts[i].Free(k)
+		}
+		sub.Servers = append(sub.Servers, server)
+	}
+	// Kinds and sets stay shared where they can, since the solvers pool by them.
+	type variant struct {
+		kind    int
+		allowed *model.ServerSet
+	}
+	kinds, sets := map[variant]int{}, map[restriction]*model.ServerSet{}
+	for at, j := range vnfs {
+		rule := d.restrictionOf(j)
+		if _, known := sets[rule]; !known {
+			sets[rule] = d.narrow(j, rule, servers)
+		}
+		key := variant{d.VNFs[j].Class, sets[rule]}
+		if _, known := kinds[key]; !known {
+			kinds[key] = len(sub.Kinds)
+			sub.Kinds = append(sub.Kinds, model.Kind{Cost: d.VNFs[j].Cost, Demand: d.VNFs[j].Demand, Allowed: key.allowed})
+		}
+		sub.VNFs = append(sub.VNFs, kinds[key])
+		if at == 0 || model.FlowOf(d.problem, j) < 0 || model.FlowOf(d.problem, j) != model.FlowOf(d.problem, vnfs[at-1]) {
+			sub.Flows = append(sub.Flows, model.Flow{First: at, Spread: d.in.GroupOf[j] != model.NoGroup})
+		}
+		sub.Flows[len(sub.Flows)-1].Length++
+	}
+	return sub
+}
+
+// A restriction is what keeps a VNF from servers: its kind's set, and the placed VNFs of a spread flow, or -1.
+type restriction struct {
+	allowed *model.ServerSet
+	flow    int
+}
+
+func (d *Draft) restrictionOf(vnf int) restriction {
+	rule := restriction{allowed: d.VNFs[vnf].Allowed, flow: -1}
+	if g := d.in.GroupOf[vnf]; g != model.NoGroup {
+		peers := d.VNFs[d.in.Groups[g].First:][:d.in.Groups[g].Length]
+		if slices.ContainsFunc(peers, func(v model.VNF) bool { return v.Host != model.Unplaced }) {
+			rule.flow = g
+		}
+	}
+	return rule
+}
+
+// narrow returns the model.Indexes into servers of those that a VNF may use.
+func (d *Draft) narrow(vnf int, rule restriction, servers []int) *model.ServerSet {
+	if rule.allowed == nil && rule.flow < 0 {
+		return nil
+	}
+	return model.SelectServers(len(servers), func(i int) bool {
+		return rule.allowed.Has(servers[i]) && d.Conflict(vnf, servers[i]) < 0
+	})
+}
+
+// solvePart solves a subproblem and, if that succeeds, puts its VNFs where the answer says.
+func (d *Draft) solvePart(ctx context.Context, sub *model.Problem, vnfs, servers []int, solve Solver) error {
+	assignment, err := solve(ctx, sub)
+	if err != nil {
+		return err
+	}
+	for at, j := range vnfs {
+		d.put(j, servers[assignment[at]])
+	}
+	return nil
+}

@@ -1,0 +1,208 @@
+package search
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"time"
+
+	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/parallel"
+)
+
+const (
+	// shardSize is how many servers are searched together: enough for a choice of partners, few enough to stay in cache.
+	shardSize = 350
+	// firstEpoch is the work for each server in the first epoch. Each later one has growth times that of the one before.
+	firstEpoch = 20_000.0
+	growth     = 4.0
+	// fixedWork is what the epochs add up to over all servers, within limits for each server.
+	fixedWork     = 400e6
+	leastWorkEach = 5 * firstEpoch
+	mostWorkEach  = 85 * firstEpoch
+	// Fixed work ends early within closeEnough of the bound, or once an epoch gains less than littleGain. Both are shares of the bound.
+	closeEnough = 0.003
+	littleGain  = 0.0005
+	// fittingWork is the least work that may go into making a shard fit.
+	fittingWork = 40_000_000
+	// shardedTries is how many epochs may end without a fit before all servers are searched as one shard.
+	shardedTries = 2
+)
+
+// Budget says how long to search.
+type Budget struct {
+	// Effort scales the fixed amount of work. At 0 there is one short epoch.
+	Effort float64
+	// Deadline, unless it is zero, replaces the fixed amount of work. The first epoch runs even past it.
+	Deadline time.Time
+	// Workers bounds the threads in use; 0 is all. Only with a Deadline can it change the outcome.
+	Workers int
+	// Bound is a cost that cannot be undercut.
+	Bound float64
+}
+
+// Repair makes an assignment fit, with few moves and little extra cost. workers bounds the threads in use; 0 is all.
+func (g *Guide) Repair(ctx context.Context, start []int, workers int) Outcome {
+	s := g.newRun(start, workers)
+	shards := s.cut(s.shardCount(), 1)
+	fits := make([]bool, len(shards))
+	parallel.For(workers, len(shards), func(n int) {
+		fits[n] = shards[n].fitGently(ctx)
+		shards[n].CopyTo(s.Assignment)
+	})
+	if s.Fits = !slices.Contains(fits, false); !s.Fits {
+		whole := s.cut(1, 1)[0]
+		s.Fits = whole.fitByForce(ctx)
+		whole.CopyTo(s.Assignment)
+	}
+	return s.Outcome
+}
+
+// Improve looks for the cheapest assignment that fits, from one that need not. It goes in epochs of growing length,
+// each of which deals the servers into shards, anneals each shard, and keeps those that came out better.
+// When ctx ends it returns the best so far.
+func (g *Guide) Improve(ctx context.Context, start []int, b Budget) Outcome {
+	s := g.newRun(start, b.Workers)
+	if b.Deadline.IsZero() {
+		s.runFixed(ctx, b)
+	} else {
+		s.runUntil(ctx, b)
+	}
+	if !s.Fits && s.epochs <= shardedTries && s.shardCount() > 1 && ctx.Err() == nil {
+		// VNFs that are kept to a few servers may never have had two of them in one shard.
+		s.epochs = shardedTries
+		s.epoch(ctx, firstEpoch, 1)
+	}
+	return s.Outcome
+}
+
+// A run is a search of the whole problem, which goes shard by shard.
+type run struct {
+	*Guide
+	Outcome
+	workers int
+	random  *rand.Rand
+	epochs  int
+}
+
+// Outcome is the best assignment found, or the last one tried if none fits.
+type Outcome struct {
+	Assignment []int
+	Fits       bool
+}
+
+func (g *Guide) newRun(start []int, workers int) *run {
+	g.rankAll(workers)
+	return &run{Guide: g, Outcome: Outcome{Assignment: g.separate(start)}, workers: workers, random: rand.New(rand.NewPCG(4, 4))}
+}
+
+func (s *run) runFixed(ctx context.Context, b Budget) {
+	left := b.Effort * min(max(fixedWork/float64(len(s.in.Servers)), leastWorkEach), mostWorkEach)
+	unit := math.Abs(b.Bound) / max(b.Effort, 1)
+	for work, previous := firstEpoch, math.Inf(1); ; work = min(work*growth, left) {
+		s.epoch(ctx, work, 1)
+		cost := s.cost()
+		if left -= work; left < work || ctx.Err() != nil || cost-b.Bound <= closeEnough*unit || previous-cost < littleGain*unit {
+			return
+		}
+		previous = cost
+	}
+}
+
+// runUntil sizes each epoch to end before the deadline, since one that is cut short gains nothing.
+func (s *run) runUntil(ctx context.Context, b Budget) {
+	const margin = 0.85
+	timed, cancel := context.WithDeadline(ctx, b.Deadline)
+	defer cancel()
+	workers := cmp.Or(b.Workers, runtime.GOMAXPROCS(0))
+	for work, epochCtx := firstEpoch, ctx; ; epochCtx = timed {
+		began := time.Now()
+		s.epoch(epochCtx, work, workers)
+		if timed.Err() != nil || s.cost()-b.Bound <= model.Negligible*math.Abs(b.Bound) {
+			return
+		}
+		affordable := work * margin * time.Until(b.Deadline).Seconds() / max(time.Since(began).Seconds(), 1e-6)
+		if work *= growth; affordable < work*growth/2 {
+			work = max(affordable, firstEpoch)
+		}
+	}
+}
+
+// cost is +Inf while the assignment does not fit.
+func (s *run) cost() (total float64) {
+	if !s.Fits {
+		return math.Inf(1)
+	}
+	for j, i := range s.Assignment {
+		total += s.in.Cost(j, i)
+	}
+	return total
+}
+
+// attempt is how a shard stands: the fewer hosts overfull the better, and then the cheaper.
+type attempt struct {
+	overfull int
+	cost     float64
+}
+
+func (s *searcher) attempt() attempt { return attempt{len(s.OverfullHosts()), s.TotalCost()} }
+
+func (a attempt) beats(b attempt) bool {
+	return a.overfull < b.overfull || a.overfull == b.overfull && a.cost < b.cost
+}
+
+// epoch spends so much work on each server. Threads beyond the number of shards search copies of them.
+func (s *run) epoch(ctx context.Context, work float64, threads int) {
+	count := s.shardCount()
+	if s.epochs++; s.epochs > shardedTries && !s.Fits {
+		count = 1 // The room that one shard lacks may lie in another.
+	}
+	copies := max(threads/count, 1)
+	shards := s.cut(count, copies)
+	before, after := make([]attempt, len(shards)), make([]attempt, len(shards))
+	parallel.For(s.workers, len(shards), func(n int) {
+		before[n] = shards[n].attempt()
+		shards[n].improve(ctx, int(work*float64(len(shards[n].Hosts))))
+		after[n] = shards[n].attempt()
+	})
+	s.Fits = true
+	for first := 0; first < len(shards); first += copies {
+		best := before[first]
+		for n := first; n < first+copies; n++ {
+			if after[n].beats(best) {
+				best = after[n]
+				shards[n].CopyTo(s.Assignment)
+			}
+		}
+		s.Fits = s.Fits && best.overfull == 0
+	}
+}
+
+func (s *run) shardCount() int { return max(len(s.in.Servers)/shardSize, 1) }
+
+// cut deals the servers into shards, each with its part of every pool, and returns so many copies of each in a row.
+func (s *run) cut(count, copies int) []*searcher {
+	shardOf, dealt := make([]int, len(s.in.Servers)), 0
+	for _, pool := range s.in.Pools {
+		for _, at := range s.random.Perm(len(pool.Members)) {
+			shardOf[pool.Members[at]] = dealt % count
+			dealt++
+		}
+	}
+	servers, vnfs, local := make([][]int, count), make([][]int, count), make([]int, len(s.in.Servers))
+	for i, n := range shardOf {
+		local[i], servers[n] = len(servers[n]), append(servers[n], i)
+	}
+	for j, i := range s.Assignment {
+		vnfs[shardOf[i]] = append(vnfs[shardOf[i]], j)
+	}
+	shards, seed := make([]*searcher, count*copies), s.random.Uint64()
+	parallel.For(s.workers, len(shards), func(n int) {
+		state := model.NewState(s.in, servers[n/copies], vnfs[n/copies], func(vnf int) int { return local[s.Assignment[vnf]] })
+		shards[n] = s.newSearcher(state, seed+uint64(n))
+	})
+	return shards
+}
