@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -20,6 +21,8 @@ import (
 )
 
 const top = "../.."
+
+var behindAlias = regexp.MustCompile(`mvdp/controller/placement/internal/\w+\.`)
 
 func run(t *testing.T, folder, program string, args ...string) string {
 	t.Helper()
@@ -64,9 +67,9 @@ func TestAPIDiffFindsNoIncompatibleChange(t *testing.T) {
 	run(t, released(t).Source, apidiff, "-m", "-w", before, "mvdp")
 	for change := range strings.Lines(run(t, top, apidiff, "-m", "-incompatible", before, "mvdp")) {
 		// No other module could name the steering types while they were internal, so their move breaks nothing.
-		// The next test compares what they hold.
+		// Nor does that of placement's types, which stay behind as aliases. The next test compares what they all hold.
 		_, both, _ := strings.Cut(strings.TrimSpace(change), ": changed from ")
-		if old, now, found := strings.Cut(both, " to "); !found || strings.ReplaceAll(old, "mvdp/internal/steering.", "mvdp/nfvm/steering.") != now {
+		if old, now, found := strings.Cut(both, " to "); !found || strings.ReplaceAll(old, "mvdp/internal/steering.", "mvdp/nfvm/steering.") != behindAlias.ReplaceAllString(now, "") {
 			t.Errorf("programs written against the release would break: %s", change)
 		}
 	}
