@@ -173,7 +173,7 @@ func TestEjectionChainsFindAPlanAmongLikeServers(t *testing.T) {
 		t.Fatal(err)
 	}
 	start := make([]int, len(p.VNFs))
-	o := exact.Options{Start: start, Guide: search.NewGuide(in, r.Prices, start), Prices: slices.Concat(r.ServerPrices(2)...), Work: 0.4 * maxAutoWork}
+	o := exact.Options{Start: start, Guide: search.NewGuide(in, r.Prices, start), Prices: slices.Concat(r.ServerPrices(2)...), Work: maxAutoWork / 2}
 	if answer := exact.Search(t.Context(), in, o); answer.Cost > 1.03*r.LowerBound {
 		t.Errorf("cost %v, with a bound of %v", answer.Cost, r.LowerBound)
 	}

@@ -16,7 +16,7 @@ import (
 
 // Without a time limit, Auto spends autoWorkPerPair on the exact methods, up to maxAutoWork, and Opt then optWork,
 // which is about twenty seconds of one core.
-const autoWorkPerPair, maxAutoWork, optWork = 200_000, 300e6, 20e9
+const autoWorkPerPair, maxAutoWork, optWork = 160_000, 240e6, 20e9
 
 // A pipeline takes the rounding of the LP through the stages that Offline, Auto and Opt share.
 type pipeline struct {

@@ -125,6 +125,16 @@ func (s *State) TotalCost() (total float64) {
 	return total
 }
 
+// Fits reports whether no host is overfull.
+func (s *State) Fits() bool {
+	for h := range s.Hosts {
+		if s.Hosts[h].Overfull() {
+			return false
+		}
+	}
+	return true
+}
+
 // OverfullHosts lists the hosts that are overfull.
 func (s *State) OverfullHosts() (hosts []int) {
 	for h := range s.Hosts {

@@ -188,7 +188,7 @@ func (w *Walker) descend(best *Plan) {
 		w.waiting[at] = w.waiting[len(w.waiting)-1]
 		w.waiting = w.waiting[:len(w.waiting)-1]
 		w.isWaiting[host] = false
-		if w.improveOn(host); w.cost < best.Cost-w.noise && len(w.OverfullHosts()) == 0 {
+		if w.improveOn(host); w.cost < best.Cost-w.noise && w.Fits() {
 			*best = Plan{w.CopyTo(make([]int, len(w.VNFs))), w.cost}
 		}
 	}

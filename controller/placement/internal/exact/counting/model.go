@@ -19,7 +19,7 @@ const (
 	maxTableau   = 2_000_000
 )
 
-// A pool's totals settle the cost and a server's totals the loads, so they are
+// A pool's totals decide the cost and a server's totals the loads, so they are
 // branched on before the counts, among which many choices are equally good.
 const (
 	rankCount = 1 + iota
