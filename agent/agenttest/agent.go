@@ -58,9 +58,11 @@ type Agent struct {
 	options   Options
 	inventory api.Inventory
 	machine   *machine
+	address   string
 	port      *port
-	// end stops the present agent, and waits for it.
-	end func()
+	// begin starts an agent. end stops the present one, and waits for it.
+	begin func() error
+	end   func()
 }
 
 // Start returns an agent that listens on loopback until the test ends.
@@ -70,8 +72,21 @@ func Start(t testing.TB, options Options) *Agent {
 	if err != nil {
 		t.Fatal(err)
 	}
-	a := &Agent{t: t, options: options, port: &port{Listener: listener}, end: func() {}}
-	a.machine = newMachine(t, describe(options, a.Address()))
+	a := newAgent(t, options, listener.Addr().String())
+	a.port, a.begin = &port{Listener: listener}, a.listen
+	a.Restart()
+	var serving sync.WaitGroup
+	serving.Go(a.port.serve)
+	t.Cleanup(func() {
+		a.Kill()
+		listener.Close()
+		serving.Wait()
+	})
+	return a
+}
+
+func newAgent(t testing.TB, options Options, address string) *Agent {
+	a := &Agent{t: t, options: options, address: address, machine: newMachine(t, describe(options, address)), end: func() {}}
 	a.inventory = api.Inventory{
 		Hostname: "fake.example", AgentVersion: "test", CPUModel: "fake",
 		CPUs:        host.EmulatedCPUs(cmp.Or(options.CPUs, 16)),
@@ -84,19 +99,11 @@ func Start(t testing.TB, options Options) *Agent {
 	if options.Inventory != nil {
 		options.Inventory(&a.inventory)
 	}
-	a.Restart()
-	var serving sync.WaitGroup
-	serving.Go(a.port.serve)
-	t.Cleanup(func() {
-		a.Kill()
-		listener.Close()
-		serving.Wait()
-	})
 	return a
 }
 
 // Address returns the agent's host:port, which stays the same through restarts.
-func (a *Agent) Address() string { return a.port.Addr().String() }
+func (a *Agent) Address() string { return a.address }
 
 // Client returns a client that speaks plain HTTP.
 func (a *Agent) Client() *api.Client {
@@ -132,12 +139,17 @@ func (a *Agent) Killed() (killed bool) {
 func (a *Agent) Restart() {
 	a.t.Helper()
 	a.Kill()
+	if err := a.begin(); err != nil {
+		a.t.Errorf("starting the agent: %v", err)
+	}
+}
+
+func (a *Agent) listen() error {
 	ctx, cancel := context.WithCancel(context.Background())
 	listener := a.port.listen(ctx)
 	agent, err := a.assemble(a.machine.newSession(cancel))
 	if err != nil {
-		a.t.Errorf("starting the agent: %v", err)
-		return
+		return err
 	}
 	ended := make(chan struct{})
 	go func() {
@@ -145,6 +157,7 @@ func (a *Agent) Restart() {
 		_ = agent.Run(ctx, listener) // being killed is an error, and the only way for it to end
 	}()
 	a.end = func() { <-ended }
+	return nil
 }
 
 // Upgrade restarts the agent with every capability. The steering process that it adopts keeps those that it had.
@@ -170,17 +183,21 @@ func (a *Agent) Hang() { a.port.current.Load().pause() }
 // Resume ends a Hang.
 func (a *Agent) Resume() { a.port.current.Load().resume() }
 
-func (a *Agent) assemble(s *session) (*server.Server, error) {
-	// Waits that only real processes need are shortened. A back-off stays long enough for a test to see it.
+func (a *Agent) supervisorConfig(s *session) supervisor.Config {
 	timing := supervisor.DefaultTiming()
 	timing.HangAfter = cmp.Or(a.options.HangAfter, timing.HangAfter)
-	timing.Quiet, timing.Retry = 0, 10*time.Millisecond
-	log := slog.New(slog.DiscardHandler)
-	supervision, err := supervisor.New(supervisor.Config{
-		Platform: platform{s}, Runner: runner{s}, Store: disk{s}, Timing: timing, Log: log,
+	return supervisor.Config{
+		Platform: platform{s}, Runner: runner{s}, Store: disk{s}, Timing: timing, Log: slog.New(slog.DiscardHandler),
 		Capabilities: a.options.keep(supervisor.AgentCapabilities()...), StartID: rand.Text(),
 		CPUs: func() ([]api.CPU, error) { return a.inventory.CPUs, nil },
-	})
+	}
+}
+
+func (a *Agent) assemble(s *session) (*server.Server, error) {
+	// Waits that only real processes need are shortened. A back-off stays long enough for a test to see it.
+	config := a.supervisorConfig(s)
+	config.Timing.Quiet, config.Timing.Retry = 0, 10*time.Millisecond
+	supervision, err := supervisor.New(config)
 	if err != nil {
 		return nil, err
 	}
@@ -192,6 +209,6 @@ func (a *Agent) assemble(s *session) (*server.Server, error) {
 		Checks:         a.machine.checks,
 		TLS:            a.options.TLS,
 		SampleInterval: cmp.Or(a.options.SampleInterval, time.Second),
-		Log:            log,
+		Log:            config.Log,
 	}), nil
 }

@@ -65,7 +65,10 @@ func (a *Agent) KillDaemon(name string) {
 
 // FreezeNF makes an NF stop making progress and ignore SIGTERM.
 func (a *Agent) FreezeNF(serviceID int) {
-	a.withProcess(nfName(serviceID), func(p *fakeProcess) { p.frozen = true })
+	a.withProcess(nfName(serviceID), func(p *fakeProcess) {
+		p.frozen = true
+		a.machine.revision++
+	})
 }
 
 // SetUsage says what each NF uses. By default all use 1% of a core and 8 MiB. The function must not call the Agent.

@@ -34,6 +34,9 @@ func (d disk) Records() (records []state.Record, _ error) {
 
 func (d disk) Remember(record state.Record) error {
 	return d.change(func() error {
+		if err := d.writeFile(); err != nil {
+			return err
+		}
 		d.records[record.ID] = record
 		return nil
 	})

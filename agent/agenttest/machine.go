@@ -5,7 +5,9 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"syscall"
 	"testing"
+	"time"
 
 	"mvdp/agent/api"
 	"mvdp/agent/internal/process"
@@ -18,6 +20,8 @@ const (
 	// firstPID is above any that Linux gives, so that a fake PID can never be a real process's.
 	firstPID  = 1 << 23
 	killedHow = "was ended by SIGKILL"
+	// startTime and exitTime are how long a simulated process takes to become ready, and to obey SIGTERM.
+	startTime, exitTime = 8 * time.Millisecond, 2 * time.Millisecond
 )
 
 var errKilled = errors.New("the agent has been killed")
@@ -26,6 +30,8 @@ var errKilled = errors.New("the agent has been killed")
 type machine struct {
 	t           testing.TB
 	description nfvm.Description
+	// clock is nil unless the machine is simulated.
+	clock Clock
 
 	mu    sync.Mutex
 	agent *session
@@ -36,6 +42,8 @@ type machine struct {
 	claims map[string]NF
 	table  steering.Table
 	starts int
+	// revision rises whenever the table or a process changes.
+	revision int
 
 	desired  *state.Desired
 	records  map[process.ID]state.Record
@@ -49,11 +57,15 @@ type machine struct {
 }
 
 type fakeProcess struct {
-	name     string
-	nf       NF
-	id       process.ID
-	frozen   bool
-	progress uint64
+	name   string
+	nf     NF
+	id     process.ID
+	frozen bool
+	// It handles packets from being ready until it is exiting.
+	ready, exiting bool
+	progress       uint64
+	// onExit, if set, is called once it has ended.
+	onExit func()
 	// how is set before ended is closed.
 	how   string
 	ended chan struct{}
@@ -115,7 +127,9 @@ func (m *machine) reboot() {
 		m.exit(p, killedHow)
 	}
 	clear(m.claims)
-	m.table = steering.Table{}
+	if m.clock == nil {
+		m.table = steering.Table{}
+	}
 	for id, record := range m.records {
 		record.EarlierBoot = "earlier"
 		m.records[id] = record
@@ -129,6 +143,7 @@ func (m *machine) run(p *fakeProcess) {
 		}
 	}
 	m.processes[p.id] = p
+	m.after(startTime, func() { p.ready = true })
 	m.logs[p.name] = append(m.logs[p.name], p.name+" has started")
 	if p.nf.ServiceID == 0 {
 		return
@@ -151,7 +166,34 @@ func (m *machine) exit(p *fakeProcess, how string) {
 		delete(m.processes, p.id)
 		p.how = how
 		close(p.ended)
+		m.revision++
+		if p.onExit != nil {
+			p.onExit()
+		}
 	}
+}
+
+// after changes a process once some time has passed on a simulated machine, and on any other at once.
+func (m *machine) after(d time.Duration, do func()) {
+	m.revision++
+	if m.clock == nil {
+		do()
+		return
+	}
+	m.clock.AfterFunc(d, func() {
+		m.locked(func() {
+			m.revision++
+			do()
+		})
+	})
+}
+
+// writeFile fails on the full disk of a simulated machine. On any other, that refuses only a desired state.
+func (m *machine) writeFile() error {
+	if m.diskFull && m.clock != nil {
+		return syscall.ENOSPC
+	}
+	return nil
 }
 
 func (m *machine) checks(context.Context) (problems []api.Problem) {

@@ -65,7 +65,11 @@ func (p platform) Steer(_ context.Context, table steering.Table) error {
 		if err := table.Validate(); err != nil {
 			p.t.Errorf("the agent loaded a faulty table: %v", err)
 		}
+		if err := p.writeFile(); err != nil {
+			return err
+		}
 		p.table = table
+		p.revision++
 		return nil
 	})
 }
@@ -78,7 +82,7 @@ func (p platform) Observe(context.Context) (nfvm.Observation, error) {
 		if !running.frozen {
 			running.progress++
 		}
-		activity := nfvm.Activity{PID: running.id.PID, Ready: true, Progress: running.progress}
+		activity := nfvm.Activity{PID: running.id.PID, Ready: running.ready, Progress: running.progress}
 		if running.nf.ServiceID == 0 {
 			seen.Daemons[running.name] = activity
 			continue

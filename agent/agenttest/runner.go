@@ -75,7 +75,8 @@ func (h *handle) Wait() (string, error) {
 func (h *handle) Terminate() error {
 	return h.change(func() error {
 		if !h.process.frozen {
-			h.exit(h.process, "exited with status 0")
+			h.process.exiting = true
+			h.after(exitTime, func() { h.exit(h.process, "exited with status 0") })
 		}
 		return nil
 	})

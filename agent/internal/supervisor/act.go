@@ -35,7 +35,7 @@ func (s *Supervisor) act(ctx context.Context, d decision) {
 	for _, slot := range d.start {
 		if err := s.start(slot); err != nil {
 			slot.lastLines = nil
-			s.model.fail(slot, "could not be started: "+err.Error(), time.Time{}, time.Now())
+			s.model.fail(slot, "could not be started: "+err.Error(), time.Time{}, s.scheduler.Now())
 			s.config.Log.Error("cannot start", "process", slot.String(), "error", err)
 		}
 	}
@@ -50,7 +50,7 @@ func (s *Supervisor) start(slot *slot) error {
 	spec := slot.spec
 	i := &instance{cores: slot.cores, Record: state.Record{
 		Name: spec.Name, Platform: s.description.Name, VNF: slot.vnf, Rank: slot.rank, Command: commandLine(spec),
-		CPUs: spec.CPUs, Log: spec.Log, StopWithin: spec.StopWithin, Since: time.Now(), Restarts: slot.starts,
+		CPUs: spec.CPUs, Log: spec.Log, StopWithin: spec.StopWithin, Since: s.scheduler.Now(), Restarts: slot.starts,
 		DataAddress: s.description.DataAddress,
 	}}
 	if slot.vnf == nil {
@@ -88,7 +88,7 @@ func commandLine(spec nfvm.Process) []string { return append([]string{spec.Path}
 
 func (s *Supervisor) watch(i *instance) {
 	handle := i.handle
-	s.background.Go(func() {
+	s.scheduler.Watch(handle, func() {
 		how, err := handle.Wait()
 		if err != nil {
 			return // the handle was closed, as the agent exits
@@ -113,11 +113,11 @@ func (s *Supervisor) reportFailure(i *instance) {
 		}
 	}
 	s.logAbout(i).Error("failed", "reason", slot.lastFailure, "in_a_row", slot.failures,
-		"retry_in", max(0, time.Until(slot.retryAt)).Round(100*time.Millisecond))
+		"retry_in", max(0, slot.retryAt.Sub(s.scheduler.Now())).Round(100*time.Millisecond))
 }
 
 func (s *Supervisor) terminate(i *instance) {
-	i.phase, i.due = terminating, time.Now().Add(cmp.Or(i.StopWithin, defaultStopWithin))
+	i.phase, i.due = terminating, s.scheduler.Now().Add(cmp.Or(i.StopWithin, defaultStopWithin))
 	if err := i.handle.Terminate(); err != nil {
 		s.logAbout(i).Error("cannot send SIGTERM", "error", err)
 	}
@@ -174,9 +174,9 @@ func (s *Supervisor) steer(ctx context.Context) {
 	})
 }
 
-// inBackground calls the platform in a goroutine, and applies the outcome unless the agent is exiting.
+// inBackground calls the platform outside any step, and applies the outcome unless the agent is exiting.
 func (s *Supervisor) inBackground(ctx context.Context, within time.Duration, call func(context.Context) error, apply func(error, time.Time)) {
-	s.background.Go(func() {
+	s.scheduler.Go(func() {
 		bounded, cancel := context.WithTimeout(ctx, within)
 		defer cancel()
 		if err := call(bounded); ctx.Err() == nil {

@@ -1,6 +1,7 @@
 package supervisor
 
 import (
+	"sync"
 	"time"
 
 	"mvdp/agent/internal/logfile"
@@ -37,6 +38,21 @@ type Handle interface {
 	Scheduling() (runnable bool, cpu time.Duration)
 	Close()
 }
+
+// Scheduler tells the time, and runs the jobs that may block. None may run before the call that hands it over has returned,
+// unless in another goroutine.
+type Scheduler interface {
+	Now() time.Time
+	Go(job func())
+	// Watch is Go for a job that begins by waiting for a process to end, and so may be put off until it has.
+	Watch(awaited Handle, job func())
+}
+
+// goroutines is the real Scheduler.
+type goroutines struct{ sync.WaitGroup }
+
+func (*goroutines) Now() time.Time               { return time.Now() }
+func (g *goroutines) Watch(_ Handle, job func()) { g.Go(job) }
 
 // Linux runs real processes.
 type Linux struct{}

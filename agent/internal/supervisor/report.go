@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"time"
 
 	"mvdp/agent/api"
 	"mvdp/agent/internal/process"
@@ -29,7 +28,7 @@ func (s *Supervisor) Status() api.Status { return s.latest.Load().status }
 func (s *Supervisor) Await(ctx context.Context) api.Status {
 	for {
 		latest := s.latest.Load()
-		if concluded(latest.status) {
+		if Concluded(latest.status) {
 			return latest.status
 		}
 		select {
@@ -84,7 +83,7 @@ func (s *Supervisor) log(wanted string, lines int, is func(Member) bool) (api.Lo
 // publish is called with mu held.
 func (s *Supervisor) publish() *report {
 	next := &report{
-		status: s.model.status(time.Now()), desired: api.Desired{VNFs: []api.VNF{}},
+		status: s.model.status(s.scheduler.Now()), desired: api.Desired{VNFs: []api.VNF{}},
 		members: s.model.members(), problems: s.model.problems(s.description.DataAddress), replaced: make(chan struct{}),
 	}
 	next.status.AgentPID, next.status.StartID = os.Getpid(), s.config.StartID

@@ -14,8 +14,12 @@ import (
 // New resumes where the last agent on this store left off: it reads the desired
 // state and adopts the processes that still run. It starts and stops nothing.
 func New(config Config) (*Supervisor, error) {
-	now := time.Now()
-	s := &Supervisor{config: config, description: config.Platform.Describe(), wake: make(chan struct{}, 1), lastObserved: now, lastEvent: now}
+	s := &Supervisor{config: config, description: config.Platform.Describe(), scheduler: config.Scheduler, wake: make(chan struct{}, 1)}
+	if s.scheduler == nil {
+		s.scheduler = &s.background
+	}
+	now := s.scheduler.Now()
+	s.lastObserved, s.lastEvent = now, now
 	s.model = model{timing: config.Timing, agentCapabilities: config.Capabilities, platformCapabilities: orFirstRelease(s.description.Capabilities)}
 	for rank, spec := range s.description.Daemons {
 		s.model.daemons = append(s.model.daemons, &slot{rank: rank, spec: spec})
@@ -103,8 +107,10 @@ func (s *Supervisor) resumeDesired(host hostInfo, now time.Time) {
 }
 
 func (s *Supervisor) watchAdopted() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	if s.watchingAdopted {
+		return
+	}
+	s.watchingAdopted = true
 	for _, i := range s.model.instances {
 		if i.live() {
 			s.watch(i)

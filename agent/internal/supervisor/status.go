@@ -111,8 +111,8 @@ func errorText(err error) string {
 	return err.Error()
 }
 
-// concluded reports whether a status is worth ending a wait for: all is well, or something has failed.
-func concluded(status api.Status) bool {
+// Concluded reports whether a status is worth ending a wait for: all is well, or something has failed.
+func Concluded(status api.Status) bool {
 	return status.Settled ||
 		slices.ContainsFunc(status.Daemons, func(d api.DaemonStatus) bool { return d.State == api.Backoff }) ||
 		slices.ContainsFunc(status.VNFs, func(v api.VNFStatus) bool { return v.State == api.Backoff })

@@ -37,12 +37,15 @@ type Config struct {
 	StartID string
 	Timing  Timing
 	Log     *slog.Logger
+	// Scheduler is nil for the real clock and goroutines. Whoever gives one calls Step in place of Run.
+	Scheduler Scheduler
 }
 
 // Supervisor is safe for concurrent use.
 type Supervisor struct {
 	config      Config
 	description nfvm.Description
+	scheduler   Scheduler
 
 	// mu is held for a whole step, and for a whole change of the desired state.
 	mu    sync.Mutex
@@ -52,9 +55,10 @@ type Supervisor struct {
 	observeError            error
 	lastObserved, lastEvent time.Time
 	unreleased              []error
+	watchingAdopted         bool
 
 	wake       chan struct{}
-	background sync.WaitGroup
+	background goroutines
 	// latest lets readers go on while a step or a write to disk holds mu.
 	latest atomic.Pointer[report]
 }
@@ -76,12 +80,11 @@ func (s *Supervisor) Run(ctx context.Context) error {
 	defer s.background.Wait()
 	defer s.closeHandles()
 	defer cancel()
-	s.watchAdopted()
 
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for ctx.Err() == nil {
-		pause, finished := s.step(ctx)
+		pause, finished := s.Step(ctx)
 		if finished {
 			return errors.Join(s.unreleased...)
 		}
@@ -112,14 +115,17 @@ func (s *Supervisor) Healthy(ctx context.Context) error {
 	}
 }
 
-func (s *Supervisor) step(ctx context.Context) (pause time.Duration, finished bool) {
+// Step observes, decides and acts once. The next step is due after the pause,
+// or as soon as a job of the Scheduler or a call of SetDesired has ended.
+func (s *Supervisor) Step(ctx context.Context) (pause time.Duration, finished bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.watchAdopted()
 	s.observe(ctx)
-	decided := time.Now()
+	decided := s.scheduler.Now()
 	if decision := s.model.decide(decided); !decision.empty() {
 		s.act(ctx, decision)
-		s.lastEvent = time.Now()
+		s.lastEvent = s.scheduler.Now()
 	}
 	s.publish()
 	return s.model.pause(decided, s.lastEvent), s.model.stoppingAll && len(s.model.instances) == 0
@@ -134,7 +140,7 @@ func (s *Supervisor) observe(ctx context.Context) {
 	}
 	s.observeError = err
 
-	now := time.Now()
+	now := s.scheduler.Now()
 	seen := snapshot{at: now, elapsed: now.Sub(s.lastObserved), unobserved: err != nil, stalled: map[*instance]scheduling{}}
 	if err == nil {
 		seen.Observation = observation
@@ -156,7 +162,7 @@ func (s *Supervisor) observe(ctx context.Context) {
 func (s *Supervisor) change(apply func(now time.Time)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.lastEvent = time.Now()
+	s.lastEvent = s.scheduler.Now()
 	apply(s.lastEvent)
 	s.wakeUp()
 }
