@@ -49,6 +49,31 @@ func Binding(p *Problem, result *Result) []Constraint {
 	return constraints
 }
 
+// LinkConstraint is a link that binds.
+type LinkConstraint struct {
+	Link Link
+	// Used and Speed are in Gbps.
+	Used, Speed float64
+	// Saving is what one more Gbps is worth in the relaxation. Like a Constraint's, it is a rate.
+	Saving float64
+}
+
+// BindingLinks returns the links that keep a result from being cheaper, those where a Gbps saves most first.
+func BindingLinks(p *Problem, result *Result) []LinkConstraint {
+	if p.Network == nil || result.LinkPrices == nil {
+		return nil
+	}
+	var constraints []LinkConstraint
+	for node, load := range Evaluate(p, result.Assignment).LinkLoads {
+		speed, price := p.Network.Uplinks[node].Gbps, result.LinkPrices[node]
+		constraints = append(constraints,
+			LinkConstraint{Link{Node: node}, load.Up, speed, price.Up}, LinkConstraint{Link{Node: node, Down: true}, load.Down, speed, price.Down})
+	}
+	constraints = slices.DeleteFunc(constraints, func(c LinkConstraint) bool { return c.Saving*c.Speed <= model.Negligible*math.Abs(result.Cost) })
+	slices.SortStableFunc(constraints, func(a, b LinkConstraint) int { return cmp.Compare(b.Saving, a.Saving) })
+	return constraints
+}
+
 // Obstacle says what keeps a VNF from a server.
 type Obstacle = model.Obstacle
 
@@ -62,6 +87,10 @@ const (
 	ObstacleSpread = model.ObstacleSpread
 	// ObstacleFull means that other VNFs have the room that it needs.
 	ObstacleFull = model.ObstacleFull
+	// ObstacleLink means that its flow would overload a link.
+	ObstacleLink = model.ObstacleLink
+	// ObstacleLatency means that its flow would take longer than it may.
+	ObstacleLatency = model.ObstacleLatency
 	// ObstacleNone means that it could move there now.
 	ObstacleNone = model.ObstacleNone
 )

@@ -41,7 +41,7 @@ type Options struct {
 	Algorithm Algorithm
 	// Overbook gives Offline and Online as published, which may exceed capacities and ignore Spread.
 	Overbook bool
-	// Reserve is the share of each capacity that is held back, from 0 up to 1.
+	// Reserve is the share of each capacity and link that is held back, from 0 up to 1.
 	Reserve float64
 	// TimeLimit lets Auto and Opt search this long. Without it they stop after a fixed amount of work.
 	TimeLimit time.Duration
@@ -87,12 +87,14 @@ type Result struct {
 	LowerBound float64
 	// Optimal means that no placement that fits is cheaper, and that this was proved.
 	Optimal bool
-	// PeakLoad is the largest share of any capacity in use.
+	// PeakLoad is the largest share of any capacity or link in use.
 	PeakLoad float64
 	// Repaired counts the VNFs that were moved after rounding to make the result fit.
 	Repaired int
 	// Prices holds, for each server and resource, what one more unit would save in the relaxation.
 	Prices [][]float64
+	// LinkPrices holds, for each node's uplink, what one more Gbps would save. It may be nil where no link binds.
+	LinkPrices []Duplex
 	// Iterations counts the solver's steps: Newton steps and pivots, and for Opt its nodes as well.
 	Iterations int
 	// Interrupted means that the context ended the search, and this is the best found by then.

@@ -88,6 +88,12 @@ func (p *Placer) State() PlacerState { return p.priced.Save() }
 // the cause is Spread, or where the VNF is allowed on no open server.
 // The Placer may keep the kinds' slices, so they must not change afterwards.
 func (p *Placer) Admit(ctx context.Context, chain []Kind, spread bool, algorithm Algorithm) ([]int, error) {
+	return p.AdmitFlow(ctx, chain, Flow{Spread: spread}, algorithm)
+}
+
+// AdmitFlow is Admit for a flow that may have Traffic or Domains. Its First and Length are not read.
+// A refusal may also name links or a latency.
+func (p *Placer) AdmitFlow(ctx context.Context, chain []Kind, flow Flow, algorithm Algorithm) ([]int, error) {
 	for position := range chain {
 		if err := model.ValidateKind(&chain[position], p.types, p.resources); err != nil {
 			return nil, fmt.Errorf("malformed chain: VNF %d: %w", position, err)
@@ -97,7 +103,7 @@ func (p *Placer) Admit(ctx context.Context, chain []Kind, spread bool, algorithm
 	if err != nil {
 		return nil, err
 	}
-	spread = spread && !p.cluster.Overbook
+	spread := flow.Spread && !p.cluster.Overbook
 	servers := p.takeInOrder(chain, spread, weight)
 	if len(servers) < len(chain) {
 		p.shift(chain, servers, -1)
@@ -112,7 +118,10 @@ func (p *Placer) Admit(ctx context.Context, chain []Kind, spread bool, algorithm
 }
 
 // Hold records a chain that was placed by other means. It skips a VNF that is Unplaced.
-func (p *Placer) Hold(chain []Kind, servers []int) {
+func (p *Placer) Hold(chain []Kind, servers []int) { p.HoldFlow(chain, Flow{}, servers) }
+
+// HoldFlow is Hold for a valid flow that may have Traffic.
+func (p *Placer) HoldFlow(chain []Kind, flow Flow, servers []int) {
 	for position := range chain {
 		p.paper.Foresee(&chain[position])
 	}
@@ -121,7 +130,10 @@ func (p *Placer) Hold(chain []Kind, servers []int) {
 }
 
 // Release frees a chain that was admitted or held.
-func (p *Placer) Release(chain []Kind, servers []int) {
+func (p *Placer) Release(chain []Kind, servers []int) { p.ReleaseFlow(chain, Flow{}, servers) }
+
+// ReleaseFlow is Release for a flow that may have Traffic, which must be as it was when the flow was admitted or held.
+func (p *Placer) ReleaseFlow(chain []Kind, flow Flow, servers []int) {
 	p.shift(chain, servers, -1)
 	p.priced.Depart(servers)
 }

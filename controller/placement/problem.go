@@ -18,6 +18,7 @@ import "mvdp/controller/placement/internal/model"
 //	Kinds     []Kind
 //	VNFs      []int     each VNF's index into Kinds, in order of arrival
 //	Flows     []Flow    cuts VNFs into consecutive chains; if empty, each VNF is a chain of its own
+//	Network   *Network  nil where links are free, unlimited and take no time
 //
 // Cost(vnf, server) and Demand(vnf, server) return what a VNF costs and uses on a server. Validate() reports the first way
 // in which the problem is malformed. Without(servers) returns it with no VNF allowed on those servers.
@@ -34,7 +35,11 @@ type Server = model.Server
 //	Allowed *ServerSet  nil where every server is; kinds with the same restriction should share one set
 type Kind = model.Kind
 
-// Flow is the chain VNFs[First : First+Length]. Spread keeps each of its VNFs on a different server.
+// Flow is the chain VNFs[First : First+Length].
+//
+//	Spread  bool      keeps VNFs at different positions on different servers; replicas may share one
+//	Domains *Domains  if not nil, Spread keeps them in different domains instead
+//	Traffic *Traffic  nil for a flow of no rate, with no named ends and no replicas
 type Flow = model.Flow
 
 // ServerSet is a set of indexes into Problem.Servers, with the methods Add(server) and Has(server).
@@ -48,18 +53,22 @@ const Unplaced = model.Unplaced
 //
 //	Proved    bool        tells "none exists" from "none was found with the work allowed"
 //	VNF, Flow int         a VNF that could not be placed and its flow, each -1 where none is to blame
-//	Spread    bool        that flow's VNFs cannot each have a server of their own
+//	Spread    bool        that flow's VNFs cannot each have a server, or a domain, of their own
 //	Shortages []Shortage  what is lacking
+//	Links     []LinkShortage  the links that are too slow
+//	Latency   time.Duration   unless 0, the least that the flow was found to take, which is more than it may
 type NoFitError = model.NoFitError
 
 // Shortage says that more is Needed of a Resource, an index into Problem.Resources, than is Available.
 type Shortage = model.Shortage
 
 // Evaluation is an assignment's Cost, its Loads by server and resource, its PeakLoad as the largest share of any
-// capacity in use, and its Violations, which are empty where it fits.
+// capacity or link in use, and its Violations, which are empty where it fits. With a Network, LinkLoads holds a [Duplex]
+// of Gbps for each node, and LinkCost is the links' part of Cost.
 type Evaluation = model.Evaluation
 
 // Violation is one breach of a Rule, by a VNF, on a Server, in a Resource. A field that the rule does not involve is -1.
+// Its Link has a meaning only for RuleLink.
 type Violation = model.Violation
 
 // Rule names something that a placement must respect.
@@ -69,8 +78,10 @@ type Rule = model.Rule
 const (
 	RulePlaced   = model.RulePlaced   // every VNF has a server
 	RuleAllowed  = model.RuleAllowed  // a VNF is on a server that its Kind allows
-	RuleSpread   = model.RuleSpread   // no two VNFs of a spread flow share a server
+	RuleSpread   = model.RuleSpread   // no two VNFs of a spread flow share a server or a domain, unless they are replicas
 	RuleCapacity = model.RuleCapacity // no load exceeds its capacity
+	RuleLink     = model.RuleLink     // no link carries more than its speed
+	RuleLatency  = model.RuleLatency  // no flow takes longer than it may; the violation names its first VNF
 )
 
 // Evaluate recomputes an assignment's cost and loads from a valid problem.

@@ -49,6 +49,10 @@ const (
 	MoveOverfull = revise.MoveOverfull
 	// MoveSpread means that it shared a server with another VNF of a spread flow.
 	MoveSpread = revise.MoveSpread
+	// MoveLink means that its flow crossed a link that no longer has room for all that it carries.
+	MoveLink = revise.MoveLink
+	// MoveLatency means that its flow took longer than it may.
+	MoveLatency = revise.MoveLatency
 	// MoveMakeRoom means that another VNF fitted nowhere else.
 	MoveMakeRoom = revise.MoveMakeRoom
 	// MoveCheaper means that the move lowers the cost, alone or together with others.

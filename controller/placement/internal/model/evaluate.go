@@ -1,13 +1,20 @@
 package model
 
-import "sort"
+import (
+	"slices"
+	"sort"
+	"time"
+)
 
 // Evaluation is what an assignment costs and uses, and the rules that it breaks.
 type Evaluation struct {
-	Cost float64
+	// Cost is that of the VNFs plus LinkCost.
+	Cost, LinkCost float64
 	// Loads holds what is used of each resource on each server.
 	Loads [][]float64
-	// PeakLoad is the largest share of any capacity in use.
+	// LinkLoads holds the Gbps on each node's uplink. It is nil without a Network.
+	LinkLoads []Duplex
+	// PeakLoad is the largest share of any capacity or link in use.
 	PeakLoad float64
 	// Violations is empty where the assignment fits.
 	Violations []Violation
@@ -22,12 +29,16 @@ const (
 	RuleAllowed  Rule = "allowed"
 	RuleSpread   Rule = "spread"
 	RuleCapacity Rule = "capacity"
+	RuleLink     Rule = "link"
+	RuleLatency  Rule = "latency"
 )
 
 // Violation is one breach of a rule. A field that the rule does not involve is -1.
 type Violation struct {
 	Rule                  Rule
 	VNF, Server, Resource int
+	// Link has a meaning only for RuleLink.
+	Link Link
 }
 
 // Evaluate recomputes an assignment's cost and loads from a valid problem.
@@ -35,48 +46,141 @@ type Violation struct {
 // It keeps accounts of its own, apart from State, because it is the check on every algorithm.
 func Evaluate(p *Problem, assignment []int) Evaluation {
 	e := Evaluation{Loads: Rows(len(p.Servers), len(p.Resources))}
-	lastSpread := make([]int, len(p.Servers)) // 1 + the latest spread flow seen on each server
-	flow := 0
 	for j, k := range p.VNFs {
-		if j >= len(assignment) || assignment[j] < 0 || assignment[j] >= len(p.Servers) {
-			e.Violations = append(e.Violations, Violation{RulePlaced, j, -1, -1})
+		i, kind := serverOf(p, assignment, j), &p.Kinds[k]
+		if i == Unplaced {
+			e.note(RulePlaced, j, -1, -1)
 			continue
 		}
-		i, kind := assignment[j], &p.Kinds[k]
 		e.Cost += kind.CostOn(&p.Servers[i])
 		for r, amount := range kind.DemandOn(&p.Servers[i]) {
 			e.Loads[i][r] += amount
 		}
 		if !kind.Allowed.Has(i) {
-			e.Violations = append(e.Violations, Violation{RuleAllowed, j, i, -1})
-		}
-		for flow < len(p.Flows) && j >= p.Flows[flow].First+p.Flows[flow].Length {
-			flow++
-		}
-		if flow < len(p.Flows) && p.Flows[flow].Spread {
-			if lastSpread[i] == flow+1 {
-				e.Violations = append(e.Violations, Violation{RuleSpread, j, i, -1})
-			}
-			lastSpread[i] = flow + 1
+			e.note(RuleAllowed, j, i, -1)
 		}
 	}
-	e.checkCapacities(p)
+	linkLoads := e.checkFlows(p, assignment)
+	for i, loads := range e.Loads {
+		for r, load := range loads {
+			if e.exceeds(load, p.Servers[i].Capacity[r]) {
+				e.note(RuleCapacity, -1, i, r)
+			}
+		}
+	}
+	if p.Network != nil {
+		e.checkLinks(p.Network.Uplinks, linkLoads)
+	}
 	return e
 }
 
-func (e *Evaluation) checkCapacities(p *Problem) {
-	for i, loads := range e.Loads {
-		for r, load := range loads {
-			capacity := p.Servers[i].Capacity[r]
-			switch {
-			case load > capacity*(1+CheckTolerance):
-				e.Violations = append(e.Violations, Violation{RuleCapacity, -1, i, r})
-				e.PeakLoad = max(e.PeakLoad, load/capacity)
-			case load > 0:
-				e.PeakLoad = max(e.PeakLoad, min(load/capacity, 1))
+func serverOf(p *Problem, assignment []int, vnf int) int {
+	if vnf >= len(assignment) || assignment[vnf] < 0 || assignment[vnf] >= len(p.Servers) {
+		return Unplaced
+	}
+	return assignment[vnf]
+}
+
+func appendServers(servers []int, p *Problem, assignment []int, flow Flow) []int {
+	for vnf := range flow.Length {
+		servers = append(servers, serverOf(p, assignment, flow.First+vnf))
+	}
+	return servers
+}
+
+func (e *Evaluation) note(rule Rule, vnf, server, resource int) {
+	e.Violations = append(e.Violations, Violation{Rule: rule, VNF: vnf, Server: server, Resource: resource})
+}
+
+// checkFlows checks the rules that concern one flow, and returns the loads by LinkID.
+func (e *Evaluation) checkFlows(p *Problem, assignment []int) []float64 {
+	var shapes Shapes
+	var servers []int
+	tree := TreeOf(p)
+	loads := make([]float64, 2*len(tree))
+	for _, flow := range p.Flows {
+		if !flow.Spread && (flow.Traffic == nil || p.Network == nil && flow.Traffic.MaxLatency == 0) {
+			continue
+		}
+		route := shapes.Route(flow)
+		servers = appendServers(servers[:0], p, assignment, flow)
+		for vnf, server := range servers {
+			if server != Unplaced && route.Rival(servers[:vnf], vnf, server) >= 0 {
+				e.note(RuleSpread, flow.First+vnf, server, -1)
+			}
+		}
+		if route.Late(tree, servers) {
+			e.note(RuleLatency, flow.First, -1, -1)
+		}
+		if p.Network != nil {
+			e.LinkCost += route.Cross(tree, route.Legs, servers, func(link LinkID, gbps float64) { loads[link] += gbps })
+		}
+	}
+	e.Cost += e.LinkCost
+	return loads
+}
+
+func (e *Evaluation) checkLinks(tree Tree, loads []float64) {
+	e.LinkLoads = ByNode(loads)
+	for link := range LinkID(len(loads)) {
+		if speed := tree[link.Node()].Gbps; speed > 0 && e.exceeds(loads[link], speed) {
+			e.Violations = append(e.Violations, Violation{RuleLink, -1, -1, -1, link.Link()})
+		}
+	}
+}
+
+// exceeds reports whether a load is past its capacity, and counts it towards the peak.
+func (e *Evaluation) exceeds(load, capacity float64) bool {
+	switch {
+	case load > capacity*(1+CheckTolerance):
+		e.PeakLoad = max(e.PeakLoad, load/capacity)
+		return true
+	case load > 0:
+		e.PeakLoad = max(e.PeakLoad, min(load/capacity, 1))
+	}
+	return false
+}
+
+// Way is how one flow goes through the network. Package placement describes it.
+type Way struct {
+	Crossings []Crossing
+	Cost      float64
+	Latency   time.Duration
+	Hops      float64
+}
+
+// Crossing is the Gbps that one leg of a flow takes on a link.
+type Crossing struct {
+	Link Link
+	Gbps float64
+}
+
+// Ways returns the way of each of a valid problem's flows. It leaves out the legs of a VNF that has no server.
+func Ways(p *Problem, assignment []int) []Way {
+	var shapes Shapes
+	tree, ways := TreeOf(p), make([]Way, len(p.Flows))
+	for f, flow := range p.Flows {
+		route, servers, way := shapes.Route(flow), appendServers(nil, p, assignment, flow), &ways[f]
+		way.Latency, way.Hops = route.Latency(tree, servers), route.Between(route.Legs, servers)
+		way.Cost = route.Cross(tree, route.Legs, servers, func(LinkID, float64) {})
+		for _, leg := range route.Legs {
+			if from, to, known := route.Nodes(leg, servers); known {
+				way.Crossings = appendInOrder(way.Crossings, tree, from, to, leg.Share*route.Load(leg.Inner))
 			}
 		}
 	}
+	return ways
+}
+
+// appendInOrder appends the crossings from one node to another, in the order in which a packet makes them.
+func appendInOrder(crossings []Crossing, tree Tree, from, to int, gbps float64) []Crossing {
+	turn := len(crossings)
+	for link := range tree.Path(from, to) {
+		if crossings = slices.Insert(crossings, turn, Crossing{link.Link(), gbps}); !link.Link().Down {
+			turn++
+		}
+	}
+	return crossings
 }
 
 // Rows returns a table of zeros.
@@ -102,10 +206,20 @@ type NoFitError struct {
 	Proved bool
 	// VNF is one that could not be placed, and Flow its index in Problem.Flows. Each is -1 where none is to blame.
 	VNF, Flow int
-	// Spread means that Flow's VNFs cannot each have a server of their own.
+	// Spread means that Flow's VNFs cannot each have a server, or a domain, of their own.
 	Spread bool
 	// Shortages lists what is lacking.
 	Shortages []Shortage
+	// Links lists the links that are too slow.
+	Links []LinkShortage
+	// Latency, unless it is 0, is the least that Flow was found to take, which is more than it may.
+	Latency time.Duration
+}
+
+// LinkShortage is a link on which more Gbps are needed than can be had.
+type LinkShortage struct {
+	Link              Link
+	Needed, Available float64
 }
 
 // Shortage is a resource of which more is needed than can be had.

@@ -25,6 +25,8 @@ type Problem struct {
 	VNFs []int
 	// Flows cuts VNFs into consecutive chains. If it is empty, each VNF is a chain of its own.
 	Flows []Flow
+	// Network is nil where links are free, unlimited and take no time.
+	Network *Network
 }
 
 // Server is a place for VNFs.
@@ -49,8 +51,11 @@ type Kind struct {
 // Flow is the chain VNFs[First : First+Length].
 type Flow struct {
 	First, Length int
-	// Spread keeps each of its VNFs on a different server.
-	Spread bool
+	// Spread keeps VNFs at different positions on different servers or, if Domains is not nil, in different domains.
+	Spread  bool
+	Domains *Domains
+	// Traffic is nil for a flow of no rate, with no named ends and no replicas.
+	Traffic *Traffic
 }
 
 // CostOn returns what a VNF of this kind costs on a server.

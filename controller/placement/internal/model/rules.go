@@ -31,6 +31,8 @@ const (
 	ObstacleTooSmall  Obstacle = "too-small"
 	ObstacleSpread    Obstacle = "spread"
 	ObstacleFull      Obstacle = "full"
+	ObstacleLink      Obstacle = "link"
+	ObstacleLatency   Obstacle = "latency"
 	ObstacleNone      Obstacle = "none"
 )
 
@@ -120,6 +122,32 @@ func (s *State) Conflict(vnf, host int) int {
 		}
 	}
 	return -1
+}
+
+// Domain returns what two VNFs of a spread flow may not share, given the server of one.
+func (r *Route) Domain(server int) int {
+	if r.Domains == nil {
+		return server
+	}
+	return r.Domains.Of[server]
+}
+
+// Rival returns a VNF of the flow that keeps another from a server, or -1. Replicas are not each other's rivals.
+func (r *Route) Rival(servers []int, vnf, server int) int {
+	if !r.Spread {
+		return -1
+	}
+	for other, taken := range servers {
+		if taken != Unplaced && r.Domain(taken) == r.Domain(server) && r.PositionOf[other] != r.PositionOf[vnf] {
+			return other
+		}
+	}
+	return -1
+}
+
+// Late reports whether the flow takes longer than it may on these servers.
+func (r *Route) Late(tree Tree, servers []int) bool {
+	return r.Traffic.MaxLatency > 0 && r.Latency(tree, servers) > r.Traffic.MaxLatency
 }
 
 // Crowded reports whether the VNFs of a group would be in conflict on these servers.

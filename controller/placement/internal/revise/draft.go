@@ -28,6 +28,8 @@ const (
 	MoveForbidden MoveReason = "forbidden"
 	MoveOverfull  MoveReason = "overfull"
 	MoveSpread    MoveReason = "spread"
+	MoveLink      MoveReason = "link"
+	MoveLatency   MoveReason = "latency"
 	MoveMakeRoom  MoveReason = "make-room"
 	MoveCheaper   MoveReason = "cheaper"
 )
