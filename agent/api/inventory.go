@@ -45,6 +45,8 @@ type NIC struct {
 	Node int `json:"node"`
 	// Data marks the interfaces that carry the platform's packets.
 	Data bool `json:"data,omitempty"`
+	// Speed is that of its link in bits a second, or 0 where the kernel does not know it.
+	Speed float64 `json:"speed,omitempty"`
 }
 
 // Platform describes what the server's NFs run on.

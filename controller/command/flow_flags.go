@@ -17,17 +17,26 @@ type flowEntry struct {
 	Name    string            `json:"name"`
 	Chain   []string          `json:"chain"`
 	Rate    string            `json:"rate"`
-	Spread  bool              `json:"spread,omitempty"`
+	Spread  string            `json:"spread,omitempty"`
 	Match   map[string]string `json:"match,omitempty"`
 	Ingress []string          `json:"ingress,omitempty"`
 	Egress  map[string]string `json:"egress,omitempty"`
+
+	FrameSize  string `json:"frame_size,omitempty"`
+	MaxLatency string `json:"max_latency,omitempty"`
+
+	// spread is --spread, and Spread begins as --spread-over. The file has one key for both.
+	spread bool
 }
 
 func flowFlags(flags *pflag.FlagSet) *flowEntry {
 	e := &flowEntry{Match: map[string]string{}, Egress: map[string]string{}}
 	flags.StringSliceVar(&e.Chain, "chain", nil, "the `functions` that its packets pass, in order")
 	flags.StringVar(&e.Rate, "rate", "0", "its `rate`, such as 500Mbps")
-	flags.BoolVar(&e.Spread, "spread", false, "put each VNF on a different server")
+	flags.StringVar(&e.FrameSize, "frame-size", "", "the `bytes` in its average frame (default 1518)")
+	flags.StringVar(&e.MaxLatency, "max-latency", "", "the longest `time` from sender to receiver, such as 100us")
+	flags.BoolVar(&e.spread, "spread", false, "put each VNF on a different server")
+	flags.StringVar(&e.Spread, "spread-over", "", "put each VNF on a server with a different value of this `label`")
 	flags.Var(pairs{into: e.Match}, "match", "its packets, as `key=value` of protocol, source, destination, source_port, destination_port")
 	flags.StringSliceVar(&e.Ingress, "ingress", nil, "the `servers` where they enter (default: that of the first VNF)")
 	flags.Var(pairs{into: e.Egress, bareKey: "server"}, "egress", "where they leave: a server, or `key=value` of server, address, mac, port")
@@ -39,7 +48,9 @@ func (e *flowEntry) encode(name string) ([]byte, error) {
 	if !utf8.ValidString(name) { // JSON would change it
 		return nil, cli.BadInputf("the name %q is not UTF-8", name)
 	}
-	e.Name = name
+	if e.Name = name; e.spread && e.Spread == "" {
+		e.Spread = "true"
+	}
 	if err := errors.Join(trimNames("chain", e.Chain), trimNames("ingress", e.Ingress)); err != nil {
 		return nil, err
 	}

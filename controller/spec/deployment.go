@@ -22,6 +22,7 @@ type Deployment struct {
 	Servers   []Server   `json:"servers"`
 	Functions []Function `json:"functions"`
 	Flows     []Flow     `json:"flows"`
+	Network   Network    `json:"network,omitzero"`
 	// Notes tell the user how spellings that tools disagree on were read. Whoever loads a file shows them.
 	Notes []string `json:"-"`
 }
@@ -39,6 +40,9 @@ type Server struct {
 	Type     string  `json:"type"`
 	Price    float64 `json:"price"`
 	Capacity Amounts `json:"capacity"`
+	// Labels are for Only, Avoid and SpreadOver. Servers may share the map.
+	Labels map[string]string `json:"labels,omitempty"`
+	Uplink Uplink            `json:"uplink,omitzero"`
 }
 
 // Function is a kind of network function.
@@ -48,6 +52,8 @@ type Function struct {
 	Run  string   `json:"run"`
 	Args []string `json:"args,omitempty"`
 	Profile
+	// Latency is the seconds that a packet spends in it.
+	Latency float64 `json:"latency,omitempty"`
 }
 
 // Profile is what a function costs and needs, and where it may run.
@@ -55,7 +61,7 @@ type Profile struct {
 	Needs
 	// ByType overrides Needs on some types of server.
 	ByType []TypeNeeds `json:"by_type,omitempty"`
-	// Only keeps it to, and Avoid from, the servers with these names, groups or types.
+	// Only keeps it to, and Avoid from, the servers with these names, groups, types or labels.
 	Only  []string `json:"only,omitempty"`
 	Avoid []string `json:"avoid,omitempty"`
 }
@@ -87,6 +93,12 @@ type Flow struct {
 	// Ingress names the servers where its packets enter. If it is empty, the controller chooses one and keeps it.
 	Ingress []string `json:"ingress,omitempty"`
 	Egress  Egress   `json:"egress,omitzero"`
+	// SpreadOver, where Spread is set, is a label whose value must differ between the servers of any two of its VNFs.
+	SpreadOver string `json:"spread_over,omitempty"`
+	// FrameSize is the bytes in its average frame, or 0 for DefaultFrameSize.
+	FrameSize int `json:"frame_size,omitempty"`
+	// MaxLatency bounds the seconds that its packets take from sender to receiver. 0 is no limit.
+	MaxLatency float64 `json:"max_latency,omitempty"`
 }
 
 // Step is one VNF of a chain.

@@ -12,28 +12,28 @@ const (
 	MaxResources = 16
 	MaxChain     = steering.MaxChain
 
-	maxFunctions = 100_000
-	maxNameBytes = 253
+	maxFunctions    = 100_000
+	maxNameBytes    = 253
+	maxSwitches     = 100_000
+	maxSwitchLevels = 16
+	maxLabels       = 64
 )
 
 const (
-	overVNFs      = "the deployment is past the limit of 2,000,000 VNFs"
-	overServers   = "the deployment is past the limit of 100,000 servers"
-	overFunctions = "the deployment is past the limit of 100,000 functions"
-	overChain     = "this chain is past the limit of 254 VNFs in a chain"
-	overResources = "the deployment is past the limit of 16 resources"
+	overVNFs         = "the deployment is past the limit of 2,000,000 VNFs"
+	overServers      = "the deployment is past the limit of 100,000 servers"
+	overFunctions    = "the deployment is past the limit of 100,000 functions"
+	overChain        = "this chain is past the limit of 254 VNFs in a chain"
+	overResources    = "the deployment is past the limit of 16 resources"
+	overSwitches     = "the deployment is past the limit of 100,000 switches"
+	overSwitchLevels = "is past the limit of 16 switches between a server and the root"
+	overLabels       = "this server is past the limit of 64 labels"
 )
 
 // limits counts a file's servers and VNFs before any value is built for them.
 func (r *reader) limits(root document.Node) {
-	servers := 0
-	quiet := document.NewChecker("") // the reader reports a faulty count, with the other faults
-	for server := range root.Get("servers").Items() {
-		if servers += quiet.Int(server.Get("count"), 1, 1, mostCount); servers > MaxServers {
-			r.Errorf(server, overServers)
-			break
-		}
-	}
+	r.countLimit(root.Get("servers"), MaxServers, overServers)
+	r.countLimit(root.Get("switches"), maxSwitches, overSwitches)
 	if functions := root.Get("functions"); functions.Len() > maxFunctions {
 		r.Errorf(functions, overFunctions)
 	}
@@ -42,6 +42,18 @@ func (r *reader) limits(root document.Node) {
 		if vnfs += max(1, r.chainLimit(flow)); vnfs > MaxVNFs {
 			r.Errorf(flow, overVNFs)
 			break
+		}
+	}
+}
+
+// countLimit refuses a list whose entries, each with its count, come to more than a limit.
+func (r *reader) countLimit(list document.Node, limit int, refusal string) {
+	total := 0
+	quiet := document.NewChecker("") // the reader reports a faulty count, with the other faults
+	for entry := range list.Items() {
+		if total += quiet.Int(entry.Get("count"), 1, 1, mostCount); total > limit {
+			r.Errorf(entry, "%s", refusal)
+			return
 		}
 	}
 }
@@ -68,6 +80,8 @@ func (r *rules) sizes() {
 		r.Errorf(whole, overVNFs)
 	case len(r.d.Servers) > MaxServers:
 		r.Errorf(whole, overServers)
+	case len(r.d.Network.Switches) > maxSwitches:
+		r.Errorf(whole, overSwitches)
 	case len(r.d.Functions) > maxFunctions:
 		r.Errorf(whole, overFunctions)
 	}

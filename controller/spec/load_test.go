@@ -40,7 +40,7 @@ func asJSON(value any) string {
 func TestDefaultsAndCounts(t *testing.T) {
 	d := mustParse(t, "d.yaml", "servers: [{name: r, count: 2, agent: 'r{n}.lab.example'}, {name: one, count: 1}]\nfunctions: [{name: f}]")
 	got := fmt.Sprint(d.Servers, d.Functions[0].Run)
-	if want := "[{r-1 r r1.lab.example:7400 r 1 map[]} {r-2 r r2.lab.example:7400 r 1 map[]} {one-1 one  one 1 map[]}]f"; got != want {
+	if want := "[{r-1 r r1.lab.example:7400 r 1 map[] map[] { 0 0 0}} {r-2 r r2.lab.example:7400 r 1 map[] map[] { 0 0 0}} {one-1 one  one 1 map[] map[] { 0 0 0}}]f"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }

@@ -193,7 +193,14 @@ func (p *Profile) permits() func(*Server) bool {
 		for _, selector := range selectors {
 			set[selector] = true
 		}
-		return func(s *Server) bool { return set[s.Name] || set[s.Group] || set[s.Type] }
+		return func(s *Server) bool {
+			for key, value := range s.Labels {
+				if set[key+"="+value] {
+					return true
+				}
+			}
+			return set[s.Name] || set[s.Group] || set[s.Type]
+		}
 	}
 	only, avoid := selects(p.Only), selects(p.Avoid)
 	return func(s *Server) bool { return (len(p.Only) == 0 || only(s)) && !avoid(s) }

@@ -15,14 +15,16 @@ const FormatVersion = 1
 
 // The keys of each part of a file. The JSON Schema is held to these.
 var (
-	fileKeys     = []string{"servers", "functions", "flows", "version", "$schema", "x-*"}
-	serverKeys   = []string{"name", "count", "agent", "type", "price", "capacity"}
+	fileKeys     = []string{"servers", "functions", "flows", "switches", "carriage", "version", "$schema", "x-*"}
+	serverKeys   = []string{"name", "count", "agent", "type", "price", "capacity", "labels", "uplink"}
+	switchKeys   = []string{"name", "count", "uplink"}
+	uplinkKeys   = []string{"to", "speed", "cost", "latency"}
 	needsKeys    = []string{"cost", "demand", "demand_per_gbps"}
 	typeKeys     = append([]string{"type"}, needsKeys...)
 	profileKeys  = append([]string{"by_type", "only", "avoid"}, needsKeys...)
-	functionKeys = append([]string{"name", "run", "args"}, profileKeys...)
+	functionKeys = append([]string{"name", "run", "args", "latency"}, profileKeys...)
 	stepKeys     = append([]string{"function"}, profileKeys...)
-	flowKeys     = []string{"name", "chain", "rate", "spread", "match", "ingress", "egress"}
+	flowKeys     = []string{"name", "chain", "rate", "spread", "match", "ingress", "egress", "frame_size", "max_latency"}
 	matchKeys    = []string{"protocol", "source", "destination", "source_port", "destination_port"}
 	egressKeys   = []string{"server", "address", "mac", "port"}
 )
@@ -38,9 +40,10 @@ type reader struct {
 	texts map[string]string
 }
 
-// places holds the node that each server, function and flow came from.
+// places holds the node that each server, switch, function and flow came from.
 type places struct {
-	servers, functions, flows []document.Node
+	servers, switches, functions, flows []document.Node
+	carriage                            document.Node
 }
 
 func newReader(file string) *reader {
@@ -63,6 +66,7 @@ func (r *reader) deployment(root document.Node) *Deployment {
 	if root.Get("servers").Len() == 0 {
 		r.Missing(cmp.Or(root.Get("servers"), root), "the file lists no servers")
 	}
+	d.Network = r.network(root)
 	for entry := range r.List(root.Get("functions")) {
 		if r.isEntry(entry, "a function", functionKeys) {
 			d.Functions, r.places.functions = append(d.Functions, r.function(entry)), append(r.places.functions, entry)
@@ -128,6 +132,8 @@ func (r *reader) servers(n document.Node) []Server {
 		Type:     cmp.Or(r.word(n.Get("type")), name),
 		Price:    document.Value(r.Checker, n.Get("price"), 1, quantity.ParseNumber),
 		Capacity: r.amounts(n.Get("capacity")),
+		Labels:   r.labels(n.Get("labels")),
+		Uplink:   r.uplink(n.Get("uplink")),
 	}
 	count := r.Int(n.Get("count"), 0, 1, mostCount)
 	switch numbered := strings.Contains(server.Agent, numberMark); {
@@ -156,6 +162,7 @@ func (s Server) numbered(group string, number int) Server {
 func (r *reader) function(n document.Node) Function {
 	name := r.required(n, "a function", "name")
 	function := Function{Name: name, Run: cmp.Or(r.word(n.Get("run")), name), Profile: r.profile(n)}
+	function.Latency = document.Value(r.Checker, n.Get("latency"), 0, quantity.ParseSeconds)
 	for arg := range r.List(n.Get("args")) {
 		if arg.Kind() != document.Scalar {
 			r.Errorf(arg, "an argument must be a single value; put it in quotes")

@@ -12,14 +12,19 @@ func (r *reader) flow(n document.Node) Flow {
 	if !r.isEntry(n, "a flow", flowKeys) {
 		return Flow{}
 	}
+	spread, label := r.spread(n.Get("spread"))
 	return Flow{
 		Name:    r.required(n, "a flow", "name"),
 		Chain:   r.chain(n.Get("chain")),
 		Rate:    document.Value(r.Checker, n.Get("rate"), 0, quantity.ParseRate),
-		Spread:  r.Bool(n.Get("spread"), false),
+		Spread:  spread,
 		Match:   r.match(n.Get("match")),
 		Ingress: r.words(n.Get("ingress")),
 		Egress:  r.egress(n.Get("egress")),
+
+		SpreadOver: label,
+		FrameSize:  document.Value(r.Checker, n.Get("frame_size"), 0, parseFrameSize),
+		MaxLatency: document.Value(r.Checker, n.Get("max_latency"), 0, limitParser(quantity.ParseSeconds)),
 	}
 }
 

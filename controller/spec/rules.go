@@ -20,11 +20,13 @@ type rules struct {
 	d      *Deployment
 	places places
 
-	servers, functions names[int]
-	types              names[bool]
+	servers, switches, functions names[int]
+	types, labels                names[bool]
 	// selectors holds all that only and avoid can name.
 	selectors names[bool]
 	resources []string
+	// widestWay is the greatest speed between the root and any server. It is 0 until a flow needs it.
+	widestWay float64
 }
 
 func newRules(d *Deployment, checker *document.Checker, at places) *rules {
@@ -34,14 +36,20 @@ func newRules(d *Deployment, checker *document.Checker, at places) *rules {
 		server := &d.Servers[i]
 		r.servers.add(server.Name, i)
 		r.types.add(server.Type, true)
-		for _, selector := range [...]string{server.Name, server.Group, server.Type} {
+		for _, selector := range server.Selectors() {
 			r.selectors.add(selector, true)
+		}
+		for _, key := range sortedKeys(server.Labels) {
+			r.labels.add(key, true)
 		}
 		for resource := range server.Capacity {
 			offered[resource] = true
 		}
 	}
 	r.resources = slices.Sorted(maps.Keys(offered))
+	for i := range d.Network.Switches {
+		r.switches.add(d.Network.Switches[i].Name, i)
+	}
 	for i := range d.Functions {
 		r.functions.add(d.Functions[i].Name, i)
 	}
@@ -79,6 +87,7 @@ func (s subject) String() string { return fmt.Sprintf("%s %q", s.kind, s.name) }
 
 func (r *rules) deployment() {
 	r.checkServers()
+	r.checkNetwork()
 	for i := range r.d.Functions {
 		function, at := &r.d.Functions[i], nodeAt(r.places.functions, i)
 		about := subject{"function", function.Name}
@@ -88,6 +97,7 @@ func (r *rules) deployment() {
 			r.name(subject{"catalogue entry", function.Run}, field(at, "run"))
 		}
 		r.profile(about, &function.Profile, at)
+		r.number(about, "latency", function.Latency, at)
 	}
 	flows := names[int]{entries: make(map[string]named[int], len(r.d.Flows))}
 	for i := range r.d.Flows {
@@ -130,6 +140,8 @@ func (r *rules) checkServers() {
 			r.types.resolve(&server.Type)
 		}
 		r.number(about, "price", server.Price, at)
+		r.checkLabels(about, server.Labels, at.Get("labels"))
+		r.uplink(about, &server.Uplink, at.Get("uplink"))
 		r.amounts(about, server.Capacity, at.Get("capacity"), true)
 		for _, resource := range slices.Sorted(maps.Keys(server.Capacity)) {
 			if !offered[resource] && len(offered) == MaxResources {
@@ -202,7 +214,7 @@ func (r *rules) profile(about subject, profile *Profile, at document.Node) {
 func (r *rules) selection(about subject, selectors []string, at document.Node) {
 	for i := range selectors {
 		if _, known := r.selectors.resolve(&selectors[i]); !known && !r.Full() {
-			r.Errorf(item(at, i), "%s names %q, which is no server, counted entry or type%s", about, selectors[i], r.Hint(selectors[i], r.selectors.inOrder))
+			r.Errorf(item(at, i), "%s names %q, which is no server, counted entry, type or label%s", about, selectors[i], r.Hint(selectors[i], r.selectors.inOrder))
 		}
 	}
 }

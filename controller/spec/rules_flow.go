@@ -29,6 +29,7 @@ func (r *rules) flow(flow *Flow, at document.Node) {
 			r.Errorf(item(at.Get("ingress"), i), "%s repeats the ingress %q", about, flow.Ingress[i])
 		}
 	}
+	r.flowOnNetwork(about, flow, at)
 	if flow.Egress.Server != "" {
 		r.server(about, &flow.Egress.Server, field(at.Get("egress"), "server"))
 	}

@@ -28,7 +28,7 @@ func TestSchemaHasTheParsersKeys(t *testing.T) {
 	schema.Defs["file"] = schema.object
 	for part, keys := range map[string][]string{
 		"file": fileKeys, "server": serverKeys, "function": functionKeys, "type": typeKeys,
-		"flow": flowKeys, "step": stepKeys, "match": matchKeys, "egress": egressKeys,
+		"flow": flowKeys, "step": stepKeys, "match": matchKeys, "egress": egressKeys, "switch": switchKeys, "uplink": uplinkKeys,
 	} {
 		if got, want := slices.Sorted(maps.Keys(schema.Defs[part].Properties)), slices.Sorted(slices.Values(keys)); !slices.Equal(got, want) {
 			t.Errorf("%s has %v in the schema and %v in the parser", part, got, want)
@@ -65,6 +65,7 @@ func TestSchemaAndParserAgree(t *testing.T) {
 	}
 	check("d.yaml", []byte(layered), true)
 	check("d.yaml", []byte(clean), true)
+	check("d.yaml", []byte(racks), true)
 	for _, slip := range [][2]string{
 		{"name: rack, ", ""}, {"price: 1.5", "price: -1"}, {"price: 1.5", "prize: 1"}, {"count: 2", "count: 0"}, {"count: 2", "count: 100001"},
 		{"[café, café]", "[]"}, {"[café, café]", "[{cost: 1}]"}, {"[café, café]", "[" + strings.Repeat("café,", 255) + "]"},

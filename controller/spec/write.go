@@ -20,6 +20,7 @@ import (
 // Write writes a deployment as a YAML file that Parse reads back as the same values.
 func Write(w io.Writer, d *Deployment) error {
 	out := bufio.NewWriter(w)
+	writeNetwork(out, &d.Network)
 	fmt.Fprintln(out, "servers:")
 	for rest := d.Servers; len(rest) > 0; {
 		entry, count := serverEntry(rest)
@@ -35,6 +36,25 @@ func Write(w io.Writer, d *Deployment) error {
 		flowEntry(&d.Flows[i]).writeItem(out)
 	}
 	return out.Flush()
+}
+
+func writeNetwork(out io.Writer, network *Network) {
+	if network.Carriage != "" {
+		fmt.Fprintf(out, "carriage: %s\n\n", scalar(string(network.Carriage)))
+	}
+	if len(network.Switches) == 0 {
+		return
+	}
+	fmt.Fprintln(out, "switches:")
+	for _, one := range network.Switches {
+		entry{}.with("name", scalar(one.Name)).with("uplink", uplinkEntry(one.Uplink).inline()).writeItem(out)
+	}
+	fmt.Fprintln(out)
+}
+
+func uplinkEntry(u Uplink) entry {
+	return entry{}.with("to", unless(u.To, "")).withAmount("speed", u.Speed, quantity.ExactRate).
+		withAmount("cost", u.Cost, quantity.ExactNumber).withAmount("latency", u.Latency, quantity.ExactSeconds)
 }
 
 func emptyList(length int) string {
@@ -53,6 +73,14 @@ func (e entry) with(key, value string) entry {
 		return e
 	}
 	return append(e, key+": "+value)
+}
+
+// withAmount adds an amount, unless it is 0.
+func (e entry) withAmount(key string, amount float64, format func(float64) string) entry {
+	if amount == 0 {
+		return e
+	}
+	return e.with(key, format(amount))
 }
 
 func (e entry) inline() string {
@@ -110,7 +138,11 @@ func serverEntry(servers []Server) (e entry, count int) {
 	if first.Price != 1 {
 		e = e.with("price", quantity.ExactNumber(first.Price))
 	}
-	return e.with("capacity", amountsEntry(first.Capacity).inline()), count
+	var labels entry
+	for _, key := range sortedKeys(first.Labels) {
+		labels = labels.with(scalar(key), scalar(first.Labels[key]))
+	}
+	return e.with("labels", labels.inline()).with("capacity", amountsEntry(first.Capacity).inline()).with("uplink", uplinkEntry(first.Uplink).inline()), count
 }
 
 // countedPattern returns the size and the agent pattern of the group that servers
@@ -134,6 +166,7 @@ func countedPattern(servers []Server) (pattern string, count int) {
 	for i, server := range servers[:count] {
 		want := template.numbered(template.Group, i+1)
 		if server.Name != want.Name || server.Agent != want.Agent || server.Type != want.Type || server.Price != want.Price ||
+			server.Uplink != want.Uplink || !maps.Equal(server.Labels, want.Labels) ||
 			!maps.Equal(server.Capacity, want.Capacity) || i > 0 && server.Agent != "" && server.Agent == template.Agent {
 			return "", 0
 		}
@@ -153,7 +186,8 @@ func amountsEntry(amounts Amounts) (e entry) {
 }
 
 func functionEntry(f *Function) entry {
-	return entry{}.with("name", scalar(f.Name)).with("run", unless(f.Run, f.Name)).with("args", list(f.Args, scalar)).withProfile(&f.Profile)
+	return entry{}.with("name", scalar(f.Name)).with("run", unless(f.Run, f.Name)).with("args", list(f.Args, scalar)).
+		withAmount("latency", f.Latency, quantity.ExactSeconds).withProfile(&f.Profile)
 }
 
 func (e entry) withNeeds(n *Needs) entry {
@@ -170,11 +204,10 @@ func (e entry) withProfile(p *Profile) entry {
 
 func flowEntry(f *Flow) entry {
 	e := entry{}.with("name", scalar(f.Name)).with("chain", list(f.Chain, stepValue))
-	if f.Rate != 0 {
-		e = e.with("rate", quantity.ExactRate(f.Rate))
-	}
+	e = e.withAmount("rate", f.Rate, quantity.ExactRate).withAmount("frame_size", float64(f.FrameSize), quantity.ExactNumber).
+		withAmount("max_latency", f.MaxLatency, quantity.ExactSeconds)
 	if f.Spread {
-		e = e.with("spread", "true")
+		e = e.with("spread", cmp.Or(unless(f.SpreadOver, ""), "true"))
 	}
 	if f.Match != nil {
 		e = e.with("match", matchEntry(f.Match).inline())

@@ -30,6 +30,7 @@ func FuzzWhatParsesIsWrittenBackTheSame(f *testing.F) {
 	f.Add([]byte(`{servers: [{name: "no", count: 12, type: "1.0", agent: "[::1]:7{n}", capacity: {"<<": 1e-9, memory: 0.1Ki}}],
 functions: [{name: "a: \"b\" #", run: x, args: ["", "\u0085", "-p", 1], cost: 0}],
 flows: [{name: "\U0001F600\u00a0x", chain: [{function: "a: \"b\" #", avoid: []}], match: {}, egress: no-3}]}`))
+	f.Add([]byte(racks))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		d, err := Parse("input", text)
 		if err != nil {

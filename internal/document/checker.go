@@ -222,13 +222,16 @@ func (c *Checker) Int(n Node, fallback, least, most int) int {
 
 // Bool returns a truth value.
 func (c *Checker) Bool(n Node, fallback bool) bool {
-	return Value(c, n, fallback, func(text string) (bool, error) {
-		switch strings.ToLower(text) {
-		case "true", "yes", "on", "y", "1":
-			return true, nil
-		case "false", "no", "off", "n", "0":
-			return false, nil
-		}
-		return false, fmt.Errorf("%q is neither true nor false%s", text, suggest.Hint(text, []string{"true", "false"}))
-	})
+	return Value(c, n, fallback, ParseBool)
+}
+
+// ParseBool reads the usual spellings of true and false.
+func ParseBool(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "true", "yes", "on", "y", "1":
+		return true, nil
+	case "false", "no", "off", "n", "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("%q is neither true nor false%s", text, suggest.Hint(text, []string{"true", "false"}))
 }

@@ -32,7 +32,7 @@ func netlinkLinks() ([]api.NIC, error) {
 	return nics, err
 }
 
-// nics adds each interface's NUMA node, and the data NICs that the kernel no longer lists because DPDK drives them.
+// nics adds each interface's NUMA node and speed, and the data NICs that the kernel no longer lists because DPDK drives them.
 func (m Machine) nics(data []string) ([]api.NIC, error) {
 	nics, err := m.Links()
 	if err != nil {
@@ -48,6 +48,8 @@ func (m Machine) nics(data []string) ([]api.NIC, error) {
 		before := len(unlisted)
 		unlisted = slices.DeleteFunc(unlisted, func(name string) bool { return name == nic.Name || name == address })
 		nics[n].Node, nics[n].Data = readNumber(m.Root, device+"numa_node", unknownNode), len(unlisted) < before
+		// The kernel gives Mbps, and -1 or an error for a link that is down or has no speed.
+		nics[n].Speed = 1e6 * float64(max(0, readNumber(m.Root, "sys/class/net/"+nic.Name+"/speed", 0)))
 	}
 	for _, address := range unlisted {
 		if m.hasPCIDevice(address) {

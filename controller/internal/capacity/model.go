@@ -41,7 +41,8 @@ type Model struct {
 // will be placed in it, so it also has the limits that the present ones cannot reach.
 func NewModel(d *spec.Deployment, servers []*state.Server, demands feedback.Demands, growing bool) *Model {
 	m := &Model{Servers: servers, index: make(map[string]int, len(servers)), functions: map[string]*spec.Function{}}
-	usable := &spec.Deployment{Functions: avoidingMissingPrograms(d.Functions, servers), Flows: d.Flows, Servers: make([]spec.Server, len(servers))}
+	usable := new(*d)
+	usable.Functions, usable.Servers = avoidingMissingPrograms(d.Functions, servers), make([]spec.Server, len(servers))
 	for i, server := range servers {
 		m.index[server.Name] = i
 		usable.Servers[i] = server.Server

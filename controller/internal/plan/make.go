@@ -87,7 +87,7 @@ func (p *Plan) gatherFlows(request Request) error {
 	if file == nil {
 		file = p.State.Deployment(slices.DeleteFunc(slices.Clone(running), func(c *state.Chain) bool { return c.Online }))
 	}
-	p.deployment = &spec.Deployment{Servers: file.Servers, Functions: file.Functions, Flows: slices.Clip(file.Flows)}
+	p.deployment = &spec.Deployment{Servers: file.Servers, Network: file.Network, Functions: file.Functions, Flows: slices.Clip(file.Flows)}
 	p.Before = make([]*state.Chain, len(file.Flows))
 	chains := make([]state.Chain, len(file.Flows))
 	listed := make(map[*state.Chain]bool, len(running))
@@ -174,9 +174,12 @@ func (p *Plan) layOut() {
 // and what rollout.Abandon needs to take it back. No change may be under way.
 func (p *Plan) Begin(cause string) (state.Update, rollout.Undo) {
 	u := state.Update{Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}}
-	undo := rollout.Undo{Functions: p.State.Functions, Servers: map[string]*state.Server{}}
+	undo := rollout.Undo{Functions: p.State.Functions, Network: p.State.Network, Servers: map[string]*state.Server{}}
 	if !state.Alike(p.State.Functions, p.deployment.Functions) {
 		u.Functions = state.Some(p.deployment.Functions)
+	}
+	if !state.Alike(p.State.Network, p.deployment.Network) {
+		u.Network = state.Some(p.deployment.Network)
 	}
 	for _, server := range p.Servers {
 		if known := p.State.Servers[server.Name]; !state.Alike(known, server) {

@@ -57,7 +57,7 @@ func (o *operation) carryOut(ch *change, events ...service.Event) error {
 	if !slices.Equal(ch.demands, o.stored.Demands) {
 		t.Demands = state.Some(ch.demands)
 	}
-	if len(t.Flows)+len(t.Servers) == 0 && !t.Functions.Set && !t.Demands.Set {
+	if !t.Redefines() && !t.Demands.Set {
 		return nil
 	}
 	if err := o.commit(t); err != nil {

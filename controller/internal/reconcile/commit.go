@@ -26,7 +26,7 @@ func withoutBound(t *records.Transaction) *records.Transaction {
 // commit stores a transaction, and only then lets it take effect. It waits for the
 // store even if the operation is cancelled. The operation holds the change lock.
 func (o *operation) commit(t *records.Transaction) error {
-	if len(t.Flows)+len(t.Servers) > 0 || t.Functions.Set || t.Demands.Set {
+	if t.Redefines() || t.Demands.Set {
 		o.admitter = nil
 	}
 	if t.Progress.Set && t.Progress.Value == nil {

@@ -16,6 +16,7 @@ const (
 	recordPrefix = "deployment/"
 	headerKey    = recordPrefix + "header"
 	functionsKey = recordPrefix + "functions"
+	networkKey   = recordPrefix + "network"
 	progressKey  = recordPrefix + "progress"
 	undoKey      = recordPrefix + "undo"
 	demandsKey   = recordPrefix + "demands"
@@ -32,13 +33,16 @@ func eventKey(id uint64) string { return fmt.Sprintf("%s%020d", eventPrefix, id)
 func decode(entries map[string][]byte) (*Records, error) {
 	var (
 		functions []function
+		links     network
 		change    *progress
 		back      undo
 		demands   []estimate
 	)
 	r := &Records{State: state.New()}
 	servers, flows := map[string]*server{}, map[string]*flow{}
-	single := map[string]any{headerKey: &r.Header, functionsKey: &functions, progressKey: &change, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices}
+	single := map[string]any{
+		headerKey: &r.Header, functionsKey: &functions, networkKey: &links, progressKey: &change, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices,
+	}
 	for key, value := range entries {
 		target := single[key]
 		if name, found := strings.CutPrefix(key, serverPrefix); found {
@@ -57,7 +61,7 @@ func decode(entries map[string][]byte) (*Records, error) {
 	r.Undo, r.Demands = back.load(), each(demands, estimate.load)
 	r.State.Apply(state.Update{
 		Functions: state.Some(each(functions, function.load)), Progress: state.Some(optional(change, progress.load)),
-		Servers: eachValue(servers, server.load), Flows: eachValue(flows, flow.load),
+		Servers: eachValue(servers, server.load), Flows: eachValue(flows, flow.load), Network: state.Some(links.load()),
 	})
 	if err := r.State.Check(); err != nil {
 		return nil, damaged(recordPrefix, err)
@@ -99,6 +103,7 @@ func encode(t *Transaction, changes store.Changes) (failure error) {
 	header.Format = format
 	put(true, headerKey, header)
 	put(t.Functions.Set, functionsKey, each(t.Functions.Value, storeFunction))
+	put(t.Network.Set, networkKey, storeNetwork(t.Network.Value))
 	put(t.Progress.Set, progressKey, optional(t.Progress.Value, storeProgress))
 	put(t.Undo.Set, undoKey, storeUndo(t.Undo.Value))
 	put(t.Demands.Set, demandsKey, each(t.Demands.Value, storeEstimate))

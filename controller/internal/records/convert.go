@@ -42,11 +42,11 @@ func optional[From, To any](value *From, convert func(From) To) *To {
 }
 
 func storeFunction(f spec.Function) function {
-	return function{f.Name, f.Run, f.Args, storeProfile(f.Profile)}
+	return function{f.Name, f.Run, f.Args, storeProfile(f.Profile), f.Latency}
 }
 
 func (f function) load() spec.Function {
-	return spec.Function{Name: f.Name, Run: f.Run, Args: f.Args, Profile: f.profile.load()}
+	return spec.Function{Name: f.Name, Run: f.Run, Args: f.Args, Profile: f.profile.load(), Latency: f.Latency}
 }
 
 func storeProfile(p spec.Profile) profile {
@@ -63,14 +63,26 @@ func (p profile) load() spec.Profile {
 }
 
 func storeServer(s state.Server) server {
-	return server{s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Retired, optional(s.Inventory, storeInventory)}
+	return server{
+		s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Retired, optional(s.Inventory, storeInventory),
+		s.Cordoned, s.Labels, uplink(s.Uplink),
+	}
 }
 
 func (s server) load() state.Server {
 	return state.Server{
-		Server: spec.Server{Name: s.Name, Group: s.Group, Agent: s.Agent, Type: s.Type, Price: s.Price, Capacity: s.Capacity},
-		Rank:   s.Rank, Drained: s.Drained, Lost: s.Lost, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
+		Server: spec.Server{Name: s.Name, Group: s.Group, Agent: s.Agent, Type: s.Type, Price: s.Price, Capacity: s.Capacity, Labels: s.Labels, Uplink: spec.Uplink(s.Uplink)},
+		Rank:   s.Rank, Cordoned: s.Cordoned, Drained: s.Drained, Lost: s.Lost, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
 	}
+}
+
+func storeNetwork(n spec.Network) network {
+	return network{string(n.Carriage), each(n.Switches, func(s spec.Switch) networkSwitch { return networkSwitch{s.Name, uplink(s.Uplink)} })}
+}
+
+func (n network) load() spec.Network {
+	load := func(s networkSwitch) spec.Switch { return spec.Switch{Name: s.Name, Uplink: spec.Uplink(s.Uplink)} }
+	return spec.Network{Carriage: spec.Carriage(n.Carriage), Switches: each(n.Switches, load)}
 }
 
 func storeInventory(i api.Inventory) inventory {
@@ -120,12 +132,13 @@ func (c chain) load() state.Chain {
 func storeFlowSpec(f spec.Flow) flowSpec {
 	steps := each(f.Chain, func(s spec.Step) step { return step{s.Function, optional(s.Override, storeProfile)} })
 	exit := egress{f.Egress.Server, f.Egress.Address, f.Egress.MAC, f.Egress.Port}
-	return flowSpec{f.Name, steps, f.Rate, f.Spread, optional(f.Match, storeMatch), f.Ingress, exit}
+	return flowSpec{f.Name, steps, f.Rate, f.Spread, optional(f.Match, storeMatch), f.Ingress, exit, f.SpreadOver, f.FrameSize, f.MaxLatency}
 }
 
 func (f flowSpec) load() spec.Flow {
 	return spec.Flow{
 		Name: f.Name, Rate: f.Rate, Spread: f.Spread, Match: optional(f.Match, match.load), Ingress: f.Ingress,
+		SpreadOver: f.SpreadOver, FrameSize: f.FrameSize, MaxLatency: f.MaxLatency,
 		Chain: each(f.Chain, func(s step) spec.Step {
 			return spec.Step{Function: s.Function, Override: optional(s.Override, profile.load)}
 		}),
@@ -153,11 +166,11 @@ func (p progress) load() state.Progress {
 }
 
 func storeUndo(u rollout.Undo) undo {
-	return undo{each(u.Functions, storeFunction), eachValue(u.Servers, storeServer)}
+	return undo{each(u.Functions, storeFunction), eachValue(u.Servers, storeServer), storeNetwork(u.Network)}
 }
 
 func (u undo) load() rollout.Undo {
-	return rollout.Undo{Functions: each(u.Functions, function.load), Servers: eachValue(u.Servers, server.load)}
+	return rollout.Undo{Functions: each(u.Functions, function.load), Servers: eachValue(u.Servers, server.load), Network: u.Network.load()}
 }
 
 func storeEstimate(e feedback.Estimate) estimate {

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"reflect"
 	"regexp"
 	"strings"
@@ -46,9 +47,19 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func released(stage string) memoryStore {
+func released(stage string) memoryStore { return exported("testdata/release/" + stage + ".json") }
+
+// presentFormat returns the states that between them use what format 2 has added, as `controller state export` writes them.
+func presentFormat() (states []memoryStore) {
+	for _, path := range must(filepath.Glob("testdata/format2/*.json")) {
+		states = append(states, exported(path))
+	}
+	return states
+}
+
+func exported(path string) memoryStore {
 	stored := memoryStore{}
-	for _, entry := range must(backup.Parse(stage, bytes.NewReader(must(os.ReadFile("testdata/release/"+stage+".json"))))).Entries {
+	for _, entry := range must(backup.Parse(path, bytes.NewReader(must(os.ReadFile(path))))).Entries {
 		stored[entry.Key] = []byte(entry.Text)
 	}
 	return stored
@@ -62,7 +73,10 @@ func whole(t *testing.T, from store.Store) *Transaction {
 		t.Fatal(err)
 	}
 	return &Transaction{
-		Update: state.Update{Functions: state.Some(r.State.Functions), Servers: r.State.Servers, Flows: r.State.Flows, Progress: state.Some(r.State.Progress)},
+		Update: state.Update{
+			Functions: state.Some(r.State.Functions), Network: state.Some(r.State.Network), Servers: r.State.Servers, Flows: r.State.Flows,
+			Progress: state.Some(r.State.Progress),
+		},
 		Header: r.Header, Undo: state.Some(r.Undo), Demands: state.Some(r.Demands), Prices: state.Some(r.Prices), Events: must(db.Events(t.Context())),
 	}
 }
@@ -89,6 +103,20 @@ func TestReleasedRecordsAreWrittenBackWhole(t *testing.T) {
 	}
 }
 
+func TestRecordsOfThePresentFormatAreWrittenBackWhole(t *testing.T) {
+	for _, stored := range presentFormat() {
+		written := store.Changes{}
+		if err := encode(whole(t, stored), written); err != nil {
+			t.Fatal(err)
+		}
+		for key, want := range stored {
+			if !bytes.Equal(written[key], want) {
+				t.Errorf("%s is written as\n%s\nand was\n%s", key, written[key], want)
+			}
+		}
+	}
+}
+
 // visit calls do for each exported field within a value.
 func visit(v reflect.Value, do func(name string, field reflect.Value)) {
 	switch v.Kind() {
@@ -109,15 +137,15 @@ func visit(v reflect.Value, do func(name string, field reflect.Value)) {
 	}
 }
 
-// The test above can only miss a field that the fixtures lack. A field of a later format needs a fixture of that format.
+// The tests above can only miss a field that the fixtures lack. A field of a later format needs a fixture of that format.
 func TestTheFixturesSetEveryStoredField(t *testing.T) {
 	set := map[string]bool{"records.hugepages.Free": true} // always stored as 0
-	for _, stage := range []string{"wave1-starting", "wave2-starting"} {
-		all := whole(t, released(stage))
+	for _, fixture := range append(presentFormat(), released("wave1-starting"), released("wave2-starting")) {
+		all := whole(t, fixture)
 		stored := []any{
 			all.Header, each(all.Functions.Value, storeFunction), eachValue(all.Servers, storeServer), eachValue(all.Flows, storeFlow),
 			optional(all.Progress.Value, storeProgress), storeUndo(all.Undo.Value), each(all.Demands.Value, storeEstimate), all.Prices.Value,
-			each(all.Events, func(e service.Event) event { return event(e) }),
+			each(all.Events, func(e service.Event) event { return event(e) }), storeNetwork(all.Network.Value),
 		}
 		visit(reflect.ValueOf(stored), func(name string, field reflect.Value) { set[name] = set[name] || !field.IsZero() })
 	}

@@ -29,6 +29,7 @@ type function struct {
 	Run  string   `json:"run"`
 	Args []string `json:"args,omitempty"`
 	profile
+	Latency float64 `json:"latency,omitempty"`
 }
 
 type profile struct {
@@ -61,6 +62,26 @@ type server struct {
 	Lost      bool               `json:"lost,omitempty"`
 	Retired   bool               `json:"retired,omitempty"`
 	Inventory *inventory         `json:"inventory,omitempty"`
+	Cordoned  bool               `json:"cordoned,omitempty"`
+	Labels    map[string]string  `json:"labels,omitempty"`
+	Uplink    uplink             `json:"uplink,omitzero"`
+}
+
+type network struct {
+	Carriage string          `json:"carriage,omitempty"`
+	Switches []networkSwitch `json:"switches,omitempty"`
+}
+
+type networkSwitch struct {
+	Name   string `json:"name"`
+	Uplink uplink `json:"uplink,omitzero"`
+}
+
+type uplink struct {
+	To      string  `json:"to,omitempty"`
+	Speed   float64 `json:"speed,omitempty"`
+	Cost    float64 `json:"cost,omitempty"`
+	Latency float64 `json:"latency,omitempty"`
 }
 
 type inventory struct {
@@ -92,11 +113,12 @@ type hugepages struct {
 }
 
 type nic struct {
-	Name string `json:"name"`
-	MAC  string `json:"mac,omitempty"`
-	Up   bool   `json:"up"`
-	Node int    `json:"node"`
-	Data bool   `json:"data,omitempty"`
+	Name  string  `json:"name"`
+	MAC   string  `json:"mac,omitempty"`
+	Up    bool    `json:"up"`
+	Node  int     `json:"node"`
+	Data  bool    `json:"data,omitempty"`
+	Speed float64 `json:"speed,omitempty"`
 }
 
 type platform struct {
@@ -141,6 +163,10 @@ type flowSpec struct {
 	Match   *match   `json:"match,omitempty"`
 	Ingress []string `json:"ingress,omitempty"`
 	Egress  egress   `json:"egress,omitzero"`
+
+	SpreadOver string  `json:"spread_over,omitempty"`
+	FrameSize  int     `json:"frame_size,omitempty"`
+	MaxLatency float64 `json:"max_latency,omitempty"`
 }
 
 type step struct {
@@ -189,6 +215,7 @@ type progress struct {
 type undo struct {
 	Functions []function         `json:"functions"`
 	Servers   map[string]*server `json:"servers"`
+	Network   network            `json:"network,omitzero"`
 }
 
 type estimate struct {

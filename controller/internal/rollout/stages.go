@@ -12,6 +12,7 @@ import (
 // Undo holds the definitions that a change has replaced.
 type Undo struct {
 	Functions []spec.Function
+	Network   spec.Network
 	// Servers holds nil for one that the change has added.
 	Servers map[string]*state.Server
 }
@@ -111,7 +112,7 @@ func Abandon(s *state.State, undo Undo) state.Update {
 			functions = append(functions, function)
 		}
 	}
-	u.Functions = state.Some(functions)
+	u.Functions, u.Network = state.Some(functions), state.Some(restoredNetwork(s, undo, u.Servers))
 	return u
 }
 
@@ -119,7 +120,7 @@ func Abandon(s *state.State, undo Undo) state.Update {
 func Teardown(s *state.State) state.Update {
 	u := state.Update{
 		Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{},
-		Functions: state.Some[[]spec.Function](nil), Progress: state.Some[*state.Progress](nil),
+		Functions: state.Some[[]spec.Function](nil), Network: state.Some(spec.Network{}), Progress: state.Some[*state.Progress](nil),
 	}
 	for name := range s.Flows {
 		u.Flows[name] = nil
@@ -127,6 +128,7 @@ func Teardown(s *state.State) state.Update {
 	for name, server := range s.Servers {
 		retired := *server
 		retired.Retired, retired.Lost, retired.Drained = true, false, false
+		retired.Cordoned = false
 		u.Servers[name] = &retired
 	}
 	return u

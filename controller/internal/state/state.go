@@ -22,6 +22,7 @@ import (
 // changed, only replaced, so they may be shared.
 type State struct {
 	Functions []spec.Function
+	Network   spec.Network
 	Servers   map[string]*Server
 	Flows     map[string]*Flow
 	// Progress is nil unless a change is under way.
@@ -39,8 +40,9 @@ type State struct {
 type Server struct {
 	spec.Server
 	// Rank is its place in the file.
-	Rank    int
-	Drained bool
+	Rank int
+	// Cordoned means that it keeps its VNFs and takes no others. Drained means that it has none either.
+	Cordoned, Drained bool
 	// Lost means that no change waits for its agent.
 	Lost bool
 	// Retired means that it has left the file, and is remembered only until its agent has been emptied.
@@ -85,7 +87,7 @@ func New() *State {
 }
 
 // Open reports whether the server may be given VNFs.
-func (s *Server) Open() bool { return !s.Drained && !s.Lost && !s.Retired }
+func (s *Server) Open() bool { return !s.Cordoned && !s.Drained && !s.Lost && !s.Retired }
 
 // Program returns an entry of the server's catalogue, or nil if the catalogue is unknown or lacks it.
 func (s *Server) Program(run string) *api.Entry {
@@ -132,9 +134,9 @@ func (s *State) Chains() []*Chain {
 	return chains
 }
 
-// Deployment returns the listed servers and the functions, with some chains' flows.
+// Deployment returns the listed servers, the network and the functions, with some chains' flows.
 func (s *State) Deployment(chains []*Chain) *spec.Deployment {
-	d := &spec.Deployment{Functions: s.Functions, Flows: make([]spec.Flow, len(chains))}
+	d := &spec.Deployment{Functions: s.Functions, Network: s.Network, Flows: make([]spec.Flow, len(chains))}
 	for _, server := range s.RankedServers() {
 		if !server.Retired {
 			d.Servers = append(d.Servers, server.Server)

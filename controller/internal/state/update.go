@@ -11,9 +11,15 @@ import (
 // Update is one step of a State. In its maps, nil deletes a record.
 type Update struct {
 	Functions Optional[[]spec.Function]
+	Network   Optional[spec.Network]
 	Servers   map[string]*Server
 	Flows     map[string]*Flow
 	Progress  Optional[*Progress]
+}
+
+// Redefines reports whether the update changes more than the progress of a change.
+func (u *Update) Redefines() bool {
+	return len(u.Flows)+len(u.Servers) > 0 || u.Functions.Set || u.Network.Set
 }
 
 // Optional is a value that an Update may leave as it is.
@@ -40,6 +46,9 @@ func (s *State) Apply(u Update) []string {
 	if u.Functions.Set {
 		s.Functions = u.Functions.Value
 	}
+	if u.Network.Set {
+		s.Network = u.Network.Value
+	}
 	for name, flow := range u.Flows {
 		touch(name)
 		s.replaceFlow(name, flow)
@@ -65,7 +74,7 @@ func (s *State) Apply(u Update) []string {
 // Clone returns a copy that later updates do not affect.
 func (s *State) Clone() *State {
 	clone := New()
-	clone.Apply(Update{Functions: Some(s.Functions), Servers: s.Servers, Flows: s.Flows, Progress: Some(s.Progress)})
+	clone.Apply(Update{Functions: Some(s.Functions), Network: Some(s.Network), Servers: s.Servers, Flows: s.Flows, Progress: Some(s.Progress)})
 	return clone
 }
 

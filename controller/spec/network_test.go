@@ -1,0 +1,71 @@
+package spec
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+)
+
+const racks = `carriage: mac
+switches:
+  - {name: pod}
+  - {name: rack, count: 2, uplink: {to: pod, speed: 40Gbps, cost: 4, latency: 5us}}
+servers:
+  - {name: a, count: 2, labels: {rack: a, nic: x710}, capacity: {cores: 4}, uplink: {to: rack-1, speed: 10Gbps, cost: 2, latency: 2us}}
+  - {name: b, labels: {rack: b}, capacity: {cores: 4}, uplink: {to: rack-2, speed: 100Gbps}}
+  - {name: c, capacity: {cores: 4}, uplink: {speed: 1Gbps}}
+functions:
+  - {name: ids, latency: 20us, demand: {cores: 1}, avoid: [nic=x710]}
+  - {name: nat, demand: {cores: 1}}
+flows:
+  - {name: web, chain: [ids, nat], rate: 500Mbps, frame_size: 64, max_latency: 100us, spread: rack}
+`
+
+func TestTheNetworksKeysAreRead(t *testing.T) {
+	d := mustParse(t, "d.yaml", racks)
+	toPod := Uplink{To: "pod", Speed: 40e9, Cost: 4, Latency: 5e-6}
+	if diff := cmp.Diff(Network{Carriage: MAC, Switches: []Switch{{Name: "pod"}, {"rack-1", toPod}, {"rack-2", toPod}}}, d.Network); diff != "" {
+		t.Error(diff)
+	}
+	flow := d.Flows[0]
+	got := fmt.Sprint(d.Servers[1].Uplink, d.Servers[1].Selectors(), d.Functions[0].Latency, flow.Spread, flow.FrameSize, flow.MaxLatency, flow.SpreadOver)
+	if want := "{rack-1 1e+10 2 2e-06} [a-2 a a nic=x710 rack=a] 2e-05 true 64 0.0001rack"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+	if bare, carried := flow.WireRate(MAC.AddedBytes()), flow.WireRate(NSH.AddedBytes()); bare != 656.25e6 || carried != 828.125e6 {
+		t.Errorf("64-byte frames at 500 Mbps take %g and %g on the wire", bare, carried)
+	}
+}
+
+func TestFaultsOfTheNetworkAreNamed(t *testing.T) {
+	deep := "  - {name: pod, uplink: {to: n1}}\n"
+	for n := 1; n < maxSwitchLevels; n++ {
+		deep += fmt.Sprintf("  - {name: n%d, uplink: {to: n%d}}\n", n, n+1)
+	}
+	deep += fmt.Sprintf("  - {name: n%d}\n", maxSwitchLevels)
+	for _, c := range []struct{ old, slip, want string }{
+		{"to: rack-2", "to: rak-2", `d.yaml:7:65: the uplink of server "b" goes to the unknown switch "rak-2"; did you mean "rack-2"?`},
+		{"to: rack-2", "to: c", `goes to "c", which is a server`},
+		{"{name: pod}", "{name: pod, uplink: {to: rack-2}}", "the uplinks form a loop, pod -> rack-2 -> pod"},
+		{"{name: pod}", "{name: pod, uplink: {to: pod}}", "the uplinks form a loop, pod -> pod"},
+		{"{name: pod}", "{name: pod}\n  - {name: b}", `switch "b" has the name of a server`},
+		{"{name: pod}", "{name: pod}\n  - {name: pod}", `the name of switch "pod" is repeated`},
+		{"  - {name: pod}\n", deep, `switch "pod" is past the limit of 16 switches`},
+		{"count: 2, uplink", "count: 100000, uplink", "past the limit of 100,000 switches"},
+		{"500Mbps", "32Gbps", `flow "web" is faster than every link that leads to a server: in frames of 64 bytes it takes 42Gbps on the wire, and the fastest way carries 40Gbps`},
+		{"speed: 1Gbps", "speed: 0", "speed: must be above 0; leave it out for no limit"},
+		{"latency: 20us", "latency: 20", `"20" needs a unit, such as us or ms`},
+		{"frame_size: 64", "frame_size: 20", `"20" is not a whole number of bytes from 64`},
+		{"spread: rack", "spread: rak", `"rak" is neither true nor false, nor a label of any server; did you mean "rack"?`},
+		{"[nic=x710]", "[nic=x71]", `names "nic=x71", which is no server, counted entry, type or label; did you mean "nic=x710"?`},
+		{"{rack: b}", "{rack=b: yes}", `the label "rack=b"`},
+		{"carriage: mac", "carriage: vxlan", `the carriage is "vxlan", but must be nsh or mac`},
+	} {
+		_, err := Parse("d.yaml", []byte(strings.Replace(racks, c.old, c.slip, 1)))
+		if err == nil || !strings.Contains(err.Error(), c.want) || strings.Count(err.Error(), "d.yaml:") != 1 {
+			t.Errorf("%s: got %v, want only %s", c.slip, err, c.want)
+		}
+	}
+}
