@@ -61,6 +61,7 @@ func Evaluate(p *Problem, assignment []int) Evaluation {
 		}
 	}
 	linkLoads := e.checkFlows(p, assignment)
+	slices.SortStableFunc(e.Violations, func(a, b Violation) int { return a.VNF - b.VNF })
 	for i, loads := range e.Loads {
 		for r, load := range loads {
 			if e.exceeds(load, p.Servers[i].Capacity[r]) {
