@@ -53,8 +53,8 @@ type Description struct {
 	// Catalogue maps each function to its command line, for display. A line holds
 	// the words {corelist} and {service_id}, and the element {args}.
 	Catalogue map[string][]string
-	// Capabilities is what a steering process started now would understand, by the names in the
-	// agent's api package. Nil stands for what the first release understood.
+	// Capabilities is what a steering process started now would understand, by the names in
+	// package steering. Nil stands for what the first release understood.
 	Capabilities []string
 	// Daemons are the platform's own processes. Each starts once those before it
 	// are ready, NFs start after them all, and they stop in reverse.
@@ -109,6 +109,10 @@ type Observation struct {
 	NFs map[int]Activity
 	// Drops counts, by reason, the packets that steering has dropped since it started.
 	Drops map[string]uint64
+	// Neighbours is what steering's probes have found, ordered by address. The caller does not change it.
+	Neighbours []steering.Neighbour
+	// LinkDown means that the data port is known to have no carrier.
+	LinkDown bool
 }
 
 // Of returns the activity of an NF, or with service ID 0 of a named daemon.

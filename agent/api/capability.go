@@ -3,6 +3,8 @@ package api
 import (
 	"fmt"
 	"slices"
+
+	"mvdp/nfvm/steering"
 )
 
 // A capability names something that a desired state can ask of a server. They are names rather than
@@ -10,8 +12,8 @@ import (
 const (
 	// CapFunctionArgs is the agent's: it passes a VNF's Args to its function.
 	CapFunctionArgs = "function-args"
-	// CapIPv4Match is the steering process's: it classifies packets by their IPv4 five-tuple.
-	CapIPv4Match = "ipv4-match"
+	// CapIPv4Match is the first of the steering process's, which package steering lists.
+	CapIPv4Match = steering.CapIPv4Match
 )
 
 // Needs returns the capabilities that a server must have to run the state.
@@ -25,17 +27,23 @@ func (d Desired) Needs() (capabilities []string) {
 		}
 	}
 	need(CapFunctionArgs, slices.ContainsFunc(d.VNFs, func(vnf VNF) bool { return len(vnf.Args) > 0 }))
-	need(CapIPv4Match, len(d.Steering.Classifiers) > 0)
+	need(steering.CapReplicas, slices.ContainsFunc(d.VNFs, func(vnf VNF) bool { return vnf.Replica != 0 }))
+	for _, capability := range d.Steering.Needs() {
+		need(capability, !slices.Contains(capabilities, capability))
+	}
 	return capabilities
 }
 
 // Supports returns nil if the server has all that a state needs. Otherwise it says what to do on that server.
-func (s Status) Supports(desired Desired) error {
+func (s Status) Supports(desired Desired) error { return s.Has(desired.Needs()...) }
+
+// Has returns nil if the server has all the capabilities. Otherwise it says what to do on that server.
+func (s Status) Has(capabilities ...string) error {
 	has := s.Capabilities
 	if has == nil { // an agent of the first release
 		has = []string{CapFunctionArgs, CapIPv4Match}
 	}
-	missing := slices.DeleteFunc(desired.Needs(), func(name string) bool { return slices.Contains(has, name) })
+	missing := slices.DeleteFunc(slices.Clone(capabilities), func(name string) bool { return slices.Contains(has, name) })
 	switch {
 	case len(missing) == 0:
 		return nil

@@ -56,6 +56,8 @@ type VNF struct {
 	// Position identifies the VNF within its flow. It is its place in the chain as
 	// first deployed, and stays when functions are inserted or removed.
 	Position int `json:"position"`
+	// Replica counts the VNFs that share one place in a chain, from 0. It is used only in reports.
+	Replica int `json:"replica,omitempty"`
 	// Function is the deployment file's name for it, used only in reports.
 	Function string `json:"function"`
 	// Run names an entry of the agent's catalogue. It is never a path.

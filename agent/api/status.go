@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"strconv"
 	"time"
+
+	"mvdp/nfvm/steering"
 )
 
 // State is where a process stands in its life.
@@ -41,6 +43,11 @@ type Status struct {
 	Settled bool `json:"settled"`
 	// Steered means that the steering table of this Version is loaded.
 	Steered bool `json:"steered"`
+	// Neighbours is what steering's probes have found. It is empty while steering is not running.
+	// A neighbour without steering.CapProbes never answers, so it reads as unreachable.
+	Neighbours []steering.Neighbour `json:"neighbours,omitempty"`
+	// LinkDown means that the data port is known to have no carrier.
+	LinkDown bool `json:"link_down,omitempty"`
 	// Daemons are the platform's own processes.
 	Daemons []DaemonStatus `json:"daemons"`
 	VNFs    []VNFStatus    `json:"vnfs"`

@@ -1,12 +1,13 @@
 package steering
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/netip"
-	"strings"
+	"time"
 
 	"mvdp/internal/fivetuple"
 )
@@ -17,15 +18,37 @@ const (
 	UDP = 17
 )
 
-// Match selects IPv4 packets. A zero field matches anything.
-// Ports can be set only with TCP or UDP, and never match a fragment other than the first.
+// MaxVLAN is the highest VLAN ID.
+const MaxVLAN = 4094
+
+// Match selects IP packets, behind up to two VLAN tags. A zero field matches anything.
+// Its addresses give its IP version. Without any it selects IPv4, or with DualStack both.
+//
+// In IPv6 the protocol is what follows the extension headers: hop-by-hop, routing, fragment, authentication and
+// destination options. A packet with more than MaxExtensionHeaders of them is malformed.
+//
+// A later fragment has the protocol and ports of its datagram's first, which steering remembers for at least
+// FragmentLife, unless its table of fixed size needs the room. A datagram is known by its addresses, its
+// identification, its VLAN and, in IPv4, its protocol. No fragment waits for its first. Without one it is dropped
+// as an orphan if ports could decide its way: if the classifier that would take it, were ports ignored,
+// tests ports, or if its hop has several routes and its protocol is TCP or UDP.
 type Match struct {
-	Protocol         uint8        `json:"protocol,omitempty"`
-	Source           netip.Prefix `json:"source,omitzero"`
-	Destination      netip.Prefix `json:"destination,omitzero"`
-	SourcePorts      PortRange    `json:"source_ports,omitzero"`
-	DestinationPorts PortRange    `json:"destination_ports,omitzero"`
+	Protocol    uint8        `json:"protocol,omitempty"`
+	Source      netip.Prefix `json:"source,omitzero"`
+	Destination netip.Prefix `json:"destination,omitzero"`
+	// Ports can be set only with TCP or UDP.
+	SourcePorts      PortRange `json:"source_ports,omitzero"`
+	DestinationPorts PortRange `json:"destination_ports,omitzero"`
+	// VLAN is the ID in the outermost tag.
+	VLAN      uint16 `json:"vlan,omitempty"`
+	DualStack bool   `json:"dual_stack,omitempty"`
 }
+
+// The limits on reading a packet.
+const (
+	MaxExtensionHeaders = 8
+	FragmentLife        = 2 * time.Second
+)
 
 // PortRange holds the ports from First to Last, both included. The zero value holds every port.
 type PortRange struct {
@@ -55,11 +78,17 @@ func DefaultMatch(flow string) Match {
 	}
 }
 
-// Packet is the five-tuple of an IPv4 packet.
-type Packet struct {
-	Protocol                    uint8
-	Source, Destination         netip.Addr
-	SourcePort, DestinationPort uint16
+// IPv4 reports whether the match selects packets of that version.
+func (m Match) IPv4() bool { return !m.Source.Addr().Is6() && !m.Destination.Addr().Is6() }
+
+// IPv6 reports whether the match selects packets of that version.
+func (m Match) IPv6() bool { return m.DualStack || !m.IPv4() }
+
+// Reversed returns the match of the replies.
+func (m Match) Reversed() Match {
+	m.Source, m.Destination = m.Destination, m.Source
+	m.SourcePorts, m.DestinationPorts = m.DestinationPorts, m.SourcePorts
+	return m
 }
 
 func (m Match) box() fivetuple.Box {
@@ -67,56 +96,86 @@ func (m Match) box() fivetuple.Box {
 }
 
 // Overlaps reports whether some packet matches both.
-func (m Match) Overlaps(other Match) bool { return new(m.box()).Overlaps(new(other.box())) }
+func (m Match) Overlaps(other Match) bool {
+	networks := func(a, b netip.Prefix) bool { return !a.IsValid() || !b.IsValid() || a.Overlaps(b) }
+	ports := func(a, b PortRange) bool { return a.open() || b.open() || a.First <= b.Last && b.First <= a.Last }
+	return (m.Protocol == other.Protocol || m.Protocol == 0 || other.Protocol == 0) &&
+		(m.VLAN == other.VLAN || m.VLAN == 0 || other.VLAN == 0) &&
+		ports(m.SourcePorts, other.SourcePorts) && ports(m.DestinationPorts, other.DestinationPorts) &&
+		networks(m.Source, other.Source) && networks(m.Destination, other.Destination) &&
+		(m.IPv4() && other.IPv4() || m.IPv6() && other.IPv6())
+}
 
 // Contains reports whether a packet matches.
 func (m Match) Contains(p Packet) bool {
-	return p.Source.Is4() && p.Destination.Is4() && new(m.box()).Contains(
-		new(fivetuple.KeyOf(p.Protocol, p.Source.As4(), p.Destination.As4(), uint32(p.SourcePort), uint32(p.DestinationPort))))
+	network := func(prefix netip.Prefix, address netip.Addr) bool {
+		return !prefix.IsValid() || prefix.Contains(address)
+	}
+	port := func(ports PortRange, port uint16) bool {
+		return ports.open() || ports.First <= port && port <= ports.Last
+	}
+	return (m.Protocol == 0 || m.Protocol == p.Protocol) && (m.VLAN == 0 || m.VLAN == p.VLAN) &&
+		port(m.SourcePorts, p.SourcePort) && port(m.DestinationPorts, p.DestinationPort) &&
+		network(m.Source, p.Source) && network(m.Destination, p.Destination) &&
+		(m.IPv4() && p.Source.Is4() && p.Destination.Is4() || m.IPv6() && p.Source.Is6() && p.Destination.Is6())
 }
 
-// Sample returns a packet that matches, for a generator to send. Open fields
-// become UDP, addresses in 198.18.0.0/15 and a dynamic port.
+// Sample returns a packet that matches, for a generator to send. Open fields become
+// UDP, a dynamic port, and addresses set aside for benchmarks: in 198.18.0.0/15 or 2001:2::/48.
 func (m Match) Sample() Packet {
 	address := func(prefix netip.Prefix, open byte) netip.Addr {
 		switch {
-		case !prefix.IsValid() || prefix.Bits() == 0:
-			return netip.AddrFrom4([4]byte{198, open, 0, 1})
 		case prefix.IsSingleIP():
 			return prefix.Addr()
+		case prefix.Bits() > 0:
+			return prefix.Masked().Addr().Next()
+		case m.IPv4():
+			return netip.AddrFrom4([4]byte{198, open, 0, 1})
 		}
-		return prefix.Masked().Addr().Next()
+		return netip.AddrFrom16([16]byte{0x20, 0x01, 0, 2, 7: open, 15: 1})
 	}
 	port := func(ports PortRange) uint16 {
-		if ports == (PortRange{}) {
+		if ports.open() {
 			return 0xc000
 		}
 		return ports.Last
 	}
-	sample := Packet{m.Protocol, address(m.Source, 18), address(m.Destination, 19), port(m.SourcePorts), port(m.DestinationPorts)}
-	if sample.Protocol == 0 {
-		sample.Protocol = UDP
+	return Packet{
+		Protocol: cmp.Or(m.Protocol, UDP), Source: address(m.Source, 18), Destination: address(m.Destination, 19),
+		SourcePort: port(m.SourcePorts), DestinationPort: port(m.DestinationPorts), VLAN: m.VLAN,
 	}
-	return sample
 }
 
 // Validate returns what is wrong with a match.
 func (m Match) Validate() error {
 	for _, prefix := range []netip.Prefix{m.Source, m.Destination} {
-		if prefix != (netip.Prefix{}) && (!prefix.Addr().Is4() || prefix != prefix.Masked()) {
-			return fmt.Errorf("%s is not an IPv4 network", prefix)
+		switch {
+		case prefix == netip.Prefix{}:
+		case prefix != prefix.Masked() || prefix.Addr().Is4In6():
+			return fmt.Errorf("%s is not an IPv4 or IPv6 network", prefix)
+		case prefix.Addr().Is4() && !m.IPv4():
+			return fmt.Errorf("%s and %s are of different IP versions", m.Source, m.Destination)
+		case m.DualStack:
+			return fmt.Errorf("a match on both IP versions cannot name %s", prefix)
 		}
 	}
 	for _, ports := range []PortRange{m.SourcePorts, m.DestinationPorts} {
 		switch {
 		case ports.First > ports.Last:
 			return fmt.Errorf("the ports %s run backwards", ports)
-		case ports != PortRange{} && m.Protocol != TCP && m.Protocol != UDP:
+		case !ports.open() && !hasPorts(m.Protocol):
 			return errors.New("a match on ports needs the protocol tcp or udp")
 		}
 	}
+	if m.VLAN > MaxVLAN {
+		return fmt.Errorf("a VLAN ID runs from 1 to %d", MaxVLAN)
+	}
 	return nil
 }
+
+func hasPorts(protocol uint8) bool { return protocol == TCP || protocol == UDP }
+
+func (p PortRange) open() bool { return p == PortRange{} }
 
 func (p PortRange) String() string {
 	if p.First == p.Last {
@@ -125,17 +184,29 @@ func (p PortRange) String() string {
 	return fmt.Sprintf("%d-%d", p.First, p.Last)
 }
 
-// String gives the match as "udp 10.0.0.0/24 > 10.1.0.1:80".
+// String gives the match as "udp 10.0.0.0/24 > 10.1.0.1:80" or "vlan 7 tcp any > [2001:db8::/32]:443".
 func (m Match) String() string {
 	end := func(prefix netip.Prefix, ports PortRange) string {
 		text := "any"
-		if prefix.IsValid() {
-			text = strings.TrimSuffix(prefix.String(), "/32")
+		if prefix.IsSingleIP() {
+			text = prefix.Addr().String()
+		} else if prefix.IsValid() {
+			text = prefix.String()
 		}
-		if ports != (PortRange{}) {
-			text += ":" + ports.String()
+		switch {
+		case ports.open():
+			return text
+		case prefix.Addr().Is6():
+			text = "[" + text + "]"
 		}
-		return text
+		return text + ":" + ports.String()
 	}
-	return fmt.Sprintf("%s %s > %s", fivetuple.ProtocolName(m.Protocol), end(m.Source, m.SourcePorts), end(m.Destination, m.DestinationPorts))
+	text := fmt.Sprintf("%s %s > %s", fivetuple.ProtocolName(m.Protocol), end(m.Source, m.SourcePorts), end(m.Destination, m.DestinationPorts))
+	if m.VLAN != 0 {
+		text = fmt.Sprintf("vlan %d %s", m.VLAN, text)
+	}
+	if m.DualStack {
+		text += " (IPv4 and IPv6)"
+	}
+	return text
 }

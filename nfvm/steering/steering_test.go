@@ -29,7 +29,7 @@ func smallMatch(r *rand.Rand) Match {
 func shareAPacket(a, b Match) bool {
 	for code := range 2 * 8 * 8 * 4 {
 		p := Packet{[]uint8{TCP, UDP}[code%2], netip.AddrFrom4([4]byte{10, 0, 0, byte(code / 2 % 8)}),
-			netip.AddrFrom4([4]byte{10, 0, 0, byte(code / 16 % 8)}), 9, uint16(1 + code/128)}
+			netip.AddrFrom4([4]byte{10, 0, 0, byte(code / 16 % 8)}), 9, uint16(1 + code/128), 0}
 		if a.Contains(p) && b.Contains(p) {
 			return true
 		}
@@ -94,9 +94,9 @@ func TestTableValidate(t *testing.T) {
 		"is not a MAC address": func(t *Table) { t.Routes[1].Exit.MAC = "02:00" },
 	} {
 		table := Table{
-			Classifiers: []Classifier{{DefaultMatch("web"), 1}},
+			Classifiers: []Classifier{{Match: DefaultMatch("web"), Path: 1}},
 			Services:    []Service{{2, first}},
-			Routes:      []Route{{Hop: first, Local: 2}, {Hop: Hop{1, 1}, Exit: &Exit{}}},
+			Routes:      []Route{{Hop: first, Local: 2}, {Hop: Hop{Path: 1, Position: 1}, Exit: &Exit{}}},
 		}
 		change(&table)
 		if got := fmt.Sprint(table.Validate()); !strings.Contains(got, want) {

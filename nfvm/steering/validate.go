@@ -1,10 +1,11 @@
 package steering
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
-	"net"
+	"net/netip"
 
 	"mvdp/internal/fivetuple"
 )
@@ -12,35 +13,101 @@ import (
 // Validate returns the first thing that is wrong with a table on any platform.
 // A platform checks the form of remote addresses itself.
 func (t Table) Validate() error {
-	var matches fivetuple.Index
-	for _, classifier := range t.Classifiers {
-		if err := errors.Join(Hop{Path: classifier.Path}.validate(), classifier.Match.Validate()); err != nil {
-			return fmt.Errorf("the classifier of path %d: %w", classifier.Path, err)
+	if t.Carriage != CarriageNSH && t.Carriage != CarriageMAC {
+		return fmt.Errorf("the carriage %q is not known", t.Carriage)
+	}
+	return cmp.Or(t.validateClassifiers(), t.validateRoutes(), t.validateLabels(), t.validateEntries())
+}
+
+func (t Table) validateClassifiers() error {
+	var plain fivetuple.Index
+	var others []Classifier
+	for _, c := range t.Classifiers {
+		if err := errors.Join(c.Hop().validate(), c.Match.Validate()); err != nil {
+			return fmt.Errorf("the classifier of path %d: %w", c.Path, err)
 		}
-		if holder, ok := matches.Add(fmt.Sprint(classifier.Path), classifier.Match.box()); !ok {
-			return fmt.Errorf("the classifiers of paths %s and %d match the same packets", holder, classifier.Path)
+		if c.Priority != 0 || c.Match.IPv6() || c.Match.VLAN != 0 {
+			others = append(others, c)
+		} else if holder, ok := plain.Add(fmt.Sprint(c.Path), c.Match.box()); !ok {
+			return fmt.Errorf("the classifiers of paths %s and %d match the same packets", holder, c.Path)
 		}
 	}
+	for _, c := range others {
+		for _, other := range t.Classifiers {
+			if other.Priority == c.Priority && other != c && other.Match.Overlaps(c.Match) {
+				return fmt.Errorf("the classifiers of paths %d and %d match the same packets", other.Path, c.Path)
+			}
+		}
+	}
+	return nil
+}
+
+func (t Table) validateRoutes() error {
 	services := map[int]bool{}
 	for _, service := range t.Services {
 		if err := service.validate(); err != nil {
 			return fmt.Errorf("service %d: %w", service.ID, err)
+		}
+		if service.Reply {
+			return fmt.Errorf("service %d cannot be for replies alone", service.ID)
 		}
 		if service.ID <= ServiceID || services[service.ID] {
 			return fmt.Errorf("service ID %d is reserved or listed twice", service.ID)
 		}
 		services[service.ID] = true
 	}
-	routed := map[Hop]bool{}
+	routed := make(map[Route]bool, len(t.Routes))
 	for _, route := range t.Routes {
 		err := errors.Join(route.validate(), route.validateTarget(services))
-		if routed[route.Hop] {
+		key := Route{Hop: route.Hop, Replica: route.Replica}
+		if routed[key] {
 			err = errors.New("it is listed twice")
+		} else if route.Replica < 0 || route.Replica > MaxReplica {
+			err = fmt.Errorf("replicas run from 0 to %d", MaxReplica)
 		}
 		if err != nil {
 			return fmt.Errorf("the route for position %d of path %d: %w", route.Position, route.Path, err)
 		}
-		routed[route.Hop] = true
+		routed[key] = true
+	}
+	return nil
+}
+
+// validateLabels refuses replies that NSH could not tell from another path of the table.
+func (t Table) validateLabels() error {
+	taken := map[uint32]bool{}
+	for _, route := range t.Routes {
+		if route.Reply {
+			taken[route.Path^replyBit] = true
+		}
+	}
+	if taken[0] {
+		return fmt.Errorf("path %d cannot have replies", replyBit)
+	}
+	for _, route := range t.Routes {
+		if taken[route.Path] {
+			return fmt.Errorf("path %d has the identifier of the replies of path %d", route.Path, route.Path^replyBit)
+		}
+	}
+	return nil
+}
+
+func (t Table) validateEntries() error {
+	macs, ips := map[MAC]bool{}, map[netip.Addr]bool{}
+	for _, entry := range t.Entries {
+		if entry.MAC == (MAC{}) || entry.MAC[0]&1 != 0 || macs[entry.MAC] {
+			return fmt.Errorf("the entry %s is not a unicast address, or is listed twice", entry.MAC)
+		}
+		macs[entry.MAC] = true
+		for _, ip := range entry.IPs {
+			if !ip.IsValid() || ip.IsUnspecified() || ip.IsMulticast() || ip.Is4In6() || ip.Zone() != "" {
+				return fmt.Errorf("the entry %s: %s is not the address of one host", entry.MAC, ip)
+			}
+			if !entry.Standby && ips[ip] {
+				return fmt.Errorf("the entry address %s is listed twice", ip)
+			}
+			ips[ip] = ips[ip] || !entry.Standby
+		}
 	}
 	return nil
 }
@@ -69,8 +136,8 @@ func (r Route) validateTarget(services map[int]bool) error {
 
 // Validate returns what is wrong with an exit.
 func (e Exit) Validate() error {
-	if mac, err := net.ParseMAC(e.MAC); e.MAC != "" && (err != nil || len(mac) != 6) {
-		return fmt.Errorf("%q is not a MAC address, such as 02:00:00:00:00:01", e.MAC)
+	if _, err := ParseMAC(e.MAC); e.MAC != "" && err != nil {
+		return err
 	}
 	if e.Port < 0 || e.Port > math.MaxUint8 {
 		return fmt.Errorf("%d is not a DPDK port", e.Port)

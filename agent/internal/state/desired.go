@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"path/filepath"
+	"slices"
 
 	"mvdp/agent/api"
 	"mvdp/nfvm/steering"
@@ -20,9 +21,31 @@ type Desired struct {
 type Wiring struct {
 	Service steering.Service
 	// Inbound are the hops whose packets it receives.
-	Inbound []steering.Hop
-	// Onward carries what the VNF hands back.
-	Onward *steering.Route
+	Inbound []Inbound
+	// Onward carries what the VNF hands back, in each direction and to each replica.
+	Onward []steering.Route
+}
+
+// Inbound is a hop that leads to a VNF, and the replica that the VNF is there.
+type Inbound struct {
+	steering.Hop
+	Replica int
+}
+
+// format returns the earliest format that holds the state, so that a server can go back to an older agent while it uses nothing new.
+func (d *Desired) format() int {
+	all := d.Desired
+	all.Steering.Routes = slices.Clone(all.Steering.Routes)
+	for _, wiring := range d.Leaving {
+		all.Steering.Routes = append(all.Steering.Routes, wiring.Onward...)
+		for _, inbound := range wiring.Inbound {
+			all.Steering.Routes = append(all.Steering.Routes, steering.Route{Hop: inbound.Hop, Replica: inbound.Replica})
+		}
+	}
+	if (api.Status{}).Supports(all) == nil { // the status of the first release
+		return 1
+	}
+	return 2
 }
 
 // LoadDesired returns the stored state, or nil if there is none.
@@ -36,7 +59,7 @@ func (f *Folder) LoadDesired() (*Desired, error) {
 
 // SaveDesired returns once the state would survive a power cut.
 func (f *Folder) SaveDesired(desired *Desired) error {
-	return f.save(desiredFile, len(desiredFormats), storeDesired(desired))
+	return f.save(desiredFile, desired.format(), storeDesired(desired))
 }
 
 // ForgetDesired deletes the stored state.

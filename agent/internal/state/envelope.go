@@ -8,11 +8,11 @@ import (
 	"os"
 )
 
-// Each kind of file has a decoder for each of its formats, from 1 up, and is written in the last.
+// Each kind of file has a decoder for each of its formats, from 1 up.
 // A migration is a new stored type and its decoder at the end of a list; the earlier ones stay.
 // A field can be added without one only if an older agent does no harm by ignoring it.
 var (
-	desiredFormats = []decoder[*Desired]{decodeAs(desiredV1.load)}
+	desiredFormats = []decoder[*Desired]{decodeAs(desiredV1.load), decodeAs(desiredV1.load)}
 	recordFormats  = []decoder[Record]{decodeAs(recordV1.load)}
 )
 

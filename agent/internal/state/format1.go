@@ -9,6 +9,7 @@ import (
 )
 
 // These types are format 1 on disk. None of their keys is ever renamed or given another meaning.
+// Format 2 of the desired state has the same types. It says that a key marked so is in use, which an older agent must not ignore.
 // Where one has the fields of a working type, a plain conversion keeps the two in step at compile time.
 
 type desiredV1 struct {
@@ -19,6 +20,10 @@ type desiredV1 struct {
 		Classifiers []classifierV1 `json:"classifiers,omitempty"`
 		Services    []serviceV1    `json:"services,omitempty"`
 		Routes      []routeV1      `json:"routes,omitempty"`
+		// Format 2:
+		Carriage  string    `json:"carriage,omitempty"`
+		Entries   []entryV2 `json:"entries,omitempty"`
+		Witnesses []string  `json:"witnesses,omitempty"`
 	} `json:"steering"`
 	Leaving []wiringV1 `json:"leaving,omitempty"`
 }
@@ -33,6 +38,7 @@ type vnfV1 struct {
 	ServiceID int      `json:"service_id"`
 	Flow      string   `json:"flow"`
 	Position  int      `json:"position"`
+	Replica   int      `json:"replica,omitempty"` // format 2
 	Function  string   `json:"function"`
 	Run       string   `json:"run"`
 	Args      []string `json:"args,omitempty"`
@@ -46,8 +52,18 @@ type classifierV1 struct {
 		Destination      netip.Prefix `json:"destination,omitzero"`
 		SourcePorts      portsV1      `json:"source_ports,omitzero"`
 		DestinationPorts portsV1      `json:"destination_ports,omitzero"`
+		VLAN             uint16       `json:"vlan,omitempty"`       // format 2
+		DualStack        bool         `json:"dual_stack,omitempty"` // format 2
 	} `json:"match"`
-	Path uint32 `json:"path"`
+	Path     uint32 `json:"path"`
+	Reply    bool   `json:"reply,omitempty"`    // format 2
+	Priority int32  `json:"priority,omitempty"` // format 2
+}
+
+type entryV2 struct {
+	MAC     steering.MAC `json:"mac"`
+	IPs     []netip.Addr `json:"ips,omitempty"`
+	Standby bool         `json:"standby,omitempty"`
 }
 
 type portsV1 struct {
@@ -58,6 +74,7 @@ type portsV1 struct {
 type hopV1 struct {
 	Path     uint32 `json:"path"`
 	Position int    `json:"position"`
+	Reply    bool   `json:"reply,omitempty"` // format 2
 }
 
 type serviceV1 struct {
@@ -70,6 +87,9 @@ type routeV1 struct {
 	Local  int     `json:"local,omitempty"`
 	Remote string  `json:"remote,omitempty"`
 	Exit   *exitV1 `json:"exit,omitempty"`
+	// Format 2:
+	Replica    int  `json:"replica,omitempty"`
+	KeepSender bool `json:"keep_sender,omitempty"`
 }
 
 type exitV1 struct {
@@ -81,8 +101,14 @@ type exitV1 struct {
 type wiringV1 struct {
 	Service serviceV1 `json:"service"`
 	// Inbound is absent from the first release's files, where a VNF's packets came by its own hop.
-	Inbound *[]hopV1 `json:"inbound"`
-	Onward  *routeV1 `json:"onward,omitempty"`
+	Inbound    *[]inboundV1 `json:"inbound"`
+	Onward     *routeV1     `json:"onward,omitempty"`
+	MoreOnward []routeV1    `json:"more_onward,omitempty"` // format 2
+}
+
+type inboundV1 struct {
+	hopV1
+	Replica int `json:"replica,omitempty"` // format 2
 }
 
 type recordV1 struct {
@@ -105,6 +131,8 @@ func storeDesired(d *Desired) desiredV1 {
 	stored.Steering.Classifiers = convert(d.Steering.Classifiers, storeClassifier)
 	stored.Steering.Services = convert(d.Steering.Services, storeService)
 	stored.Steering.Routes = convert(d.Steering.Routes, storeRoute)
+	stored.Steering.Carriage, stored.Steering.Witnesses = string(d.Steering.Carriage), d.Steering.Witnesses
+	stored.Steering.Entries = convert(d.Steering.Entries, func(e steering.Entry) entryV2 { return entryV2(e) })
 	return stored
 }
 
@@ -115,54 +143,61 @@ func (d desiredV1) load() *Desired {
 			Classifiers: convert(d.Steering.Classifiers, classifierV1.load),
 			Services:    convert(d.Steering.Services, serviceV1.load),
 			Routes:      convert(d.Steering.Routes, routeV1.load),
+			Carriage:    steering.Carriage(d.Steering.Carriage),
+			Entries:     convert(d.Steering.Entries, func(e entryV2) steering.Entry { return steering.Entry(e) }),
+			Witnesses:   d.Steering.Witnesses,
 		},
 	}}
 }
 
 func storeClassifier(c steering.Classifier) classifierV1 {
-	stored := classifierV1{Path: c.Path}
+	stored := classifierV1{Path: c.Path, Reply: c.Reply, Priority: c.Priority}
 	m := &stored.Match
 	m.Protocol, m.Source, m.Destination = c.Match.Protocol, c.Match.Source, c.Match.Destination
 	m.SourcePorts, m.DestinationPorts = portsV1(c.Match.SourcePorts), portsV1(c.Match.DestinationPorts)
+	m.VLAN, m.DualStack = c.Match.VLAN, c.Match.DualStack
 	return stored
 }
 
 func (c classifierV1) load() steering.Classifier {
-	return steering.Classifier{Path: c.Path, Match: steering.Match{
+	return steering.Classifier{Path: c.Path, Reply: c.Reply, Priority: c.Priority, Match: steering.Match{
 		Protocol: c.Match.Protocol, Source: c.Match.Source, Destination: c.Match.Destination,
 		SourcePorts: steering.PortRange(c.Match.SourcePorts), DestinationPorts: steering.PortRange(c.Match.DestinationPorts),
+		VLAN: c.Match.VLAN, DualStack: c.Match.DualStack,
 	}}
 }
 
-func storeHop(h steering.Hop) hopV1 { return hopV1(h) }
-func (h hopV1) load() steering.Hop  { return steering.Hop(h) }
+func (h hopV1) load() steering.Hop { return steering.Hop(h) }
 
 func storeService(s steering.Service) serviceV1 { return serviceV1{s.ID, hopV1(s.Hop)} }
 func (s serviceV1) load() steering.Service      { return steering.Service{ID: s.ID, Hop: s.hopV1.load()} }
 
 func storeRoute(r steering.Route) routeV1 {
-	return routeV1{hopV1(r.Hop), r.Local, r.Remote, (*exitV1)(r.Exit)}
+	return routeV1{hopV1(r.Hop), r.Local, r.Remote, (*exitV1)(r.Exit), r.Replica, r.KeepSender}
 }
 
 func (r routeV1) load() steering.Route {
-	return steering.Route{Hop: r.hopV1.load(), Local: r.Local, Remote: r.Remote, Exit: (*steering.Exit)(r.Exit)}
+	return steering.Route{
+		Hop: r.hopV1.load(), Replica: r.Replica, Local: r.Local, Remote: r.Remote, KeepSender: r.KeepSender, Exit: (*steering.Exit)(r.Exit),
+	}
 }
 
 func storeWiring(w Wiring) wiringV1 {
-	stored := wiringV1{Service: storeService(w.Service), Inbound: new(append([]hopV1{}, convert(w.Inbound, storeHop)...))}
-	if w.Onward != nil {
-		stored.Onward = new(storeRoute(*w.Onward))
+	inbound := convert(w.Inbound, func(i Inbound) inboundV1 { return inboundV1{hopV1(i.Hop), i.Replica} })
+	stored := wiringV1{Service: storeService(w.Service), Inbound: new(append([]inboundV1{}, inbound...))}
+	if onward := convert(w.Onward, storeRoute); len(onward) > 0 {
+		stored.Onward, stored.MoreOnward = &onward[0], onward[1:]
 	}
 	return stored
 }
 
 func (w wiringV1) load() Wiring {
-	wiring := Wiring{Service: w.Service.load(), Inbound: []steering.Hop{w.Service.hopV1.load()}}
+	wiring := Wiring{Service: w.Service.load(), Inbound: []Inbound{{Hop: w.Service.hopV1.load()}}}
 	if w.Inbound != nil {
-		wiring.Inbound = convert(*w.Inbound, hopV1.load)
+		wiring.Inbound = convert(*w.Inbound, func(i inboundV1) Inbound { return Inbound{i.hopV1.load(), i.Replica} })
 	}
 	if w.Onward != nil {
-		wiring.Onward = new(w.Onward.load())
+		wiring.Onward = convert(append([]routeV1{*w.Onward}, w.MoreOnward...), routeV1.load)
 	}
 	return wiring
 }

@@ -14,13 +14,14 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"mvdp/agent/internal/state"
+	"mvdp/nfvm/steering"
 )
 
 // fill gives every field, however deep, a value of its own. So a field added to a working type is set here too.
 func fill(t *testing.T, value reflect.Value, count *int) {
 	*count++
 	address := netip.AddrFrom4([4]byte{192, 0, 2, byte(*count)})
-	for _, whole := range []any{time.Unix(int64(*count), 0).UTC(), netip.PrefixFrom(address, 32), netip.AddrPortFrom(address, 9)} {
+	for _, whole := range []any{time.Unix(int64(*count), 0).UTC(), netip.PrefixFrom(address, 32), netip.AddrPortFrom(address, 9), address, steering.MAC{5: byte(*count)}} {
 		if value.Type() == reflect.TypeOf(whole) {
 			value.Set(reflect.ValueOf(whole))
 			return
@@ -32,8 +33,9 @@ func fill(t *testing.T, value reflect.Value, count *int) {
 			fill(t, value.Field(n), count)
 		}
 	case kind == reflect.Slice:
-		value.Set(reflect.MakeSlice(value.Type(), 1, 1))
+		value.Set(reflect.MakeSlice(value.Type(), 2, 2))
 		fill(t, value.Index(0), count)
+		fill(t, value.Index(1), count)
 	case kind == reflect.Pointer:
 		value.Set(reflect.New(value.Type().Elem()))
 		fill(t, value.Elem(), count)
@@ -56,6 +58,7 @@ func TestEveryFieldOfTheWorkingTypesIsStored(t *testing.T) {
 		Records []state.Record
 	}
 	fill(t, reflect.ValueOf(&want).Elem(), new(0))
+	want.Records = want.Records[:1]
 	want.Desired.TakeOver = false // it belongs to the request, not to the state
 
 	folder := folderAt(t, t.TempDir())
@@ -100,5 +103,24 @@ func TestALeavingVNFWithoutInboundHopsGainsNoneOnDisk(t *testing.T) {
 	}
 	if desired, err := folder.LoadDesired(); err != nil || len(desired.Leaving[0].Inbound) > 0 {
 		t.Errorf("got %+v, %v", desired, err)
+	}
+}
+
+func TestOnlyAStateThatAnOlderAgentWouldMisreadHasFormat2(t *testing.T) {
+	reply := steering.Route{Hop: steering.Hop{Path: 1, Reply: true}, Exit: &steering.Exit{}}
+	var routed state.Desired
+	routed.Steering.Routes = []steering.Route{reply}
+	for stored, want := range map[*state.Desired]string{
+		desired: `{"format":1,`,
+		&routed: `{"format":2,`,
+		{Leaving: []state.Wiring{{Onward: []steering.Route{reply}}}}: `{"format":2,`,
+	} {
+		folder := folderAt(t, t.TempDir())
+		if err := folder.SaveDesired(stored); err != nil {
+			t.Fatal(err)
+		}
+		if text, err := os.ReadFile(filepath.Join(folder.Path(), "desired.json")); !strings.HasPrefix(string(text), want) {
+			t.Errorf("got %s, %v; want %s", text, err, want)
+		}
 	}
 }

@@ -55,9 +55,9 @@ func releasedDesired() *state.Desired {
 			},
 		},
 		Leaving: []state.Wiring{
-			{Service: steering.Service{ID: 3, Hop: at(8, 1)}, Inbound: []steering.Hop{at(8, 1)}, Onward: &steering.Route{Hop: at(8, 2), Local: 4}},
-			{Service: steering.Service{ID: 4, Hop: at(8, 2)}, Inbound: []steering.Hop{at(8, 2)}, Onward: &steering.Route{Hop: at(8, 3), Remote: "127.0.0.1:4797"}},
-			{Service: steering.Service{ID: 5, Hop: at(8, 4)}, Inbound: []steering.Hop{at(8, 4)}, Onward: &steering.Route{Hop: at(8, 5), Exit: exit}},
+			{Service: steering.Service{ID: 3, Hop: at(8, 1)}, Inbound: []state.Inbound{{Hop: at(8, 1)}}, Onward: []steering.Route{{Hop: at(8, 2), Local: 4}}},
+			{Service: steering.Service{ID: 4, Hop: at(8, 2)}, Inbound: []state.Inbound{{Hop: at(8, 2)}}, Onward: []steering.Route{{Hop: at(8, 3), Remote: "127.0.0.1:4797"}}},
+			{Service: steering.Service{ID: 5, Hop: at(8, 4)}, Inbound: []state.Inbound{{Hop: at(8, 4)}}, Onward: []steering.Route{{Hop: at(8, 5), Exit: exit}}},
 		},
 	}
 }

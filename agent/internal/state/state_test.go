@@ -30,8 +30,8 @@ var (
 		},
 		Leaving: []state.Wiring{{
 			Service: steering.Service{ID: 3, Hop: steering.Hop{Path: 8}},
-			Inbound: []steering.Hop{{Path: 8}},
-			Onward:  &steering.Route{Hop: steering.Hop{Path: 8, Position: 1}, Exit: &steering.Exit{Address: netip.MustParseAddrPort("192.0.2.1:9")}},
+			Inbound: []state.Inbound{{Hop: steering.Hop{Path: 8}}},
+			Onward:  []steering.Route{{Hop: steering.Hop{Path: 8, Position: 1}, Exit: &steering.Exit{Address: netip.MustParseAddrPort("192.0.2.1:9")}}},
 		}},
 	}
 	record = state.Record{

@@ -107,12 +107,11 @@ func (m *model) wiringOf(i *instance) (state.Wiring, bool) {
 		return state.Wiring{}, false
 	}
 	wiring := state.Wiring{Service: table.Services[at]}
-	next := steering.Hop{Path: wiring.Service.Path, Position: wiring.Service.Position + 1}
 	for _, route := range table.Routes {
-		if route.Hop == next {
-			wiring.Onward = &route
+		if route.Hop == wiring.Service.After(route.Reply) {
+			wiring.Onward = append(wiring.Onward, route)
 		} else if route.Local == wiring.Service.ID {
-			wiring.Inbound = append(wiring.Inbound, route.Hop)
+			wiring.Inbound = append(wiring.Inbound, state.Inbound{Hop: route.Hop, Replica: route.Replica})
 		}
 	}
 	return wiring, true
@@ -139,7 +138,8 @@ func (m *model) table() steering.Table {
 // mergeTable adds the wiring of leaving VNFs to a desired table, whose own routes
 // win. A service ID that a leaving VNF still holds gets none of its successor's packets.
 func mergeTable(desired api.Desired, held map[int]bool, wirings []state.Wiring) steering.Table {
-	table := steering.Table{Classifiers: desired.Steering.Classifiers}
+	table := desired.Steering
+	table.Services, table.Routes = nil, nil
 	served, routed := map[int]steering.Hop{}, map[steering.Hop]bool{}
 	for _, service := range desired.Steering.Services {
 		if !held[service.ID] {
@@ -157,21 +157,23 @@ func mergeTable(desired api.Desired, held map[int]bool, wirings []state.Wiring) 
 		table.Services = append(table.Services, wiring.Service)
 		served[wiring.Service.ID] = wiring.Service.Hop
 	}
+	added := map[state.Inbound]bool{}
 	add := func(route steering.Route) {
-		if !routed[route.Hop] && (route.Local == 0 || served[route.Local].Path == route.Path) {
-			routed[route.Hop] = true
+		key := state.Inbound{Hop: route.Hop, Replica: route.Replica}
+		if !routed[route.Hop] && !added[key] && (route.Local == 0 || served[route.Local].Path == route.Path) {
+			added[key] = true
 			table.Routes = append(table.Routes, route)
 		}
 	}
 	for _, wiring := range wirings {
-		if wiring.Onward != nil {
-			add(*wiring.Onward)
+		for _, route := range wiring.Onward {
+			add(route)
 		}
 	}
-	// Packets may still be on their way from the previous hop.
+	// Packets may still be on their way from the previous hop, unless a leaving VNF's route already takes them.
 	for _, wiring := range wirings {
-		for _, hop := range wiring.Inbound {
-			add(steering.Route{Hop: hop, Local: wiring.Service.ID})
+		for _, inbound := range wiring.Inbound {
+			add(steering.Route{Hop: inbound.Hop, Replica: inbound.Replica, Local: wiring.Service.ID})
 		}
 	}
 	return table

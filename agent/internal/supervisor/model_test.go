@@ -229,7 +229,7 @@ func TestLeavingVNFsAreWiredInBehindTheDesiredRoutes(t *testing.T) {
 			steering.Table{Services: services(stranger, old), Routes: routes(in)},
 		},
 	} {
-		got := mergeTable(api.Desired{Steering: c.desired}, map[int]bool{2: true}, []state.Wiring{{Service: old, Inbound: []steering.Hop{old.Hop}, Onward: &c.onward}})
+		got := mergeTable(api.Desired{Steering: c.desired}, map[int]bool{2: true}, []state.Wiring{{Service: old, Inbound: []state.Inbound{{Hop: old.Hop}}, Onward: []steering.Route{c.onward}}})
 		if diff := cmp.Diff(c.want, got, cmpopts.EquateComparable(netip.AddrPort{})); diff != "" || got.Validate() != nil {
 			t.Errorf("%s: %v\n%s", name, got.Validate(), diff)
 		}
