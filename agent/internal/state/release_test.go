@@ -32,7 +32,7 @@ const (
 	releaseBoot   = "00000000-0000-4000-8000-000000000001"
 )
 
-var networkValues = cmpopts.EquateComparable(netip.AddrPort{}, netip.Prefix{})
+var networkValues = cmpopts.EquateComparable(netip.Addr{}, netip.AddrPort{}, netip.Prefix{})
 
 func releasedVNF(id int, flow string, position int, cores string) *api.VNF {
 	return &api.VNF{ServiceID: id, Flow: flow, Position: position, Function: "watch", Run: "monitor", Args: []string{"-p", "5"}, CoreList: cores}

@@ -84,7 +84,7 @@ func TestNoDamageToTheDesiredStateGoesUnnoticed(t *testing.T) {
 		"zeroed":     {make([]byte, len(whole)), "is damaged"},
 		"other JSON": {[]byte("{}"), "is damaged"},
 		"one digit":  {bytes.Replace(whole, []byte(`"4-5"`), []byte(`"4-7"`), 1), "checksum"},
-		"newer":      {bytes.Replace(whole, []byte(`"format":1`), []byte(`"format":2`), 1), "format 2, from a newer agent"},
+		"newer":      {bytes.Replace(whole, []byte(`"format":1`), []byte(`"format":3`), 1), "format 3, from a newer agent"},
 	} {
 		if err := os.WriteFile(path, c.text, 0o600); err != nil {
 			t.Fatal(err)

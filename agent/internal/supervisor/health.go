@@ -63,6 +63,7 @@ func (m *model) update(seen snapshot) (cameUp []*instance) {
 		}
 	}
 	m.watchLeaving(seen)
+	m.neighbours, m.linkDown = seen.Neighbours, seen.LinkDown
 	return cameUp
 }
 

@@ -10,6 +10,7 @@ import (
 	"mvdp/agent/api"
 	"mvdp/agent/internal/state"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 // A rank is a place in the order of starting. vnfRank puts every VNF after every daemon.
@@ -31,6 +32,9 @@ type model struct {
 	daemons, vnfs []*slot
 	instances     []*instance
 	steering      steeringState
+	// neighbours and linkDown are as last observed.
+	neighbours []steering.Neighbour
+	linkDown   bool
 }
 
 // slot is a process that should run. It lasts through that process's restarts.
