@@ -91,12 +91,17 @@ func (s *session) confirm(question string) error {
 	return errDeclined
 }
 
-// parseVNFID reads FLOW/POSITION. A flow's own name may hold slashes.
+// parseVNFID reads FLOW/POSITION or FLOW/POSITION.REPLICA. A flow's own name may hold slashes.
 func parseVNFID(text string) (service.VNFID, error) {
 	slash := strings.LastIndex(text, "/")
-	position, err := strconv.Atoi(text[slash+1:])
-	if slash < 0 || err != nil {
-		return service.VNFID{}, cli.BadInputf("%q does not name a VNF: write FLOW/POSITION, such as web/0", text)
+	positionText, replicaText, hasReplica := strings.Cut(text[slash+1:], ".")
+	position, err := strconv.Atoi(positionText)
+	replica := 0
+	if err == nil && hasReplica {
+		replica, err = strconv.Atoi(replicaText)
 	}
-	return service.VNFID{Flow: text[:slash], Position: position}, nil
+	if slash < 0 || err != nil {
+		return service.VNFID{}, cli.BadInputf("%q does not name a VNF: write FLOW/POSITION, such as web/0, or web/0.1 for its replica 1", text)
+	}
+	return service.VNFID{Flow: text[:slash], Position: position, Replica: replica}, nil
 }

@@ -79,6 +79,9 @@ func printEvents(out io.Writer, log *service.Events) error {
 		if event.Position != nil {
 			position = fmt.Sprint(*event.Position)
 		}
+		if event.Replica != nil {
+			position += fmt.Sprint(".", *event.Replica)
+		}
 		if event.From != "" {
 			server = event.From + " -> " + event.Server
 		}

@@ -15,7 +15,8 @@ func newLogsCommand() *cobra.Command {
 		Use:   "logs FLOW/POSITION",
 		Short: "Show the end of a VNF's output",
 		Example: `  controller logs web/0
-  controller logs web 0 -n 200`,
+  controller logs web 0 -n 200
+  controller logs web/0.1   # replica 1`,
 		Args: cobra.RangeArgs(1, 2),
 	}
 	s := newSession(command)

@@ -64,6 +64,7 @@ type Profile struct {
 	// Only keeps it to, and Avoid from, the servers with these names, groups, types or labels.
 	Only  []string `json:"only,omitempty"`
 	Avoid []string `json:"avoid,omitempty"`
+	Scaling
 }
 
 // Needs is a cost and a demand. As an override it replaces only the cost and the resources that it sets.
@@ -101,11 +102,15 @@ type Flow struct {
 	MaxLatency float64 `json:"max_latency,omitempty"`
 }
 
-// Step is one VNF of a chain.
+// Step is one function of a chain, which runs as one VNF or as several replicas.
 type Step struct {
 	Function string `json:"function"`
 	// Override changes the function's needs for this VNF, and narrows where it may run.
 	Override *Profile `json:"override,omitempty"`
+	// Replicas is how many the file asks for at the flow's rate, or 0 for one. Validation fills it in.
+	Replicas int `json:"replicas,omitempty"`
+	// Added is how many more the controller has given it, by its readings.
+	Added int `json:"added,omitempty"`
 }
 
 // Egress is where a flow's packets leave.

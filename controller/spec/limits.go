@@ -73,7 +73,7 @@ func (r *reader) chainLimit(flow document.Node) (length int) {
 func (r *rules) sizes() {
 	vnfs := 0
 	for i := range r.d.Flows {
-		vnfs += len(r.d.Flows[i].Chain)
+		vnfs += r.d.Flows[i].Size()
 	}
 	switch whole := (document.Node{}); {
 	case vnfs > MaxVNFs:

@@ -68,7 +68,7 @@ func NewModel(d *Deployment) *Model {
 func (m *Model) Problem() *placement.Problem {
 	vnfs := 0
 	for i := range m.d.Flows {
-		vnfs += len(m.d.Flows[i].Chain)
+		vnfs += m.d.Flows[i].Size()
 	}
 	p := &placement.Problem{Resources: m.resources, Servers: m.servers, VNFs: make([]int, 0, vnfs), Flows: make([]placement.Flow, len(m.d.Flows))}
 	usesRate := make([]bool, len(m.d.Functions))
@@ -82,21 +82,23 @@ func (m *Model) Problem() *placement.Problem {
 	kinds := map[kindKey]int{}
 	for i := range m.d.Flows {
 		flow := &m.d.Flows[i]
-		p.Flows[i] = placement.Flow{First: len(p.VNFs), Length: len(flow.Chain), Spread: flow.Spread}
+		p.Flows[i] = placement.Flow{First: len(p.VNFs), Length: flow.Size(), Spread: flow.Spread}
 		for position := range flow.Chain {
 			step := &flow.Chain[position]
 			key := kindKey{function: m.functions[step.Function]}
 			if usesRate[key.function] {
-				key.rate = math.Float64bits(flow.Rate)
+				key.rate = math.Float64bits(flow.RateAt(step))
 			}
 			kind, known := kinds[key]
 			if !known || step.Override != nil {
-				kind, p.Kinds = len(p.Kinds), append(p.Kinds, m.kind(&m.d.Functions[key.function], step, flow.Rate))
+				kind, p.Kinds = len(p.Kinds), append(p.Kinds, m.kind(&m.d.Functions[key.function], step, flow.RateAt(step)))
 				if step.Override == nil {
 					kinds[key] = kind
 				}
 			}
-			p.VNFs = append(p.VNFs, kind)
+			for range step.Count() {
+				p.VNFs = append(p.VNFs, kind)
+			}
 		}
 	}
 	return p
@@ -110,9 +112,8 @@ func (p *Profile) usesRate() bool {
 // It fails for a flow whose own by_type names a type that the deployment does not
 // tell apart yet: make a new Model from a deployment that holds that flow.
 func (m *Model) Chain(flow *Flow) ([]placement.Kind, error) {
-	chain := make([]placement.Kind, len(flow.Chain))
-	for position := range flow.Chain {
-		step := &flow.Chain[position]
+	chain := make([]placement.Kind, flow.Size())
+	for i, step := range flow.VNFs() {
 		index, known := m.functions[step.Function]
 		if !known {
 			return nil, fmt.Errorf("flow %q names the unknown function %q", flow.Name, step.Function)
@@ -123,17 +124,17 @@ func (m *Model) Chain(flow *Flow) ([]placement.Kind, error) {
 				return nil, fmt.Errorf("flow %q has needs of its own on type %q, which nothing deployed has; add it to the file and apply that", flow.Name, serverType)
 			}
 		}
-		chain[position] = m.kind(function, step, flow.Rate)
+		chain[i] = m.kind(function, step, flow.RateAt(step))
 	}
 	return chain, nil
 }
 
-// Demand returns what one VNF of a flow uses on a server, leaving out what it does not use.
+// Demand returns what each VNF at a position of a flow uses on a server, leaving out what it does not use.
 func (m *Model) Demand(flow *Flow, position, server int) Amounts {
 	step := &flow.Chain[position]
 	layers := layersOf(&m.d.Functions[m.functions[step.Function]], step, m.d.Servers[server].Type)
 	amounts := Amounts{}
-	for k, amount := range m.appendDemand(nil, layers, flow.Rate) {
+	for k, amount := range m.appendDemand(nil, layers, flow.RateAt(step)) {
 		if amount != 0 {
 			amounts[m.resources[k]] = amount
 		}

@@ -32,7 +32,7 @@ func TestTheMostSpecificNeedWins(t *testing.T) {
 	if err := p.Validate(); err != nil {
 		t.Fatal(err)
 	}
-	if got := fmt.Sprint(p.Resources, p.VNFs, p.Flows); got != "[cpu gpu memory] [0 0 1 1 2] [{0 3 true} {3 2 false}]" {
+	if got := fmt.Sprint(p.Resources, p.VNFs, p.Flows); got != "[cpu gpu memory] [0 0 1 1 2] [{0 3 true <nil> <nil>} {3 2 false <nil> <nil>}]" {
 		t.Errorf("got %s", got)
 	}
 	for at, want := range map[[2]int]string{

@@ -3,6 +3,7 @@ package spec
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -21,7 +22,7 @@ var (
 	uplinkKeys   = []string{"to", "speed", "cost", "latency"}
 	needsKeys    = []string{"cost", "demand", "demand_per_gbps"}
 	typeKeys     = append([]string{"type"}, needsKeys...)
-	profileKeys  = append([]string{"by_type", "only", "avoid"}, needsKeys...)
+	profileKeys  = slices.Concat([]string{"by_type", "only", "avoid"}, needsKeys, scalingKeys)
 	functionKeys = append([]string{"name", "run", "args", "latency"}, profileKeys...)
 	stepKeys     = append([]string{"function"}, profileKeys...)
 	flowKeys     = []string{"name", "chain", "rate", "spread", "match", "ingress", "egress", "frame_size", "max_latency"}
@@ -173,7 +174,7 @@ func (r *reader) function(n document.Node) Function {
 }
 
 func (r *reader) profile(n document.Node) Profile {
-	profile := Profile{Needs: r.needs(n), Only: r.words(n.Get("only")), Avoid: r.words(n.Get("avoid"))}
+	profile := Profile{Needs: r.needs(n), Only: r.words(n.Get("only")), Avoid: r.words(n.Get("avoid")), Scaling: r.scaling(n)}
 	if only := n.Get("only"); only.Given() && len(profile.Only) == 0 {
 		r.Errorf(only, "only lists no servers, so it could run nowhere; leave it out to allow them all")
 	}

@@ -108,6 +108,9 @@ func (r *rules) deployment() {
 		r.flow(flow, nodeAt(r.places.flows, i))
 	}
 	r.claims()
+	if r.Err() == nil {
+		r.sizes() // only now are the replicas known
+	}
 }
 
 func (r *rules) name(about subject, at document.Node) {
@@ -196,6 +199,7 @@ func (r *rules) needs(about subject, needs *Needs, at document.Node) {
 
 func (r *rules) profile(about subject, profile *Profile, at document.Node) {
 	r.needs(about, &profile.Needs, at)
+	r.scaling(about, profile.Scaling, at)
 	entries, seen := slices.Collect(at.Get("by_type").Items()), map[string]bool{}
 	for i := range profile.ByType {
 		override, entry := &profile.ByType[i], nodeAt(entries, i)

@@ -23,6 +23,9 @@ func (r *rules) flow(flow *Flow, at document.Node) {
 	for position := range flow.Chain {
 		r.step(flow, position, at)
 	}
+	if len(flow.Chain) <= MaxChain && flow.Size() > MaxChain {
+		r.Errorf(field(at, "chain"), "%s: with its replicas, %s", about, overChain)
+	}
 	for i := range flow.Ingress {
 		r.server(about, &flow.Ingress[i], item(at.Get("ingress"), i))
 		if slices.Index(flow.Ingress, flow.Ingress[i]) < i {
@@ -64,15 +67,17 @@ func (r *rules) step(flow *Flow, position int, flowAt document.Node) {
 		}
 		return
 	}
+	function := &r.d.Functions[index]
+	r.replicate(flow, position, function, at)
 	if flow.Rate == 0 || !slices.Contains(r.resources, Cores) {
 		return
 	}
-	function := &r.d.Functions[index]
+	rate := flow.RateAt(&flow.Chain[position])
 	for _, serverType := range namedTypes(function, step) {
 		layers := layersOf(function, step, serverType)
-		if cores := layers.demand(Cores, flow.Rate); !isWhole(cores) && isWhole(layers.demand(Cores, 0)) {
+		if cores := layers.demand(Cores, rate); !isWhole(cores) && isWhole(layers.demand(Cores, 0)) {
 			r.Errorf(at(), "at %s, %s of %s needs %g cores, but cores are dedicated and whole; %s",
-				quantity.FormatRate(flow.Rate), step.Function, about, cores, sharedCPUHint)
+				quantity.FormatRate(rate), step.Function, about, cores, sharedCPUHint)
 			return
 		}
 	}

@@ -199,7 +199,7 @@ func (e entry) withNeeds(n *Needs) entry {
 
 func (e entry) withProfile(p *Profile) entry {
 	byType := list(p.ByType, func(t TypeNeeds) string { return entry{}.with("type", scalar(t.Type)).withNeeds(&t.Needs).inline() })
-	return e.withNeeds(&p.Needs).with("by_type", byType).with("only", list(p.Only, scalar)).with("avoid", list(p.Avoid, scalar))
+	return e.withNeeds(&p.Needs).with("by_type", byType).with("only", list(p.Only, scalar)).with("avoid", list(p.Avoid, scalar)).withScaling(p.Scaling)
 }
 
 func flowEntry(f *Flow) entry {

@@ -40,8 +40,8 @@ func New(s *state.State, demands feedback.Demands, prices *placement.PlacerState
 	}
 	for f, chain := range d.Chains {
 		a.claims.Claim(chain.Flow.Name, chain.Flow.Packets())
-		for position, vnf := range chain.Placed() {
-			if i := d.Problem.Flows[f].First + position; d.Assignment[i] != placement.Unplaced {
+		for index, vnf := range chain.Placed() {
+			if i := d.Problem.Flows[f].First + index; d.Assignment[i] != placement.Unplaced {
 				a.allocator.Hold(vnf, d.Problem.Demand(i, d.Assignment[i]))
 			}
 		}
@@ -82,12 +82,13 @@ func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placemen
 }
 
 func (a *Admitter) allocate(chain *state.Chain, kinds []placement.Kind, servers []int) error {
-	for position, i := range servers {
-		vnf, server := a.model.NewVNF(position, chain.Flow.Chain[position].Function), a.model.Servers[i]
+	for index, step := range chain.Flow.VNFs() {
+		i := servers[index]
+		vnf, server := a.model.NewVNF(index, step.Function), a.model.Servers[i]
 		if server.Lacks(vnf.Run) {
 			return fault.Errorf(fault.CodeFailed, "%s", capacity.MissingProgram(server, &vnf))
 		}
-		if !a.allocator.Allocate(&vnf, i, kinds[position].DemandOn(&a.model.Problem.Servers[i])) {
+		if !a.allocator.Allocate(&vnf, i, kinds[index].DemandOn(&a.model.Problem.Servers[i])) {
 			return fault.Errorf(fault.CodeNoFit, "flow %s does not fit: %s has too few cores or service IDs free", chain.Flow.Name, server.Name)
 		}
 		chain.VNFs = append(chain.VNFs, vnf)
@@ -112,9 +113,9 @@ func (a *Admitter) release(chain *state.Chain, kinds []placement.Kind, servers [
 // Cost returns what a deployed chain costs.
 func (a *Admitter) Cost(chain *state.Chain) (cost float64) {
 	kinds, servers := a.placed(chain)
-	for position, server := range servers {
+	for index, server := range servers {
 		if server != placement.Unplaced {
-			cost += kinds[position].CostOn(&a.model.Problem.Servers[server])
+			cost += kinds[index].CostOn(&a.model.Problem.Servers[server])
 		}
 	}
 	return cost

@@ -35,8 +35,9 @@ func Of(s *state.State, demands feedback.Demands, growing bool) *Deployed {
 func Declared(s *state.State) *Deployed { return Of(s, nil, false) }
 
 // Demand returns what a VNF of one of Chains uses, or nil if it has no server.
-func (d *Deployed) Demand(chain *state.Chain, position int) spec.Amounts {
-	server := d.Index(chain.VNFs[position].Server)
+func (d *Deployed) Demand(chain *state.Chain, index int) spec.Amounts {
+	position, _ := chain.Flow.Locate(index)
+	server := d.Index(chain.VNFs[index].Server)
 	if server == placement.Unplaced {
 		return nil
 	}

@@ -220,14 +220,18 @@ func (m *Model) DescribeShortages(shortages []placement.Shortage, has string) st
 	return strings.Join(parts, ", and ")
 }
 
-// DescribeRefusal says why a flow has no place. The refusal's VNF is a position in its chain.
+// DescribeRefusal says why a flow has no place. The refusal's VNF is an index among the flow's.
 func (m *Model) DescribeRefusal(flow *spec.Flow, refusal *placement.NoFitError) string {
 	what := "flow " + flow.Name
 	if refusal.Spread {
 		return fmt.Sprintf("%s is spread, and its %d VNFs cannot each have a server of their own with room", what, len(flow.Chain))
 	}
 	if refusal.VNF >= 0 {
-		what += fmt.Sprintf(": %s at position %d", flow.Chain[refusal.VNF].Function, refusal.VNF)
+		position, replica := flow.Locate(refusal.VNF)
+		what += fmt.Sprintf(": %s at position %d", flow.Chain[position].Function, position)
+		if count := flow.Chain[position].Count(); count > 1 {
+			what += fmt.Sprintf(" (replica %d of its %d)", replica, count)
+		}
 	}
 	if len(refusal.Shortages) == 0 {
 		return what + " has no open server that allows it and has room"

@@ -52,7 +52,7 @@ func ReadingsByService(from *api.Readings) map[int][]Reading {
 	return byService
 }
 
-// point is one VNF's use of a resource, at its flow's declared rate.
+// point is one VNF's use of a resource, at its share of its flow's declared rate.
 type point struct{ gbps, amount float64 }
 
 func measure(vnfs []VNF) map[Key][]point {
@@ -68,7 +68,7 @@ func measure(vnfs []VNF) map[Key][]point {
 		for resource, values := range amounts {
 			if _, offered := vnf.Server.Capacity[resource]; offered && len(values) >= leastSamples && !vnf.overrides(resource) {
 				key := vnf.key(resource)
-				points[key] = append(points[key], point{vnf.Flow.Rate / 1e9, highPercentile(values)})
+				points[key] = append(points[key], point{vnf.Flow.RateAt(&vnf.Flow.Chain[vnf.Position]) / 1e9, highPercentile(values)})
 			}
 		}
 	}

@@ -22,11 +22,12 @@ func (v *View) Measured(answers []Answer[api.Readings]) []feedback.VNF {
 	}
 	var vnfs []feedback.VNF
 	for _, chain := range v.Chains {
-		for position, vnf := range chain.VNFs {
-			if own, server := readings[ProcessOf(report.VNF(chain, position))], servers[vnf.Server]; len(own) > 0 {
+		for index, vnf := range chain.VNFs {
+			if own, server := readings[ProcessOf(report.VNF(chain, index))], servers[vnf.Server]; len(own) > 0 {
+				position, _ := chain.Flow.Locate(index)
 				vnfs = append(vnfs, feedback.VNF{
 					Flow: &chain.Flow, Position: position, Server: &server.Server, Readings: own,
-					Cores: int(v.Demand(chain, position)[spec.Cores]), Polling: server.Inventory != nil && server.Inventory.Platform.Polling,
+					Cores: int(v.Demand(chain, index)[spec.Cores]), Polling: server.Inventory != nil && server.Inventory.Platform.Polling,
 				})
 			}
 		}

@@ -78,11 +78,11 @@ func (v *View) vnfStatuses(answers []Answer[api.Status]) []service.VNFStatus {
 	}
 	statuses, listed := []service.VNFStatus{}, make([]bool, len(found))
 	for _, chain := range v.Chains {
-		for position := range chain.VNFs {
-			status := service.VNFStatus{VNF: report.VNF(chain, position), State: service.VNFMissing}
+		for at := range chain.VNFs {
+			status := service.VNFStatus{VNF: report.VNF(chain, at), State: service.VNFMissing}
 			if i, runs := index[ProcessOf(status.VNF)]; runs {
+				found[i].Position, found[i].Replica, found[i].Replicas = status.Position, status.Replica, status.Replicas
 				status, listed[i] = found[i], true
-				status.Position = position
 			} else if silent[status.Server] {
 				status.State = service.VNFUnknown
 			} else if v.progress != nil {

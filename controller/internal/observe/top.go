@@ -33,10 +33,10 @@ func (v *View) Top(answers []Answer[api.Readings], windowed bool) *service.Top {
 		addVNFUsages(usages, server.Name, a.Value.Samples, windowed)
 	}
 	for _, chain := range v.Chains {
-		for position := range chain.VNFs {
-			vnf := report.VNF(chain, position)
+		for index := range chain.VNFs {
+			vnf := report.VNF(chain, index)
 			if usage := usages[ProcessOf(vnf)]; usage != nil {
-				usage.VNF, usage.Declared = vnf, v.Demand(chain, position)
+				usage.VNF, usage.Declared = vnf, v.Demand(chain, index)
 				top.VNFs = append(top.VNFs, *usage)
 			}
 		}

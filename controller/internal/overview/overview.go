@@ -85,6 +85,7 @@ type Server struct {
 type VNF struct {
 	Flow     string    `json:"flow"`
 	Position int       `json:"position"`
+	Replica  int       `json:"replica,omitempty"`
 	Function string    `json:"function"`
 	State    api.State `json:"state"`
 	Reason   string    `json:"reason,omitempty"`

@@ -1,6 +1,7 @@
 package overview
 
 import (
+	"cmp"
 	"time"
 
 	"mvdp/agent/api"
@@ -20,8 +21,8 @@ type snapshot struct {
 }
 
 type vnfKey struct {
-	flow, server string
-	position     int
+	flow, server      string
+	position, replica int
 }
 
 func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snapshot {
@@ -32,17 +33,19 @@ func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snaps
 	running := map[vnfKey]bool{}
 	for _, vnf := range status.VNFs {
 		s.states[vnf.State]++
-		reading := byVNF[vnfKey{vnf.Flow, vnf.Server, vnf.Position}]
+		key := vnfKey{vnf.Flow, vnf.Server, vnf.Position, vnf.Replica}
+		reading := byVNF[key]
 		if server := servers[vnf.Server]; server != nil {
 			server.add(vnf, reading)
 		}
-		// A VNF that is moving is listed twice, and its chain is drawn through the one that runs.
+		// A VNF that is moving is listed twice, and its chain is drawn through the one that runs, as it is through the first replica that does.
 		position := vnfKey{flow: vnf.Flow, position: vnf.Position}
 		if flow := flows[vnf.Flow]; flow != nil && vnf.Position < len(flow.Servers) && !running[position] && vnf.State != service.VNFStale {
 			flow.Servers[vnf.Position], running[position] = vnf.Server, vnf.State == api.Running
-			if vnf.Position == 0 {
-				flow.PPS = rates[vnfKey{vnf.Flow, vnf.Server, 0}]
-			}
+		}
+		if flow, rate := flows[vnf.Flow], rates[key]; flow != nil && vnf.Position == 0 && rate != nil {
+			flow.PPS = new(*cmp.Or(flow.PPS, new(0.0)) + *rate)
+			delete(rates, key) // one that is being replaced is listed twice on its server
 		}
 	}
 	for _, flow := range flows {
@@ -81,7 +84,7 @@ func (s *snapshot) addFlows() map[string]*Flow {
 
 func (s *Server) add(vnf service.VNFStatus, reading *Reading) {
 	s.VNFs = append(s.VNFs, VNF{
-		Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Function, State: vnf.State, Reason: vnf.Reason,
+		Flow: vnf.Flow, Position: vnf.Position, Replica: vnf.Replica, Function: vnf.Function, State: vnf.State, Reason: vnf.Reason,
 		Cores: cpus(vnf.CoreList), Reading: reading,
 	})
 	if vnf.State != api.Running {
@@ -116,9 +119,10 @@ func readings(top *service.Top) (byServer map[string]*Reading, byVNF map[vnfKey]
 	}
 	for _, vnf := range top.VNFs {
 		reading := newReading(vnf.Usage, vnf.Traffic)
-		byVNF[vnfKey{vnf.Flow, vnf.Server, vnf.Position}] = reading
+		key := vnfKey{vnf.Flow, vnf.Server, vnf.Position, vnf.Replica}
+		byVNF[key] = reading
 		if vnf.Traffic != nil {
-			rates[vnfKey{vnf.Flow, vnf.Server, vnf.Position}] = &vnf.Traffic.ReceivedPPS
+			rates[key] = &vnf.Traffic.ReceivedPPS
 		}
 		if server := byServer[vnf.Server]; server != nil {
 			server.PPS += reading.PPS

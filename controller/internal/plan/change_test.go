@@ -1,6 +1,7 @@
 package plan_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -48,7 +49,8 @@ func drawFile(t *rapid.T) string {
 	}
 	file.WriteString("functions:\n")
 	for _, name := range []string{"a", "b", "c"} {
-		fmt.Fprintf(&file, "- {name: %s, args: [%s], avoid: [%s], demand: {cores: %d, memory: %dGiB}}\n", name,
+		fmt.Fprintf(&file, "- {name: %s, replicas: %d, args: [%s], avoid: [%s], demand: {cores: %d, memory: %dGiB}}\n", name,
+			rapid.SampledFrom(map[string][]int{"a": {1, 1, 1, 2}, "b": {1}, "c": {1, 1, 2, 3}}[name]).Draw(t, "replicas"),
 			rapid.SampledFrom([]string{"x", "x", "x", "y"}).Draw(t, "args"), rapid.SampledFrom([]string{"", "", "s1", "s2"}).Draw(t, "avoid"),
 			rapid.SampledFrom(map[string][]int{"a": {1}, "b": {1, 1, 2}, "c": {0}}[name]).Draw(t, "cores"), testMemory[name])
 	}
@@ -93,6 +95,9 @@ func TestEveryStepOfEveryChangeIsSafe(t *testing.T) {
 			if failAt := rapid.IntRange(-6, 1).Draw(t, "failing wave"); playThrough(t, s, p, shown, failAt) {
 				checkArrivedAt(t, s, shown)
 				seen["waves"] += min(1, shown.Changes.Waves/2)
+				for _, vnf := range slices.Concat(shown.VNFs, shown.Stopped) {
+					seen["replica: "+string(vnf.Change)] += min(1, vnf.Replica)
+				}
 				seen["breaks"] += shown.Changes.Breaks
 				seen["renumbered"] += len(slices.DeleteFunc(shown.VNFs, func(v service.PlannedVNF) bool { return v.Change != service.Keep || v.ID == v.Position }))
 				seen["moves"] += shown.Changes.Move
@@ -101,7 +106,7 @@ func TestEveryStepOfEveryChangeIsSafe(t *testing.T) {
 			}
 		}
 	})
-	for _, kind := range []string{"waves", "breaks", "moves", "renumbered", "abandoned"} {
+	for _, kind := range []string{"waves", "breaks", "moves", "renumbered", "abandoned", "replica: start", "replica: move", "replica: keep", "replica: stop"} {
 		if seen[kind] == 0 {
 			t.Errorf("no case had %s", kind)
 		}
@@ -198,16 +203,17 @@ func checkEveryMixtureForwards(t *rapid.T, before, after network, chains []*stat
 			}
 		}
 		for _, chain := range chains {
-			for _, ingress := range chain.Ingress {
-				checkForwards(t, before, mixture, after, chain, ingress)
+			for _, packet := range connections(chain, 4) {
+				for _, ingress := range chain.Ingress {
+					checkForwards(t, before, mixture, after, chain, ingress, packet)
+				}
+				checkInFlight(t, before, mixture, after, chain, packet)
 			}
-			checkInFlight(t, before, mixture, after, chain)
 		}
 	}
 }
 
-func checkForwards(t *rapid.T, before, mixture, after network, chain *state.Chain, ingress string) {
-	packet := chain.Flow.Packets().Sample()
+func checkForwards(t *rapid.T, before, mixture, after network, chain *state.Chain, ingress string, packet steering.Packet) {
 	admits := func(n network) bool {
 		for _, classifier := range n[ingress].Steering.Classifiers {
 			if classifier.Path == chain.Path && classifier.Match.Contains(packet) {
@@ -232,7 +238,7 @@ func checkForwards(t *rapid.T, before, mixture, after network, chain *state.Chai
 
 // checkInFlight follows a packet out of each VNF that ran before a step. That includes
 // one that the step stops, whose agent keeps its Service until it has emptied.
-func checkInFlight(t *rapid.T, before, mixture, after network, chain *state.Chain) {
+func checkInFlight(t *rapid.T, before, mixture, after network, chain *state.Chain, packet steering.Packet) {
 	remains := false
 	for _, desired := range after {
 		remains = remains || slices.ContainsFunc(desired.VNFs, func(vnf api.VNF) bool { return vnf.Flow == chain.Flow.Name })
@@ -240,7 +246,7 @@ func checkInFlight(t *rapid.T, before, mixture, after network, chain *state.Chai
 	for _, vnf := range chain.Placed() {
 		held := steering.Service{ID: vnf.ServiceID, Hop: steering.Hop{Path: chain.Path, Position: vnf.ID}}
 		if remains && slices.Contains(before[vnf.Server].Steering.Services, held) {
-			if _, _, err := mixture.follow(vnf.Server, steering.Hop{Path: chain.Path, Position: vnf.ID + 1}); err != nil {
+			if _, _, err := mixture.follow(vnf.Server, steering.Hop{Path: chain.Path, Position: vnf.ID + 1}, packet); err != nil {
 				t.Fatalf("a packet of %s that is in %+v is lost: %v", chain.Flow.Name, vnf, err)
 			}
 		}
@@ -260,19 +266,26 @@ func checkArrivedAt(t *rapid.T, s *state.State, shown *service.Plan) {
 	n := networkOf(s)
 	var got, want []service.VNF
 	for _, chain := range s.Chains() {
-		visits, exit, err := n.trace(chain.Ingress[0], chain.Flow.Packets().Sample())
-		if egress := chain.Flow.Egress.Server; err != nil || egress != "" && exit != egress {
-			t.Fatalf("%s leaves at %q, not %q: %v", chain.Flow.Name, exit, egress, err)
+		visited := map[int]service.VNF{}
+		for _, packet := range connections(chain, 64) {
+			visits, exit, err := n.trace(chain.Ingress[0], packet)
+			if egress := chain.Flow.Egress.Server; err != nil || egress != "" && exit != egress || len(visits) != len(chain.Flow.Chain) {
+				t.Fatalf("%s passes %+v and leaves at %q, not %q: %v", chain.Flow.Name, visits, exit, egress, err)
+			}
+			for position, v := range visits {
+				visited[v.Position] = service.VNF{
+					Flow: v.Flow, Position: position, Replica: v.Replica, ID: v.Position, Function: v.Function, Server: v.server, CoreList: v.CoreList, ServiceID: v.ServiceID,
+				}
+			}
 		}
-		for position, v := range visits {
-			got = append(got, service.VNF{Flow: v.Flow, Position: position, ID: v.Position, Function: v.Function, Server: v.server, CoreList: v.CoreList, ServiceID: v.ServiceID})
-		}
+		got = append(got, slices.SortedFunc(maps.Values(visited), func(a, b service.VNF) int { return cmp.Or(a.Position-b.Position, a.Replica-b.Replica) })...)
 	}
 	running := 0
 	for _, desired := range n {
 		running += len(desired.VNFs)
 	}
 	for _, vnf := range shown.VNFs {
+		vnf.Replicas = 0
 		want = append(want, vnf.VNF)
 	}
 	if !slices.Equal(got, want) || running != len(want) {

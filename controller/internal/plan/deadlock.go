@@ -53,8 +53,8 @@ func findCycle(server int, holders map[int][]*task, visited map[int]bool) []*tas
 // vacates returns the running VNFs that a task ends.
 func (s *scheduler) vacates(t *task) []state.VNF {
 	return slices.DeleteFunc(slices.Clone(s.running[t.flow]), func(vnf state.VNF) bool {
-		_, position := s.After[t.flow].Find(vnf.ID)
-		ends := slices.Contains(t.positions, position) || t.reshapes && position < 0
+		_, index := s.After[t.flow].Find(vnf.ID)
+		ends := slices.Contains(t.indexes, index) || t.reshapes && index < 0
 		return !ends || vnf.Server == ""
 	})
 }
@@ -65,8 +65,8 @@ func (s *scheduler) detour(t *task) bool {
 		return false
 	}
 	parked := make([]state.VNF, len(s.After[t.flow].VNFs))
-	for _, position := range t.positions {
-		if !s.park(t.flow, position, parked) {
+	for _, index := range t.indexes {
+		if !s.park(t.flow, index, parked) {
 			for i := range parked {
 				s.allocator.Release(&parked[i])
 			}
@@ -79,15 +79,18 @@ func (s *scheduler) detour(t *task) bool {
 }
 
 // park allocates a VNF on any open server that allows it and has the capacity, and adds it to parked.
-func (s *scheduler) park(f, position int, parked []state.VNF) bool {
-	vnf, index := s.After[f].VNFs[position], s.Problem.Flows[f].First+position
+func (s *scheduler) park(f, index int, parked []state.VNF) bool {
+	vnf, inProblem := s.After[f].VNFs[index], s.Problem.Flows[f].First+index
 	vnf.Reason = "it waits here for room on " + vnf.Server
-	peers := slices.Concat(s.running[f], parked)
+	step, _ := s.After[f].Flow.Locate(index)
+	peers := slices.DeleteFunc(slices.Concat(s.running[f], parked), func(peer state.VNF) bool { // its own replicas may share a server
+		return peer.ID != vnf.ID && slices.ContainsFunc(s.After[f].Replicas(step), func(replica state.VNF) bool { return replica.ID == peer.ID })
+	})
 	for i, server := range s.Servers {
 		crowded := s.After[f].Flow.Spread && slices.ContainsFunc(peers, func(peer state.VNF) bool { return peer.Server == server.Name })
-		allowed := !crowded && server.Open() && s.Problem.Kinds[s.Problem.VNFs[index]].Allowed.Has(i)
-		if allowed && s.allocator.Allocate(&vnf, i, s.Problem.Demand(index, i)) {
-			parked[position] = vnf
+		allowed := !crowded && server.Open() && s.Problem.Kinds[s.Problem.VNFs[inProblem]].Allowed.Has(i)
+		if allowed && s.allocator.Allocate(&vnf, i, s.Problem.Demand(inProblem, i)) {
+			parked[index] = vnf
 			return true
 		}
 	}
@@ -97,8 +100,8 @@ func (s *scheduler) park(f, position int, parked []state.VNF) bool {
 // stopEarly leaves gaps in a chain, which the task closes in a later wave.
 func (s *scheduler) stopEarly(t *task) {
 	t.yielded = 1
-	for _, position := range t.positions {
-		s.Breaks[s.Problem.Flows[t.flow].First+position] = true
+	for _, index := range t.indexes {
+		s.Breaks[s.Problem.Flows[t.flow].First+index] = true
 	}
 	for _, vnf := range s.vacates(t) {
 		gap := state.VNF{ID: vnf.ID, Reason: "the chain no longer has it"}

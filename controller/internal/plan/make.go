@@ -27,7 +27,9 @@ type Request struct {
 	// Drain names a server to close.
 	Drain   string
 	Demands feedback.Demands
-	Options placement.ReviseOptions
+	// Rescalings add and remove replicas.
+	Rescalings []feedback.Rescaling
+	Options    placement.ReviseOptions
 	// Solve, if set, replaces placement.Solve where nothing runs yet.
 	Solve func(context.Context, *placement.Problem, placement.Options) (*placement.Result, error)
 	// Compare also solves from scratch, to say what staying put costs.
@@ -71,6 +73,7 @@ func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 	if err := p.gatherFlows(request); err != nil {
 		return nil, err
 	}
+	p.scale(request.Rescalings)
 	p.Model = capacity.NewModel(p.deployment, p.serversFor(request), request.Demands, false)
 	p.identify()
 	if err := p.place(ctx, request); err != nil {

@@ -45,9 +45,9 @@ func (p *Plan) place(ctx context.Context, request Request) error {
 func (p *Plan) current() []int {
 	current := make([]int, 0, len(p.Problem.VNFs))
 	for f, chain := range p.After {
-		for position, step := range chain.Flow.Chain {
+		for index, step := range chain.Flow.VNFs() {
 			server := placement.Unplaced
-			if old := p.Predecessor(f, position); old != nil && (old.Function == step.Function || p.SameProgram(old, step.Function)) {
+			if old := p.Predecessor(f, index); old != nil && (old.Function == step.Function || p.SameProgram(old, step.Function)) {
 				server = p.Index(old.Server)
 			}
 			current = append(current, server)

@@ -57,17 +57,17 @@ func (p *Plan) schedule() error {
 
 // try starts a task in the current wave, if its servers have the capacity.
 func (s *scheduler) try(t *task) bool {
-	if t.blockedBy = s.allocate(t.flow, t.positions); t.blockedBy >= 0 {
+	if t.blockedBy = s.allocate(t.flow, t.indexes); t.blockedBy >= 0 {
 		return false
 	}
 	s.start(t, s.After[t.flow].VNFs)
 	return true
 }
 
-// start puts a task's allocated VNFs, which are given by position, in its flow. It ends those that the new chain lacks.
+// start puts a task's allocated VNFs, which are given by index, in its flow. It ends those that the new chain lacks.
 func (s *scheduler) start(t *task, vnfs []state.VNF) {
-	for _, position := range t.positions {
-		s.put(t.flow, vnfs[position])
+	for _, index := range t.indexes {
+		s.put(t.flow, vnfs[index])
 	}
 	if t.reshapes {
 		for _, vnf := range s.running[t.flow] {
@@ -80,12 +80,12 @@ func (s *scheduler) start(t *task, vnfs []state.VNF) {
 }
 
 // allocate gives some of a flow's VNFs their cores and service IDs and returns -1, or gives none and returns a server that is full.
-func (s *scheduler) allocate(f int, positions []int) int {
+func (s *scheduler) allocate(f int, indexes []int) int {
 	vnfs, first := s.After[f].VNFs, s.Problem.Flows[f].First
-	for i, position := range positions {
-		server := s.Result.Assignment[first+position]
-		if !s.allocator.Allocate(&vnfs[position], server, s.Problem.Demand(first+position, server)) {
-			for _, done := range positions[:i] {
+	for i, index := range indexes {
+		server := s.Result.Assignment[first+index]
+		if !s.allocator.Allocate(&vnfs[index], server, s.Problem.Demand(first+index, server)) {
+			for _, done := range indexes[:i] {
 				s.allocator.Release(&vnfs[done])
 			}
 			return server
@@ -99,18 +99,18 @@ func (s *scheduler) allocate(f int, positions []int) int {
 func (s *scheduler) admitArrivals(arrivals []int, waiting []*task) []int {
 	wanted := map[int]bool{}
 	for _, t := range waiting {
-		for _, position := range t.positions {
-			wanted[s.Result.Assignment[s.Problem.Flows[t.flow].First+position]] = true
+		for _, index := range t.indexes {
+			wanted[s.Result.Assignment[s.Problem.Flows[t.flow].First+index]] = true
 		}
 	}
-	var positions []int
+	var indexes []int
 	return slices.DeleteFunc(arrivals, func(f int) bool {
 		flow := s.Problem.Flows[f]
-		for len(positions) < flow.Length {
-			positions = append(positions, len(positions))
+		for len(indexes) < flow.Length {
+			indexes = append(indexes, len(indexes))
 		}
 		servers := s.Result.Assignment[flow.First : flow.First+flow.Length]
-		if slices.ContainsFunc(servers, func(server int) bool { return wanted[server] }) || s.allocate(f, positions[:flow.Length]) >= 0 {
+		if slices.ContainsFunc(servers, func(server int) bool { return wanted[server] }) || s.allocate(f, indexes[:flow.Length]) >= 0 {
 			return false
 		}
 		s.Pending[f] = []state.Pending{{Wave: s.Waves, Chain: s.After[f]}}
@@ -157,10 +157,10 @@ func (s *scheduler) snapshot(f int) *state.Chain {
 		chain.Flow.Chain, chain.VNFs = s.Before[f].Flow.Chain, s.Before[f].VNFs
 	}
 	chain.VNFs = slices.Clone(chain.VNFs)
-	for position := range chain.VNFs {
-		vnf := &chain.VNFs[position]
+	for index, step := range chain.Flow.VNFs() {
+		vnf := &chain.VNFs[index]
 		*vnf = *s.find(f, vnf.ID)
-		vnf.Function = chain.Flow.Chain[position].Function
+		vnf.Function = step.Function
 	}
 	return &chain
 }

@@ -13,9 +13,9 @@ import (
 // task is a part of a flow's change that takes effect all at once.
 type task struct {
 	flow int
-	// positions are those of the new chain that get a new process.
-	positions []int
-	// reshapes means that functions are inserted, removed or exchanged. All such edits to a flow
+	// indexes are those of the new chain that get a new process.
+	indexes []int
+	// reshapes means that functions or replicas are inserted, removed or exchanged. All such edits to a flow
 	// are one task, so that a mixture of two chains is never left running between waves.
 	reshapes bool
 	// blockedBy is the server that was last too full for it.
@@ -29,25 +29,25 @@ type task struct {
 func (s *scheduler) holdRunning() {
 	previous := sync.OnceValue(func() *capacity.Deployed { return capacity.Declared(s.State) })
 	// formerDemand is for a VNF of which the new deployment says nothing.
-	formerDemand := func(chain *state.Chain, position int) []float64 {
-		amounts, row := previous().Demand(chain, position), make([]float64, len(s.Problem.Resources))
+	formerDemand := func(chain *state.Chain, index int) []float64 {
+		amounts, row := previous().Demand(chain, index), make([]float64, len(s.Problem.Resources))
 		for k := range row {
 			row[k] = amounts[s.Problem.Resources[k]]
 		}
 		return row
 	}
 	for f, before := range s.Before {
-		for position, vnf := range before.Placed() {
+		for index, vnf := range before.Placed() {
 			demand := s.demandIfUnchanged(f, vnf)
 			if demand == nil {
-				demand = formerDemand(before, position)
+				demand = formerDemand(before, index)
 			}
 			s.allocator.Hold(vnf, demand)
 		}
 	}
 	for _, chain := range s.Removed {
-		for position, vnf := range chain.Placed() {
-			s.allocator.Hold(vnf, formerDemand(chain, position))
+		for index, vnf := range chain.Placed() {
+			s.allocator.Hold(vnf, formerDemand(chain, index))
 			s.leaving = append(s.leaving, *vnf)
 		}
 	}
@@ -55,12 +55,12 @@ func (s *scheduler) holdRunning() {
 
 // demandIfUnchanged returns the demand of a running VNF whose process the new deployment would accept on its server, or nil.
 func (p *Plan) demandIfUnchanged(f int, old *state.VNF) []float64 {
-	vnf, position := p.After[f].Find(old.ID)
+	vnf, index := p.After[f].Find(old.ID)
 	server := p.Index(old.Server)
 	if vnf == nil || server == placement.Unplaced || !p.SameProgram(old, vnf.Function) {
 		return nil
 	}
-	demand := p.Problem.Demand(p.Problem.Flows[f].First+position, server)
+	demand := p.Problem.Demand(p.Problem.Flows[f].First+index, server)
 	if int(p.Cores(demand)) != len(old.CPUs()) {
 		return nil
 	}
@@ -71,29 +71,29 @@ func (p *Plan) demandIfUnchanged(f int, old *state.VNF) []float64 {
 func (s *scheduler) tasksOf(f int) []*task {
 	var tasks []*task
 	reshape := &task{flow: f, reshapes: true}
-	for position, vnf := range s.After[f].Placed() {
-		old := s.Predecessor(f, position)
+	for index, vnf := range s.After[f].Placed() {
+		old := s.Predecessor(f, index)
 		if old != nil && old.Server == vnf.Server && s.demandIfUnchanged(f, old) != nil && s.allocator.Valid(old) {
 			vnf.ServiceID, vnf.CoreList, vnf.Reason = old.ServiceID, old.CoreList, old.Reason
 			continue
 		}
-		vnf.Reason = s.reasonFor(f, position)
+		vnf.Reason = s.reasonFor(f, index)
 		if old == nil || old.Function != vnf.Function {
-			reshape.positions = append(reshape.positions, position)
+			reshape.indexes = append(reshape.indexes, index)
 		} else {
-			tasks = append(tasks, &task{flow: f, positions: []int{position}})
+			tasks = append(tasks, &task{flow: f, indexes: []int{index}})
 		}
 	}
 	// With no function inserted or exchanged, a chain of another length has had some removed.
-	if s.reshaped[f] = len(reshape.positions) == 0 && len(s.After[f].VNFs) == len(s.Before[f].VNFs); !s.reshaped[f] {
+	if s.reshaped[f] = len(reshape.indexes) == 0 && len(s.After[f].VNFs) == len(s.Before[f].VNFs); !s.reshaped[f] {
 		tasks = append(tasks, reshape)
 	}
 	return tasks
 }
 
-// reasonFor says why a position of a running flow gets a new process.
-func (p *Plan) reasonFor(f, position int) string {
-	old, vnf := p.Predecessor(f, position), &p.After[f].VNFs[position]
+// reasonFor says why a VNF of a running flow gets a new process.
+func (p *Plan) reasonFor(f, index int) string {
+	old, vnf := p.Predecessor(f, index), &p.After[f].VNFs[index]
 	switch {
 	case old == nil:
 		return ""
@@ -102,7 +102,7 @@ func (p *Plan) reasonFor(f, position int) string {
 	case old.Function != vnf.Function && !p.SameProgram(old, vnf.Function):
 		return fmt.Sprintf("the chain has %s in place of %s", vnf.Function, old.Function)
 	case old.Server != vnf.Server:
-		return p.reasonToLeave(old, p.moves[p.Problem.Flows[f].First+position])
+		return p.reasonToLeave(old, p.moves[p.Problem.Flows[f].First+index])
 	case old.Run != vnf.Run || !slices.Equal(old.Args, vnf.Args):
 		return "its program or its arguments changed"
 	case p.demandIfUnchanged(f, old) == nil:

@@ -91,41 +91,48 @@ type visit struct {
 	api.VNF
 }
 
-// trace follows a packet as the steering processes would. It fails if the
-// packet is dropped, or if a server sends on a packet that another sent to it.
+// connections returns packets of a chain's flow that differ in their source port.
+func connections(chain *state.Chain, count int) []steering.Packet {
+	packets := slices.Repeat([]steering.Packet{chain.Flow.Packets().Sample()}, count)
+	for i := range packets {
+		packets[i].SourcePort += uint16(i)
+	}
+	return packets
+}
+
+// trace follows a packet as the steering processes would. It fails if the packet is
+// dropped, or if a server sends on a packet that another sent to it, other than to a replica.
 func (n network) trace(server string, packet steering.Packet) (visits []visit, exit string, err error) {
-	classifiers := n[server].Steering.Classifiers
-	i := slices.IndexFunc(classifiers, func(c steering.Classifier) bool { return c.Match.Contains(packet) })
-	if i < 0 {
+	classifier, found := n[server].Steering.Classify(packet)
+	if !found {
 		return nil, "", fmt.Errorf("%s does not classify it", server)
 	}
-	return n.follow(server, steering.Hop{Path: classifiers[i].Path})
+	return n.follow(server, classifier.Hop(), packet)
 }
 
 // follow is trace for a packet that is already at a hop.
-func (n network) follow(server string, hop steering.Hop) (visits []visit, exit string, err error) {
-	for justArrived := false; ; {
+func (n network) follow(server string, hop steering.Hop, packet steering.Packet) (visits []visit, exit string, err error) {
+	for passed := []string{}; ; {
 		desired := n[server]
-		r := slices.IndexFunc(desired.Steering.Routes, func(r steering.Route) bool { return r.Hop == hop })
-		if r < 0 {
+		route, routed := desired.Steering.RouteFor(hop, packet)
+		chosen := slices.ContainsFunc(desired.Steering.Routes, func(r steering.Route) bool { return r.Hop == hop && r.Replica != route.Replica })
+		switch {
+		case !routed:
 			return nil, "", fmt.Errorf("%s has no route for %+v", server, hop)
-		}
-		switch route := desired.Steering.Routes[r]; {
 		case route.Exit != nil:
 			return visits, server, nil
-		case route.Remote != "" && justArrived:
+		case route.Remote != "" && (len(passed) > 0 && !chosen || len(passed) > len(n)):
 			return nil, "", fmt.Errorf("%s was sent %+v, and sends it on", server, hop)
 		case route.Remote != "":
-			server, justArrived = strings.TrimPrefix(route.Remote, "data-"), true
+			server, passed = strings.TrimPrefix(route.Remote, "data-"), append(passed, server)
 		default:
 			v := slices.IndexFunc(desired.VNFs, func(v api.VNF) bool { return v.ServiceID == route.Local })
 			s := slices.IndexFunc(desired.Steering.Services, func(s steering.Service) bool { return s.ID == route.Local })
 			if v < 0 || s < 0 || len(visits) > steering.MaxChain {
 				return nil, "", fmt.Errorf("%s hands %+v to service %d, which is missing or in a loop", server, hop, route.Local)
 			}
-			visits, justArrived = append(visits, visit{server, desired.VNFs[v]}), false
-			hop = desired.Steering.Services[s].Hop
-			hop.Position++
+			visits, passed = append(visits, visit{server, desired.VNFs[v]}), nil
+			hop = desired.Steering.Services[s].After(hop.Reply)
 		}
 	}
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/report"
+	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 )
 
@@ -63,11 +65,11 @@ func (g goal) judge(current *state.State, server string, status *api.Status) (fa
 
 // nameVNF goes by its position in its chain. Agents know only its ID, which stands in for a VNF that has left its chain.
 func nameVNF(current *state.State, server string, vnf *api.VNF) string {
-	found, position := current.Flows[vnf.Flow].Final().Find(vnf.Position)
-	if found == nil {
-		position = vnf.Position
+	chain, named := current.Flows[vnf.Flow].Final(), service.VNF{Flow: vnf.Flow, Position: vnf.Position}
+	if found, index := chain.Find(vnf.Position); found != nil {
+		named = report.VNF(chain, index)
 	}
-	return fmt.Sprintf("VNF %s/%d (%s) on server %s", vnf.Flow, position, vnf.Function, server)
+	return fmt.Sprintf("VNF %s (%s) on server %s", named.Name(), vnf.Function, server)
 }
 
 func describeProcess(name string, process api.Process) error {

@@ -49,8 +49,11 @@ func (o *operation) measure(window time.Duration) func() []feedback.VNF {
 	return func() []feedback.VNF { return view.Measured(answers) }
 }
 
-// feedbackLoop moves VNFs by their measured demands, once in each epoch.
-type feedbackLoop struct{ failures failureLog }
+// feedbackLoop adds and removes replicas by their load, and moves VNFs by their measured demands, once in each epoch.
+type feedbackLoop struct {
+	failures failureLog
+	scaler   feedback.Scaler
+}
 
 func (f *feedbackLoop) round(o *operation) {
 	if len(o.judge().quiet) > 0 {
@@ -65,9 +68,42 @@ func (f *feedbackLoop) round(o *operation) {
 	var err error
 	// Readings of a function from before it was redefined say nothing of it now.
 	if current := o.stored.State; len(current.Flows) > 0 && current.Progress == nil && current.Stranded() == 0 && o.redefined <= generation {
-		err = o.contain(func() error { return o.followReadings(measured) })
+		before := o.stored.Header.Generation
+		err = o.contain(func() error {
+			err := o.rescale(&f.scaler, measured)
+			if o.stored.Header.Generation != before {
+				return err // the readings are of other replicas
+			}
+			return errors.Join(err, o.followReadings(measured))
+		})
 	}
 	f.failures.note(o, err)
+}
+
+// rescale makes the changes that the scaler asks for. Each is planned by itself, so one that does not fit holds up no other.
+func (o *operation) rescale(scaler *feedback.Scaler, measured func() []feedback.VNF) error {
+	now, functions := o.now, o.stored.State.Functions
+	rescalings, err := computed(o, func() []feedback.Rescaling { return scaler.Decide(now, o.monitor.Epoch, functions, measured()) })
+	failures := []error{err}
+	for _, rescaling := range rescalings {
+		if o.Err() != nil || o.stored.State.Progress != nil {
+			break
+		}
+		request := plan.Request{Demands: o.stored.Demands, Rescalings: []feedback.Rescaling{rescaling}}
+		request.Options.SkipBound = true
+		ch, err := o.prepare("scaling", request)
+		if err == nil && ch.report.Changes.Breaks > 0 {
+			err = errors.New("the servers are too full to do so without a break")
+		}
+		if err == nil {
+			message := fmt.Sprintf("%s: %s", rescaling.Reason, summarize(ch.report))
+			err = o.carryOut(ch, service.Event{Kind: service.EventScaled, Flow: rescaling.Flow, Position: new(rescaling.Position), Message: message})
+		}
+		if err != nil {
+			failures = append(failures, fmt.Errorf("changing the replicas of %s/%d, since %s: %w", rescaling.Flow, rescaling.Position, rescaling.Reason, err))
+		}
+	}
+	return errors.Join(failures...)
 }
 
 // followReadings relieves overfull servers, or else moves VNFs if the gain is worth it.

@@ -65,7 +65,7 @@ func (b *batch) add(ctx context.Context, a AddFlow) (*state.Chain, *service.Flow
 		return nil, nil, err
 	}
 	if chain := b.chain(flow.Name); chain != nil {
-		if !state.Alike(chain.Flow, flow) {
+		if !state.Alike(chain.Flow.Declared(), flow) {
 			return nil, nil, service.Errorf(service.CodeConflict, "there is a flow %q already, and it differs: remove it first", flow.Name)
 		}
 		return chain, report.FlowChange(b.Admitter, chain), nil

@@ -85,13 +85,13 @@ type Logs service.LogsRequest
 
 func (l Logs) run(o *operation) (any, error) {
 	chains := o.stored.State.Chains()
-	f, err := report.Find(chains, l.VNFID)
+	f, index, err := report.Find(chains, l.VNFID)
 	if err != nil {
 		return nil, err
 	}
-	vnf := report.VNF(chains[f], l.Position)
+	vnf := report.VNF(chains[f], index)
 	if vnf.Server == "" {
-		return nil, service.Errorf(service.CodeNotFound, "VNF %s/%d has no server: run apply", vnf.Flow, vnf.Position)
+		return nil, service.Errorf(service.CodeNotFound, "VNF %s has no server: run apply", vnf.Name())
 	}
 	log, err := ask[api.Log](o, o.links[vnf.Server], Call{Method: GetLogs, ServiceID: vnf.ServiceID, Lines: l.Lines})
 	if err != nil {

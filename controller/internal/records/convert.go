@@ -51,7 +51,8 @@ func (f function) load() spec.Function {
 
 func storeProfile(p spec.Profile) profile {
 	store := func(n spec.Needs) needs { return needs{n.Cost, n.Demand, n.DemandPerGbps} }
-	return profile{store(p.Needs), each(p.ByType, func(t spec.TypeNeeds) typeNeeds { return typeNeeds{t.Type, store(t.Needs)} }), p.Only, p.Avoid}
+	byType := each(p.ByType, func(t spec.TypeNeeds) typeNeeds { return typeNeeds{t.Type, store(t.Needs)} })
+	return profile{store(p.Needs), byType, p.Only, p.Avoid, scaling(p.Scaling)}
 }
 
 func (p profile) load() spec.Profile {
@@ -59,7 +60,7 @@ func (p profile) load() spec.Profile {
 		return spec.Needs{Cost: n.Cost, Demand: n.Demand, DemandPerGbps: n.DemandPerGbps}
 	}
 	byType := each(p.ByType, func(t typeNeeds) spec.TypeNeeds { return spec.TypeNeeds{Type: t.Type, Needs: load(t.needs)} })
-	return spec.Profile{Needs: load(p.needs), ByType: byType, Only: p.Only, Avoid: p.Avoid}
+	return spec.Profile{Needs: load(p.needs), ByType: byType, Only: p.Only, Avoid: p.Avoid, Scaling: spec.Scaling(p.scaling)}
 }
 
 func storeServer(s state.Server) server {
@@ -130,7 +131,9 @@ func (c chain) load() state.Chain {
 }
 
 func storeFlowSpec(f spec.Flow) flowSpec {
-	steps := each(f.Chain, func(s spec.Step) step { return step{s.Function, optional(s.Override, storeProfile)} })
+	steps := each(f.Chain, func(s spec.Step) step {
+		return step{s.Function, optional(s.Override, storeProfile), s.Replicas, s.Added}
+	})
 	exit := egress{f.Egress.Server, f.Egress.Address, f.Egress.MAC, f.Egress.Port}
 	return flowSpec{f.Name, steps, f.Rate, f.Spread, optional(f.Match, storeMatch), f.Ingress, exit, f.SpreadOver, f.FrameSize, f.MaxLatency}
 }
@@ -140,19 +143,19 @@ func (f flowSpec) load() spec.Flow {
 		Name: f.Name, Rate: f.Rate, Spread: f.Spread, Match: optional(f.Match, match.load), Ingress: f.Ingress,
 		SpreadOver: f.SpreadOver, FrameSize: f.FrameSize, MaxLatency: f.MaxLatency,
 		Chain: each(f.Chain, func(s step) spec.Step {
-			return spec.Step{Function: s.Function, Override: optional(s.Override, profile.load)}
+			return spec.Step{Function: s.Function, Override: optional(s.Override, profile.load), Replicas: s.Replicas, Added: s.Added}
 		}),
 		Egress: spec.Egress{Server: f.Egress.Server, Exit: steering.Exit{Address: f.Egress.Address, MAC: f.Egress.MAC, Port: f.Egress.Port}},
 	}
 }
 
 func storeMatch(m steering.Match) match {
-	return match{m.Protocol, m.Source, m.Destination, portRange(m.SourcePorts), portRange(m.DestinationPorts)}
+	return match{m.Protocol, m.Source, m.Destination, portRange(m.SourcePorts), portRange(m.DestinationPorts), m.VLAN, m.DualStack}
 }
 
 func (m match) load() steering.Match {
 	return steering.Match{
-		Protocol: m.Protocol, Source: m.Source, Destination: m.Destination,
+		Protocol: m.Protocol, Source: m.Source, Destination: m.Destination, VLAN: m.VLAN, DualStack: m.DualStack,
 		SourcePorts: steering.PortRange(m.SourcePorts), DestinationPorts: steering.PortRange(m.DestinationPorts),
 	}
 }

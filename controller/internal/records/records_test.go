@@ -248,7 +248,7 @@ func TestADrainOfFormat1(t *testing.T) {
 	old := rollout.Desired(r.State, "s1")
 	for _, check := range [][2]string{
 		{r.State.Progress.String(), "drain, wave 1 of 1, switching local routes"},
-		{fmt.Sprint(old.VNFs[2], len(old.Steering.Classifiers), len(old.Steering.Routes)), "{4 late 0 forward forward [] 6} 2 5"},
+		{fmt.Sprint(old.VNFs[2], len(old.Steering.Classifiers), len(old.Steering.Routes)), "{4 late 0 0 forward forward [] 6} 2 5"},
 		{fmt.Sprint(r.State.Servers["s1"].Drained, r.Undo.Servers["s1"].Drained, r.State.Flows["late"].Live.Online), "true false true"},
 		{fmt.Sprint(r.Demands[0].Key, r.Prices != nil, r.Header.Owner != ""), "{monitor s1 memory} true true"},
 	} {

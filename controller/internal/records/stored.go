@@ -37,6 +37,13 @@ type profile struct {
 	ByType []typeNeeds `json:"by_type,omitempty"`
 	Only   []string    `json:"only,omitempty"`
 	Avoid  []string    `json:"avoid,omitempty"`
+	scaling
+}
+
+type scaling struct {
+	Replicas    int     `json:"replicas,omitempty"`
+	MaxRate     float64 `json:"max_rate,omitempty"`
+	MaxReplicas int     `json:"max_replicas,omitempty"`
 }
 
 type needs struct {
@@ -172,6 +179,8 @@ type flowSpec struct {
 type step struct {
 	Function string   `json:"function"`
 	Override *profile `json:"override,omitempty"`
+	Replicas int      `json:"replicas,omitempty"`
+	Added    int      `json:"added,omitempty"`
 }
 
 type match struct {
@@ -180,6 +189,8 @@ type match struct {
 	Destination      netip.Prefix `json:"destination,omitzero"`
 	SourcePorts      portRange    `json:"source_ports,omitzero"`
 	DestinationPorts portRange    `json:"destination_ports,omitzero"`
+	VLAN             uint16       `json:"vlan,omitempty"`
+	DualStack        bool         `json:"dual_stack,omitempty"`
 }
 
 type portRange struct {
@@ -232,6 +243,7 @@ type event struct {
 	Kind     string    `json:"kind"`
 	Flow     string    `json:"flow,omitempty"`
 	Position *int      `json:"position,omitempty"`
+	Replica  *int      `json:"replica,omitempty"`
 	Server   string    `json:"server,omitempty"`
 	From     string    `json:"from,omitempty"`
 	Message  string    `json:"message"`

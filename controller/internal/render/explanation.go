@@ -35,10 +35,10 @@ func (p *page) explanation(e *service.Explanation) {
 		return
 	}
 	if len(e.Cheaper) == 0 {
-		p.lines(fmt.Sprintf("%s is on %s, and would cost no less on any other server.", vnfName(*e.VNF), e.VNF.Server))
+		p.lines(fmt.Sprintf("%s is on %s, and would cost no less on any other server.", e.VNF.Name(), e.VNF.Server))
 		return
 	}
-	p.lines(fmt.Sprintf("%s is on %s, and would cost less on these:", vnfName(*e.VNF), e.VNF.Server))
+	p.lines(fmt.Sprintf("%s is on %s, and would cost less on these:", e.VNF.Name(), e.VNF.Server))
 	table := cli.NewTable("SERVER", ">SAVING", "WHY NOT")
 	for _, alternative := range e.Cheaper {
 		table.Row(alternative.Server, cost(alternative.Saving), alternative.Reason)

@@ -49,8 +49,6 @@ func (p *page) lines(lines ...string) {
 	})
 }
 
-func vnfName(vnf service.VNF) string { return vnf.Flow + "/" + strconv.Itoa(vnf.Position) }
-
 func cost(value float64) string {
 	return strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(value, 'f', 4, 64), "0"), ".")
 }

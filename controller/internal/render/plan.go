@@ -115,7 +115,7 @@ func (p *page) vnfs(vnfs []service.PlannedVNF) {
 		if vnf.Reason != "" {
 			change += ": " + vnf.Reason
 		}
-		table.Row(vnfName(vnf.VNF), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID), change)
+		table.Row(vnf.Name(), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID), change)
 	}
 	p.table(table)
 }
@@ -133,7 +133,7 @@ func (p *page) commands(plan *service.Plan) {
 	byServer := map[string][]string{}
 	for _, vnf := range plan.VNFs {
 		if len(vnf.Command) > 0 {
-			byServer[vnf.Server] = append(byServer[vnf.Server], shellLine(vnf.Command)+"  # "+vnfName(vnf.VNF))
+			byServer[vnf.Server] = append(byServer[vnf.Server], shellLine(vnf.Command)+"  # "+vnf.Name())
 		}
 	}
 	for _, server := range plan.Servers {

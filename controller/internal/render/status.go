@@ -80,7 +80,7 @@ func (p *page) flows(flows []service.Flow) {
 func (p *page) vnfStatuses(vnfs []service.VNFStatus) {
 	table := cli.NewTable("VNF", "FUNCTION", "SERVER", ">CORELIST", ">SERVICE_ID", ">PID", "STATE", ">RESTARTS")
 	for _, vnf := range vnfs {
-		table.Row(vnfName(vnf.VNF), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID), positive(vnf.PID), vnf.State, vnf.Restarts)
+		table.Row(vnf.Name(), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID), positive(vnf.PID), vnf.State, vnf.Restarts)
 	}
 	p.table(table)
 }
@@ -110,7 +110,7 @@ func troubles(status *service.Status) []string {
 		}
 	}
 	for _, vnf := range status.VNFs {
-		name := vnfName(vnf.VNF) + " on " + vnf.Server
+		name := vnf.Name() + " on " + vnf.Server
 		if vnf.State != api.Running && vnf.Reason != "" {
 			explain(name, vnf.State, vnf.Reason, vnf.LastLines)
 		}
@@ -136,7 +136,7 @@ func FlowAdded(out io.Writer, flow *service.FlowChange) error {
 	p := &page{out: out}
 	table := cli.NewTable("VNF", "FUNCTION", "SERVER", ">CORELIST", ">SERVICE_ID")
 	for _, vnf := range flow.VNFs {
-		table.Row(vnfName(vnf), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID))
+		table.Row(vnf.Name(), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID))
 	}
 	p.table(table)
 	outcome := "Added flow %s, at a cost of %s."

@@ -63,7 +63,7 @@ func (p *page) processUsages(top *service.Top) {
 		}, maxima(most)...)...)
 	}
 	for _, v := range top.VNFs {
-		row(vnfName(v.VNF), v.Function, v.Server, v.PID, v.Declared, v.Usage, v.Traffic, v.Max)
+		row(v.Name(), v.Function, v.Server, v.PID, v.Declared, v.Usage, v.Traffic, v.Max)
 	}
 	for _, server := range top.Servers {
 		for _, d := range server.Daemons {

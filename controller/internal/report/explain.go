@@ -27,34 +27,37 @@ func Explain(p *plan.Plan, id *service.VNFID) (*service.Explanation, error) {
 	if id == nil {
 		return explanation, nil
 	}
-	f, err := Find(p.After, *id)
+	f, index, err := Find(p.After, *id)
 	if err != nil {
 		return nil, err
 	}
-	first := p.Problem.Flows[f].First
-	explanation.VNF = new(VNF(p.After[f], id.Position))
-	for _, alternative := range placement.Alternatives(open, p.Result, first+id.Position) {
+	explanation.VNF = new(VNF(p.After[f], index))
+	for _, alternative := range placement.Alternatives(open, p.Result, p.Problem.Flows[f].First+index) {
 		explanation.Cheaper = append(explanation.Cheaper, service.Alternative{
-			Server: p.Servers[alternative.Server].Name, Saving: alternative.Saving, Reason: describeObstacle(p, alternative, first),
+			Server: p.Servers[alternative.Server].Name, Saving: alternative.Saving, Reason: describeObstacle(p, alternative, f),
 		})
 	}
 	return explanation, nil
 }
 
-// Find returns the index of the chain that holds a VNF.
-func Find(chains []*state.Chain, id service.VNFID) (int, error) {
-	f := slices.IndexFunc(chains, func(c *state.Chain) bool { return c.Flow.Name == id.Flow })
+// Find returns the index of the chain that holds a VNF, and the VNF's own within it.
+func Find(chains []*state.Chain, id service.VNFID) (f, index int, err error) {
+	f = slices.IndexFunc(chains, func(c *state.Chain) bool { return c.Flow.Name == id.Flow })
 	if f < 0 {
 		names := make([]string, len(chains))
 		for i, chain := range chains {
 			names[i] = chain.Flow.Name
 		}
-		return 0, NoSuchFlow(id.Flow, names)
+		return 0, 0, NoSuchFlow(id.Flow, names)
 	}
-	if last := len(chains[f].VNFs) - 1; id.Position < 0 || id.Position > last {
-		return 0, service.Errorf(service.CodeNotFound, "flow %s has no position %d: its VNFs are at 0 to %d", id.Flow, id.Position, last)
+	if last := len(chains[f].Flow.Chain) - 1; id.Position < 0 || id.Position > last {
+		return 0, 0, service.Errorf(service.CodeNotFound, "flow %s has no position %d: its VNFs are at 0 to %d", id.Flow, id.Position, last)
 	}
-	return f, nil
+	first, end := chains[f].Flow.Span(id.Position)
+	if id.Replica < 0 || first+id.Replica >= end {
+		return 0, 0, service.Errorf(service.CodeNotFound, "%s/%d has no replica %d: it has %d, counted from 0", id.Flow, id.Position, id.Replica, end-first)
+	}
+	return f, first + id.Replica, nil
 }
 
 // NoSuchFlow returns the error for a name that is not among those of the flows.
@@ -63,7 +66,7 @@ func NoSuchFlow(name string, names []string) error {
 	return service.Errorf(service.CodeNotFound, "there is no flow %q%s", name, suggest.Hint(name, names))
 }
 
-func describeObstacle(p *plan.Plan, a placement.Alternative, first int) string {
+func describeObstacle(p *plan.Plan, a placement.Alternative, f int) string {
 	switch {
 	case !p.Servers[a.Server].Open():
 		return "the server is drained or lost"
@@ -72,7 +75,7 @@ func describeObstacle(p *plan.Plan, a placement.Alternative, first int) string {
 	case a.Obstacle == placement.ObstacleTooSmall:
 		return "the server is too small: it " + p.DescribeShortages(a.Shortages, "the server has")
 	case a.Obstacle == placement.ObstacleSpread:
-		return fmt.Sprintf("its flow is spread, and position %d is there", a.Peer-first)
+		return fmt.Sprintf("its flow is spread, and position %d is there", VNF(p.After[f], a.Peer-p.Problem.Flows[f].First).Position)
 	case a.Obstacle == placement.ObstacleFull:
 		return fmt.Sprintf("the server is full: it %s; that room is worth %.4g to others", p.DescribeShortages(a.Shortages, "there is room for"), a.Displaced)
 	default:

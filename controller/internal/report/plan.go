@@ -28,10 +28,10 @@ func Plan(p *plan.Plan, commands bool) *service.Plan {
 		report.PreviousCost = capacity.Declared(p.State).Cost()
 	}
 	for f, chain := range p.After {
-		for position := range chain.VNFs {
-			vnf := plannedVNF(p, f, position)
+		for index := range chain.VNFs {
+			vnf := plannedVNF(p, f, index)
 			if commands {
-				vnf.Command = commandLine(p.Servers[p.Index(vnf.Server)], &chain.VNFs[position])
+				vnf.Command = commandLine(p.Servers[p.Index(vnf.Server)], &chain.VNFs[index])
 			}
 			report.VNFs = append(report.VNFs, vnf)
 		}
@@ -62,15 +62,15 @@ func Teardown(s *state.State) *service.Plan {
 	return report
 }
 
-func plannedVNF(p *plan.Plan, f, position int) service.PlannedVNF {
-	old, vnf := p.Predecessor(f, position), &p.After[f].VNFs[position]
-	index := p.Problem.Flows[f].First + position
-	planned := service.PlannedVNF{VNF: VNF(p.After[f], position), Change: service.Start, Break: p.Breaks[index]}
+func plannedVNF(p *plan.Plan, f, index int) service.PlannedVNF {
+	old, vnf := p.Predecessor(f, index), &p.After[f].VNFs[index]
+	inProblem := p.Problem.Flows[f].First + index
+	planned := service.PlannedVNF{VNF: VNF(p.After[f], index), Change: service.Start, Break: p.Breaks[inProblem]}
 	// A VNF can end as the process that it began as, and still be restarted on the way.
 	restarted := func(pending state.Pending) bool { return !pending.Chain.Runs(old) }
 	switch {
 	case old == nil || old.Server == "":
-		if vnf.CoreList == "" && p.Servers[p.Result.Assignment[index]].Inventory == nil {
+		if vnf.CoreList == "" && p.Servers[p.Result.Assignment[inProblem]].Inventory == nil {
 			planned.ServiceID = 0 // which IDs it can have depends on a platform that is not known yet
 		}
 	case !slices.ContainsFunc(p.Pending[f], restarted):
@@ -85,9 +85,9 @@ func plannedVNF(p *plan.Plan, f, position int) service.PlannedVNF {
 
 // appendStopped adds the VNFs of one chain that another, which may be nil, does not have.
 func appendStopped(stopped []service.PlannedVNF, before, after *state.Chain) []service.PlannedVNF {
-	for position, vnf := range before.Placed() {
+	for index, vnf := range before.Placed() {
 		if successor, _ := after.Find(vnf.ID); successor == nil {
-			stopped = append(stopped, service.PlannedVNF{VNF: VNF(before, position), Change: service.Stop})
+			stopped = append(stopped, service.PlannedVNF{VNF: VNF(before, index), Change: service.Stop})
 		}
 	}
 	return stopped
@@ -146,7 +146,7 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 	for i := range report.VNFs {
 		vnf := &report.VNFs[i]
 		if vnf.Break {
-			broken = append(broken, fmt.Sprintf("%s/%d", vnf.Flow, vnf.Position))
+			broken = append(broken, vnf.Name())
 		}
 		if cpus, _ := api.ParseCoreList(vnf.CoreList); len(cpus) > 0 && slices.Max(cpus) > widestCoreMask && p.Servers[p.Index(vnf.Server)].Inventory == nil {
 			beyondMask = vnf.Server

@@ -11,12 +11,15 @@ import (
 	"mvdp/controller/placement"
 )
 
-// VNF describes the VNF at a position of a chain.
-func VNF(c *state.Chain, position int) service.VNF {
-	vnf := &c.VNFs[position]
-	return service.VNF{
-		Flow: c.Flow.Name, Position: position, ID: vnf.ID, Function: vnf.Function, Server: vnf.Server, CoreList: vnf.CoreList, ServiceID: vnf.ServiceID,
+// VNF describes the VNF at an index of a chain.
+func VNF(c *state.Chain, index int) service.VNF {
+	vnf := &c.VNFs[index]
+	described := service.VNF{Flow: c.Flow.Name, ID: vnf.ID, Function: vnf.Function, Server: vnf.Server, CoreList: vnf.CoreList, ServiceID: vnf.ServiceID}
+	described.Position, described.Replica = c.Flow.Locate(index)
+	if count := c.Flow.Chain[described.Position].Count(); count > 1 {
+		described.Replicas = count
 	}
+	return described
 }
 
 // Flow describes a chain's flow.
@@ -33,8 +36,8 @@ func Flow(c *state.Chain) service.Flow {
 // FlowChange describes a chain that has arrived or is leaving.
 func FlowChange(a *admission.Admitter, c *state.Chain) *service.FlowChange {
 	change := &service.FlowChange{Flow: Flow(c), Cost: a.Cost(c)}
-	for position := range c.VNFs {
-		change.VNFs = append(change.VNFs, VNF(c, position))
+	for index := range c.VNFs {
+		change.VNFs = append(change.VNFs, VNF(c, index))
 	}
 	return change
 }
@@ -64,10 +67,14 @@ func WaveEvents(s *state.State) []service.Event {
 	var events []service.Event
 	for _, name := range s.Wave() {
 		old, next := s.Flows[name].Live, s.Flows[name].Pending[0].Chain
-		for position := 0; next != nil && position < len(next.VNFs); position++ {
-			after := &next.VNFs[position]
+		for index := 0; next != nil && index < len(next.VNFs); index++ {
+			after := &next.VNFs[index]
 			if before, _ := old.Find(after.ID); before != nil && before.Server+after.Server != "" && !old.Runs(after) {
-				event := service.Event{Kind: service.EventMoved, Flow: name, Position: new(position), Server: after.Server, From: before.Server}
+				vnf := VNF(next, index)
+				event := service.Event{Kind: service.EventMoved, Flow: name, Position: new(vnf.Position), Server: after.Server, From: before.Server}
+				if vnf.Replicas > 0 {
+					event.Replica = new(vnf.Replica)
+				}
 				what := fmt.Sprintf("moved from %s to %s", before.Server, after.Server)
 				switch {
 				case after.Server == "":

@@ -32,7 +32,7 @@ func Desired(s *state.State, server string) api.Desired {
 //
 // Its hops are numbered by where their packets come from: hop 0 is the ingress, and hop
 // ID+1 follows the VNF with that ID, which agents are given as its position. So a packet in
-// flight means the same in both forms, and inserting or removing a VNF only redirects one hop.
+// flight means the same in both forms, and inserting or removing a VNF only redirects the hops before it.
 type transition struct {
 	old, next *state.Chain
 	stage     state.Stage
@@ -40,12 +40,13 @@ type transition struct {
 
 func (t transition) addVNFs(desired *api.Desired) {
 	for i, chain := range []*state.Chain{t.next, t.old} {
-		for _, vnf := range chain.Placed() {
+		for index, vnf := range chain.Placed() {
 			if old := i == 1; vnf.Server != desired.Server || old && (t.stage == state.Stopping || t.next.Runs(vnf)) {
 				continue
 			}
+			_, replica := chain.Flow.Locate(index)
 			desired.VNFs = append(desired.VNFs, api.VNF{
-				ServiceID: vnf.ServiceID, Flow: chain.Flow.Name, Position: vnf.ID,
+				ServiceID: vnf.ServiceID, Flow: chain.Flow.Name, Position: vnf.ID, Replica: replica,
 				Function: vnf.Function, Run: vnf.Run, Args: vnf.Args, CoreList: vnf.CoreList,
 			})
 			desired.Steering.Services = append(desired.Steering.Services,
@@ -67,95 +68,103 @@ func (t transition) addClassifier(desired *api.Desired) {
 }
 
 func (t transition) addRoutes(desired *api.Desired, servers map[string]*state.Server) {
-	for hop := range max(lastHop(t.old), lastHop(t.next)) + 1 {
-		to := t.targetFrom(desired.Server, hop)
-		if to == nil {
-			continue
+	r := rerouting{old: forward(t.old), next: forward(t.next), stage: t.stage}
+	for hop := range max(r.old.lastHop(), r.next.lastHop()) + 1 {
+		all := withoutLost(r.targetsFrom(desired.Server, hop), desired.Server, servers)
+		for _, to := range all {
+			route := steering.Route{Hop: steering.Hop{Path: cmp.Or(t.next, t.old).Path, Position: hop}}
+			if len(all) > 1 {
+				route.Replica = to.key
+			}
+			switch {
+			case !to.isOn(desired.Server):
+				route.Remote = servers[to.server].DataAddress()
+			case to.exit != nil:
+				route.Exit = to.exit
+			default:
+				route.Local = to.serviceID
+			}
+			desired.Steering.Routes = append(desired.Steering.Routes, route)
 		}
-		route := steering.Route{Hop: steering.Hop{Path: cmp.Or(t.next, t.old).Path, Position: hop}}
-		switch {
-		case !to.isOn(desired.Server):
-			route.Remote = servers[to.server].DataAddress()
-		case to.exit != nil:
-			route.Exit = to.exit
-		default:
-			route.Local = to.serviceID
-		}
-		desired.Steering.Routes = append(desired.Steering.Routes, route)
 	}
 }
 
-// targetFrom says where a server sends the packets of a hop, or nil if it has no route for them.
-//
-// It keeps one invariant: a route to another server leads to one that takes the
-// hop itself, in this stage and in both of its neighbours. So no loop can form.
-func (t transition) targetFrom(server string, hop int) *target {
-	oldAt, nextAt := leadsTo(t.old, hop), leadsTo(t.next, hop)
-	old, next := targetAt(t.old, oldAt), targetAt(t.next, nextAt)
-	if oldAt >= 0 && nextAt < 0 && t.next != nil {
-		next = targetAt(t.next, t.rejoin(oldAt))
+// withoutLost hands the share of a replica on a lost server to the others, if there are any.
+func withoutLost(all targets, from string, servers map[string]*state.Server) targets {
+	if len(all) < 2 {
+		return all
 	}
-	carried := feeds(t.old, server, oldAt) || old.names(server)
-	if !carried && !feeds(t.next, server, nextAt) && !next.names(server) {
+	live := slices.DeleteFunc(slices.Clone(all), func(to *target) bool { return !to.isOn(from) && servers[to.server].Lost })
+	if len(live) == 0 {
+		return all
+	}
+	return live
+}
+
+// rerouting is a transition, as the packets of one direction see it.
+type rerouting struct {
+	old, next *course
+	stage     state.Stage
+}
+
+// targetsFrom says where a server sends the packets of a hop. It gives none if the server has no route for them.
+//
+// It keeps one invariant: a route to another server leads to one that has that target itself, in this
+// stage and in both of its neighbours. That server takes the packet, or passes it on to a replica that
+// ranks higher for its connection. Every server ranks replicas alike, so no loop can form.
+func (r rerouting) targetsFrom(server string, hop int) (all targets) {
+	oldAt, nextAt := r.old.leadsTo(hop), r.next.leadsTo(hop)
+	old, next := r.old.targetsAt(oldAt), r.next.targetsAt(nextAt)
+	if oldAt >= 0 && nextAt < 0 && r.next != nil {
+		next = r.next.targetsAt(r.rejoin(oldAt))
+	}
+	carried := r.old.feeds(server, hop) || old.name(server)
+	if !carried && !r.next.feeds(server, hop) && !next.name(server) {
 		return nil
 	}
+	if len(old) == 0 {
+		return next
+	}
+	add := func(old, next *target) {
+		if to := r.choose(server, carried, old, next); to != nil {
+			all = append(all, to)
+		}
+	}
+	if len(old) == 1 && len(next) <= 1 { // one takes the other's place whatever their keys, which needs no support for replicas
+		add(old[0], next.first())
+		return all
+	}
+	for _, to := range next {
+		add(old.withKey(to.key), to)
+	}
+	for _, to := range old {
+		if next.withKey(to.key) == nil {
+			add(to, nil)
+		}
+	}
+	slices.SortFunc(all, func(a, b *target) int { return a.key - b.key })
+	return all
+}
+
+// choose returns which of a target and its successor a server uses now. Either may be nil.
+// Carried says whether the server had a route for the hop before the change.
+func (r rerouting) choose(server string, carried bool, old, next *target) *target {
 	switch {
-	case t.stage == state.Starting && (carried || !next.isOn(server)), t.stage == state.SwitchingLocal && !next.isOn(server):
-		return cmp.Or(old, next)
-	case t.stage == state.SwitchingRemote && (t.next == nil || old.names(server) && !next.isOn(server)):
+	case r.stage == state.Starting && (carried || !next.isOn(server)), r.stage == state.SwitchingLocal && !next.isOn(server):
+		return old
+	case r.stage == state.SwitchingRemote && (r.next == nil || old.names(server) && !next.isOn(server)):
 		return old
 	}
 	return next
 }
 
-// rejoin returns where the last packets of a removed VNF enter the next chain:
-// at the first VNF that remains of those from a position of the old chain on, or else at the exit.
-func (t transition) rejoin(from int) int {
-	for _, vnf := range t.old.VNFs[from:] {
-		if _, position := t.next.Find(vnf.ID); position >= 0 {
+// rejoin returns where the last packets of a removed VNF enter the next course:
+// at the first step that remains of those from a position of the old one on, or else at the exit.
+func (r rerouting) rejoin(from int) int {
+	for _, replicas := range r.old.steps[from:] {
+		if _, position := r.next.find(replicas[0].ID); position >= 0 {
 			return position
 		}
 	}
-	return len(t.next.VNFs)
-}
-
-// target is what takes the packets of a hop: a VNF, or the exit.
-type target struct {
-	// server is empty for an exit that any server can take.
-	server    string
-	serviceID int
-	exit      *steering.Exit
-}
-
-func (t *target) names(server string) bool { return t != nil && t.server == server }
-func (t *target) isOn(server string) bool  { return t.names(server) || t.names("") }
-
-func lastHop(c *state.Chain) (hop int) {
-	for i := 0; c != nil && i < len(c.VNFs); i++ {
-		hop = max(hop, c.VNFs[i].ID+1)
-	}
-	return hop
-}
-
-// leadsTo returns the position that a hop's packets visit next, or -1 if the chain has no such hop.
-func leadsTo(c *state.Chain, hop int) int {
-	if previous, position := c.Find(hop - 1); previous != nil || c != nil && hop == 0 {
-		return position + 1
-	}
-	return -1
-}
-
-func targetAt(c *state.Chain, position int) *target {
-	switch {
-	case position < 0 || position < len(c.VNFs) && c.VNFs[position].Server == "":
-		return nil
-	case position == len(c.VNFs):
-		return &target{server: c.Flow.Egress.Server, exit: &c.Flow.Egress.Exit}
-	}
-	return &target{server: c.VNFs[position].Server, serviceID: c.VNFs[position].ServiceID}
-}
-
-// feeds reports whether the packets for a position of a chain come from a server.
-func feeds(c *state.Chain, server string, position int) bool {
-	return position == 0 && slices.Contains(c.Ingress, server) || position > 0 && c.VNFs[position-1].Server == server
+	return len(r.next.steps)
 }

@@ -88,12 +88,23 @@ func (c Changes) String() string {
 type VNF struct {
 	Flow     string `json:"flow"`
 	Position int    `json:"position"`
-	// ID identifies it within its flow. It starts as the position, and stays when functions are inserted or removed.
+	// Replica counts from 0 among the Replicas at its position. The latter is 0 where it is the only one.
+	Replica  int `json:"replica"`
+	Replicas int `json:"replicas,omitempty"`
+	// ID identifies it within its flow. It starts as its place among the flow's VNFs, and stays when functions are inserted or removed.
 	ID        int    `json:"id"`
 	Function  string `json:"function"`
 	Server    string `json:"server"`
 	CoreList  string `json:"corelist,omitempty"`
 	ServiceID int    `json:"service_id,omitempty"`
+}
+
+// Name returns FLOW/POSITION, or FLOW/POSITION.REPLICA for one of several replicas.
+func (v VNF) Name() string {
+	if v.Replicas > 0 {
+		return fmt.Sprintf("%s/%d.%d", v.Flow, v.Position, v.Replica)
+	}
+	return fmt.Sprintf("%s/%d", v.Flow, v.Position)
 }
 
 // PlannedVNF is a VNF in a plan.

@@ -72,6 +72,7 @@ type PlanRequest struct {
 type VNFID struct {
 	Flow     string `json:"flow"`
 	Position int    `json:"position"`
+	Replica  int    `json:"replica,omitempty"`
 }
 
 // ApplyRequest deploys a deployment, which must be valid.

@@ -121,6 +121,7 @@ const (
 	EventDrained     = "drained"
 	EventUndrained   = "undrained"
 	EventRebalanced  = "rebalanced"
+	EventScaled      = "scaled"
 	EventMeasured    = "measured"
 	EventLost        = "server-lost"
 	EventReturned    = "server-returned"
@@ -135,6 +136,8 @@ type Event struct {
 	Kind     string    `json:"kind"`
 	Flow     string    `json:"flow,omitempty"`
 	Position *int      `json:"position,omitempty"`
+	// Replica is set where the position has several.
+	Replica *int `json:"replica,omitempty"`
 	// Server is the one concerned. For a move it is the new one, and From the old.
 	Server string `json:"server,omitempty"`
 	From   string `json:"from,omitempty"`

@@ -2,7 +2,9 @@ package state
 
 import (
 	"fmt"
+	"slices"
 
+	"mvdp/controller/spec"
 	"mvdp/nfvm/steering"
 )
 
@@ -17,11 +19,14 @@ func (s *State) Check() error {
 			return fmt.Errorf("flow %q is neither running nor part of a change", name)
 		}
 		for _, chain := range flow.chains() {
-			if len(chain.VNFs) == 0 || len(chain.VNFs) != len(chain.Flow.Chain) {
-				return fmt.Errorf("flow %q has %d VNFs for a chain of %d", name, len(chain.VNFs), len(chain.Flow.Chain))
+			if slices.ContainsFunc(chain.Flow.Chain, func(step spec.Step) bool { return step.Added < 0 }) {
+				return fmt.Errorf("flow %q has a negative number of added replicas", name)
 			}
-			for position, vnf := range chain.VNFs {
-				if _, first := chain.Find(vnf.ID); first != position || vnf.ID < 0 || vnf.ID >= steering.MaxChain {
+			if len(chain.VNFs) == 0 || len(chain.VNFs) != chain.Flow.Size() {
+				return fmt.Errorf("flow %q has %d VNFs for a chain of %d", name, len(chain.VNFs), chain.Flow.Size())
+			}
+			for index, vnf := range chain.VNFs {
+				if _, first := chain.Find(vnf.ID); first != index || vnf.ID < 0 || vnf.ID >= steering.MaxChain {
 					return fmt.Errorf("flow %q has a VNF whose ID, %d, is out of range or taken", name, vnf.ID)
 				}
 			}

@@ -30,14 +30,15 @@ type Chain struct {
 	Rank    int
 	Path    uint32
 	Ingress []string
-	VNFs    []VNF
+	// VNFs come step by step, and replica by replica. Flow.Locate tells an index's position.
+	VNFs []VNF
 }
 
 // VNF is an instance of a function. Without a Server it is a gap in its chain:
 // its process had to stop before the next one could start.
 type VNF struct {
 	// ID identifies it within its flow, and is below steering.MaxChain. It starts as the VNF's
-	// position, and stays when the VNF moves, or when others are inserted or removed.
+	// index, and stays when the VNF moves, or when others are inserted or removed.
 	ID        int
 	Function  string
 	Run       string
@@ -86,22 +87,28 @@ func (c *Chain) Servers() []string {
 	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })
 }
 
-// Placed yields the VNFs that have a server, with their positions. A nil chain has none.
+// Placed yields the VNFs that have a server, with their indexes. A nil chain has none.
 func (c *Chain) Placed() iter.Seq2[int, *VNF] {
 	return func(yield func(int, *VNF) bool) {
-		for position := 0; c != nil && position < len(c.VNFs); position++ {
-			if vnf := &c.VNFs[position]; vnf.Server != "" && !yield(position, vnf) {
+		for index := 0; c != nil && index < len(c.VNFs); index++ {
+			if vnf := &c.VNFs[index]; vnf.Server != "" && !yield(index, vnf) {
 				return
 			}
 		}
 	}
 }
 
-// Find returns the VNF with an ID and its position, or else nil and -1. The chain may be nil.
+// Replicas returns the VNFs at a position.
+func (c *Chain) Replicas(position int) []VNF {
+	first, end := c.Flow.Span(position)
+	return c.VNFs[first:end]
+}
+
+// Find returns the VNF with an ID and its index, or else nil and -1. The chain may be nil.
 func (c *Chain) Find(id int) (*VNF, int) {
-	for position := 0; c != nil && position < len(c.VNFs); position++ {
-		if c.VNFs[position].ID == id {
-			return &c.VNFs[position], position
+	for index := 0; c != nil && index < len(c.VNFs); index++ {
+		if c.VNFs[index].ID == id {
+			return &c.VNFs[index], index
 		}
 	}
 	return nil, -1

@@ -60,7 +60,7 @@ func (s *State) Apply(u Update) []string {
 		touch(s.Wave()...)
 	}
 	for name, server := range u.Servers {
-		if s.Servers[name].DataAddress() != server.DataAddress() {
+		if known := s.Servers[name]; known.DataAddress() != server.DataAddress() || known != nil && server != nil && known.Lost != server.Lost {
 			touch(slices.Collect(s.FlowsOn(name))...) // any server that shares a flow with it may hold a route to it
 		}
 		if s.Servers[name], touched[name] = server, true; server == nil {
