@@ -16,7 +16,9 @@ const (
 	maxNameBytes    = 253
 	maxSwitches     = 100_000
 	maxSwitchLevels = 16
-	maxLabels       = 64
+	// longestLatency is in seconds.
+	longestLatency = 60
+	maxLabels      = 64
 )
 
 const (

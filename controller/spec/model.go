@@ -20,6 +20,7 @@ type Model struct {
 	types     []string
 	functions map[string]int
 	sets      map[string]*placement.ServerSet
+	wiring    wiring
 	// rules is built for the first flow that is parsed, since it indexes every server.
 	rules *rules
 }
@@ -27,6 +28,7 @@ type Model struct {
 // NewModel prepares a validated deployment, which must not change while the Model is in use.
 func NewModel(d *Deployment) *Model {
 	m := &Model{d: d, types: []string{""}, functions: map[string]int{}, sets: map[string]*placement.ServerSet{}}
+	m.wiring = newWiring(d)
 	typeIndex := map[string]int{}
 	note := func(profile *Profile) {
 		for _, override := range profile.ByType {
@@ -78,20 +80,23 @@ func (m *Model) Problem() *placement.Problem {
 	type kindKey struct {
 		function int
 		rate     uint64
+		domains  *labelDomains
 	}
 	kinds := map[kindKey]int{}
+	p.Network = m.wiring.network
 	for i := range m.d.Flows {
 		flow := &m.d.Flows[i]
-		p.Flows[i] = placement.Flow{First: len(p.VNFs), Length: flow.Size(), Spread: flow.Spread}
+		p.Flows[i] = m.Flow(flow)
+		p.Flows[i].First = len(p.VNFs)
 		for position := range flow.Chain {
 			step := &flow.Chain[position]
-			key := kindKey{function: m.functions[step.Function]}
+			key := kindKey{function: m.functions[step.Function], domains: m.domainsOf(flow)}
 			if usesRate[key.function] {
 				key.rate = math.Float64bits(flow.RateAt(step))
 			}
 			kind, known := kinds[key]
 			if !known || step.Override != nil {
-				kind, p.Kinds = len(p.Kinds), append(p.Kinds, m.kind(&m.d.Functions[key.function], step, flow.RateAt(step)))
+				kind, p.Kinds = len(p.Kinds), append(p.Kinds, m.kind(&m.d.Functions[key.function], step, flow))
 				if step.Override == nil {
 					kinds[key] = kind
 				}
@@ -124,7 +129,7 @@ func (m *Model) Chain(flow *Flow) ([]placement.Kind, error) {
 				return nil, fmt.Errorf("flow %q has needs of its own on type %q, which nothing deployed has; add it to the file and apply that", flow.Name, serverType)
 			}
 		}
-		chain[i] = m.kind(function, step, flow.RateAt(step))
+		chain[i] = m.kind(function, step, flow)
 	}
 	return chain, nil
 }
@@ -153,8 +158,8 @@ func (m *Model) appendDemand(row []float64, l layers, rate float64) []float64 {
 	return row
 }
 
-func (m *Model) kind(function *Function, step *Step, rate float64) placement.Kind {
-	types := m.types
+func (m *Model) kind(function *Function, step *Step, flow *Flow) placement.Kind {
+	types, rate := m.types, flow.RateAt(step)
 	if len(function.ByType) == 0 && (step.Override == nil || len(step.Override.ByType) == 0) {
 		types = types[:1]
 	}
@@ -164,7 +169,8 @@ func (m *Model) kind(function *Function, step *Step, rate float64) placement.Kin
 		values[t] = layers.cost()
 		values = m.appendDemand(values, layers, rate)
 	}
-	return placement.Kind{Cost: values[:len(types):len(types)], Demand: values[len(types):], Allowed: m.allowed(&function.Profile, step.Override)}
+	kind := placement.Kind{Cost: values[:len(types):len(types)], Demand: values[len(types):], Allowed: m.allowed(&function.Profile, step.Override)}
+	return m.domainsOf(flow).keepToLabelled(kind)
 }
 
 // allowed returns the servers that both a function and a step permit, or nil for all.

@@ -32,6 +32,9 @@ func TestTheMostSpecificNeedWins(t *testing.T) {
 	if err := p.Validate(); err != nil {
 		t.Fatal(err)
 	}
+	for i := range p.Flows {
+		p.Flows[i].Traffic = nil // it has a test of its own
+	}
 	if got := fmt.Sprint(p.Resources, p.VNFs, p.Flows); got != "[cpu gpu memory] [0 0 1 1 2] [{0 3 true <nil> <nil>} {3 2 false <nil> <nil>}]" {
 		t.Errorf("got %s", got)
 	}

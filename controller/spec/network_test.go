@@ -2,10 +2,14 @@ package spec
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
+
+	"mvdp/controller/placement"
 )
 
 const racks = `carriage: mac
@@ -36,6 +40,29 @@ func TestTheNetworksKeysAreRead(t *testing.T) {
 	}
 	if bare, carried := flow.WireRate(MAC.AddedBytes()), flow.WireRate(NSH.AddedBytes()); bare != 656.25e6 || carried != 828.125e6 {
 		t.Errorf("64-byte frames at 500 Mbps take %g and %g on the wire", bare, carried)
+	}
+}
+
+func TestTheProblemHasTheNetworkAndTheTraffic(t *testing.T) {
+	p := NewModel(mustParse(t, "d.yaml", racks)).Problem()
+	if err := p.Validate(); err != nil {
+		t.Fatal(err)
+	}
+	const a1, a2, b, c, pod, rack1, rack2 = 0, 1, 2, 3, 4, 5, 6
+	toRack, toPod := placement.Uplink{To: rack1, Gbps: 10, Cost: 2, Latency: 2 * time.Microsecond}, placement.Uplink{To: pod, Gbps: 40, Cost: 4, Latency: 5 * time.Microsecond}
+	uplinks := []placement.Uplink{toRack, toRack, {To: rack2, Gbps: 100}, {To: placement.Root, Gbps: 1}, {To: placement.Root}, toPod, toPod}
+	flow := placement.Flow{
+		Length: 2, Spread: true, Domains: &placement.Domains{Of: []int{0, 0, 1, 2}},
+		Traffic: &placement.Traffic{Gbps: 0.5, FrameSize: 64, Processing: 20 * time.Microsecond, MaxLatency: 100 * time.Microsecond},
+	}
+	if diff := cmp.Diff(uplinks, p.Network.Uplinks) + cmp.Diff(flow, p.Flows[0]); diff != "" {
+		t.Error(diff)
+	}
+	// ids avoids a label, and c lacks the one that the flow is spread over.
+	for vnf, want := range [][]int{{b}, {a1, a2, b}} {
+		if got := slices.DeleteFunc([]int{a1, a2, b, c}, func(i int) bool { return !p.Kinds[p.VNFs[vnf]].Allowed.Has(i) }); !slices.Equal(got, want) {
+			t.Errorf("VNF %d is allowed on %v, want %v", vnf, got, want)
+		}
 	}
 }
 

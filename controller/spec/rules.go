@@ -97,7 +97,7 @@ func (r *rules) deployment() {
 			r.name(subject{"catalogue entry", function.Run}, field(at, "run"))
 		}
 		r.profile(about, &function.Profile, at)
-		r.number(about, "latency", function.Latency, at)
+		r.latency(about, "latency", function.Latency, at)
 	}
 	flows := names[int]{entries: make(map[string]named[int], len(r.d.Flows))}
 	for i := range r.d.Flows {

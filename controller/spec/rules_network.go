@@ -33,7 +33,7 @@ func (r *rules) checkNetwork() {
 func (r *rules) uplink(about subject, uplink *Uplink, at document.Node) {
 	r.number(about, "speed", uplink.Speed, at)
 	r.number(about, "cost", uplink.Cost, at)
-	r.number(about, "latency", uplink.Latency, at)
+	r.latency(about, "latency", uplink.Latency, at)
 	if _, known := r.switches.resolve(&uplink.To); known || uplink.To == "" {
 		return
 	}
@@ -43,6 +43,12 @@ func (r *rules) uplink(about subject, uplink *Uplink, at document.Node) {
 	}
 	hint := cmp.Or(r.Hint(uplink.To, r.switches.inOrder), "; list it under switches")
 	r.Errorf(at.Get("to"), "the uplink of %s goes to the unknown switch %q%s", about, uplink.To, hint)
+}
+
+func (r *rules) latency(about subject, key string, seconds float64, in document.Node) {
+	if !(seconds >= 0 && seconds <= longestLatency) {
+		r.Errorf(field(in, key), "the %s of %s is %gs, but must be from 0 to %ds", key, about, seconds, longestLatency)
+	}
 }
 
 // loops reports each loop of uplinks once, and the switches that are too far from the root.
@@ -93,7 +99,7 @@ func (r *rules) checkLabels(about subject, labels map[string]string, at document
 }
 
 func (r *rules) flowOnNetwork(about subject, flow *Flow, at document.Node) {
-	r.number(about, "max_latency", flow.MaxLatency, at)
+	r.latency(about, "max_latency", flow.MaxLatency, at)
 	if size := flow.FrameSize; size != 0 && (size < smallestFrame || size > largestFrame) {
 		r.Errorf(at.Get("frame_size"), "the frame_size of %s is %d, which is not %s", about, size, frameSizes)
 	}

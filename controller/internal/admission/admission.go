@@ -62,7 +62,7 @@ func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placemen
 	if err != nil {
 		return nil, fault.Errorf(fault.CodeInvalid, "%v", err)
 	}
-	servers, err := a.placer.Admit(ctx, kinds, flow.Spread, algorithm)
+	servers, err := a.placer.AdmitFlow(ctx, kinds, a.model.Flow(&flow, flow.Ingress), algorithm)
 	if refusal, is := errors.AsType[*placement.NoFitError](err); is {
 		return nil, fault.Errorf(fault.CodeNoFit, "refused, as it does not fit without moving others: %s", a.model.DescribeRefusal(&flow, refusal))
 	} else if err != nil {
@@ -107,10 +107,10 @@ func (a *Admitter) release(chain *state.Chain, kinds []placement.Kind, servers [
 	for _, vnf := range chain.Placed() {
 		a.allocator.Release(vnf)
 	}
-	a.placer.Release(kinds, servers)
+	a.placer.ReleaseFlow(kinds, a.model.Flow(&chain.Flow, chain.Ingress), servers)
 }
 
-// Cost returns what a deployed chain costs.
+// Cost returns what a deployed chain costs, with its links.
 func (a *Admitter) Cost(chain *state.Chain) (cost float64) {
 	kinds, servers := a.placed(chain)
 	for index, server := range servers {
@@ -118,16 +118,17 @@ func (a *Admitter) Cost(chain *state.Chain) (cost float64) {
 			cost += kinds[index].CostOn(&a.model.Problem.Servers[server])
 		}
 	}
-	return cost
+	_, way := a.model.WayOf(chain)
+	return cost + way.Cost
 }
+
+// Model returns the servers and the network that flows are admitted to. Its problem lacks the flows that have arrived since New.
+func (a *Admitter) Model() *capacity.Model { return a.model }
 
 // placed returns the kind and the server of each VNF of a deployed chain.
 func (a *Admitter) placed(chain *state.Chain) (kinds []placement.Kind, servers []int) {
 	kinds, _ = a.model.Kinds(&chain.Flow) // this cannot fail for a flow that the model has accepted
-	for _, vnf := range chain.VNFs {
-		servers = append(servers, a.model.Index(vnf.Server))
-	}
-	return kinds, servers
+	return kinds, a.model.ServersOf(chain)
 }
 
 // Avoid keeps arrivals from some servers, in place of those that were last given.

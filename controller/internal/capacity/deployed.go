@@ -23,10 +23,9 @@ func Of(s *state.State, demands feedback.Demands, growing bool) *Deployed {
 	d := &Deployed{Chains: s.Chains()}
 	deployment := s.Deployment(d.Chains)
 	d.Model = NewModel(deployment, s.RankedServers()[:len(deployment.Servers)], demands, growing)
-	for _, chain := range d.Chains {
-		for i := range chain.VNFs {
-			d.Assignment = append(d.Assignment, d.Index(chain.VNFs[i].Server))
-		}
+	for f, chain := range d.Chains {
+		d.FixIngress(f, chain.Ingress)
+		d.Assignment = append(d.Assignment, d.ServersOf(chain)...)
 	}
 	return d
 }
@@ -49,6 +48,6 @@ func (d *Deployed) Cost() float64 { return placement.Evaluate(d.Problem, d.Assig
 
 // LowerBound returns a cost below which no placement of the deployed flows on the open servers can go.
 func (d *Deployed) LowerBound(ctx context.Context) (float64, error) {
-	bound, _, err := placement.LowerBound(ctx, d.Problem.Without(d.Closed))
+	bound, _, err := placement.LowerBound(ctx, d.OpenTo(d.Assignment))
 	return bound, err
 }

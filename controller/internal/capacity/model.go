@@ -22,14 +22,17 @@ const (
 // Model is a deployment as a placement problem, with what the hosts and the readings add to the file.
 type Model struct {
 	Servers []*state.Server
-	// Problem allows every server. Those whose indexes are in Closed take no VNF.
+	// Problem allows every server. Those whose indexes are in Closed take no new VNF: see OpenTo.
 	Problem *placement.Problem
 	Closed  []int
 	// Measured lists the demands that readings have replaced.
 	Measured []feedback.Change
+	// Timed means that some function has a latency.
+	Timed bool
 
 	index     map[string]int
 	functions map[string]*spec.Function
+	switches  []spec.Switch
 	spec      *spec.Model
 	// A row of amounts has the file's resources, of which there are declared, and then the
 	// limits on service IDs. cores is the index of that resource, or -1 if the file has none.
@@ -53,7 +56,9 @@ func NewModel(d *spec.Deployment, servers []*state.Server, demands feedback.Dema
 	}
 	for i := range d.Functions {
 		m.functions[d.Functions[i].Name] = &d.Functions[i]
+		m.Timed = m.Timed || d.Functions[i].Latency > 0
 	}
+	m.switches = d.Network.Switches
 	if len(demands) > 0 {
 		usable, m.Measured = demands.Apply(usable)
 	}
@@ -222,6 +227,9 @@ func (m *Model) DescribeShortages(shortages []placement.Shortage, has string) st
 
 // DescribeRefusal says why a flow has no place. The refusal's VNF is an index among the flow's.
 func (m *Model) DescribeRefusal(flow *spec.Flow, refusal *placement.NoFitError) string {
+	if why := m.describeRefusalByNetwork(flow, refusal); why != "" {
+		return why
+	}
 	what := "flow " + flow.Name
 	if refusal.Spread {
 		return fmt.Sprintf("%s is spread, and its %d VNFs cannot each have a server of their own with room", what, len(flow.Chain))

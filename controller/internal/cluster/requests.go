@@ -99,6 +99,11 @@ func (c *Controller) RemoveFlow(ctx context.Context, r service.RemoveFlowRequest
 	return submit[service.FlowChange](ctx, c, reconcile.RemoveFlow(r))
 }
 
+// Cordon implements service.Service.
+func (c *Controller) Cordon(ctx context.Context, r service.CordonRequest) (*service.Cordoned, error) {
+	return submit[service.Cordoned](ctx, c, reconcile.Cordon(r))
+}
+
 // Drain implements service.Service.
 func (c *Controller) Drain(ctx context.Context, r service.DrainRequest) (*service.Plan, error) {
 	return submit[service.Plan](ctx, c, reconcile.Drain(r))

@@ -18,6 +18,7 @@ func (v *View) Status(answers []Answer[api.Status]) *service.Status {
 		status.Changing = v.progress.String()
 	}
 	status.Cost = v.Cost()
+	status.Links, status.LinkCost = report.Links(v.Model, v.Assignment)
 	loads := report.Loads(v.Deployed)
 	for i, server := range v.servers {
 		described := v.serverStatus(server, answers[i])
@@ -27,7 +28,7 @@ func (v *View) Status(answers []Answer[api.Status]) *service.Status {
 		status.Servers = append(status.Servers, described)
 	}
 	for _, chain := range v.Chains {
-		status.Flows = append(status.Flows, report.Flow(chain))
+		status.Flows = append(status.Flows, report.Flow(v.Model, chain))
 	}
 	return status
 }
@@ -55,6 +56,8 @@ func (v *View) serverStatus(server *state.Server, a Answer[api.Status]) service.
 		s.State, s.Reason = service.ServerForeign, "its agent obeys another state"
 	case server.Drained:
 		s.State = service.ServerDrained
+	case server.Cordoned:
+		s.State = service.ServerCordoned
 	}
 	return s
 }

@@ -70,7 +70,7 @@ func drawRequest(t *rapid.T, s *state.State) plan.Request {
 	var request plan.Request
 	switch kind := rapid.IntRange(0, 5).Draw(t, "kind"); {
 	case len(s.Flows) > 0 && kind == 0:
-		request.Drain = rapid.SampledFrom([]string{"s1", "s2", "s3"}).Draw(t, "drained")
+		request.Drain = []string{rapid.SampledFrom([]string{"s1", "s2", "s3"}).Draw(t, "drained")}
 	case len(s.Flows) > 0 && kind == 1:
 		request.Options.MaxMoves, request.Options.AllowBreaks = 10, true
 	default:

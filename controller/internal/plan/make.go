@@ -24,8 +24,8 @@ type Request struct {
 	Prune bool
 	// Inventories are fresher than those in the state. Their servers are no longer lost.
 	Inventories map[string]*api.Inventory
-	// Drain names a server to close.
-	Drain   string
+	// Drain names servers to empty.
+	Drain   []string
 	Demands feedback.Demands
 	// Rescalings add and remove replicas.
 	Rescalings []feedback.Rescaling
@@ -46,6 +46,8 @@ type Request struct {
 type Plan struct {
 	State *state.State
 	*capacity.Model
+	// Open is the problem as it was solved, in which closed servers take no new VNF.
+	Open *placement.Problem
 	// Before holds each flow of the problem as it runs, or nil, and After as it will. Removed are the flows that end.
 	Before, After, Removed []*state.Chain
 	// Pending holds the forms that each flow takes in the waves.
@@ -76,6 +78,11 @@ func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 	p.scale(request.Rescalings)
 	p.Model = capacity.NewModel(p.deployment, p.serversFor(request), request.Demands, false)
 	p.identify()
+	for f := range p.After {
+		if kept := p.keptIngress(f); len(p.After[f].Flow.Ingress) == 0 {
+			p.FixIngress(f, kept)
+		}
+	}
 	if err := p.place(ctx, request); err != nil {
 		return nil, err
 	}
@@ -139,7 +146,7 @@ func (p *Plan) serversFor(request Request) []*state.Server {
 		if inventory := request.Inventories[listed.Name]; inventory != nil {
 			server.Inventory, server.Lost = inventory, false
 		}
-		server.Drained = server.Drained || listed.Name == request.Drain
+		server.Drained = server.Drained || slices.Contains(request.Drain, listed.Name)
 		servers[i] = server
 	}
 	return servers
@@ -152,12 +159,10 @@ func (p *Plan) layOut() {
 		for position := range chain.VNFs {
 			chain.VNFs[position].Server = p.Servers[p.Result.Assignment[p.Problem.Flows[f].First+position]].Name
 		}
-		// An ingress that the file leaves open is kept for as long as its server is
-		// in the file, since senders rely on it. The first choice saves a trip between servers.
-		var kept []string
+		// The first choice of an ingress saves a trip between servers.
+		kept := p.keptIngress(f)
 		if before := p.Before[f]; before != nil {
-			gone := func(name string) bool { return p.Index(name) == placement.Unplaced }
-			chain.Path, kept = before.Path, slices.DeleteFunc(slices.Clone(before.Ingress), gone)
+			chain.Path = before.Path
 		} else {
 			path = p.State.PathAfter(path)
 			chain.Path = path
@@ -171,6 +176,15 @@ func (p *Plan) layOut() {
 			chain.Ingress = []string{chain.VNFs[0].Server}
 		}
 	}
+}
+
+// keptIngress returns where a running flow goes on entering if the file leaves that open. An
+// ingress is kept for as long as its server is in the file, since senders rely on it.
+func (p *Plan) keptIngress(f int) []string {
+	if p.Before[f] == nil {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(p.Before[f].Ingress), func(name string) bool { return p.Index(name) == placement.Unplaced })
 }
 
 // Begin returns the update that stores the whole plan and opens its first wave,

@@ -135,7 +135,7 @@ flows: [{name: x, chain: [a]}]`, price)
 	if shown, _ := deploy(t, s, file(5)); shown.Changes.Any() || shown.Cost != 5 || shown.StayingCost != 3 {
 		t.Errorf("a new price gives %+v", shown)
 	}
-	after := mustMake(t, s, plan.Request{Drain: "s1"}).After[0]
+	after := mustMake(t, s, plan.Request{Drain: []string{"s1"}}).After[0]
 	if after.VNFs[0].Server != "s2" || !slices.Equal(after.Ingress, []string{"s1"}) {
 		t.Errorf("draining the ingress gives %+v", after)
 	}

@@ -16,7 +16,9 @@ const AutoStoodIn = "this placement is auto's: the problem is too large for opt,
 
 // place gives every VNF a server: afresh where nothing runs, and otherwise with as few moves as it can.
 func (p *Plan) place(ctx context.Context, request Request) error {
-	open, current := p.Problem.Without(p.Closed), p.current()
+	current := p.current()
+	open := p.OpenTo(current)
+	p.Open = open
 	if len(request.Shun) > 0 {
 		return p.salvage(ctx, current, request.Shun)
 	}
@@ -76,14 +78,16 @@ func (p *Plan) revise(ctx context.Context, open *placement.Problem, current []in
 
 // cutShort keeps only the first few moves. It goes past the budget where stopping there would
 // leave a server that has taken a VNF overfull, or with two of a spread flow, as half a swap does.
+// Nor does it stop where a link or a latency is past its limit that was not before.
 func (p *Plan) cutShort(revision *placement.Revision, budget int) {
+	before := placement.Evaluate(p.Problem, p.current()).Violations
 	for kept := budget; kept < len(revision.Moves); kept++ {
 		assignment := slices.Clone(revision.Assignment)
 		for _, move := range revision.Moves[kept:] {
 			assignment[move.VNF] = move.From
 		}
 		harms := func(v placement.Violation) bool {
-			return slices.ContainsFunc(revision.Moves[:kept], func(move placement.Move) bool { return move.To == v.Server })
+			return !slices.Contains(before, v) || slices.ContainsFunc(revision.Moves[:kept], func(move placement.Move) bool { return move.To == v.Server })
 		}
 		if !slices.ContainsFunc(placement.Evaluate(p.Problem, assignment).Violations, harms) {
 			p.settleFor(assignment)
@@ -101,60 +105,10 @@ func (p *Plan) compare(ctx context.Context, open *placement.Problem, options pla
 	}
 }
 
-// salvage finds servers for the stranded VNFs of as many flows as fit, flow by flow. The rest stay where they were.
-func (p *Plan) salvage(ctx context.Context, assignment []int, shun []string) error {
-	placer, err := placement.NewPlacer(p.Problem, assignment, placement.PlacerOptions{Closed: p.Closed})
-	if err != nil {
-		return err
-	}
-	held := map[string]bool{}
-	for _, name := range shun {
-		if server := p.Index(name); server != placement.Unplaced {
-			placer.SetClosed(server, true)
-		}
-		for flow := range p.State.FlowsOn(name) {
-			held[flow] = true
-		}
-	}
-	for f, flow := range p.Problem.Flows {
-		stranded, kinds := p.strandedOf(flow, assignment)
-		if held[p.After[f].Flow.Name] || len(stranded) == 0 {
-			continue
-		}
-		if servers, err := placer.Admit(ctx, kinds, flow.Spread, placement.Greedy); err == nil {
-			for i, vnf := range stranded {
-				assignment[vnf] = servers[i]
-			}
-		}
-	}
-	if slices.Contains(assignment, placement.Unplaced) {
-		return errors.New("there is no room to start the VNFs that have no server")
-	}
-	p.settleFor(assignment)
-	return nil
-}
-
 // settleFor takes a placement that no solver made, and that so has no lower bound.
 func (p *Plan) settleFor(assignment []int) {
 	evaluation := placement.Evaluate(p.Problem, assignment)
 	p.Result = &placement.Result{Assignment: assignment, Cost: evaluation.Cost, PeakLoad: evaluation.PeakLoad}
-}
-
-// strandedOf returns a flow's VNFs that have no live server, with kinds that keep them from their peers if it is spread.
-func (p *Plan) strandedOf(flow placement.Flow, assignment []int) (stranded []int, kinds []placement.Kind) {
-	var peers []int
-	for vnf := flow.First; vnf < flow.First+flow.Length; vnf++ {
-		if server := assignment[vnf]; server == placement.Unplaced || p.Servers[server].Lost {
-			stranded, kinds = append(stranded, vnf), append(kinds, p.Problem.Kinds[p.Problem.VNFs[vnf]])
-		} else if flow.Spread {
-			peers = append(peers, server)
-		}
-	}
-	if len(stranded) == 0 {
-		return nil, nil
-	}
-	chain := placement.Problem{Servers: p.Problem.Servers, Kinds: kinds}
-	return stranded, chain.Without(peers).Kinds
 }
 
 // explainNoFit names the flow or the resource that keeps the deployment from fitting.
@@ -171,12 +125,14 @@ func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError
 		lines = append(lines, p.DescribeRefusal(&p.deployment.Flows[own.Flow], &own))
 	} else if len(noFit.Shortages) > 0 {
 		lines = append(lines, "the deployment "+p.DescribeShortages(noFit.Shortages, "the servers offer"))
+	} else if len(noFit.Links) > 0 {
+		lines = append(lines, "the deployment "+p.DescribeLinkShortages(noFit.Links, "carries"))
 	}
 	if len(p.Closed) > 0 {
-		lines = append(lines, fmt.Sprintf("%d of the %d servers are drained or lost", len(p.Closed), len(p.Servers)))
+		lines = append(lines, fmt.Sprintf("%d of the %d servers are cordoned, drained or lost", len(p.Closed), len(p.Servers)))
 	}
 	if share := p.Options.Reserve; share > 0 {
-		lines = append(lines, fmt.Sprintf("that is after --reserve has held back %.4g%% of each capacity", 100*share))
+		lines = append(lines, fmt.Sprintf("that is after --reserve has held back %.4g%% of each capacity and link", 100*share))
 	}
 	if !noFit.Proved {
 		lines = append(lines, "a longer search may find one: try --time-limit")

@@ -126,6 +126,10 @@ func (p *Plan) reasonToLeave(vnf *state.VNF, reason placement.MoveReason) string
 		return vnf.Server + " is drained"
 	case reason == placement.MoveOverfull:
 		return vnf.Server + " is overfull" + by
+	case reason == placement.MoveLink:
+		return "its flow crosses a link that is overloaded"
+	case reason == placement.MoveLatency:
+		return "its flow takes longer than its max_latency"
 	case reason == placement.MoveSpread:
 		return "its flow is spread, and has another VNF on " + vnf.Server
 	case reason == placement.MoveMakeRoom:

@@ -12,60 +12,83 @@ import (
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
-	"mvdp/internal/suggest"
 )
 
-// Drain moves every VNF off a server, and gives a *service.Plan.
+// Drain moves every VNF off some servers, in one plan, and gives a *service.Plan.
 type Drain service.DrainRequest
 
 func (d Drain) run(o *operation) (any, error) {
-	request := plan.Request{Drain: d.Server}
 	if d.DryRun {
-		if err := o.checkListed(d.Server); err != nil {
+		names, err := o.selectServers(d.Server, d.Servers)
+		if err != nil {
 			return nil, err
 		}
-		return o.previewMove(request, false)
+		return o.previewMove(plan.Request{Drain: names}, false)
 	}
 	return locked(o, func() (*service.Plan, error) {
-		if err := cmp.Or(o.checkCurrent(), o.checkListed(d.Server)); err != nil {
+		names, err := o.selectServers(d.Server, d.Servers)
+		if err := cmp.Or(o.checkCurrent(), err); err != nil {
 			return nil, err
 		}
-		request.Demands = o.stored.Demands
-		why, event := "it does not answer", service.Event{Kind: service.EventDrained, Server: d.Server}
-		if !d.Force || o.stored.State.Servers[d.Server].Lost || !isUnreachable(askAll[api.Status](o, []string{d.Server}, Call{Method: GetStatus})[0].Err) {
-			described, err := o.move("drain", request, event)
+		events := make([]service.Event, len(names))
+		for i, name := range names {
+			events[i] = service.Event{Kind: service.EventDrained, Server: name}
+		}
+		why, faulty := "it does not answer", []string(nil)
+		if d.Force {
+			faulty = o.unreachableAmong(names)
+		}
+		for {
+			if err := o.markLost(faulty, why+", and was drained by force"); err != nil {
+				return nil, err
+			}
+			described, err := o.move("drain", plan.Request{Drain: names, Demands: o.stored.Demands}, events...)
+			why, faulty = "it cannot take part in a change", slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+				return !slices.Contains(faultyServers(err), name) || o.stored.State.Servers[name].Lost
+			})
 			switch {
-			case !slices.Contains(faultyServers(err), d.Server), errors.Is(err, errSuperseded), !d.Force && isUnreachable(err):
+			case len(faulty) == 0, errors.Is(err, errSuperseded), !d.Force && isUnreachable(err):
 				return described, err
 			case !d.Force:
-				return nil, fmt.Errorf("%w\nto go on without server %s, which may lose packets, add --force", err, d.Server)
+				return nil, fmt.Errorf("%w\nto go on without server %s, which may lose packets, add --force", err, report.Abridge(faulty))
 			}
-			why = "it cannot take part in a change"
 		}
-		if err := o.markLost([]string{d.Server}, why+", and was drained by force"); err != nil {
-			return nil, err
-		}
-		return o.move("drain", request, event)
 	})
 }
 
-// Undrain lets a server take VNFs again, and gives a *service.Plan.
+// unreachableAmong returns those of some servers that are not lost yet, and whose agents do not answer.
+func (o *operation) unreachableAmong(names []string) (unreachable []string) {
+	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return o.stored.State.Servers[name].Lost })
+	for i, answer := range askAll[api.Status](o, names, Call{Method: GetStatus}) {
+		if isUnreachable(answer.Err) {
+			unreachable = append(unreachable, names[i])
+		}
+	}
+	return unreachable
+}
+
+// Undrain lets drained or cordoned servers take VNFs again, and gives a *service.Plan.
 type Undrain service.UndrainRequest
 
 func (u Undrain) run(o *operation) (any, error) {
 	return locked(o, func() (*service.Plan, error) {
-		if err := cmp.Or(o.checkCurrent(), o.checkListed(u.Server)); err != nil {
+		names, err := o.selectServers(u.Server, u.Servers)
+		if err := cmp.Or(o.checkCurrent(), err); err != nil {
 			return nil, err
 		}
-		if !o.stored.State.Servers[u.Server].Open() {
-			inventory, err := o.askInventory(o.links[u.Server])
-			if err != nil {
-				return nil, err
+		inventories := map[string]*api.Inventory{}
+		for _, name := range names {
+			if !o.stored.State.Servers[name].Open() {
+				if inventories[name], err = o.askInventory(o.links[name]); err != nil {
+					return nil, err
+				}
 			}
-			reopen := func(server *state.Server) { server.Drained, server.Lost, server.Inventory = false, false, inventory }
-			if err := o.changeServers([]string{u.Server}, reopen, service.EventUndrained, "it takes VNFs again"); err != nil {
-				return nil, err
-			}
+		}
+		reopen := func(server *state.Server) {
+			server.Cordoned, server.Drained, server.Lost, server.Inventory = false, false, false, inventories[server.Name]
+		}
+		if err := o.changeServers(sortedKeys(inventories), reopen, service.EventUndrained, "it takes VNFs again"); err != nil {
+			return nil, err
 		}
 		return o.move("undrain", plan.Request{Demands: o.stored.Demands, Compare: true, Salvage: true})
 	})
@@ -123,13 +146,6 @@ func (o *operation) previewMove(request plan.Request, measured bool) (*service.P
 func (r *Reconciler) checkDeployed() error {
 	if len(r.stored.State.Listed()) == 0 {
 		return errNothingDeployed
-	}
-	return nil
-}
-
-func (r *Reconciler) checkListed(name string) error {
-	if listed := r.stored.State.Listed(); !slices.Contains(listed, name) {
-		return cmp.Or(r.checkDeployed(), service.Errorf(service.CodeNotFound, "there is no server %q%s", name, suggest.Hint(name, listed)))
 	}
 	return nil
 }

@@ -30,7 +30,11 @@ func (p *page) explanation(e *service.Explanation) {
 	if e == nil {
 		return
 	}
+	if len(e.Binding)+len(e.BindingLinks) == 0 {
+		p.lines("No resource binds: more of any would save nothing.")
+	}
 	p.binding(e.Binding)
+	p.bindingLinks(e.BindingLinks)
 	if e.VNF == nil {
 		return
 	}
@@ -48,7 +52,6 @@ func (p *page) explanation(e *service.Explanation) {
 
 func (p *page) binding(bindings []service.Binding) {
 	if len(bindings) == 0 {
-		p.lines("No resource binds: more of any would save nothing.")
 		return
 	}
 	table := cli.NewTable("BINDING", "ON", ">USED", ">CAPACITY", "ONE MORE SAVES")

@@ -14,6 +14,8 @@ func Plan(out io.Writer, plan *service.Plan) error {
 	p := &page{out: out}
 	p.vnfs(slices.Concat(plan.VNFs, plan.Stopped))
 	p.servers(plan.Servers)
+	p.links(plan.Links)
+	p.ways(plan.Ways)
 	p.commands(plan)
 	p.measured(plan.Measured)
 	p.explanation(plan.Explanation)
@@ -35,6 +37,7 @@ func Applied(out io.Writer, plan *service.Plan) error {
 	p := &page{out: out}
 	p.vnfs(changed(plan))
 	p.servers(plan.Servers)
+	p.links(plan.Links)
 	p.measured(plan.Measured)
 	p.lines(append(costLines(plan), Outcome(plan))...)
 	return p.err
@@ -80,6 +83,9 @@ func costLines(plan *service.Plan) []string {
 		quality = fmt.Sprintf(" (gap %.2f%%)", 100*(plan.Cost/plan.LowerBound-1))
 	}
 	lines := []string{fmt.Sprintf("Cost %s, lower bound %s%s. Peak load %.1f%%.", cost(plan.Cost), cost(plan.LowerBound), quality, 100*plan.PeakLoad)}
+	if plan.LinkCost > 0 {
+		lines = append(lines, fmt.Sprintf("The VNFs cost %s, and the links %s.", cost(plan.Cost-plan.LinkCost), cost(plan.LinkCost)))
+	}
 	switch saving := plan.PreviousCost - plan.Cost; {
 	case plan.PreviousCost == 0 || cost(plan.PreviousCost) == cost(plan.Cost):
 	case saving > 0:

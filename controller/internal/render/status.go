@@ -22,8 +22,10 @@ func Status(out io.Writer, status *service.Status) error {
 		return p.err
 	}
 	p.serverStatuses(status.Servers)
+	p.links(status.Links)
 	if len(status.VNFs) > 0 {
 		p.flows(status.Flows)
+		p.ways(waysOf(status.Flows))
 		p.vnfStatuses(status.VNFs)
 	}
 	p.lines(troubles(status)...)
@@ -139,6 +141,7 @@ func FlowAdded(out io.Writer, flow *service.FlowChange) error {
 		table.Row(vnf.Name(), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID))
 	}
 	p.table(table)
+	p.ways(waysOf([]service.Flow{flow.Flow}))
 	outcome := "Added flow %s, at a cost of %s."
 	if !flow.Changed {
 		outcome = "Flow %s was there already, at a cost of %s."

@@ -13,8 +13,8 @@ import (
 
 // Explain says which resources bind and, if a VNF is named, why it is not on a cheaper server.
 func Explain(p *plan.Plan, id *service.VNFID) (*service.Explanation, error) {
-	open := p.Problem.Without(p.Closed)
-	explanation := &service.Explanation{Binding: []service.Binding{}}
+	open := p.Open
+	explanation := &service.Explanation{Binding: []service.Binding{}, BindingLinks: bindingLinks(p)}
 	for _, constraint := range placement.Binding(open, p.Result) {
 		binding := service.Binding{
 			Resource: open.Resources[constraint.Resource], Used: constraint.Used, Capacity: constraint.Capacity, Saving: constraint.Saving,
@@ -68,6 +68,8 @@ func NoSuchFlow(name string, names []string) error {
 
 func describeObstacle(p *plan.Plan, a placement.Alternative, f int) string {
 	switch {
+	case p.Servers[a.Server].OnlyCordoned():
+		return "the server is cordoned"
 	case !p.Servers[a.Server].Open():
 		return "the server is drained or lost"
 	case a.Obstacle == placement.ObstacleForbidden:
@@ -78,6 +80,10 @@ func describeObstacle(p *plan.Plan, a placement.Alternative, f int) string {
 		return fmt.Sprintf("its flow is spread, and position %d is there", VNF(p.After[f], a.Peer-p.Problem.Flows[f].First).Position)
 	case a.Obstacle == placement.ObstacleFull:
 		return fmt.Sprintf("the server is full: it %s; that room is worth %.4g to others", p.DescribeShortages(a.Shortages, "there is room for"), a.Displaced)
+	case a.Obstacle == placement.ObstacleLink:
+		return "its flow would overload a link"
+	case a.Obstacle == placement.ObstacleLatency:
+		return "its flow would take longer than its max_latency"
 	default:
 		return "nothing keeps it from there: rebalance would move it"
 	}

@@ -27,6 +27,8 @@ func Plan(p *plan.Plan, commands bool) *service.Plan {
 	if len(p.State.Flows) > 0 && !p.Options.Overbook {
 		report.PreviousCost = capacity.Declared(p.State).Cost()
 	}
+	report.Links, report.LinkCost = Links(p.Model, r.Assignment)
+	report.Ways = ways(p)
 	for f, chain := range p.After {
 		for index := range chain.VNFs {
 			vnf := plannedVNF(p, f, index)
@@ -117,19 +119,24 @@ func count(p *plan.Plan, report *service.Plan) service.Changes {
 }
 
 func assumptions(p *plan.Plan) []string {
-	var unseen, closed []string
+	var unseen, cordoned, closed []string
 	notes := slices.Clone(p.Notes)
 	for i, server := range p.Servers {
 		if server.Inventory == nil && p.Cores(p.Problem.Servers[i].Capacity) > 0 {
 			unseen = append(unseen, server.Name)
 		}
-		if !server.Open() {
+		if server.OnlyCordoned() {
+			cordoned = append(cordoned, server.Name)
+		} else if !server.Open() {
 			closed = append(closed, server.Name)
 		}
 	}
 	if len(unseen) > 0 {
 		notes = append(notes, fmt.Sprintf("no inventory is known for %s: core lists assume that the platform has CPUs 0-%d and that the rest follow, and apply asks the agents",
 			Abridge(unseen), capacity.AssumedReserved-1))
+	}
+	if len(cordoned) > 0 {
+		notes = append(notes, "cordoned, and so given no new VNF: "+Abridge(cordoned))
 	}
 	if len(closed) > 0 {
 		notes = append(notes, "drained or lost, and so given no VNF: "+Abridge(closed))
@@ -175,6 +182,11 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 	violations := placement.Evaluate(p.Problem, p.Result.Assignment).Violations
 	if slices.ContainsFunc(violations, func(v placement.Violation) bool { return v.Rule == placement.RuleSpread }) {
 		warnings = append(warnings, "this placement puts VNFs of a spread flow on one server, so it may cost less than the bound; apply never deploys such a one")
+	}
+	if slices.ContainsFunc(violations, func(v placement.Violation) bool {
+		return v.Rule == placement.RuleLink || v.Rule == placement.RuleLatency
+	}) {
+		warnings = append(warnings, "this placement overloads a link, or takes a flow past its max_latency; apply never deploys such a one")
 	}
 	return warnings
 }

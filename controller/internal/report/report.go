@@ -23,9 +23,10 @@ func VNF(c *state.Chain, index int) service.VNF {
 }
 
 // Flow describes a chain's flow.
-func Flow(c *state.Chain) service.Flow {
+func Flow(m *capacity.Model, c *state.Chain) service.Flow {
 	flow := service.Flow{
 		Name: c.Flow.Name, Rate: c.Flow.Rate, Match: c.Flow.Packets(), Ingress: c.Ingress, Path: c.Path, Egress: c.Flow.Egress, Online: c.Online,
+		Way: Way(m, c),
 	}
 	for _, step := range c.Flow.Chain {
 		flow.Chain = append(flow.Chain, step.Function)
@@ -35,7 +36,7 @@ func Flow(c *state.Chain) service.Flow {
 
 // FlowChange describes a chain that has arrived or is leaving.
 func FlowChange(a *admission.Admitter, c *state.Chain) *service.FlowChange {
-	change := &service.FlowChange{Flow: Flow(c), Cost: a.Cost(c)}
+	change := &service.FlowChange{Flow: Flow(a.Model(), c), Cost: a.Cost(c)}
 	for index := range c.VNFs {
 		change.VNFs = append(change.VNFs, VNF(c, index))
 	}

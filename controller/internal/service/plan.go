@@ -30,6 +30,11 @@ type Plan struct {
 	// Stopped lists the VNFs that have no successor.
 	Stopped []PlannedVNF `json:"stopped,omitempty"`
 	Servers []ServerLoad `json:"servers"`
+	// Links are left out where the file describes no network. LinkCost is the part of the cost that is paid for them.
+	Links    []LinkLoad `json:"links,omitempty"`
+	LinkCost float64    `json:"link_cost,omitempty"`
+	// Ways are left out where it has no latencies either.
+	Ways []FlowWay `json:"ways,omitempty"`
 	// Measured lists the demands that were taken from readings.
 	Measured    []MeasuredDemand `json:"measured,omitempty"`
 	Explanation *Explanation     `json:"explanation,omitempty"`
@@ -141,7 +146,8 @@ type MeasuredDemand struct {
 
 // Explanation says why a placement costs what it does.
 type Explanation struct {
-	Binding []Binding `json:"binding"`
+	Binding      []Binding     `json:"binding"`
+	BindingLinks []BindingLink `json:"binding_links,omitempty"`
 	// VNF is the one that was asked about, and Cheaper the servers where it would cost less.
 	VNF     *VNF          `json:"vnf,omitempty"`
 	Cheaper []Alternative `json:"cheaper,omitempty"`

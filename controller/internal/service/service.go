@@ -35,6 +35,7 @@ type Operator interface {
 	Destroy(ctx context.Context, request DestroyRequest) (*Plan, error)
 	AddFlow(ctx context.Context, request AddFlowRequest) (*FlowChange, error)
 	RemoveFlow(ctx context.Context, request RemoveFlowRequest) (*FlowChange, error)
+	Cordon(ctx context.Context, request CordonRequest) (*Cordoned, error)
 	Drain(ctx context.Context, request DrainRequest) (*Plan, error)
 	Undrain(ctx context.Context, request UndrainRequest) (*Plan, error)
 	Rebalance(ctx context.Context, request RebalanceRequest) (*Plan, error)
@@ -112,17 +113,38 @@ type RemoveFlowRequest struct {
 	Name string `json:"name"`
 }
 
-// DrainRequest moves every VNF off a server, and keeps new ones from it.
-type DrainRequest struct {
+// CordonRequest keeps new VNFs from some servers. It moves none.
+type CordonRequest struct {
+	// Server is a server's name, or else a counted entry, a type or a key=value label, for all its servers.
 	Server string `json:"server"`
-	// Force goes on without the server, if it does not answer or cannot take a step.
+	// Servers are more of the same.
+	Servers []string `json:"servers,omitempty"`
+}
+
+// Cordoned lists the servers that a request has selected.
+type Cordoned struct {
+	Servers []string `json:"servers"`
+	// Changed is false where they were all cordoned already.
+	Changed bool `json:"changed"`
+}
+
+// DrainRequest moves every VNF off some servers, and keeps new ones from them.
+type DrainRequest struct {
+	// Server is a server's name, or else a counted entry, a type or a key=value label, for all its servers.
+	Server string `json:"server"`
+	// Servers are more of the same.
+	Servers []string `json:"servers,omitempty"`
+	// Force goes on without any of them that does not answer or cannot take a step.
 	Force  bool `json:"force,omitempty"`
 	DryRun bool `json:"dry_run,omitempty"`
 }
 
-// UndrainRequest lets a server take VNFs again. It moves none.
+// UndrainRequest lets drained or cordoned servers take VNFs again. It moves none.
 type UndrainRequest struct {
+	// Server is a server's name, or else a counted entry, a type or a key=value label, for all its servers.
 	Server string `json:"server"`
+	// Servers are more of the same.
+	Servers []string `json:"servers,omitempty"`
 }
 
 // RebalanceRequest moves VNFs to lower the cost.

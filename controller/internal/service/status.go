@@ -20,11 +20,15 @@ type Status struct {
 	Servers  []ServerStatus `json:"servers"`
 	Flows    []Flow         `json:"flows"`
 	VNFs     []VNFStatus    `json:"vnfs"`
+	// Links are left out where the deployment describes no network. LinkCost is the part of the cost that is paid for them.
+	Links    []LinkLoad `json:"links,omitempty"`
+	LinkCost float64    `json:"link_cost,omitempty"`
 }
 
 // The states of a server.
 const (
 	ServerReady       = "ready"
+	ServerCordoned    = "cordoned" // it keeps its VNFs, and takes no others
 	ServerDrained     = "drained"
 	ServerUnreachable = "unreachable"
 	ServerLost        = "lost"    // it was silent for so long that its VNFs were placed elsewhere
@@ -63,6 +67,8 @@ type Flow struct {
 	Egress spec.Egress `json:"egress"`
 	// Online means that it came by `flow add`, not from the file.
 	Online bool `json:"online,omitempty"`
+	// Way is left out where the deployment has neither a network nor latencies.
+	Way *Way `json:"way,omitempty"`
 }
 
 // CutOff reports whether a flow's packets have no way in, or none out, while some servers are down.
@@ -118,6 +124,7 @@ const (
 	EventFlowRemoved = "flow-removed"
 	EventMoved       = "moved"
 	EventReplaced    = "replaced"
+	EventCordoned    = "cordoned"
 	EventDrained     = "drained"
 	EventUndrained   = "undrained"
 	EventRebalanced  = "rebalanced"

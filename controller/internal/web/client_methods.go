@@ -62,6 +62,11 @@ func (c *Client) RemoveFlow(ctx context.Context, request service.RemoveFlowReque
 	return removed, err
 }
 
+// Cordon implements service.Service.
+func (c *Client) Cordon(ctx context.Context, request service.CordonRequest) (*service.Cordoned, error) {
+	return cordonRoute.send(ctx, c, request)
+}
+
 // Drain implements service.Service.
 func (c *Client) Drain(ctx context.Context, request service.DrainRequest) (*service.Plan, error) {
 	return drainRoute.send(ctx, c, request)

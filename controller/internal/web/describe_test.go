@@ -73,6 +73,9 @@ func (d describer) route(r *route) object {
 		if parameter.of != durationType {
 			schema = d.schema(parameter.of)
 		}
+		if parameter.of == listType {
+			schema["type"] = "array" // unlike a list in JSON, it is never null
+		}
 		parameters = append(parameters, d.commented(object{"name": parameter.name, "in": "query", "required": parameter.required, "schema": schema}, r.request, parameter.index))
 	}
 	if r.changes {

@@ -148,6 +148,10 @@ func (e *echo) RemoveFlow(ctx context.Context, r service.RemoveFlowRequest) (*se
 	return reply[service.FlowChange](ctx, e, r)
 }
 
+func (e *echo) Cordon(ctx context.Context, r service.CordonRequest) (*service.Cordoned, error) {
+	return reply[service.Cordoned](ctx, e, r)
+}
+
 func (e *echo) Drain(ctx context.Context, r service.DrainRequest) (*service.Plan, error) {
 	return reply[service.Plan](ctx, e, r)
 }

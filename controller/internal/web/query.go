@@ -26,6 +26,8 @@ var (
 	deploymentType = reflect.TypeFor[*spec.Deployment]()
 	flowType       = reflect.TypeFor[json.RawMessage]()
 	durationType   = reflect.TypeFor[time.Duration]()
+	// A list travels as a parameter that is repeated.
+	listType = reflect.TypeFor[[]string]()
 )
 
 // field is a part of a request.
@@ -83,7 +85,9 @@ func (s shape) encodeQuery(request reflect.Value) string {
 	query := url.Values{}
 	for _, parameter := range s.parameters {
 		value, err := request.FieldByIndexErr(parameter.index)
-		if err == nil && (parameter.required || !value.IsZero()) {
+		if parameter.of == listType && err == nil {
+			query[parameter.name] = value.Interface().([]string)
+		} else if err == nil && (parameter.required || !value.IsZero()) {
 			query.Set(parameter.name, fmt.Sprint(reflect.Indirect(value).Interface()))
 		}
 	}
@@ -101,6 +105,8 @@ func (s shape) decodeQuery(raw string, request reflect.Value) error {
 	for _, parameter := range s.parameters {
 		names = append(names, parameter.name)
 		switch given := query[parameter.name]; {
+		case parameter.of == listType:
+			parameter.in(request).Set(reflect.ValueOf(given))
 		case len(given) > 1:
 			faults = append(faults, fmt.Errorf("the parameter %s is given %d times", parameter.name, len(given)))
 		case len(given) == 1:

@@ -57,8 +57,9 @@ var (
 	destroyRoute   = define(http.MethodPost, "/v1/destroy", changes, "Stop every VNF", Leader.Destroy)
 	addFlowRoute   = define(http.MethodPost, "/v1/flows/add", changes, "Place one chain without moving any other", Leader.AddFlow)
 	removeRoute    = define(http.MethodPost, "/v1/flows/remove", changes, "Stop one chain", Leader.RemoveFlow)
-	drainRoute     = define(http.MethodPost, "/v1/drain", changes, "Move every VNF off a server", Leader.Drain)
-	undrainRoute   = define(http.MethodPost, "/v1/undrain", changes, "Let a server take VNFs again", Leader.Undrain)
+	cordonRoute    = define(http.MethodPost, "/v1/cordon", changes, "Close some servers to new VNFs", Leader.Cordon)
+	drainRoute     = define(http.MethodPost, "/v1/drain", changes, "Move every VNF off some servers", Leader.Drain)
+	undrainRoute   = define(http.MethodPost, "/v1/undrain", changes, "Let drained or cordoned servers take VNFs again", Leader.Undrain)
 	rebalanceRoute = define(http.MethodPost, "/v1/rebalance", changes, "Move VNFs to lower the cost", Leader.Rebalance)
 )
 

@@ -1,0 +1,102 @@
+package report
+
+import (
+	"slices"
+	"time"
+
+	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
+)
+
+// Links says what each uplink carries, the servers' first, and what the flows pay for them. It has none where no network is described.
+func Links(m *capacity.Model, assignment []int) (links []service.LinkLoad, cost float64) {
+	if m.Problem.Network == nil {
+		return nil, 0
+	}
+	evaluation := placement.Evaluate(m.Problem, assignment)
+	for node, load := range evaluation.LinkLoads {
+		uplink := m.Problem.Network.Uplinks[node]
+		link := service.LinkLoad{
+			Name: m.NodeName(node), Switch: node >= len(m.Servers), To: m.NodeName(uplink.To),
+			Speed: bits(uplink.Gbps), Up: bits(load.Up), Down: bits(load.Down),
+		}
+		if uplink.Gbps > 0 {
+			link.Load = max(load.Up, load.Down) / uplink.Gbps
+		}
+		links = append(links, link)
+	}
+	return links, evaluation.LinkCost
+}
+
+func bits(gbps float64) float64 { return gbps * capacity.BitsPerGbps }
+
+func microseconds(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
+
+// Way describes how a chain's packets go. It is nil where the deployment has neither a network nor any latency.
+func Way(m *capacity.Model, chain *state.Chain) *service.Way {
+	if !m.Timed && m.Problem.Network == nil && chain.Flow.MaxLatency == 0 {
+		return nil
+	}
+	flow, way := m.WayOf(chain)
+	described := &service.Way{
+		Servers: stops(chain), LinkCost: way.Cost,
+		LatencyUS: microseconds(way.Latency), MaxLatencyUS: microseconds(flow.Traffic.MaxLatency),
+	}
+	for _, crossing := range way.Crossings {
+		if m.Problem.Network == nil {
+			break
+		}
+		if name := m.NodeName(m.Problem.Network.Uplinks[crossing.Link.Node].To); name != "" && !slices.Contains(described.Switches, name) {
+			described.Switches = append(described.Switches, name)
+		}
+	}
+	return described
+}
+
+// stops returns the servers that a chain's packets visit in turn.
+func stops(chain *state.Chain) [][]string {
+	visited := [][]string{}
+	visit := func(servers ...string) {
+		servers = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(servers))), func(name string) bool { return name == "" })
+		if len(servers) > 0 {
+			visited = append(visited, servers)
+		}
+	}
+	visit(chain.Ingress...)
+	for position := range chain.Flow.Chain {
+		var servers []string
+		for _, replica := range chain.Replicas(position) {
+			servers = append(servers, replica.Server)
+		}
+		visit(servers...)
+	}
+	visit(chain.Flow.Egress.Server)
+	return slices.CompactFunc(visited, slices.Equal)
+}
+
+func ways(p *plan.Plan) []service.FlowWay {
+	var all []service.FlowWay
+	for _, chain := range p.After {
+		if way := Way(p.Model, chain); way != nil {
+			all = append(all, service.FlowWay{Flow: chain.Flow.Name, Way: *way})
+		}
+	}
+	return all
+}
+
+func bindingLinks(p *plan.Plan) []service.BindingLink {
+	var links []service.BindingLink
+	for _, c := range placement.BindingLinks(p.Open, p.Result) {
+		link := service.BindingLink{
+			From: p.NodeName(c.Link.Node), To: p.NodeName(p.Open.Network.Uplinks[c.Link.Node].To), Used: bits(c.Used), Speed: bits(c.Speed), Saving: c.Saving,
+		}
+		if c.Link.Down {
+			link.From, link.To = link.To, link.From
+		}
+		links = append(links, link)
+	}
+	return links
+}
