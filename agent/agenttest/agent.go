@@ -43,6 +43,8 @@ type Options struct {
 	Manager bool
 	// Lacks plays an older server, which is without these capabilities until Upgrade.
 	Lacks []string
+	// Network joins its data link to those of other agents.
+	Network *Network
 	// TLS is the agent's side of mutual TLS. Without it the agent speaks plain HTTP.
 	TLS *tls.Config
 	// Inventory changes what the agent reports. It holds desired states to those CPUs too.
@@ -87,6 +89,9 @@ func Start(t testing.TB, options Options) *Agent {
 
 func newAgent(t testing.TB, options Options, address string) *Agent {
 	a := &Agent{t: t, options: options, address: address, machine: newMachine(t, describe(options, address)), end: func() {}}
+	if a.machine.network = options.Network; options.Network != nil {
+		options.Network.join(a.machine)
+	}
 	a.inventory = api.Inventory{
 		Hostname: "fake.example", AgentVersion: "test", CPUModel: "fake",
 		CPUs:        host.EmulatedCPUs(cmp.Or(options.CPUs, 16)),
@@ -165,7 +170,7 @@ func (a *Agent) Upgrade() {
 	a.t.Helper()
 	a.Kill()
 	a.options.Lacks = nil
-	a.machine.description = describe(a.options, a.Address())
+	a.machine.locked(func() { a.machine.description = describe(a.options, a.Address()) })
 	a.Restart()
 }
 

@@ -32,6 +32,8 @@ type machine struct {
 	description nfvm.Description
 	// clock is nil unless the machine is simulated.
 	clock Clock
+	// network is nil unless the Options name one.
+	network *Network
 
 	mu    sync.Mutex
 	agent *session
@@ -44,6 +46,10 @@ type machine struct {
 	starts int
 	// revision rises whenever the table or a process changes.
 	revision int
+	// steeringCapabilities are those with which the steering process was started.
+	steeringCapabilities []string
+	link                 Link
+	inspected            inspected
 
 	desired  *state.Desired
 	records  map[process.ID]state.Record
@@ -76,8 +82,9 @@ func newMachine(t testing.TB, description nfvm.Description) *machine {
 		t: t, description: description, lastPID: firstPID,
 		processes: map[process.ID]*fakeProcess{}, claims: map[string]NF{},
 		records: map[process.ID]state.Record{}, logs: map[string][]string{}, failing: map[string]string{},
-		usage:   func(NF) api.Usage { return api.Usage{CPUPercent: 1, ResKB: 8 << 10} },
-		packets: func(NF) Packets { return Packets{} },
+		inspected: inspected{frames: map[steering.Hop][][]byte{}, passages: map[uint64][]steering.Passage{}},
+		usage:     func(NF) api.Usage { return api.Usage{CPUPercent: 1, ResKB: 8 << 10} },
+		packets:   func(NF) Packets { return Packets{} },
 	}
 }
 
@@ -145,6 +152,9 @@ func (m *machine) run(p *fakeProcess) {
 	m.processes[p.id] = p
 	m.after(startTime, func() { p.ready = true })
 	m.logs[p.name] = append(m.logs[p.name], p.name+" has started")
+	if p.name == "steering" {
+		m.steeringCapabilities = m.description.Capabilities
+	}
 	if p.nf.ServiceID == 0 {
 		return
 	}

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strconv"
 
-	"mvdp/agent/api"
 	"mvdp/nfvm"
 	"mvdp/nfvm/steering"
 )
@@ -14,7 +13,7 @@ import (
 func describe(options Options, address string) nfvm.Description {
 	description := nfvm.Description{
 		Name: "fake", DataAddress: address, MaxServiceID: options.MaxServiceID, Polling: options.Polling,
-		Catalogue: map[string][]string{}, Capabilities: options.keep(api.CapIPv4Match),
+		Catalogue: map[string][]string{}, Capabilities: options.keep(steering.Capabilities()...),
 	}
 	if options.Functions == nil {
 		options.Functions = []string{"forward", "monitor"}
@@ -75,9 +74,11 @@ func (p platform) Steer(_ context.Context, table steering.Table) error {
 }
 
 func (p platform) Observe(context.Context) (nfvm.Observation, error) {
+	neighbours := p.neighbours()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	seen := nfvm.Observation{Daemons: map[string]nfvm.Activity{}, NFs: make(map[int]nfvm.Activity, len(p.processes))}
+	seen.Neighbours, seen.LinkDown, seen.Drops = neighbours, p.link == LinkDown, p.inspected.drops
 	for _, running := range p.processes {
 		if !running.frozen {
 			running.progress++

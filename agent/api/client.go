@@ -138,6 +138,15 @@ func call[T any](ctx context.Context, c *Client, r request) (T, error) {
 }
 
 func (c *Client) exchange(ctx context.Context, r request) ([]byte, error) {
+	body, err := c.open(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	return c.readAll(body)
+}
+
+// open returns the body of an answer that is no refusal.
+func (c *Client) open(ctx context.Context, r request) (io.ReadCloser, error) {
 	target := url.URL{Scheme: c.scheme, Host: c.address, Path: "/v1/" + r.route, RawQuery: r.query.Encode()}
 	outgoing, err := http.NewRequestWithContext(ctx, r.method, target.String(), bytes.NewReader(r.body))
 	if err != nil {
@@ -145,6 +154,8 @@ func (c *Client) exchange(ctx context.Context, r request) ([]byte, error) {
 	}
 	if r.body != nil {
 		outgoing.Header.Set("Content-Type", "application/json")
+	}
+	if r.method == http.MethodPut {
 		// Marked idempotent, a PUT is sent again when a kept connection proves to be dead. The header itself is not sent.
 		outgoing.Header["Idempotency-Key"] = nil
 	}
@@ -152,15 +163,24 @@ func (c *Client) exchange(ctx context.Context, r request) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("agent at %s: %w", c.address, errors.Unwrap(err))
 	}
-	defer response.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes+1))
+	if response.StatusCode == http.StatusOK {
+		return response.Body, nil
+	}
+	body, err := c.readAll(response.Body)
+	if err != nil {
+		return nil, err
+	}
+	return nil, c.refusal(response.Status, body)
+}
+
+func (c *Client) readAll(answer io.ReadCloser) ([]byte, error) {
+	defer answer.Close()
+	body, err := io.ReadAll(io.LimitReader(answer, maxAnswerBytes+1))
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("agent at %s: %w", c.address, err)
 	case len(body) > maxAnswerBytes:
 		return nil, fmt.Errorf("agent at %s: its answer is longer than %d MiB", c.address, maxAnswerBytes>>20)
-	case response.StatusCode != http.StatusOK:
-		return nil, c.refusal(response.Status, body)
 	}
 	return body, nil
 }

@@ -9,6 +9,11 @@
 //	GET /v1/checks                     []Problem
 //	GET /v1/readings?window=30s        Readings
 //	GET /v1/logs?service_id=2&lines=50 Log; daemon=NAME in place of service_id reads a platform process
+//	POST /v1/trace                     TraceRequest in, Trace out, once the packet is sent
+//	GET /v1/trace?id=7                 Trace
+//	GET /v1/drops                      []steering.DropSample
+//	GET /v1/capture?path=1&position=0&count=100&duration=10s
+//	                                   a CaptureEvent on each line; also takes reply and snap_length
 //	GET /metrics                       Prometheus text
 //
 // A refusal is an Error.

@@ -1,6 +1,10 @@
 package api
 
-import "time"
+import (
+	"time"
+
+	"mvdp/nfvm/steering"
+)
 
 // Readings is the meter's record. A process that could not be read is absent, never zero.
 type Readings struct {
@@ -10,6 +14,23 @@ type Readings struct {
 	Age time.Duration `json:"age_ns"`
 	// Samples run from oldest to newest over the window asked for. With no window there is only the newest.
 	Samples []Sample `json:"samples"`
+	// Paths is what steering had counted of each flow at the newest sample, by path. It leaves out those without a packet.
+	Paths []PathReading `json:"paths,omitempty"`
+}
+
+// PathReading is one direction of a flow on one server.
+type PathReading struct {
+	steering.PathCounts
+	// Rates are over the newest interval. They are absent without an earlier reading to take them from.
+	Rates *PathRates `json:"rates,omitempty"`
+}
+
+// PathRates are in packets and in bits a second.
+type PathRates struct {
+	InPPS  float64 `json:"in_pps"`
+	InBPS  float64 `json:"in_bps"`
+	OutPPS float64 `json:"out_pps"`
+	OutBPS float64 `json:"out_bps"`
 }
 
 // Sample covers one interval.
@@ -54,6 +75,7 @@ type VNFReading struct {
 	ServiceID int    `json:"service_id"`
 	Flow      string `json:"flow"`
 	Position  int    `json:"position"`
+	Replica   int    `json:"replica,omitempty"`
 	PID       int    `json:"pid"`
 	Usage
 	Traffic *Traffic `json:"traffic,omitempty"`

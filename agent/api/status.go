@@ -100,14 +100,16 @@ type Problem struct {
 
 // The codes of an Error.
 const (
-	CodeInvalid    = "invalid"     // the request is malformed, or asks for what this host cannot run
-	CodeStale      = "stale"       // the agent holds a newer Version
-	CodeOtherOwner = "other-owner" // another deployment's VNFs are desired here
-	CodeForbidden  = "forbidden"   // the caller's certificate does not allow it
-	CodeNotFound   = "not-found"
-	CodeTooLarge   = "too-large" // the request is longer than MaxRequestBytes
-	CodeFailed     = "failed"    // the agent could not do it, for a reason of its own
-	CodeStorage    = "storage"   // the state could not be stored, and nothing has changed
+	CodeInvalid     = "invalid"     // the request is malformed, or asks for what this host cannot run
+	CodeStale       = "stale"       // the agent holds a newer Version
+	CodeOtherOwner  = "other-owner" // another deployment's VNFs are desired here
+	CodeForbidden   = "forbidden"   // the caller's certificate does not allow it
+	CodeNotFound    = "not-found"
+	CodeTooLarge    = "too-large"   // the request is longer than MaxRequestBytes
+	CodeFailed      = "failed"      // the agent could not do it, for a reason of its own
+	CodeStorage     = "storage"     // the state could not be stored, and nothing has changed
+	CodeUnsupported = "unsupported" // the server lacks the capability
+	CodeBusy        = "busy"        // another capture is running
 )
 
 // Error is an agent's refusal.

@@ -1,4 +1,5 @@
-// Package packet has the headers that mvdp reads and writes, as layers for gopacket's parser and serializer.
+// Package packet has the headers that mvdp reads and writes: as Headers for steering, and as layers for
+// gopacket's parser and serializer.
 //
 // It stands in for gopacket's own package layers, which fills two tables of 65,536 entries when a program starts.
 // Each NF of the embedded platform is a process, and would pay for them in resident memory. Only tests import it.
@@ -58,18 +59,14 @@ func (*Ethernet) LayerType() gopacket.LayerType { return LayerEthernet }
 
 // DecodeFromBytes implements gopacket.DecodingLayer.
 func (e *Ethernet) DecodeFromBytes(data []byte, _ gopacket.DecodeFeedback) error {
-	const tagSize, mostTags = 4, 2
-	for size := EthernetSize; size <= len(data); size += tagSize {
-		switch etherType := network.Uint16(data[size-2:]); {
-		case etherType == typeIPv4:
-			e.payload = payload{data[size:], LayerIPv4}
-			return nil
-		case etherType != typeVLAN && etherType != typeOuterVLAN, size == EthernetSize+mostTags*tagSize:
-			e.payload = payload{data: data[size:]}
-			return nil
-		}
+	size, etherType := linkHeader(data)
+	if size == 0 {
+		return errMalformed
 	}
-	return errMalformed
+	if e.payload = (payload{data: data[size:]}); etherType == typeIPv4 {
+		e.next = LayerIPv4
+	}
+	return nil
 }
 
 // SerializeTo pads the frame to Ethernet's least size.
@@ -96,15 +93,12 @@ func (*IPv4) LayerType() gopacket.LayerType { return LayerIPv4 }
 // DecodeFromBytes finds Ports after the header of TCP or UDP, in any fragment that is the first.
 func (ip *IPv4) DecodeFromBytes(data []byte, _ gopacket.DecodeFeedback) error {
 	const fragmentOffset = 0x1fff
-	if len(data) < IPv4Size || data[0]>>4 != 4 {
-		return errMalformed
-	}
-	headerSize, totalSize := int(data[0]&0x0f)*4, int(network.Uint16(data[2:]))
-	if headerSize < IPv4Size || totalSize < headerSize || totalSize > len(data) {
+	rest, ok := ipv4Payload(data)
+	if !ok {
 		return errMalformed
 	}
 	ip.Protocol, ip.Source, ip.Destination = data[9], [4]byte(data[12:]), [4]byte(data[16:])
-	ip.payload = payload{data: data[headerSize:totalSize]}
+	ip.payload = payload{data: rest}
 	if (ip.Protocol == protocolTCP || ip.Protocol == protocolUDP) && network.Uint16(data[6:])&fragmentOffset == 0 {
 		ip.next = LayerPorts
 	}

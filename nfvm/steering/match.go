@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"mvdp/internal/fivetuple"
+	"mvdp/internal/packet"
 )
 
 // The IP protocols whose ports a Match can test.
@@ -20,6 +21,8 @@ const (
 
 // MaxVLAN is the highest VLAN ID.
 const MaxVLAN = 4094
+
+var errVLAN = fmt.Errorf("a VLAN ID runs from 1 to %d", MaxVLAN)
 
 // Match selects IP packets, behind up to two VLAN tags. A zero field matches anything.
 // Its addresses give its IP version. Without any it selects IPv4, or with DualStack both.
@@ -46,7 +49,7 @@ type Match struct {
 
 // The limits on reading a packet.
 const (
-	MaxExtensionHeaders = 8
+	MaxExtensionHeaders = packet.MaxExtensionHeaders
 	FragmentLife        = 2 * time.Second
 )
 
@@ -168,7 +171,7 @@ func (m Match) Validate() error {
 		}
 	}
 	if m.VLAN > MaxVLAN {
-		return fmt.Errorf("a VLAN ID runs from 1 to %d", MaxVLAN)
+		return errVLAN
 	}
 	return nil
 }
@@ -202,11 +205,8 @@ func (m Match) String() string {
 		return text + ":" + ports.String()
 	}
 	text := fmt.Sprintf("%s %s > %s", fivetuple.ProtocolName(m.Protocol), end(m.Source, m.SourcePorts), end(m.Destination, m.DestinationPorts))
-	if m.VLAN != 0 {
-		text = fmt.Sprintf("vlan %d %s", m.VLAN, text)
-	}
 	if m.DualStack {
 		text += " (IPv4 and IPv6)"
 	}
-	return text
+	return vlanPrefix(m.VLAN) + text
 }

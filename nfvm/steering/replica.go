@@ -1,17 +1,9 @@
 package steering
 
-import (
-	"encoding/binary"
-	"net/netip"
-)
+import "mvdp/internal/packet"
 
 // Buckets is the number of shares into which connections are divided among replicas.
-const Buckets = 1 << bucketBits
-
-const (
-	bucketBits = 12
-	golden     = 0x9e3779b97f4a7c15
-)
+const Buckets = 4096
 
 // Bucket returns the share of a packet's connection, which is the same in both directions. In 64-bit arithmetic it is
 //
@@ -21,20 +13,10 @@ const (
 // where high and low are the halves of an IPv6 address read as big-endian numbers, or 0 and the IPv4 address, and mix is
 // SplitMix64's finalizer. A port is 0 without TCP or UDP. A later fragment has the protocol and ports of its first.
 // A frame that is not well-formed IP is in bucket 0.
-func (p Packet) Bucket() int {
-	end := func(address netip.Addr, port uint16) uint64 {
-		bytes := address.As16()
-		high, low := binary.BigEndian.Uint64(bytes[:8]), binary.BigEndian.Uint64(bytes[8:])
-		if address.Is4() {
-			low = uint64(uint32(low))
-		}
-		if !hasPorts(p.Protocol) {
-			port = 0
-		}
-		return mix(high*golden + low + uint64(port)<<32)
-	}
-	return int(mix(end(p.Source, p.SourcePort)+end(p.Destination, p.DestinationPort)+uint64(p.Protocol)) >> (64 - bucketBits))
-}
+func (p Packet) Bucket() int { return BucketOf(p.headers().Hash()) }
+
+// BucketOf takes the last step of Packet.Bucket.
+func BucketOf(hash uint64) int { return int(hash / (1 << 64 / Buckets)) }
 
 // Choose returns the index of the replica that takes a bucket: the one for which mix(bucket<<8 | replica) is highest.
 // This is rendezvous hashing, so a replica that comes or goes moves no bucket between the others.
@@ -49,10 +31,4 @@ func Choose(bucket int, replicas []int) (index int) {
 }
 
 // score never ties, since mix is a bijection.
-func score(bucket, replica int) uint64 { return mix(uint64(bucket<<8 | replica)) }
-
-func mix(x uint64) uint64 {
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
-}
+func score(bucket, replica int) uint64 { return packet.Mix(uint64(bucket<<8 | replica)) }

@@ -1,5 +1,7 @@
 package steering
 
+import "slices"
+
 // Classify returns the classifier that takes a packet. It tests each in turn, and is what the platforms' faster ways must agree with.
 func (t Table) Classify(p Packet) (best Classifier, found bool) {
 	for _, c := range t.Classifiers {
@@ -19,4 +21,16 @@ func (t Table) RouteFor(hop Hop, p Packet) (best Route, found bool) {
 		}
 	}
 	return best, found
+}
+
+// Neighbours returns the data addresses that the server probes, in order.
+func (t Table) Neighbours() []string {
+	addresses := slices.Clone(t.Witnesses)
+	for _, r := range t.Routes {
+		if r.Remote != "" {
+			addresses = append(addresses, r.Remote)
+		}
+	}
+	slices.Sort(addresses)
+	return slices.Compact(addresses)
 }

@@ -32,6 +32,9 @@ type Meter struct {
 	samples []api.Sample
 	size    int
 	next    chan struct{}
+	// paths are kept only as of the newest sample, since a server can see thousands.
+	paths   []api.PathReading
+	pathsAt time.Time
 }
 
 // New returns a meter that keeps size samples.
@@ -74,7 +77,8 @@ func (m *Meter) add(sample *api.Sample, subject Subject, used api.Usage, traffic
 	sample.Server.HugepagesKB = max(sample.Server.HugepagesKB, used.HugepagesKB)
 	if vnf := subject.VNF; vnf.ServiceID != 0 {
 		sample.VNFs = append(sample.VNFs, api.VNFReading{
-			ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, PID: subject.ID.PID, Usage: used, Traffic: traffic,
+			ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Replica: vnf.Replica,
+			PID: subject.ID.PID, Usage: used, Traffic: traffic,
 		})
 	} else {
 		sample.Daemons = append(sample.Daemons, api.DaemonReading{Name: subject.Name, PID: subject.ID.PID, Usage: used, Traffic: traffic})
@@ -116,7 +120,7 @@ func (m *Meter) Next() <-chan struct{} {
 func (m *Meter) Readings(now time.Time, window time.Duration) api.Readings {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	readings := api.Readings{HostCPUs: m.hostCPUs, Samples: []api.Sample{}}
+	readings := api.Readings{HostCPUs: m.hostCPUs, Samples: []api.Sample{}, Paths: m.paths}
 	if newest := len(m.samples) - 1; newest >= 0 {
 		first := sort.Search(newest, func(n int) bool { return now.Sub(m.samples[n].Time) < window })
 		readings.Samples, readings.Age = slices.Clone(m.samples[first:]), max(0, now.Sub(m.samples[newest].Time))

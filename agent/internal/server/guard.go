@@ -23,6 +23,19 @@ func (s *Server) guard(next http.Handler) http.Handler {
 	})
 }
 
+// notForViewers guards a route that shows the contents of packets.
+func (s *Server) notForViewers(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if s.TLS != nil {
+			if _, err := mtls.Authorize(w, r, mtls.Controller, mtls.Operator); err != nil {
+				s.refuse(w, r, &api.Error{Code: api.CodeForbidden, Message: err.Error()})
+				return
+			}
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
 func (s *Server) admit(w http.ResponseWriter, r *http.Request) error {
 	// A browser marks what a page sends. It would also present a certificate that it holds.
 	if site := r.Header.Get("Sec-Fetch-Site"); r.Header.Get("Origin") != "" || site != "" && site != "none" {

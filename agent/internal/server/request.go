@@ -25,23 +25,23 @@ func invalidf(format string, args ...any) error {
 	return &api.Error{Code: api.CodeInvalid, Message: fmt.Sprintf(format, args...)}
 }
 
-// readDesired refuses unknown and repeated keys, since to ignore a misspelt "vnfs" would stop every VNF.
-func readDesired(r *http.Request) (api.Desired, error) {
-	var desired api.Desired
+// readJSON refuses unknown and repeated keys, since to ignore a misspelt "vnfs" would stop every VNF.
+func readJSON[T any](r *http.Request, what string) (T, error) {
+	var value T
 	body, err := readBody(r)
 	if err != nil {
-		return desired, err
+		return value, err
 	}
 	root, err := document.Decode(requestName, body)
 	if err == nil {
 		checker := document.NewChecker(requestName)
-		checker.Bind(root, "a desired state", &desired)
+		checker.Bind(root, what, &value)
 		err = checker.Err()
 	}
 	if err != nil {
-		return desired, invalidf("%v", err)
+		return value, invalidf("%v", err)
 	}
-	return desired, nil
+	return value, nil
 }
 
 func readBody(r *http.Request) ([]byte, error) {

@@ -26,6 +26,10 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /v1/checks", s.answer(s.getChecks))
 	mux.Handle("GET /v1/readings", s.answer(s.getReadings, "window"))
 	mux.Handle("GET /v1/logs", s.answer(s.getLogs, "service_id", "daemon", "lines"))
+	mux.Handle("POST /v1/trace", s.answer(s.postTrace))
+	mux.Handle("GET /v1/trace", s.answer(s.getTrace, "id"))
+	mux.Handle("GET /v1/drops", s.notForViewers(s.answer(s.getDrops)))
+	mux.Handle("GET /v1/capture", s.notForViewers(http.HandlerFunc(s.getCapture)))
 	metrics := sync.OnceValue(s.metricsHandler)
 	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, r *http.Request) { metrics().ServeHTTP(w, r) })
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
@@ -35,7 +39,7 @@ func (s *Server) routes() http.Handler {
 }
 
 func (s *Server) putDesired(r *http.Request, _ *query) (any, error) {
-	desired, err := readDesired(r)
+	desired, err := readJSON[api.Desired](r, "a desired state")
 	if err != nil {
 		return nil, err
 	}
@@ -99,14 +103,16 @@ func (s *Server) answer(handle func(*http.Request, *query) (any, error), paramet
 }
 
 var statusByCode = map[string]int{
-	api.CodeInvalid:    http.StatusBadRequest,
-	api.CodeStale:      http.StatusConflict,
-	api.CodeOtherOwner: http.StatusConflict,
-	api.CodeForbidden:  http.StatusForbidden,
-	api.CodeNotFound:   http.StatusNotFound,
-	api.CodeTooLarge:   http.StatusRequestEntityTooLarge,
-	api.CodeStorage:    http.StatusInsufficientStorage,
-	api.CodeFailed:     http.StatusInternalServerError,
+	api.CodeInvalid:     http.StatusBadRequest,
+	api.CodeStale:       http.StatusConflict,
+	api.CodeOtherOwner:  http.StatusConflict,
+	api.CodeForbidden:   http.StatusForbidden,
+	api.CodeNotFound:    http.StatusNotFound,
+	api.CodeTooLarge:    http.StatusRequestEntityTooLarge,
+	api.CodeStorage:     http.StatusInsufficientStorage,
+	api.CodeUnsupported: http.StatusNotImplemented,
+	api.CodeBusy:        http.StatusConflict,
+	api.CodeFailed:      http.StatusInternalServerError,
 }
 
 func (s *Server) refuse(w http.ResponseWriter, r *http.Request, err error) {

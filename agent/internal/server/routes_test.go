@@ -33,6 +33,10 @@ func TestASlipInARequestGetsAMessageAndNoGuess(t *testing.T) {
 		{"/v1/logs?service_id=2", "", `no service 2`},
 		{"/v1/logs?daemon=../../etc/passwd", "", `no daemon`},
 		{"/v1/logs", "", `either service_id or daemon`},
+		{"/v1/trace", "", `give the id`},
+		{"/v1/capture?path=1&count=5", "", `needs a duration`},
+		{"/v1/capture?path=1&count=100001&duration=1s", "", `from 1 to 100000 packets`},
+		{"/v1/capture?path=4294967297&count=1&duration=1s", "", `paths run from 1`},
 		{"/v2/status", "", `no route`},
 	} {
 		method := http.MethodGet

@@ -13,6 +13,7 @@ import (
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/supervisor"
 	"mvdp/nfvm"
+	"mvdp/nfvm/steering"
 )
 
 const (
@@ -52,9 +53,23 @@ func (s *Server) sample(ctx context.Context) {
 	if err != nil {
 		seen = nfvm.Observation{} // the supervisor reports this, and CPU and memory can still be read
 	}
+	s.samplePaths(ctx)
 	s.Meter.Sample(time.Now(), subjects(s.Supervisor.Members(), seen), seen)
 	s.Supervisor.Repin()
 	s.sampled.Store(new(time.Now()))
+}
+
+func (s *Server) samplePaths(ctx context.Context) {
+	var counts []steering.PathCounts
+	accountant, err := capable[nfvm.Accountant](s, steering.CapPathCounts)
+	if err == nil {
+		counts, err = accountant.PathCounts(ctx)
+	}
+	if err != nil {
+		s.Meter.NoPaths() // the status says why
+		return
+	}
+	s.Meter.SamplePaths(time.Now(), counts)
 }
 
 // subjects lists the supervised processes, and the daemons that the operator runs.

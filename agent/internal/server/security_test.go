@@ -13,6 +13,7 @@ import (
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
 	"mvdp/internal/mtls"
+	"mvdp/nfvm/steering"
 )
 
 var oneVNF = api.Desired{
@@ -64,6 +65,12 @@ func TestOnlyAControllersCertificateCommandsAnAgent(t *testing.T) {
 		var refusal *api.Error
 		if command == nil || (read == nil) != c.reads || c.reads && (!errors.As(command, &refusal) || refusal.Code != api.CodeForbidden) {
 			t.Errorf("%s: commanding gave %v, and reading %v", name, command, read)
+		}
+		_, drops := client.DropSamples(t.Context())
+		_, capture := client.Capture(t.Context(), steering.Capture{Hop: steering.Hop{Path: 1}, Count: 1, Duration: 1, SnapLength: 1}, func() {}, nil)
+		_, trace := client.SendTrace(t.Context(), steering.Match{}.Sample())
+		if sees := name == "an operator's"; (drops == nil) != sees || (capture == nil) != sees || trace == nil {
+			t.Errorf("%s: drop samples gave %v, a capture %v, and a trace %v", name, drops, capture, trace)
 		}
 	}
 
