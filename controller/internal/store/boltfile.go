@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"hash/fnv"
 	"io/fs"
 	"os"
 	"runtime/debug"
@@ -54,13 +55,49 @@ func runGuarded(file *os.File, how access, work func(*bolt.Tx) error) (err error
 	if err != nil {
 		return err
 	}
-	if how == reading {
+	if err = checkMetaPages(file, db.Info().PageSize); err == nil && how == reading {
 		err = db.View(work)
-	} else {
+	} else if err == nil {
 		err = db.Update(work)
 	}
 	_ = syscall.Flock(int(file.Fd()), syscall.LOCK_UN) // bbolt leaves a reader's lock to close: see unlock
 	return errors.Join(err, db.Close())
+}
+
+// metaPage is the start of either of a bbolt file's first two pages, in the host's byte order.
+// Transactions write them in turn.
+type metaPage [80]byte
+
+// Where its fields begin. The checksum covers all from the end of the page's header.
+const metaStart, metaTransaction, metaChecksum = 16, 64, 72
+
+func (m metaPage) transaction() uint64 { return binary.NativeEndian.Uint64(m[metaTransaction:]) }
+
+// validFor reports whether the page would be whole if it named a certain transaction.
+func (m metaPage) validFor(transaction uint64) bool {
+	binary.NativeEndian.PutUint64(m[metaTransaction:], transaction)
+	sum := fnv.New64a()
+	_, _ = sum.Write(m[metaStart:metaChecksum])
+	return sum.Sum64() == binary.NativeEndian.Uint64(m[metaChecksum:])
+}
+
+// checkMetaPages refuses a file whose newer meta page may be the damaged one. bbolt would take that
+// for a write that was cut short, and silently go back one transaction. A crash leaves no such page,
+// since all that counts lies within one sector.
+func checkMetaPages(file *os.File, pageSize int) error {
+	var pages [2]metaPage
+	for i := range pages {
+		if _, err := file.ReadAt(pages[i][:], int64(i*pageSize)); err != nil {
+			return err
+		}
+	}
+	for i, page := range pages {
+		other := pages[1-i].transaction()
+		if older := page.transaction() == other-1 && !page.validFor(other+1); !older && !page.validFor(page.transaction()) && pages[1-i].validFor(other) {
+			return errors.New("the meta page of its last change fails its checksum")
+		}
+	}
+	return nil
 }
 
 // explain sorts a failure into the disk's and the file's. bbolt flattens some

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -85,6 +86,24 @@ func TestDamageIsReportedAndLeftAlone(t *testing.T) {
 		content := bytes.Clone(good)
 		copy(content[start:], bytes.Repeat([]byte{0xa5}, page))
 		readAfterDamage(t, entries, content)
+	}
+}
+
+func TestNoFlippedBitOfAMetaPageLosesAChange(t *testing.T) {
+	entries, good := filledFile(t)
+	var noticed [2]int
+	for page := range noticed {
+		for at := 16; at < 80; at++ {
+			content := bytes.Clone(good)
+			content[page*os.Getpagesize()+at] ^= 2 // this bit can make the newer page's number look like an older one
+			if readAfterDamage(t, entries, content) {
+				noticed[page]++
+			}
+		}
+	}
+	// The older page is not needed, and is known for that unless its own number is hit.
+	if slices.Sort(noticed[:]); noticed != [2]int{8, 64} {
+		t.Errorf("of 64 flips in each page, %v were reported", noticed)
 	}
 }
 
