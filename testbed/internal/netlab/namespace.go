@@ -97,11 +97,38 @@ func (ns namespace) run(work func() error) error {
 }
 
 func (ns namespace) remove() error {
+	err := ns.unlink()
+	if errors.Is(err, unix.EBUSY) {
+		err = onOwnThread(ns.unlinkCovered)
+	}
+	return err
+}
+
+func (ns namespace) unlink() error {
 	_ = unix.Unmount(ns.path, unix.MNT_DETACH) // if it stays mounted, removing the file fails and says so
 	if err := os.Remove(ns.path); !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
 	return nil
+}
+
+// unlinkCovered is for after a host's first `ip netns add`, which mounts the folder over itself and so puts
+// the namespace's first mount out of reach. The thread takes that cover off in a private copy of the host's
+// mounts. Removing the file there unmounts it everywhere else too.
+func (ns namespace) unlinkCovered() error {
+	if err := detachMounts(); err != nil {
+		return err
+	}
+	_ = unix.Unmount(filepath.Dir(ns.path), unix.MNT_DETACH)
+	return ns.unlink()
+}
+
+// detachMounts gives the calling thread mounts of its own, whose changes do not reach the host.
+func detachMounts() error {
+	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
+		return err
+	}
+	return unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, "")
 }
 
 // InTraffic runs work in the traffic namespace. The sockets that it opens stay there.
@@ -136,10 +163,7 @@ func mountSharedMemory(dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
-		return err
-	}
-	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
+	if err := detachMounts(); err != nil {
 		return err
 	}
 	return unix.Mount(dir, "/dev/shm", "", unix.MS_BIND, "")

@@ -87,3 +87,27 @@ func TestSharedMemoryIsAServersOwnAndOutlivesItsProcesses(t *testing.T) {
 		t.Fatal("the host or another server sees the file")
 	}
 }
+
+// The test runs again in a mount namespace with an empty /run, which is a host where `ip netns` has never been used.
+func TestALabIsRemovedAfterTheHostsFirstIPNetnsAdd(t *testing.T) {
+	const inside = "MVDP_TEST_WITH_OWN_MOUNTS"
+	testenv.Root(t, "make namespaces")
+	ip := testenv.Program(t, "ip", "iproute2")
+	if os.Getenv(inside) == "" {
+		again := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
+		again.Env, again.SysProcAttr = append(os.Environ(), inside+"=1"), &unix.SysProcAttr{Unshareflags: unix.CLONE_NEWNS | unix.CLONE_NEWNET}
+		if output, err := again.CombinedOutput(); errors.Is(err, unix.EPERM) {
+			testenv.Missing(t, "needs to make namespaces: %v", err)
+		} else if err != nil {
+			t.Fatalf("%v:\n%s", err, output)
+		}
+		return
+	}
+	must(t, unix.Mount("tmpfs", "/run", "tmpfs", 0, ""))
+	n := build(t)
+	must(t, exec.Command(ip, "netns", "add", "other").Run())
+	must(t, n.Remove())
+	if left, err := os.ReadDir("/run/netns"); err != nil || len(left) != 1 || !network("other").exists() {
+		t.Errorf("only the namespace of ip should be left, and there are %v (%v)", left, err)
+	}
+}
