@@ -14,6 +14,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"mvdp/internal/mtls"
 )
 
 const (
@@ -159,7 +161,7 @@ func (c *Client) open(ctx context.Context, r request) (io.ReadCloser, error) {
 		// Marked idempotent, a PUT is sent again when a kept connection proves to be dead. The header itself is not sent.
 		outgoing.Header["Idempotency-Key"] = nil
 	}
-	response, err := c.http.Do(outgoing)
+	response, err := mtls.Do(c.http, outgoing)
 	if err != nil {
 		return nil, fmt.Errorf("agent at %s: %w", c.address, errors.Unwrap(err))
 	}

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -145,6 +146,38 @@ func TestConnectionDoesNotOutliveItsCertificate(t *testing.T) {
 	_, err := mtls.Authorize(w, r, mtls.Operator)
 	expect(t, "the error", fmt.Sprint(err), "expired")
 	expect(t, "the connection", w.Header().Get("Connection"), "close")
+}
+
+func TestClientLeavesAConnectionWhoseServerCertificateHasExpired(t *testing.T) {
+	for _, http2 := range []bool{false, true} {
+		dir := t.TempDir()
+		authority := must(mtls.Create(dir))
+		agent := must(authority.Issue(expired(request(mtls.Agent, "s1"))))
+		url, config := serve(t, agent.Files()), must(mtls.ClientConfig(mtls.ControllerFiles(dir), mtls.Agent))
+		// A handshake that is told to be in the past opens a connection from before the expiry.
+		var past atomic.Int64
+		config.Time = func() time.Time { return time.Now().Add(-time.Duration(past.Load())) }
+		client := &http.Client{Transport: &http.Transport{TLSClientConfig: config, ForceAttemptHTTP2: http2}}
+		put := func() string {
+			response, err := mtls.Do(client, must(http.NewRequest(http.MethodPut, url, strings.NewReader("body"))))
+			if err != nil {
+				return err.Error()
+			}
+			defer response.Body.Close()
+			return fmt.Sprint(string(must(io.ReadAll(response.Body))), ", current: ", response.TLS.PeerCertificates[0].NotAfter.After(time.Now()))
+		}
+		connectInThePast := func() {
+			past.Store(int64(2 * time.Minute))
+			defer past.Store(0)
+			expect(t, "before the expiry", put(), "welcome")
+		}
+		connectInThePast()
+		expect(t, "after the expiry", put(), "certificate has expired")
+		connectInThePast()
+		must(authority.Renew(mtls.Request{Identity: agent.Identity}))
+		expect(t, "after the renewal", put(), "current: true")
+		client.CloseIdleConnections()
+	}
 }
 
 func TestNamesStayInsideTheFolderAndNothingIsOverwritten(t *testing.T) {

@@ -176,7 +176,7 @@ func (c *Client) attempt(ctx context.Context, server string, outgoing message) (
 	if outgoing.key != "" {
 		request.Header.Set(keyHeader, outgoing.key)
 	}
-	response, err := c.http.Do(request)
+	response, err := mtls.Do(c.http, request)
 	if err != nil {
 		return nil, transportError(server, errors.Unwrap(err))
 	}
