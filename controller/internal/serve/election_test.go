@@ -1,15 +1,19 @@
 package serve_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"mvdp/agent/agenttest"
 	"mvdp/agent/api"
+	"mvdp/controller/internal/store"
+	"mvdp/controller/internal/store/etcd"
 	"mvdp/controller/internal/store/etcdtest"
 	"mvdp/controller/internal/web"
 	"mvdp/internal/mtls"
@@ -92,6 +96,32 @@ func TestPausedLeaderChangesNothingWhenItWakes(t *testing.T) {
 	}
 	if stored := l.succeed("", "status", "-o", "json"); strings.Contains(stored, "during") {
 		t.Errorf("the store has %s", stored)
+	}
+}
+
+func TestAFullEtcdIsNamedAsTheCause(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, 1, agenttest.Options{})
+	server := etcdtest.Start(t, "--quota-backend-bytes", "1000000")
+	filler := must(etcd.Connect(t.Context(), must(etcd.ParseURL(server.URL("other")))))
+	defer filler.Close()
+	writer := must(filler.Campaign(t.Context(), "filler", time.Minute))
+	testenv.Eventually(t, func() error {
+		if err := writer.Write(t.Context(), store.Changes{"filling": make([]byte, 200_000)}); err == nil {
+			return errors.New("etcd still has room")
+		}
+		return nil
+	})
+
+	l.storeFlags = []string{"--store", server.URL("lab")}
+	c := l.start(nil)
+	for _, route := range []string{"/v1/health", "/v1/status"} {
+		testenv.Eventually(t, func() error {
+			if _, err := c.get(t.Context(), route); !strings.Contains(fmt.Sprint(err), "is full") {
+				return fmt.Errorf("%s gives %w", route, err)
+			}
+			return nil
+		})
 	}
 }
 

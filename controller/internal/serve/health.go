@@ -62,6 +62,8 @@ func (d *daemon) health(ctx context.Context) web.Health {
 		defer cancel()
 		if holder, err := d.etcd.Leader(ctx); err != nil {
 			health.Problem = err.Error()
+		} else if failure := d.campaignFailure.Load(); holder == "" && failure != nil {
+			health.Problem = (*failure).Error() // an etcd that is full still answers reads
 		} else if url := backend.ServeURL(holder); url != d.url {
 			health.Leader = url
 		}

@@ -146,8 +146,15 @@ type controller struct {
 	log string
 }
 
-// serve returns once the process answers. A failed test shows its log.
+// serve returns once the process is healthy.
 func (l *lab) serve(environment []string, flags ...string) *controller {
+	c := l.start(environment, flags...)
+	c.awaitHealth(func(web.Health) bool { return true })
+	return c
+}
+
+// start runs the process until the test ends. A failed test shows its log.
+func (l *lab) start(environment []string, flags ...string) *controller {
 	address := must(freeport.Pick("tcp", netip.MustParseAddr("127.0.0.1"), 1))[0].String()
 	log := must(os.CreateTemp(l.dir, "log"))
 	defer log.Close()
@@ -165,7 +172,6 @@ func (l *lab) serve(environment []string, flags ...string) *controller {
 			l.t.Errorf("the log of %s:\n%s", c.url, text[max(0, len(text)-8000):])
 		}
 	})
-	c.awaitHealth(func(web.Health) bool { return true })
 	return c
 }
 

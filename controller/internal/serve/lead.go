@@ -48,8 +48,10 @@ func (d *daemon) standForElection(ctx context.Context) error {
 func (d *daemon) serveOneTerm(ctx context.Context) error {
 	leadership, err := d.etcd.Campaign(ctx, backend.ServeHolder(d.url), d.Lease)
 	if err != nil {
+		d.campaignFailure.Store(&err)
 		return err
 	}
+	d.campaignFailure.Store(nil)
 	defer leadership.Close()
 	// This derives from the leadership, so that a write refused by etcd has ended it by the time that it returns.
 	leading, cancel := context.WithCancel(leadership.Context())

@@ -52,6 +52,8 @@ type daemon struct {
 	etcd *etcd.Client
 	// term is nil except while it leads.
 	term atomic.Pointer[term]
+	// campaignFailure is why its last campaign failed, or nil.
+	campaignFailure atomic.Pointer[error]
 }
 
 // Run serves until ctx ends, which is not an error. The VNFs keep running.

@@ -68,9 +68,13 @@ func (s *Server) enterTerm() *leaderTerm {
 
 // redirect sends a follower's caller to the leader.
 func (s *Server) redirect(w http.ResponseWriter, r *http.Request) error {
-	leader := s.settings.Health(r.Context()).Leader
+	health := s.settings.Health(r.Context())
+	leader := health.Leader
 	if leader == "" {
 		w.Header().Set("Retry-After", "1")
+		if health.Problem != "" {
+			return service.Errorf(codeNotLeader, "no controller leads at the moment: %s", health.Problem)
+		}
 		return service.Errorf(codeNotLeader, "no controller leads at the moment")
 	}
 	w.Header().Set("Location", leader+r.URL.RequestURI())

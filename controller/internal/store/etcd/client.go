@@ -18,10 +18,8 @@ import (
 	"net"
 	"strconv"
 	"strings"
-	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"go.uber.org/zap"
 
 	"mvdp/controller/internal/store"
 )
@@ -29,8 +27,6 @@ import (
 const (
 	defaultPort   = "2379"
 	defaultPrefix = "mvdp"
-	// requestTimeout outlasts an election among etcd's own members.
-	requestTimeout = 10 * time.Second
 )
 
 // Location is where a state is.
@@ -78,26 +74,20 @@ func (l Location) String() string {
 // Client is a connection to a state. It is a store.Store that only reads; an election gives one that writes.
 type Client struct {
 	location Location
-	etcd     *clientv3.Client
+	members  members
 	term     uint64
 }
 
-// Connect reaches etcd and checks the state's format. It creates nothing.
-func Connect(ctx context.Context, location Location) (*Client, error) {
-	connection, err := clientv3.New(clientv3.Config{
-		Endpoints: location.Endpoints,
-		TLS:       location.TLS,
-		// The shortest interval that gRPC allows. It finds a member that has died without closing its connections.
-		DialKeepAliveTime:    10 * time.Second,
-		DialKeepAliveTimeout: 3 * time.Second,
-		Logger:               zap.NewNop(),
-	})
-	if err != nil {
-		return nil, fmt.Errorf("connecting to %s: %w", location, err)
+// Connect reaches etcd, and checks its version and the state's format. It creates nothing.
+func Connect(ctx context.Context, location Location) (_ *Client, err error) {
+	client := &Client{location: location}
+	if err = client.members.connect(location); err != nil {
+		err = fmt.Errorf("connecting to %s: %w", location, err)
+	} else if err = client.checkVersion(ctx); err == nil {
+		client.term, err = client.readMeta(ctx)
 	}
-	client := &Client{location: location, etcd: connection}
-	if client.term, err = client.readMeta(ctx); err != nil {
-		connection.Close()
+	if err != nil {
+		client.Close()
 		return nil, err
 	}
 	return client, nil
@@ -106,7 +96,7 @@ func Connect(ctx context.Context, location Location) (*Client, error) {
 func (c *Client) key(name string) string { return "/" + c.location.Prefix + "/" + name }
 
 func (c *Client) readMeta(ctx context.Context) (term uint64, err error) {
-	response, err := c.transact(ctx, nil, clientv3.OpGet(c.key("format")), clientv3.OpGet(c.key("term")))
+	response, err := c.get(ctx, clientv3.OpGet(c.key("format")), clientv3.OpGet(c.key("term")))
 	if err != nil {
 		return 0, err
 	}
@@ -121,11 +111,16 @@ func (c *Client) readMeta(ctx context.Context) (term uint64, err error) {
 	return numbers[1], store.CheckFormat(c.location.String(), numbers[0])
 }
 
-// transact sends one request, under a deadline, since the client would otherwise wait for etcd for ever.
-func (c *Client) transact(ctx context.Context, conditions []clientv3.Cmp, operations ...clientv3.Op) (*clientv3.TxnResponse, error) {
-	bounded, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	response, err := c.etcd.Txn(bounded).If(conditions...).Then(operations...).Commit()
+// get makes some reads as of one moment.
+func (c *Client) get(ctx context.Context, reads ...clientv3.Op) (*clientv3.TxnResponse, error) {
+	return c.transact(ctx, nil, reads, nil)
+}
+
+// transact may carry out a transaction more than once, so its conditions must keep a write from being repeated.
+func (c *Client) transact(ctx context.Context, conditions []clientv3.Cmp, then, otherwise []clientv3.Op) (*clientv3.TxnResponse, error) {
+	response, err := ask(ctx, &c.members, func(ctx context.Context, member *clientv3.Client) (*clientv3.TxnResponse, error) {
+		return member.Txn(ctx).If(conditions...).Then(then...).Else(otherwise...).Commit()
+	})
 	return response, c.explain(err)
 }
 
@@ -134,7 +129,7 @@ func (c *Client) explain(err error) error {
 	case err == nil:
 		return nil
 	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("%s did not answer: check that etcd runs there and has a quorum, and whether it expects TLS and this certificate", c.location)
+		return fmt.Errorf("%s did not answer (%s): check that etcd runs there and has a quorum, and whether it expects TLS and this certificate", c.location, err.Error())
 	case strings.Contains(err.Error(), "database space exceeded"):
 		return fmt.Errorf("%s is full (%w): compact and defragment it, disarm its alarm, and run it with --auto-compaction-retention", c.location, err)
 	default:
@@ -153,7 +148,7 @@ func (c *Client) Read(ctx context.Context, prefixes ...string) (map[string][]byt
 	for _, prefix := range prefixes {
 		operations = append(operations, clientv3.OpGet(c.key("data/")+escape(prefix), clientv3.WithPrefix()))
 	}
-	response, err := c.transact(ctx, nil, operations...)
+	response, err := c.get(ctx, operations...)
 	if err != nil {
 		return nil, err
 	}
@@ -186,4 +181,4 @@ func (c *Client) Write(context.Context, store.Changes) error { return store.ErrR
 func (c *Client) Term() uint64 { return c.term }
 
 // Close implements store.Store.
-func (c *Client) Close() error { return c.etcd.Close() }
+func (c *Client) Close() error { return c.members.close() }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"net"
 	"testing"
 	"time"
 
@@ -59,7 +60,7 @@ func TestFormerLeaderCannotWrite(t *testing.T) {
 	}
 
 	// As after a pause: the lease is gone, and its holder has not heard.
-	must(client.etcd.Revoke(t.Context(), former.session.Lease()))
+	must(client.members.clients[0].Revoke(t.Context(), former.lease.id))
 	current := lead(t, client, "current")
 	if leader := must(client.Leader(t.Context())); leader != "current" || current.Term() <= former.Term() {
 		t.Errorf("%q leads in term %d, after term %d", leader, current.Term(), former.Term())
@@ -70,6 +71,40 @@ func TestFormerLeaderCannotWrite(t *testing.T) {
 	<-former.Context().Done()
 	if entries := must(current.Read(t.Context(), "")); len(entries) != 0 {
 		t.Errorf("the store holds %v", entries)
+	}
+}
+
+func TestAWriteThatComesTwiceIsMadeOnce(t *testing.T) {
+	l := lead(t, connect(t, etcdtest.Start(t).URL("twice")), "leader")
+	write := func(version int64, value byte) error {
+		l.version = version
+		return l.Write(t.Context(), store.Changes{"a": {value}})
+	}
+	first := l.version
+	if err := errors.Join(write(first, 1), write(first, 1), write(first+1, 2)); err != nil {
+		t.Fatalf("a write, its copy and the next: %v", err)
+	}
+	if err := write(first, 1); err == nil || must(l.Read(t.Context(), ""))["a"][0] != 2 {
+		t.Errorf("a late copy of the first write gave %v, and must not undo the second", err)
+	}
+}
+
+func TestAMemberThatNeverAnswersIsPassedOver(t *testing.T) {
+	frozen := must(net.Listen("tcp", "127.0.0.1:0"))
+	defer frozen.Close()
+	client := connect(t, "etcd://"+frozen.Addr().String()+","+etcdtest.Start(t).Address)
+	l := lead(t, client, "leader")
+	client.members.preferred.Store(0)
+	if err := errors.Join(l.Write(t.Context(), store.Changes{"a": {1}}), l.Close()); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestVersionsBeforeNestedTransactionsAreTooOld(t *testing.T) {
+	for version, want := range map[string]bool{"2.3.8": true, "3.2.32": true, "3.3.0": false, "3.10.1": false, "4.0.0": false, "": false} {
+		if tooOld(version) != want {
+			t.Errorf("%q is too old: %v", version, !want)
+		}
 	}
 }
 

@@ -101,7 +101,7 @@ func (c *Client) dropJournal() []clientv3.Op {
 
 // recoveryRequests returns the requests that finish or discard what a former leader left half done.
 func (c *Client) recoveryRequests(ctx context.Context) ([][]clientv3.Op, error) {
-	response, err := c.transact(ctx, nil, c.getJournal())
+	response, err := c.get(ctx, c.getJournal())
 	if err != nil {
 		return nil, err
 	}

@@ -2,92 +2,100 @@ package etcd
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"go.etcd.io/etcd/client/v3/concurrency"
 
 	"mvdp/controller/internal/store"
 )
 
-// DefaultLease is how long a leader may be silent before another takes over.
-const DefaultLease = 5 * time.Second
+const (
+	// DefaultLease is how long a leader may be silent before another takes over.
+	DefaultLease = 5 * time.Second
+	// electionPoll is how often a candidate looks whether it leads. A watch would stay silent on a member that is cut off.
+	electionPoll = 100 * time.Millisecond
+)
 
 // Leadership is a store.Store that writes for as long as its holder leads. etcd
 // itself checks that with every request, so a holder that was paused and does
 // not know that it has been replaced can change nothing.
 type Leadership struct {
-	client  *Client
-	session *concurrency.Session
-	fence   clientv3.Cmp
-	term    atomic.Uint64
+	client *Client
+	lease  *lease
+	term   atomic.Uint64
+	// key is the holder's in the election, and created the revision that made it.
+	key, holder string
+	created     int64
+
 	writing sync.Mutex
+	// version is the key's. Each write raises it, and requires the one before, so that a copy which comes late does nothing.
+	version int64
 }
 
 // Leader returns the holder that leads now, or "" if none does.
 func (c *Client) Leader(ctx context.Context) (string, error) {
-	response, err := c.transact(ctx, nil, clientv3.OpGet(c.key("election/"), clientv3.WithFirstCreate()...))
+	_, holder, err := c.oldestCandidate(ctx)
+	return holder, err
+}
+
+func (c *Client) oldestCandidate(ctx context.Context) (key, holder string, err error) {
+	response, err := c.get(ctx, clientv3.OpGet(c.key("election/"), clientv3.WithFirstCreate()...))
 	if err != nil {
-		return "", err
+		return "", "", err
 	}
 	if oldest := response.Responses[0].GetResponseRange().Kvs; len(oldest) > 0 {
-		return string(oldest[0].Value), nil
+		return string(oldest[0].Key), string(oldest[0].Value), nil
 	}
-	return "", nil
+	return "", "", nil
 }
 
 // Campaign waits until holder leads. The context bounds only that wait.
-func (c *Client) Campaign(ctx context.Context, holder string, lease time.Duration) (*Leadership, error) {
-	session, err := c.newSession(ctx, lease)
+func (c *Client) Campaign(ctx context.Context, holder string, length time.Duration) (*Leadership, error) {
+	lease, err := c.newLease(ctx, length)
 	if err != nil {
 		return nil, err
 	}
-	leadership := &Leadership{client: c, session: session}
-	election := concurrency.NewElection(session, c.key("election"))
-	if err := c.awaitElection(ctx, session, election, holder); err != nil {
-		_ = leadership.Close()
-		return nil, err
+	l := &Leadership{client: c, lease: lease, key: c.key(fmt.Sprintf("election/%x", lease.id)), holder: holder, version: 1}
+	if err = l.awaitElection(ctx); err == nil {
+		err = l.beginTerm(context.WithoutCancel(ctx))
+	} else if ctx.Err() != nil {
+		err = context.Cause(ctx)
 	}
-	leadership.fence = clientv3.Compare(clientv3.CreateRevision(election.Key()), "=", election.Rev())
-	if err := leadership.beginTerm(context.WithoutCancel(ctx)); err != nil {
-		_ = leadership.Close()
-		return nil, err
-	}
-	return leadership, nil
-}
-
-func (c *Client) newSession(ctx context.Context, lease time.Duration) (*concurrency.Session, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	seconds := int((lease + time.Second - 1) / time.Second)
-	granted, err := c.etcd.Grant(ctx, int64(seconds))
 	if err != nil {
-		return nil, c.explain(err)
+		_ = l.Close()
+		return nil, err
 	}
-	session, err := concurrency.NewSession(c.etcd, concurrency.WithLease(granted.ID), concurrency.WithTTL(seconds))
-	return session, c.explain(err)
+	return l, nil
 }
 
-// awaitElection returns as soon as the wait is over. A cancelled campaign resigns
-// with no deadline, so while etcd is away its goroutine ends only with the Client.
-func (c *Client) awaitElection(ctx context.Context, session *concurrency.Session, election *concurrency.Election, holder string) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	outcome := make(chan error, 1)
-	go func() { outcome <- election.Campaign(ctx, holder) }()
-	select {
-	case err := <-outcome:
-		return c.explain(err)
-	case <-session.Done():
-		return fmt.Errorf("%s: the lease ran out during the election", c.location)
-	case <-ctx.Done():
-		return context.Cause(ctx)
+func (l *Leadership) putKey() clientv3.Op {
+	return clientv3.OpPut(l.key, l.holder, clientv3.WithLease(l.lease.id))
+}
+
+// awaitElection follows the protocol of etcd's package concurrency, which controllers of the first release use.
+func (l *Leadership) awaitElection(ctx context.Context) error {
+	absent, get := clientv3.Compare(clientv3.CreateRevision(l.key), "=", 0), clientv3.OpGet(l.key)
+	response, err := l.client.transact(ctx, []clientv3.Cmp{absent}, []clientv3.Op{l.putKey(), get}, []clientv3.Op{get})
+	if err != nil {
+		return err
+	}
+	l.created = response.Responses[len(response.Responses)-1].GetResponseRange().Kvs[0].CreateRevision
+	for {
+		if oldest, _, err := l.client.oldestCandidate(ctx); err != nil || oldest == l.key {
+			return err
+		}
+		select {
+		case <-time.After(electionPoll):
+		case <-l.lease.ctx.Done():
+			return fmt.Errorf("%s: the lease ran out during the election", l.client.location)
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
 }
 
@@ -123,19 +131,34 @@ func (l *Leadership) send(ctx context.Context, requests [][]clientv3.Op) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
 	for _, operations := range requests {
-		if l.session.Ctx().Err() != nil {
-			return store.ErrNotLeader
+		if err := l.sendOne(context.WithoutCancel(ctx), operations); err != nil {
+			l.lease.giveUp()
+			return err
 		}
-		response, err := l.client.transact(context.WithoutCancel(ctx), []clientv3.Cmp{l.fence}, operations...)
-		if err != nil {
-			l.session.Orphan()
-			return fmt.Errorf("%w, so %w", err, store.ErrNotLeader)
-		}
-		if !response.Succeeded {
-			l.session.Orphan()
+	}
+	return nil
+}
+
+func (l *Leadership) sendOne(ctx context.Context, operations []clientv3.Op) error {
+	if l.lease.ctx.Err() != nil {
+		return store.ErrNotLeader
+	}
+	fence := []clientv3.Cmp{
+		clientv3.Compare(clientv3.CreateRevision(l.key), "=", l.created),
+		clientv3.Compare(clientv3.Version(l.key), "=", l.version),
+	}
+	response, err := l.client.transact(ctx, fence, append(slices.Clip(operations), l.putKey()), []clientv3.Op{clientv3.OpGet(l.key)})
+	if err != nil {
+		return fmt.Errorf("%w, so %w", err, store.ErrNotLeader)
+	}
+	if !response.Succeeded {
+		// Another member may have carried out this very request.
+		found := response.Responses[0].GetResponseRange().Kvs
+		if len(found) == 0 || found[0].CreateRevision != l.created || found[0].Version != l.version+1 {
 			return store.ErrNotLeader
 		}
 	}
+	l.version++
 	return nil
 }
 
@@ -173,12 +196,7 @@ func (l *Leadership) Read(ctx context.Context, prefixes ...string) (map[string][
 func (l *Leadership) Term() uint64 { return l.term.Load() }
 
 // Context ends once the holder knows that it no longer leads.
-func (l *Leadership) Context() context.Context { return l.session.Ctx() }
+func (l *Leadership) Context() context.Context { return l.lease.ctx }
 
 // Close resigns, so that the next candidate need not wait for the lease to run out. The Client stays open.
-func (l *Leadership) Close() error {
-	if err := l.session.Close(); err != nil && !errors.Is(err, rpctypes.ErrLeaseNotFound) {
-		return l.client.explain(err)
-	}
-	return nil
-}
+func (l *Leadership) Close() error { return l.lease.revoke() }

@@ -24,7 +24,7 @@ type Server struct {
 func (s Server) URL(prefix string) string { return "etcd://" + s.Address + "/" + prefix }
 
 // Start runs an etcd until the test ends.
-func Start(t testing.TB) Server { return start(t, "http") }
+func Start(t testing.TB, flags ...string) Server { return start(t, "http", flags...) }
 
 // StartTLS runs an etcd that demands client certificates from the CA of its own.
 func StartTLS(t testing.TB, files mtls.Files) Server {
