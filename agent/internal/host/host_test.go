@@ -124,6 +124,8 @@ func TestHyperThreadsShareACore(t *testing.T) {
 func TestOneSocketWithFourNodesAndItsNICs(t *testing.T) {
 	f := newFixture("0-7").
 		with("sys/class/net/eth0/device/numa_node", -1).
+		with("sys/class/net/eth0/speed", -1).
+		with("sys/class/net/eth1/speed", 25000).
 		with("sys/class/net/eth1/device/numa_node", 2).
 		with("sys/class/net/eth1/device/uevent", "DRIVER=mlx5_core\nPCI_SLOT_NAME=0000:3b:00.0").
 		with("sys/bus/pci/devices/0000:3b:00.0/numa_node", 2).
@@ -140,7 +142,7 @@ func TestOneSocketWithFourNodesAndItsNICs(t *testing.T) {
 	}
 	want := []api.NIC{
 		{Name: "eth0", Up: true, Node: -1},
-		{Name: "eth1", Up: true, Node: 2, Data: true},
+		{Name: "eth1", Up: true, Node: 2, Data: true, Speed: 25e9},
 		{Name: "veth0", Node: -1, Data: true},
 		{Name: "0000:af:00.1", Up: true, Node: 3, Data: true},
 	}

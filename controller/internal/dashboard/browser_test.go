@@ -145,9 +145,25 @@ func TestInChromium(t *testing.T) {
 		open(browser, t, link).shows("#notice", "This link has been used")
 	})
 
+	t.Run("links, ways and latencies", func(t *testing.T) {
+		deployment := newFleet(numbered("s", 10), numbered("f", 6)).wire()
+		deployment.status.Servers[2].State = service.ServerCordoned
+		page := open(browser, t, <-serve(t, deployment))
+		page.shows("#link-count", "the fullest 8 of 12")
+		page.shows("#links li", "100% of 10 Gbps")
+		page.counts(".meter.full", 2)
+		page.shows(".label", "uplink 10.0% full")
+		page.shows(".flow", "68 µs of 100 µs via rack1, rack2")
+		page.counts(".tally.short", 0)
+		page.shoot("links")
+
+		page.click(`.flow[data-flow="f2"]`)
+		page.await(`[...document.querySelectorAll("#links .subject > bdi")].map((e) => e.textContent).join()`, "rack1,s2,s1,rack2")
+	})
+
 	t.Run("names are text", func(t *testing.T) {
 		names := []string{`<img src=x onerror=alert(1)>`, `"></svg><script>alert(1)</script>`, "__proto__", "שרת &amp; 流", strings.Repeat("long ", 40)}
-		page := open(browser, t, <-serve(t, newFleet(names, names)))
+		page := open(browser, t, <-serve(t, newFleet(names, names).wire()))
 		for _, name := range names {
 			page.await(fmt.Sprintf(`[...document.querySelectorAll(".label bdi, .flow > bdi")].filter((e) => e.textContent == %q).length`, name), 2)
 		}

@@ -45,6 +45,22 @@ func newFleet(servers, flows []string) *fleet {
 	return f
 }
 
+// wire puts the servers in two racks, each with a fuller uplink than the one before, and the flows on ways through the first two servers.
+func (f *fleet) wire() *fleet {
+	f.status.LinkCost = 52.5
+	for i, server := range f.status.Servers {
+		load := float64(i+1) / float64(len(f.status.Servers))
+		f.status.Links = append(f.status.Links, service.LinkLoad{Name: server.Name, To: fmt.Sprint("rack", i%2+1), Speed: 10e9, Up: load * 10e9, Down: load * 6e9, Load: load})
+	}
+	f.status.Links = append(f.status.Links,
+		service.LinkLoad{Name: "rack1", Switch: true, Speed: 40e9, Up: 18e9, Down: 22e9, Load: 0.55}, service.LinkLoad{Name: "rack2", Switch: true, Up: 9e9, Down: 7e9})
+	for i := range f.status.Flows {
+		servers := [][]string{{f.status.Servers[0].Name}, {f.status.Servers[1].Name}}
+		f.status.Flows[i].Way = &service.Way{Servers: servers, Switches: []string{"rack1", "rack2"}, LatencyUS: 68, MaxLatencyUS: 100}
+	}
+	return f
+}
+
 func numbered(prefix string, count int) (names []string) {
 	for i := range count {
 		names = append(names, fmt.Sprint(prefix, i+1))

@@ -20,6 +20,7 @@ func (w *Watcher) Collect(out chan<- prometheus.Metric) {
 	}
 	latest.collectTotals(out)
 	latest.collectServers(out)
+	latest.collectLinks(out)
 	counted := emitter(out).family(prometheus.CounterValue, "events_total", "Events since this controller began to lead, by kind.", "kind")
 	for kind, count := range events {
 		counted(float64(count), kind)

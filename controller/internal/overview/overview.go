@@ -15,6 +15,7 @@ import (
 const (
 	pageServers = 12
 	pageFlows   = 60
+	pageLinks   = 8
 	pageEvents  = 40
 )
 
@@ -58,13 +59,17 @@ type Overview struct {
 	FlowsFound int             `json:"flows_found"`
 	History    []Point         `json:"history"`
 	Events     []service.Event `json:"events"`
+	// Links are the fullest of the LinksFound that the request selects. LinkCost is the part of the cost that is paid for all links.
+	Links      []service.LinkLoad `json:"links,omitempty"`
+	LinksFound int                `json:"links_found,omitempty"`
+	LinkCost   float64            `json:"link_cost,omitempty"`
 }
 
 // Brief is a server at a glance.
 type Brief struct {
 	Name  string `json:"name"`
 	State string `json:"state"`
-	// Load is the largest share of any capacity that is in use, by declared demands.
+	// Load is the largest share of any capacity, or of its uplink, that is in use, by declared demands.
 	Load float64 `json:"load"`
 	// NotRunning counts its VNFs that do not forward.
 	NotRunning int `json:"ailing,omitempty"`
@@ -76,9 +81,10 @@ type Server struct {
 	Type   string `json:"type"`
 	Reason string `json:"reason,omitempty"`
 	// Cores holds one CPU of each core that NFs can be given.
-	Cores   []int    `json:"cores"`
-	Reading *Reading `json:"reading,omitempty"`
-	VNFs    []VNF    `json:"vnfs"`
+	Cores   []int             `json:"cores"`
+	Reading *Reading          `json:"reading,omitempty"`
+	VNFs    []VNF             `json:"vnfs"`
+	Uplink  *service.LinkLoad `json:"uplink,omitempty"`
 }
 
 // VNF is a VNF on a server.
@@ -103,7 +109,8 @@ type Flow struct {
 	// Forwarding means that every position has a running VNF, and that the servers where it enters and leaves answer.
 	Forwarding bool `json:"forwarding"`
 	// PPS is the packets a second that reach its first VNF.
-	PPS *float64 `json:"pps,omitempty"`
+	PPS *float64     `json:"pps,omitempty"`
+	Way *service.Way `json:"way,omitempty"`
 }
 
 // Reading is measured use. It is left out, never zero, where there was no measurement.

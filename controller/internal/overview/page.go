@@ -25,6 +25,8 @@ func (s *snapshot) page(request Request) *Overview {
 
 	flows := s.selectFlows(request, page.Servers)
 	page.Flows, page.FlowsFound = flows[:min(len(flows), pageFlows)], len(flows)
+	links := s.selectLinks(request)
+	page.Links, page.LinksFound, page.LinkCost = links[:min(len(links), pageLinks)], len(links), s.status.LinkCost
 	return page
 }
 

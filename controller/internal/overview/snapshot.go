@@ -10,10 +10,12 @@ import (
 
 // snapshot is the whole deployment at one moment. It does not change once it is made.
 type snapshot struct {
-	time     time.Time
-	status   *service.Status
-	servers  []Server
-	flows    []Flow
+	time    time.Time
+	status  *service.Status
+	servers []Server
+	flows   []Flow
+	// uplinks is keyed by the name of a server or a switch.
+	uplinks  map[string]*service.LinkLoad
 	states   map[api.State]int
 	emulated bool
 	// total covers the servers that gave a reading, and is nil if none did.
@@ -26,7 +28,10 @@ type vnfKey struct {
 }
 
 func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snapshot {
-	s := &snapshot{time: now, status: status, states: map[api.State]int{}}
+	s := &snapshot{time: now, status: status, states: map[api.State]int{}, uplinks: map[string]*service.LinkLoad{}}
+	for i, link := range status.Links {
+		s.uplinks[link.Name] = &status.Links[i]
+	}
 	byServer, byVNF, rates := readings(top)
 	servers := s.addServers(byServer)
 	flows := s.addFlows()
@@ -65,6 +70,9 @@ func (s *snapshot) addServers(readings map[string]*Reading) map[string]*Server {
 			Brief: Brief{Name: server.Name, State: server.State, Load: load(server.ServerLoad)},
 			Type:  server.Type, Reason: server.Reason, Cores: cpus(server.Cores), Reading: readings[server.Name], VNFs: []VNF{},
 		}
+		if uplink := s.uplinks[server.Name]; uplink != nil {
+			s.servers[i].Uplink, s.servers[i].Load = uplink, max(s.servers[i].Load, uplink.Load)
+		}
 		byName[server.Name] = &s.servers[i]
 		s.emulated = s.emulated || server.FoldedOnto > 0
 	}
@@ -76,7 +84,7 @@ func (s *snapshot) addFlows() map[string]*Flow {
 	byName := make(map[string]*Flow, len(s.flows))
 	away := s.status.Away()
 	for i, flow := range s.status.Flows {
-		s.flows[i] = Flow{Name: flow.Name, Chain: flow.Chain, Servers: make([]string, len(flow.Chain)), Forwarding: !flow.CutOff(away)}
+		s.flows[i] = Flow{Name: flow.Name, Chain: flow.Chain, Servers: make([]string, len(flow.Chain)), Forwarding: !flow.CutOff(away), Way: flow.Way}
 		byName[flow.Name] = &s.flows[i]
 	}
 	return byName

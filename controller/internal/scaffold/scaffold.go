@@ -18,6 +18,10 @@ const heading = `# The capacities are what each agent can give to NFs. The rest 
 # give the servers their prices, the functions their demands, and list your flows.
 `
 
+const unknownSpeeds = `# A server without an uplink has no data NIC whose speed the kernel knows, as where DPDK drives it.
+# Its link counts as unlimited until you add one, such as uplink: {speed: 10Gbps}.
+`
+
 // StartingFile returns a valid deployment file for the hosts.
 func StartingFile(hosts []Host) ([]byte, error) {
 	var deployment spec.Deployment
@@ -25,6 +29,7 @@ func StartingFile(hosts []Host) ([]byte, error) {
 		inventory := hosts[i].Inventory
 		deployment.Servers = append(deployment.Servers, spec.Server{
 			Name: name, Agent: hosts[i].Agent, Type: cmp.Or(typeName(inventory.CPUModel), name), Price: 1, Capacity: offered(inventory),
+			Uplink: spec.Uplink{Speed: linkSpeed(inventory)},
 		})
 	}
 	// Where no host has a core to dedicate, a function that demanded one could run nowhere.
@@ -42,6 +47,9 @@ func StartingFile(hosts []Host) ([]byte, error) {
 		return nil, err
 	}
 	file := bytes.NewBufferString(heading)
+	if slices.ContainsFunc(deployment.Servers, func(server spec.Server) bool { return server.Uplink.Speed == 0 }) {
+		file.WriteString(unknownSpeeds)
+	}
 	err := spec.Write(file, &deployment)
 	return file.Bytes(), err
 }
@@ -54,6 +62,17 @@ func offered(inventory api.Inventory) spec.Amounts {
 		amounts[spec.Memory] = float64(uint64(bytes) / mebibyte * mebibyte)
 	}
 	return amounts
+}
+
+// linkSpeed returns the speed of a host's slowest data NIC, or 0 if none is known.
+// Several do not add up, since one of them may have to carry all the packets between servers.
+func linkSpeed(inventory api.Inventory) (slowest float64) {
+	for _, nic := range inventory.NICs {
+		if nic.Data && nic.Speed > 0 && (slowest == 0 || nic.Speed < slowest) {
+			slowest = nic.Speed
+		}
+	}
+	return slowest
 }
 
 // names gives each unnamed host the first label of its DNS name, or else its own host name, numbered if need be.

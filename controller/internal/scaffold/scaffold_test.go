@@ -45,6 +45,29 @@ func TestStartingFileHasWhatTheAgentsHave(t *testing.T) {
 	}
 }
 
+func TestUplinksHaveTheSpeedsOfTheDataNICs(t *testing.T) {
+	host := func(name string, nics ...api.NIC) scaffold.Host {
+		return scaffold.Host{Name: name, Agent: name + ".lab.example:7400", Inventory: api.Inventory{NICs: nics}}
+	}
+	management := api.NIC{Speed: 1e9}
+	file, err := scaffold.StartingFile([]scaffold.Host{
+		host("one", management, api.NIC{Data: true, Speed: 25e9}),
+		host("two", api.NIC{Data: true, Speed: 40e9}, api.NIC{Data: true, Speed: 10e9}, api.NIC{Data: true}),
+		host("dpdk", management, api.NIC{Data: true}),
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	d, err := spec.Parse("deployment.yaml", file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := [...]float64{d.Servers[0].Uplink.Speed, d.Servers[1].Uplink.Speed, d.Servers[2].Uplink.Speed}; got != [...]float64{25e9, 10e9, 0} ||
+		!strings.Contains(string(file), "counts as unlimited") {
+		t.Errorf("got %v in\n%s", got, file)
+	}
+}
+
 func TestEveryFaultIsNamed(t *testing.T) {
 	first, second := agenttest.Start(t, agenttest.Options{}), agenttest.Start(t, agenttest.Options{})
 	first.Kill()

@@ -18,6 +18,10 @@ export const percent = (value) => `${value.toFixed(value < 99.95 ? 1 : 0)}%`;
 export const bytes = (value) => scaled(value, 1024, ["B", "KiB", "MiB", "GiB", "TiB"]);
 /** @type {(value: number) => string} */
 export const rate = (value) => scaled(Math.round(value), 1000, ["pps", "kpps", "Mpps", "Gpps"]);
+/** @type {(perSecond: number) => string} */
+export const bits = (perSecond) => scaled(perSecond, 1000, ["bps", "kbps", "Mbps", "Gbps", "Tbps"]);
+/** @type {(value: number) => string} */
+export const microseconds = (value) => scaled(value, 1000, ["µs", "ms", "s"]);
 /** @type {(time: string) => string} */
 export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
 /** @type {(count: number, noun: string) => string} */

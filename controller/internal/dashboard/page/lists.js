@@ -2,6 +2,7 @@
 /** @import { Flow, LogEvent, Overview, View } from "./types.js" */
 import { html, name, show } from "./dom.js";
 import * as format from "./format.js";
+import { latency, stops } from "./links.js";
 import { isDown } from "./placement.js";
 
 const badEvents = new Set(["server-lost", "controller-suspect", "failed"]);
@@ -9,13 +10,16 @@ const badEvents = new Set(["server-lost", "controller-suspect", "failed"]);
 /** @type {(flow: Flow, view: View) => HTMLElement} */
 function flowRow(flow, view) {
   const hops = flow.chain.map((step, i) => `${step} on ${flow.servers[i] || "no server"}`);
+  const { way } = flow;
+  const via = way?.switches && `via ${way.switches.join(", ")}`;
   return html("button", {
-    class: "flow", title: [flow.name, ...hops].join("\n"),
+    class: "flow", title: [flow.name, ...hops, via].filter(Boolean).join("\n"),
     "data-flow": flow.name, "aria-pressed": flow.name === view.flow, "--hue": format.hue(flow.name),
   },
   name(flow.name),
   flow.forwarding ? html("small", {}, flow.pps === undefined ? "–" : format.rate(flow.pps)) : html("em", { class: "tag bad" }, "broken"),
-  html("small", { class: "route" }, ...flow.servers.flatMap((server, i) => [i > 0 && " → ", name(server || "?")])));
+  html("small", { class: "route" }, ...(way ? stops(way) : flow.servers).flatMap((server, i) => [i > 0 && " → ", name(server || "?")])),
+  way && (way.latency_us > 0 || via) && html("small", { class: "route" }, way.latency_us > 0 && `${latency(way)} `, via && name(via)));
 }
 
 /** @type {(overview: Overview, view: View) => void} */

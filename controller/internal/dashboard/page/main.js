@@ -3,6 +3,7 @@
 import { cursorOf, showCharts } from "./charts.js";
 import { byID, show } from "./dom.js";
 import { clock } from "./format.js";
+import { showLinks } from "./links.js";
 import { showControls, showEvents, showFlows, showSummary } from "./lists.js";
 import { drawChains, showPlacement } from "./placement.js";
 
@@ -58,6 +59,7 @@ function render(overview) {
   showControls(overview, view);
   showFlows(overview, view);
   showPlacement(overview, view);
+  showLinks(overview);
   showEvents(overview);
   highlight();
 }

@@ -7,7 +7,7 @@ import * as format from "./format.js";
 const MOST_CHAINS = 24;
 
 /** @type {(server: Brief) => boolean} */
-export const isDown = (server) => server.state !== "ready" && server.state !== "drained";
+export const isDown = (server) => !["ready", "cordoned", "drained"].includes(server.state);
 
 /** @type {(vnf: VNF) => string} */
 function describe(vnf) {
@@ -44,13 +44,14 @@ function cells(server) {
 
 /** @type {(server: Server, view: View) => HTMLElement} */
 function row(server, view) {
-  const { reading } = server;
+  const { reading, uplink } = server;
   const title = [server.name, server.type, `${format.percent(100 * server.load)} full`, server.reason].filter(Boolean).join("\n");
   return html("div", { class: "server" },
     html("button", { class: "label", title, "data-server": server.name, "aria-pressed": server.name === view.server },
       html("span", {}, name(server.name), server.type !== server.name && html("small", {}, server.type)),
       server.state !== "ready" && html("em", { class: isDown(server) ? "tag bad" : "tag warn" }, server.state),
-      html("small", {}, reading ? `${format.percent(reading.cpu_percent)} · ${format.bytes(reading.memory_bytes)}` : "no reading")),
+      html("small", {}, reading ? `${format.percent(reading.cpu_percent)} · ${format.bytes(reading.memory_bytes)}` : "no reading"),
+      uplink && uplink.speed > 0 && html("small", {}, `uplink ${format.percent(100 * uplink.load)} full`)),
     html("div", { class: "cores" }, ...cells(server)));
 }
 

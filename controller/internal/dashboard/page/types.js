@@ -6,8 +6,10 @@
  * @typedef {{time: string, cost: number, lower_bound: number, reading?: Reading}} Point
  * @typedef {{name: string, state: string, load: number, ailing?: number}} Brief
  * @typedef {{flow: string, position: number, function: string, state: string, reason?: string, cores?: number[], reading?: Reading}} VNF
- * @typedef {Brief & {type: string, reason?: string, cores: number[], reading?: Reading, vnfs: VNF[]}} Server
- * @typedef {{name: string, chain: string[], servers: string[], forwarding: boolean, pps?: number}} Flow
+ * @typedef {Brief & {type: string, reason?: string, cores: number[], reading?: Reading, vnfs: VNF[], uplink?: Link}} Server
+ * @typedef {{name: string, chain: string[], servers: string[], forwarding: boolean, pps?: number, way?: Way}} Flow
+ * @typedef {{name: string, switch?: boolean, to?: string, speed: number, up: number, down: number, load: number}} Link
+ * @typedef {{servers: string[][], switches?: string[], latency_us: number, max_latency_us?: number, link_cost: number}} Way
  * @typedef {{id: number, time: string, kind: string, flow?: string, position?: number, server?: string, from?: string, message: string}} LogEvent
  */
 
@@ -26,6 +28,9 @@
  * @property {number} pages
  * @property {Flow[]} flows
  * @property {number} flows_found
+ * @property {Link[]} [links]
+ * @property {number} [links_found]
+ * @property {number} [link_cost]
  * @property {Point[]} history
  * @property {LogEvent[] | null} events
  */
