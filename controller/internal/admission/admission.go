@@ -26,14 +26,17 @@ type Admitter struct {
 	allocator *capacity.Allocator
 	placer    *placement.Placer
 	claims    overlap.Claims
-	avoided   []string
-	lastPath  uint32
-	lastRank  int
+	// leaving holds the matches that the changes under way have yet to give up.
+	leaving  overlap.Claims
+	avoided  []string
+	lastPath uint32
+	lastRank int
 }
 
-// New starts from a state with no change under way, and from the dual prices learned so far, if any.
+// New starts from a state, and from the dual prices learned so far, if any.
 func New(s *state.State, demands feedback.Demands, prices *placement.PlacerState) (a *Admitter, err error) {
 	d := capacity.Of(s, demands, true)
+	d.SetAside(s, d.Assignment)
 	a = &Admitter{
 		Definitions: spec.NewModel(s.Deployment(nil)), state: s, model: d.Model, allocator: capacity.NewAllocator(d.Model),
 		lastPath: s.LastPath, lastRank: s.LastRank,
@@ -46,17 +49,24 @@ func New(s *state.State, demands feedback.Demands, prices *placement.PlacerState
 			}
 		}
 	}
+	for _, name := range s.Members(state.MainChange) {
+		if live := s.Flows[name].Live; live != nil {
+			a.leaving.Claim(name, live.Flow.Packets())
+		}
+	}
 	a.placer, err = placement.NewPlacer(d.Problem, d.Assignment, placement.PlacerOptions{Closed: d.Closed, State: prices})
 	return a, err
 }
 
 // Admit places the whole chain of a valid flow, or refuses it and says why.
 func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placement.Algorithm) (*state.Chain, error) {
-	if holder, taken := a.claims.Conflict(flow.Packets()); taken {
-		return nil, fault.Errorf(fault.CodeConflict, "flow %s claims packets that belong to flow %s", flow.Name, holder)
+	for _, claims := range []*overlap.Claims{&a.claims, &a.leaving} {
+		if holder, taken := claims.Conflict(flow.Packets()); taken {
+			return nil, fault.Errorf(fault.CodeConflict, "flow %s claims packets that belong to flow %s", flow.Name, holder)
+		}
 	}
 	if a.model.CutOff(flow.Ingress, flow.Egress) {
-		return nil, fault.Errorf(fault.CodeFailed, "flow %s was not added: it would enter or leave at a server that is lost", flow.Name)
+		return nil, fault.Errorf(fault.CodeFailed, "flow %s was not added: it would enter or leave at a server that is lost or impaired", flow.Name)
 	}
 	kinds, err := a.model.Kinds(&flow)
 	if err != nil {

@@ -39,6 +39,8 @@ type pool struct {
 	load    []float64
 	// lastID is the highest service ID. No ID between lastDedicatedID and sharedFrom is free.
 	lastID, sharedFrom int
+	// aside holds the VNFs whose cores and service IDs the model has set aside.
+	aside []*state.VNF
 }
 
 // NewAllocator returns an allocator in which every server is empty.
@@ -53,6 +55,7 @@ func NewAllocator(m *Model) *Allocator {
 func (m *Model) newPool(i int) *pool {
 	server, p := m.Servers[i], &pool{busy: map[int]int{}, load: make([]float64, m.declared), sharedFrom: lastDedicatedID + 1}
 	p.demands = make([][]float64, 0, p.sharedFrom+len(m.Problem.VNFs)/len(m.Servers))
+	p.aside = m.aside[i]
 	p.lastID = firstServiceID + serviceIDs(server, allIDs) - 1
 	if server.Inventory == nil {
 		p.cores = make([]core, int(min(server.Capacity[spec.Cores], mostAssumedCores)))
@@ -118,7 +121,7 @@ func (p *pool) choose(vnf *state.VNF, cores int) bool {
 	id, found := p.freeID(cores > 0)
 	list := ""
 	if found && cores > 0 {
-		list = coreList(chooseCores(slices.DeleteFunc(slices.Clone(p.cores), func(c core) bool { return p.busy[p.coreOf(c.cpu)] > 0 }), cores))
+		list = coreList(chooseCores(slices.DeleteFunc(slices.Clone(p.cores), func(c core) bool { return p.busy[p.coreOf(c.cpu)] > 0 || p.withholdsCore(c.cpu) }), cores))
 		found = list != ""
 	}
 	if found {
@@ -129,7 +132,7 @@ func (p *pool) choose(vnf *state.VNF, cores int) bool {
 
 // freeID leaves the low IDs to VNFs with cores for as long as there are others.
 func (p *pool) freeID(dedicated bool) (int, bool) {
-	free := func(id int) bool { return id >= len(p.demands) || p.demands[id] == nil }
+	free := func(id int) bool { return (id >= len(p.demands) || p.demands[id] == nil) && !p.withholdsID(id) }
 	for ; !dedicated && p.sharedFrom <= p.lastID; p.sharedFrom++ {
 		if free(p.sharedFrom) {
 			return p.sharedFrom, true

@@ -38,6 +38,8 @@ type Model struct {
 	// limits on service IDs. cores is the index of that resource, or -1 if the file has none.
 	declared, cores int
 	limits          []string
+	// aside holds, for each server, the VNFs of SetAside.
+	aside map[int][]*state.VNF
 }
 
 // NewModel takes the records of d's servers, in the same order. If it is growing, more flows
@@ -196,9 +198,9 @@ func (m *Model) SameProgram(vnf *state.VNF, function string) bool {
 	return vnf.Run == m.functions[function].Run && slices.Equal(vnf.Args, m.functions[function].Args)
 }
 
-// CutOff reports whether a flow's packets have no way in, or none out, because servers are lost.
+// CutOff reports whether a flow's packets have no way in, or none out, because servers are lost or impaired.
 func (m *Model) CutOff(ingress []string, egress spec.Egress) bool {
-	up := func(name string) bool { return m.Index(name) == placement.Unplaced || !m.Servers[m.index[name]].Lost }
+	up := func(name string) bool { return m.Index(name) == placement.Unplaced || !m.Servers[m.index[name]].Down() }
 	return len(ingress) > 0 && !slices.ContainsFunc(ingress, up) || !up(egress.Server)
 }
 

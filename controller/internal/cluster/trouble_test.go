@@ -36,7 +36,7 @@ func TestTheLoopOutlivesAPanic(t *testing.T) {
 func TestABrokenServerThatAnswersCanBeDrainedByForce(t *testing.T) {
 	l := newLab(t, 2, agenttest.Options{})
 	d := l.file("x: forward", "y: forward")
-	d.Flows[0].Ingress = []string{"s2"}
+	d.Flows[0].Ingress, d.Flows[1].Ingress = []string{"s2"}, []string{"s1"}
 	l.apply(d)
 	l.agents[0].SetDiskFull(true)
 	_, err := l.Drain(t.Context(), service.DrainRequest{Server: "s1"})
@@ -46,7 +46,7 @@ func TestABrokenServerThatAnswersCanBeDrainedByForce(t *testing.T) {
 	if err != nil || len(l.agents[1].NFs()) != 2 {
 		t.Fatalf("s2 runs %v: %v", l.agents[1].NFs(), err)
 	}
-	if want := "cut off, since they enter or leave at a server that is lost: flows y"; !slices.Contains(drained.Warnings, want) {
+	if want := "cut off, since they enter or leave at a server that is lost or impaired: flows y"; !slices.Contains(drained.Warnings, want) {
 		t.Errorf("it warns of %q", drained.Warnings)
 	}
 	_, err = l.AddFlow(t.Context(), service.AddFlowRequest{Flow: []byte(`{"name": "z", "chain": ["forward"], "ingress": ["s1"]}`)})

@@ -11,11 +11,8 @@ import (
 // Status says what runs, and why anything does not.
 func (v *View) Status(answers []Answer[api.Status]) *service.Status {
 	status := &service.Status{
-		LowerBound: v.header.LowerBound, Generation: v.header.Generation,
+		LowerBound: v.header.LowerBound, Generation: v.header.Generation, Changing: v.changing,
 		Servers: []service.ServerStatus{}, Flows: []service.Flow{}, VNFs: v.vnfStatuses(answers),
-	}
-	if v.progress != nil {
-		status.Changing = v.progress.String()
 	}
 	status.Cost = v.Cost()
 	status.Links, status.LinkCost = report.Links(v.Model, v.Assignment)
@@ -88,7 +85,7 @@ func (v *View) vnfStatuses(answers []Answer[api.Status]) []service.VNFStatus {
 				status, listed[i] = found[i], true
 			} else if silent[status.Server] {
 				status.State = service.VNFUnknown
-			} else if v.progress != nil {
+			} else if v.busy[status.Flow] {
 				status.State, status.Reason = api.Pending, "it waits for its wave"
 			}
 			statuses = append(statuses, status)
@@ -98,7 +95,7 @@ func (v *View) vnfStatuses(answers []Answer[api.Status]) []service.VNFStatus {
 		if listed[i] {
 			continue
 		}
-		if v.progress == nil && status.State != api.Stopping {
+		if !v.busy[status.Flow] && status.State != api.Stopping {
 			status.State = service.VNFStale
 		}
 		statuses = append(statuses, status)

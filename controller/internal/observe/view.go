@@ -16,15 +16,22 @@ import (
 type View struct {
 	*capacity.Deployed
 	// Names lists the servers, with the retired ones last. The View's methods take answers in this order.
-	Names    []string
-	servers  []*state.Server
-	progress *state.Progress
+	Names   []string
+	servers []*state.Server
+	// changing describes the changes under way, and busy holds their flows.
+	changing string
+	busy     map[string]bool
 	header   records.Header
 }
 
 // NewView takes a view of a state.
 func NewView(current *state.State, header records.Header) *View {
-	v := &View{Deployed: capacity.Declared(current), servers: current.RankedServers(), progress: current.Progress, header: header}
+	v := &View{Deployed: capacity.Declared(current), servers: current.RankedServers(), changing: current.Changing(), busy: map[string]bool{}, header: header}
+	for change := range current.Changes {
+		for _, name := range current.Members(change) {
+			v.busy[name] = true
+		}
+	}
 	for _, server := range v.servers {
 		v.Names = append(v.Names, server.Name)
 	}
@@ -46,7 +53,7 @@ type Process struct {
 // ProcessOf returns the process that a VNF runs as.
 func ProcessOf(vnf service.VNF) Process { return Process{vnf.Server, vnf.Flow, vnf.ServiceID, vnf.ID} }
 
-// IsForeign reports whether an agent runs VNFs for another owner.
+// IsForeign reports whether an agent runs VNFs for another owner. One that has lost its desired state has no owner.
 func IsForeign(status *api.Status, owner string) bool {
-	return status.Owner != owner && slices.ContainsFunc(status.VNFs, func(vnf api.VNFStatus) bool { return vnf.State != api.Stopping })
+	return status.Owner != owner && status.Owner != "" && slices.ContainsFunc(status.VNFs, func(vnf api.VNFStatus) bool { return vnf.State != api.Stopping })
 }

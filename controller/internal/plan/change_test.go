@@ -120,7 +120,7 @@ func playThrough(t *rapid.T, s *state.State, p *plan.Plan, shown *service.Plan, 
 		broken[vnf.Flow] = broken[vnf.Flow] || vnf.Break
 	}
 	update, undo := p.Begin("test")
-	for first, abandoned := networkOf(s), false; ; {
+	for first, abandoned, completed := networkOf(s), false, false; ; {
 		before, senders := networkOf(s), sendersOf(s, broken)
 		touched := s.Apply(update)
 		after := networkOf(s)
@@ -134,16 +134,22 @@ func playThrough(t *rapid.T, s *state.State, p *plan.Plan, shown *service.Plan, 
 		}
 		checkFits(t, before, after)
 		checkEveryMixtureForwards(t, before, after, senders)
-		switch progress := s.Progress; {
-		case progress == nil:
-			if abandoned && failAt == 0 {
-				checkRestored(t, first, after)
+		if len(s.Changes) == 0 {
+			swept := state.Update{Remnants: map[uint32]*state.Remnant{}}
+			for path := range s.Remnants {
+				swept.Remnants[path] = nil
+			}
+			if s.Apply(swept); abandoned && !completed {
+				checkRestored(t, first, networkOf(s))
 			}
 			return !abandoned
-		case progress.Wave == failAt && progress.Stage == state.Starting:
-			update, abandoned = rollout.Abandon(s, undo), true
-		default:
-			update = rollout.Advance(s)
+		}
+		// Changes proceed side by side, in any order.
+		id := rapid.SampledFrom(s.ChangeIDs()).Draw(t, "change")
+		if progress := s.Changes[id]; progress.Wave == failAt && progress.Stage == state.Starting {
+			update, abandoned = rollout.Abandon(s, id, undo), true
+		} else {
+			update, completed = rollout.Advance(s, id, nil), true
 		}
 	}
 }
@@ -291,7 +297,7 @@ func checkArrivedAt(t *rapid.T, s *state.State, shown *service.Plan) {
 	if !slices.Equal(got, want) || running != len(want) {
 		t.Fatalf("%d VNFs run, and packets pass\n%+v\nwhere the plan has\n%+v", running, got, want)
 	}
-	if again, _ := mustMake(t, s, plan.Request{}).Begin("test"); again.Progress.Set {
+	if again, _ := mustMake(t, s, plan.Request{}).Begin("test"); len(again.Changes) > 0 {
 		t.Fatalf("planning again finds work: %+v", again)
 	}
 }

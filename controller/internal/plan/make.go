@@ -10,7 +10,6 @@ import (
 	"mvdp/controller/internal/capacity"
 	"mvdp/controller/internal/fault"
 	"mvdp/controller/internal/feedback"
-	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
@@ -38,8 +37,14 @@ type Request struct {
 	Budget int
 	// Salvage leaves on their lost servers the VNFs that fit nowhere else, rather than fail.
 	Salvage bool
-	// Shun names servers that a salvage must do without. They get no VNF, and their flows are left as they are.
-	Shun []string
+	// Avoid names servers that a salvage must do without, and Shun more of them for single flows.
+	Avoid []string
+	Shun  map[string][]string
+	// Hold names flows that a salvage leaves as they are, as it does those that belong to a change.
+	Hold []string
+	// Earlier, if set, is a plan for the same request from an earlier state. Its placement
+	// takes the place of a search, or else the error is ErrOutdated.
+	Earlier *Plan
 }
 
 // Plan is the way from a state to a deployment.
@@ -63,15 +68,18 @@ type Plan struct {
 	Notes []string
 
 	deployment *spec.Deployment
+	fromFile   bool
 	moves      map[int]placement.MoveReason
+	// held has the flows that a salvage must not change.
+	held map[string]bool
 }
 
-// Make plans a change. Any change that is under way is taken to be done.
+// Make plans a change. The changes that are under way are taken to be done, but the room that they use meanwhile is not given away.
 func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 	if err := request.Options.Validate(); err != nil {
 		return nil, fault.Errorf(fault.CodeInvalid, "%v", err)
 	}
-	p := &Plan{State: s, Options: request.Options.Options}
+	p := &Plan{State: s, Options: request.Options.Options, fromFile: request.Deployment != nil, held: heldBy(s, request)}
 	if err := p.gatherFlows(request); err != nil {
 		return nil, err
 	}
@@ -88,6 +96,19 @@ func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 	}
 	p.layOut()
 	return p, p.schedule()
+}
+
+func heldBy(s *state.State, request Request) map[string]bool {
+	held := map[string]bool{}
+	for _, name := range request.Hold {
+		held[name] = true
+	}
+	for change := range s.Changes {
+		for _, name := range s.Members(change) {
+			held[name] = request.Salvage
+		}
+	}
+	return held
 }
 
 // gatherFlows puts the file's flows and the online ones in one deployment, and pairs them with what runs.
@@ -159,69 +180,14 @@ func (p *Plan) layOut() {
 		for position := range chain.VNFs {
 			chain.VNFs[position].Server = p.Servers[p.Result.Assignment[p.Problem.Flows[f].First+position]].Name
 		}
-		// The first choice of an ingress saves a trip between servers.
-		kept := p.keptIngress(f)
 		if before := p.Before[f]; before != nil {
 			chain.Path = before.Path
 		} else {
 			path = p.State.PathAfter(path)
 			chain.Path = path
 		}
-		switch {
-		case len(chain.Flow.Ingress) > 0:
-			chain.Ingress = chain.Flow.Ingress
-		case len(kept) > 0:
-			chain.Ingress = kept
-		default:
-			chain.Ingress = []string{chain.VNFs[0].Server}
-		}
+		p.chooseIngress(f)
 	}
-}
-
-// keptIngress returns where a running flow goes on entering if the file leaves that open. An
-// ingress is kept for as long as its server is in the file, since senders rely on it.
-func (p *Plan) keptIngress(f int) []string {
-	if p.Before[f] == nil {
-		return nil
-	}
-	return slices.DeleteFunc(slices.Clone(p.Before[f].Ingress), func(name string) bool { return p.Index(name) == placement.Unplaced })
-}
-
-// Begin returns the update that stores the whole plan and opens its first wave,
-// and what rollout.Abandon needs to take it back. No change may be under way.
-func (p *Plan) Begin(cause string) (state.Update, rollout.Undo) {
-	u := state.Update{Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}}
-	undo := rollout.Undo{Functions: p.State.Functions, Network: p.State.Network, Servers: map[string]*state.Server{}}
-	if !state.Alike(p.State.Functions, p.deployment.Functions) {
-		u.Functions = state.Some(p.deployment.Functions)
-	}
-	if !state.Alike(p.State.Network, p.deployment.Network) {
-		u.Network = state.Some(p.deployment.Network)
-	}
-	for _, server := range p.Servers {
-		if known := p.State.Servers[server.Name]; !state.Alike(known, server) {
-			u.Servers[server.Name], undo.Servers[server.Name] = server, known
-		}
-	}
-	for name, known := range p.State.Servers {
-		if p.Index(name) == placement.Unplaced && !known.Retired {
-			retired := *known
-			retired.Retired = true
-			u.Servers[name], undo.Servers[name] = &retired, known
-		}
-	}
-	for f, pending := range p.Pending {
-		if len(pending) > 0 {
-			u.Flows[p.After[f].Flow.Name] = &state.Flow{Live: p.Before[f], Pending: pending}
-		}
-	}
-	for _, chain := range p.Removed {
-		u.Flows[chain.Flow.Name] = &state.Flow{Live: chain, Pending: []state.Pending{{Wave: 0}}}
-	}
-	if len(u.Flows) > 0 {
-		u.Progress = state.Some(&state.Progress{Cause: cause, Waves: p.Waves, Stage: state.Starting})
-	}
-	return u, undo
 }
 
 // MissingPrograms lists the functions that are placed on a server whose catalogue lacks them.

@@ -124,7 +124,7 @@ flows: [{name: x, chain: [a, a]}]`
 	}
 }
 
-func TestWhatRunsStaysPutAndTheIngressIsKept(t *testing.T) {
+func TestWhatRunsStaysPutAndADrainedIngressMoves(t *testing.T) {
 	file := func(price int) string {
 		return fmt.Sprintf(`servers: [{name: s1, price: %d, capacity: {cores: 2}}, {name: s2, price: 2, capacity: {cores: 2}}]
 functions: [{name: a, demand: {cores: 1}}]
@@ -136,7 +136,7 @@ flows: [{name: x, chain: [a]}]`, price)
 		t.Errorf("a new price gives %+v", shown)
 	}
 	after := mustMake(t, s, plan.Request{Drain: []string{"s1"}}).After[0]
-	if after.VNFs[0].Server != "s2" || !slices.Equal(after.Ingress, []string{"s1"}) {
+	if after.VNFs[0].Server != "s2" || !slices.Equal(after.Entrances(), []string{"s2", "s1"}) {
 		t.Errorf("draining the ingress gives %+v", after)
 	}
 }

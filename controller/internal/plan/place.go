@@ -17,10 +17,16 @@ const AutoStoodIn = "this placement is auto's: the problem is too large for opt,
 // place gives every VNF a server: afresh where nothing runs, and otherwise with as few moves as it can.
 func (p *Plan) place(ctx context.Context, request Request) error {
 	current := p.current()
+	if !p.Options.Overbook {
+		p.SetAside(p.State, current)
+	}
 	open := p.OpenTo(current)
 	p.Open = open
-	if len(request.Shun) > 0 {
-		return p.salvage(ctx, current, request.Shun)
+	if request.Earlier != nil {
+		return p.adopt(request.Earlier, current)
+	}
+	if len(request.Avoid)+len(request.Shun) > 0 {
+		return p.salvage(ctx, current, request)
 	}
 	solve := request.Solve
 	if solve == nil {
@@ -35,8 +41,8 @@ func (p *Plan) place(ctx context.Context, request Request) error {
 	} else if err = p.revise(ctx, open, current, request); err == nil && request.Compare && !p.Result.Optimal {
 		p.compare(ctx, open, request.Options.Options)
 	}
-	if noFit, is := errors.AsType[*placement.NoFitError](err); is && request.Salvage {
-		return p.salvage(ctx, current, nil)
+	if noFit, is := errors.AsType[*placement.NoFitError](err); request.Salvage && (is || err == nil && p.movesBusy(current)) {
+		return p.salvage(ctx, current, request)
 	} else if is {
 		return p.explainNoFit(open, noFit)
 	}
@@ -129,7 +135,7 @@ func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError
 		lines = append(lines, "the deployment "+p.DescribeLinkShortages(noFit.Links, "carries"))
 	}
 	if len(p.Closed) > 0 {
-		lines = append(lines, fmt.Sprintf("%d of the %d servers are cordoned, drained or lost", len(p.Closed), len(p.Servers)))
+		lines = append(lines, fmt.Sprintf("%d of the %d servers are cordoned, drained, impaired or lost", len(p.Closed), len(p.Servers)))
 	}
 	if share := p.Options.Reserve; share > 0 {
 		lines = append(lines, fmt.Sprintf("that is after --reserve has held back %.4g%% of each capacity and link", 100*share))

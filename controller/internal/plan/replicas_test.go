@@ -96,8 +96,8 @@ func TestAddedReplicasStayForAsLongAsTheFileAllows(t *testing.T) {
 	for range 3 {
 		more := feedback.Rescaling{StepID: feedback.StepID{Flow: "x", Position: 1}, By: 1}
 		update, _ := mustMake(t, s, plan.Request{Rescalings: []feedback.Rescaling{more}}).Begin("scaling")
-		for s.Apply(update); s.Progress != nil; s.Apply(update) {
-			update = rollout.Advance(s)
+		for s.Apply(update); len(s.Changes) > 0; s.Apply(update) {
+			update = rollout.Advance(s, s.ChangeIDs()[0], nil)
 		}
 	}
 	for _, c := range []struct{ file, want string }{

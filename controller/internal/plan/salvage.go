@@ -9,23 +9,18 @@ import (
 )
 
 // salvage finds servers for the stranded VNFs of as many flows as fit, flow by flow. The rest stay where they were.
-func (p *Plan) salvage(ctx context.Context, assignment []int, shun []string) error {
+func (p *Plan) salvage(ctx context.Context, assignment []int, request Request) error {
 	placer, err := placement.NewPlacer(p.Open, assignment, placement.PlacerOptions{})
 	if err != nil {
 		return err
 	}
-	held := map[string]bool{}
-	for _, name := range shun {
-		if server := p.Index(name); server != placement.Unplaced {
-			placer.SetClosed(server, true)
-		}
-		for flow := range p.State.FlowsOn(name) {
-			held[flow] = true
-		}
+	for _, server := range p.indexes(request.Avoid) {
+		placer.SetClosed(server, true)
 	}
 	for f, flow := range p.Open.Flows {
-		if servers := assignment[flow.First : flow.First+flow.Length]; !held[p.After[f].Flow.Name] && slices.ContainsFunc(servers, p.strands) {
-			p.rescue(ctx, placer, flow, servers)
+		name := p.After[f].Flow.Name
+		if servers := assignment[flow.First : flow.First+flow.Length]; !p.held[name] && slices.ContainsFunc(servers, p.strands) {
+			p.rescue(ctx, placer, flow, servers, p.indexes(request.Shun[name]))
 		}
 	}
 	if slices.Contains(assignment, placement.Unplaced) {
@@ -35,19 +30,29 @@ func (p *Plan) salvage(ctx context.Context, assignment []int, shun []string) err
 	return nil
 }
 
+func (p *Plan) indexes(servers []string) (listed []int) {
+	for _, name := range servers {
+		if i := p.Index(name); i != placement.Unplaced {
+			listed = append(listed, i)
+		}
+	}
+	return listed
+}
+
 // strands reports whether a VNF that has this server does not run.
 func (p *Plan) strands(server int) bool {
-	return server == placement.Unplaced || p.Servers[server].Lost
+	return server == placement.Unplaced || p.Servers[server].Down()
 }
 
 // rescue gives a flow's stranded VNFs other servers, if it can give them all one. Links, latency and spread concern
 // the whole flow, so all of it is admitted again, with a stand-in that needs nothing on the server of each VNF that stays.
-func (p *Plan) rescue(ctx context.Context, placer *placement.Placer, flow placement.Flow, servers []int) {
+func (p *Plan) rescue(ctx context.Context, placer *placement.Placer, flow placement.Flow, servers, shunned []int) {
 	kinds, arriving, staying := make([]placement.Kind, len(servers)), make([]placement.Kind, len(servers)), slices.Clone(servers)
 	for i, server := range servers {
 		kinds[i] = p.Open.Kinds[p.Open.VNFs[flow.First+i]]
 		if p.strands(server) {
-			arriving[i], staying[i] = kinds[i], placement.Unplaced
+			alone := placement.Problem{Servers: p.Open.Servers, Kinds: kinds[i : i+1]}
+			arriving[i], staying[i] = alone.Without(shunned).Kinds[0], placement.Unplaced
 			continue
 		}
 		arriving[i] = placement.Kind{Cost: []float64{0}, Demand: make([]float64, len(p.Open.Resources)), Allowed: &placement.ServerSet{}}

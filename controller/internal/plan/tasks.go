@@ -122,6 +122,8 @@ func (p *Plan) reasonToLeave(vnf *state.VNF, reason placement.MoveReason) string
 		return vnf.Server + " has left the deployment"
 	case p.Servers[server].Lost:
 		return vnf.Server + " is lost"
+	case p.Servers[server].Impaired != "":
+		return vnf.Server + " is impaired"
 	case p.Servers[server].Drained:
 		return vnf.Server + " is drained"
 	case reason == placement.MoveOverfull:

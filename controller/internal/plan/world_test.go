@@ -68,8 +68,8 @@ func deploy(t tester, s *state.State, text string) (*service.Plan, []service.Eve
 	shown := report.Plan(p, false)
 	update, _ := p.Begin("apply")
 	var events []service.Event
-	for s.Apply(update); s.Progress != nil; s.Apply(update) {
-		update, events = rollout.Advance(s), append(events, report.WaveEvents(s)...)
+	for s.Apply(update); len(s.Changes) > 0; s.Apply(update) {
+		update, events = rollout.Advance(s, state.MainChange, nil), append(events, report.WaveEvents(s, state.MainChange)...)
 	}
 	return shown, events
 }

@@ -2,9 +2,9 @@ package reconcile
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,65 +29,94 @@ type Apply struct {
 
 func (a Apply) run(o *operation) (any, error) {
 	o.timeout, o.takeOver = cmp.Or(a.Timeout, o.timeout), a.TakeOver
-	return locked(o, func() (*service.Plan, error) {
+	return holding(o, &o.fileLock, func() (*service.Plan, error) {
 		found := o.newPreflight(a.Request.Deployment)
 		defer o.disconnectUnused(found)
-		ch, err := a.prepare(o, found)
+		in, notes, err := a.prepare(o, found)
 		if err != nil {
 			return nil, err
 		}
-		if err := o.carryOut(ch, service.Event{Kind: service.EventApplied, Message: summarize(ch.report)}); err != nil {
+		p, err := o.enact(in)
+		if err == nil {
+			err = o.awaitAll(o.stored.State.Listed(), always(goal{running: o.settled(p), emptied: true}))
+		}
+		o.catchUp()
+		for name, server := range o.stored.State.Servers {
+			if server.Retired && server.Lost && !slices.Contains(found.gone, name) {
+				found.gone = append(found.gone, name)
+			}
+		}
+		if slices.Sort(found.gone); p != nil && o.Err() == nil {
+			err = cmp.Or(err, o.releaseRetired())
+		}
+		if err != nil {
 			return nil, err
 		}
-		if err := o.awaitAll(sortedKeys(o.links), always(goal{running: anyVNF, emptied: true})); err != nil {
-			return nil, err
+		p.report.Notes = append(notes, p.report.Notes...)
+		p.report.Warnings = append(p.report.Warnings, found.warnings...)
+		warnLeftBehind(p.report, found.gone)
+		for _, name := range sortedKeys(o.links) {
+			if o.stored.State.Servers[name].Retired {
+				p.report.Warnings = append(p.report.Warnings, o.relayWarnings(name)...)
+			}
 		}
-		return ch.report, o.tidy()
+		return p.report, nil
 	})
 }
 
-// prepare checks the hosts, finishes any earlier change, and plans this one.
-func (a Apply) prepare(o *operation, found *preflight) (_ *change, err error) {
-	request := a.Request
-	if request.Demands, err = o.demandsFor(request.Deployment, a.Measured); err != nil {
-		return nil, err
+// settled selects the VNFs of a proposal's flows, but not of those that a later change has taken over.
+func (r *Reconciler) settled(p *proposal) func(*api.VNF) bool {
+	planned := make(map[string]bool, len(p.plan.After))
+	for _, chain := range p.plan.After {
+		planned[chain.Flow.Name] = true
 	}
+	return func(vnf *api.VNF) bool { return planned[vnf.Flow] && !r.stored.State.Flows[vnf.Flow].Busy() }
+}
+
+// prepare checks the hosts, and finishes what earlier commands have left.
+func (a Apply) prepare(o *operation, found *preflight) (in intent, notes []string, err error) {
 	o.askHosts(found)
 	if err := cmp.Or(o.Err(), o.review(found)); err != nil {
-		return nil, err
+		return in, nil, err
 	}
-	if err := o.recordHosts(request.Deployment, found); err != nil {
-		return nil, err
+	err = o.whenFree(func() error {
+		_, err := locked(o, func() (any, error) { return nil, o.recordHosts(a.Request.Deployment, found) })
+		return err
+	})
+	if err != nil {
+		return in, nil, err
 	}
 	for _, l := range o.links {
 		l.held = nil // being told again makes an agent retry a failed VNF at once
 	}
-	notes, err := o.resume()
-	if err != nil {
-		return nil, err
+	if notes, err = o.resume(); err == nil {
+		err = o.outwait([]uint64{state.MainChange})
 	}
+	request := a.Request
 	request.Inventories = map[string]*api.Inventory{}
-	statuses := map[string]*api.Status{}
+	in = intent{events: []service.Event{{Kind: service.EventApplied}}, statuses: map[string]*api.Status{}}
 	for _, h := range found.hosts {
-		if h.err == nil {
-			request.Inventories[h.server.Name], statuses[h.server.Name] = h.inventory, h.status
+		if h.err != nil {
+			continue
+		}
+		if in.statuses[h.server.Name] = h.status; o.stored.State.Servers[h.server.Name] == nil {
+			request.Inventories[h.server.Name] = h.inventory
 		}
 	}
-	ch, err := o.prepare("apply", request)
-	if err != nil {
-		return nil, err
+	in.search = func() (_ *proposal, err error) {
+		if request.Demands, err = o.demandsFor(request.Deployment, a.Measured); err != nil {
+			return nil, err
+		}
+		return o.propose("apply", request)
 	}
-	err = o.compute(func(context.Context) error {
-		if missing := ch.plan.MissingPrograms(); len(missing) > 0 {
+	in.review = func(p *proposal) error {
+		if missing := p.plan.MissingPrograms(); len(missing) > 0 {
 			return errors.New(strings.Join(abridgeLines(missing), "\n") + "\nnothing was changed")
 		}
-		countAbsent(ch.report, statuses)
-		return checkCapabilities(o.stored.State, ch.update, statuses)
-	})
-	ch.report.Notes = append(notes, ch.report.Notes...)
-	ch.report.Warnings = append(ch.report.Warnings, found.warnings...)
-	warnLeftBehind(ch.report, found.gone)
-	return ch, err
+		countAbsent(p.report, in.statuses)
+		return nil
+	}
+	return in, notes, err
 }
 
 func warnLeftBehind(described *service.Plan, servers []string) {
@@ -101,21 +130,10 @@ func warnLeftBehind(described *service.Plan, servers []string) {
 type Destroy service.DestroyRequest
 
 func (d Destroy) run(o *operation) (any, error) {
-	return locked(o, func() (*service.Plan, error) {
-		if err := o.checkCurrent(); err != nil && !d.Force {
-			return nil, fmt.Errorf("%w\nto empty only this copy, add --force", err)
-		}
-		t, described := withoutBound(o.transaction(rollout.Teardown(o.stored.State))), report.Teardown(o.stored.State)
-		described.Generation = o.stored.Header.Generation
-		if len(t.Servers) == 0 {
-			return described, nil
-		}
-		if len(t.Flows) > 0 {
-			t.Events = []service.Event{{Kind: service.EventDestroyed, Message: summarize(described)}}
-		}
-		t.Demands, t.Prices = state.Some[feedback.Demands](nil), state.Some[*placement.PlacerState](nil)
-		if err := o.commit(t); err != nil {
-			return nil, err
+	return holding(o, &o.fileLock, func() (*service.Plan, error) {
+		described, err := locked(o, func() (*service.Plan, error) { return d.tearDown(o) })
+		if err != nil || len(o.links) == 0 {
+			return described, err
 		}
 		left, err := o.emptyAll(d.Force)
 		warnLeftBehind(described, left)
@@ -123,12 +141,32 @@ func (d Destroy) run(o *operation) (any, error) {
 	})
 }
 
+func (d Destroy) tearDown(o *operation) (*service.Plan, error) {
+	if err := o.checkCurrent(); err != nil && !d.Force {
+		return nil, fmt.Errorf("%w\nto empty only this copy, add --force", err)
+	}
+	t, described := withoutBound(o.transaction(rollout.Teardown(o.stored.State))), report.Teardown(o.stored.State)
+	described.Generation = o.stored.Header.Generation
+	if len(t.Servers) == 0 {
+		return described, nil
+	}
+	if len(t.Flows) > 0 {
+		t.Events = []service.Event{{Kind: service.EventDestroyed, Message: summarize(described)}}
+	}
+	t.Demands, t.Prices = state.Some[feedback.Demands](nil), state.Some[*placement.PlacerState](nil)
+	if err := o.commit(t); err != nil {
+		return nil, err
+	}
+	for _, id := range sortedKeys(o.drivers) {
+		o.overtake(id, "the deployment is destroyed")
+	}
+	return described, nil
+}
+
 // emptyAll forgets each server once its VNFs have exited. By force it forgets the others too, and returns them.
 func (o *operation) emptyAll(force bool) (left []string, err error) {
 	names := sortedKeys(o.links)
-	failures := o.parallel(len(names), func(o *operation, i int) error {
-		return o.await(o.links[names[i]], goal{emptied: true, unused: true})
-	})
+	failures := o.awaitEach(names, always(goal{emptied: true, unused: true}))
 	var forget []string
 	for i, name := range names {
 		if failures[i] != nil && force && o.Err() == nil {
@@ -138,7 +176,16 @@ func (o *operation) emptyAll(force bool) (left []string, err error) {
 			forget = append(forget, name)
 		}
 	}
-	if err := o.forgetServers(forget); err != nil {
+	if err := o.Err(); err != nil {
+		return nil, fmt.Errorf("interrupted; run destroy again: %w", err)
+	}
+	_, err = locked(o, func() (any, error) {
+		if err := o.forgetServers(forget); err != nil {
+			return nil, err
+		}
+		return o.sweep()
+	})
+	if err != nil {
 		return nil, err
 	}
 	if err := joinFaults(failures); err != nil {

@@ -28,8 +28,8 @@ type goal struct {
 	running func(*api.VNF) bool
 	// emptied means that all VNFs that are no longer wanted must have exited.
 	emptied bool
-	// flow, if given, leaves out every other flow's VNFs, of which some may always be coming or going.
-	flow string
+	// flows, if given, leaves out every other flow's VNFs, of which some may always be coming or going.
+	flows map[string]bool
 	// unused is for a server with no part in any flow. Its platform may be broken, or another state may have it now.
 	unused bool
 }
@@ -38,7 +38,7 @@ type goal struct {
 func (g goal) judge(current *state.State, server string, status *api.Status) (failed bool, awaited error) {
 	for i := range status.VNFs {
 		vnf := &status.VNFs[i]
-		if g.flow != "" && vnf.Flow != g.flow {
+		if g.flows != nil && !g.flows[vnf.Flow] {
 			continue
 		}
 		wanted := vnf.State != api.Stopping && vnf.State != api.Running && g.running != nil && g.running(&vnf.VNF)
@@ -120,20 +120,24 @@ func (o *operation) await(l *link, g goal) error {
 	return fmt.Errorf("after %v, %w", o.timeout, awaited)
 }
 
-// awaitAll awaits some servers at once, leaving out those that are lost.
-func (o *operation) awaitAll(servers []string, goalOf func(server string) goal) error {
-	var links []*link
-	for _, name := range slices.Sorted(slices.Values(servers)) {
-		if server := o.stored.State.Servers[name]; server != nil && !server.Lost {
-			links = append(links, o.links[name])
+// awaitEach awaits some servers at once, and returns the error of each.
+func (o *operation) awaitEach(servers []string, goalOf func(server string) goal) []error {
+	return o.parallel(len(servers), func(o *operation, i int) error {
+		l := o.links[servers[i]]
+		if l == nil {
+			return serverFault{servers[i], fmt.Errorf("server %s has left the deployment", servers[i])}
 		}
-	}
-	errs := o.parallel(len(links), func(o *operation, i int) error {
-		if err := o.await(links[i], goalOf(links[i].server)); err != nil {
-			return serverFault{links[i].server, err}
+		if err := o.await(l, goalOf(l.server)); err != nil {
+			return serverFault{l.server, err}
 		}
 		return nil
 	})
+}
+
+// awaitAll is awaitEach with one error. It leaves out the servers that are down.
+func (o *operation) awaitAll(servers []string, goalOf func(server string) goal) error {
+	up := slices.DeleteFunc(slices.Sorted(slices.Values(servers)), func(name string) bool { return o.stored.State.Servers[name].Down() })
+	errs := o.awaitEach(up, goalOf)
 	return cmp.Or(o.Err(), joinFaults(errs))
 }
 

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
 	"mvdp/controller/internal/admission"
@@ -11,7 +12,7 @@ import (
 	"mvdp/controller/internal/state"
 )
 
-// flowEdit adds or removes one flow. The edits that wait for the change lock are
+// flowEdit adds or removes one flow. The edits that wait for the write lock are
 // made as one batch and stored in one commit, so that they share its cost.
 type flowEdit struct {
 	// make runs within a Compute, so it may touch only the batch. It may be run again on another batch.
@@ -28,25 +29,39 @@ type flowEdit struct {
 // batch is the state as the edits so far have left it.
 type batch struct {
 	*admission.Admitter
-	state  *state.State
-	flows  map[string]*state.Flow
-	events []service.Event
+	state    *state.State
+	flows    map[string]*state.Flow
+	remnants map[uint32]*state.Remnant
+	events   []service.Event
 	// superseded is the error of checkCurrent.
 	superseded error
 }
 
-func (b *batch) chain(name string) *state.Chain {
-	if flow, changed := b.flows[name]; changed {
-		return flow.Final()
+// chain returns a flow as it runs, or nil. It fails for one that belongs to a change.
+func (b *batch) chain(name string) (*state.Chain, error) {
+	flow, edited := b.flows[name]
+	if !edited {
+		flow = b.state.Flows[name]
 	}
-	return b.state.Flows[name].Final()
+	if flow.Busy() {
+		return nil, &busyError{[]uint64{flow.Change}, fmt.Errorf("flow %s is being changed", name)}
+	}
+	return flow.Final(), nil
 }
 
-// editFlows returns once an edit is stored. The operation that is first in the queue runs the batch for all.
-func (o *operation) editFlows(e *flowEdit) error {
+// editFlows returns once an edit is stored. It waits for a change only if the edit asks to, with a busyError.
+func (o *operation) editFlows(edit flowEdit) error {
+	return o.whenFree(func() error { return o.queueEdit(new(edit)) })
+}
+
+// queueEdit tries an edit once. The operation that is first in the queue runs the batch for all.
+func (o *operation) queueEdit(e *flowEdit) error {
 	o.queued = append(o.queued, e)
 	o.queued[0].called.Fire()
 	err := o.Wait(&e.called)
+	for err == nil && !e.taken && len(o.pauses) > 0 {
+		err = o.Wait(o.pauses[0])
+	}
 	if err == nil && !e.taken {
 		_, err = locked(o, func() (any, error) {
 			o.runBatch()
@@ -78,9 +93,6 @@ func (o *operation) runBatch() {
 }
 
 func (o *operation) commitBatch(edits []*flowEdit) error {
-	if _, err := o.resume(); err != nil {
-		return err
-	}
 	b, err := o.decideBatch(edits)
 	if err != nil {
 		return err
@@ -96,7 +108,7 @@ func (o *operation) commitBatch(edits []*flowEdit) error {
 		return o.commitBatch(slices.DeleteFunc(slices.Clone(edits), isRefused))
 	}
 	if len(b.flows) > 0 {
-		t := withoutBound(o.transaction(state.Update{Flows: b.flows}, b.events...))
+		t := withoutBound(o.transaction(state.Update{Flows: b.flows, Remnants: b.remnants}, b.events...))
 		t.Prices = state.Some(new(b.Prices()))
 		if err := o.commit(t); err != nil {
 			return err
@@ -108,7 +120,7 @@ func (o *operation) commitBatch(edits []*flowEdit) error {
 
 // decideBatch takes the admitter away, since it will know of edits that are not stored yet, and may never be.
 func (o *operation) decideBatch(edits []*flowEdit) (*batch, error) {
-	b := &batch{Admitter: o.admitter, state: o.stored.State, flows: map[string]*state.Flow{}, superseded: o.checkCurrent()}
+	b := &batch{Admitter: o.admitter, state: o.stored.State, flows: map[string]*state.Flow{}, remnants: map[uint32]*state.Remnant{}, superseded: o.checkCurrent()}
 	o.admitter = nil
 	var quiet []string
 	if o.monitor != nil {

@@ -1,179 +1,216 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/feedback"
 	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/reconcile/task"
 	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 )
 
-// Everything in this file is done under the change lock.
+// The causes of changes. The last two mend flows, and go on without any server that they can do without.
+const (
+	causeDrain    = "drain"
+	causeFailover = "failover"
+	causeRecovery = "recovery"
+)
 
-// change is a plan that is about to be carried out.
-type change struct {
+// mostSearches bounds how often a command plans again because other changes got ahead of it.
+const mostSearches = 20
+
+// proposal is a plan that has not been stored. It was made from a copy of the state, with no lock held.
+type proposal struct {
+	cause   string
+	request plan.Request
 	plan    *plan.Plan
 	report  *service.Plan
 	update  state.Update
 	undo    rollout.Undo
-	demands feedback.Demands
+	// The rest are as they were in the reconciler when the proposal was made.
+	revision, redefined uint64
+	demands             feedback.Demands
 }
 
-// prepare plans a change, when none is under way. The cause names it in events and in its progress.
-func (o *operation) prepare(cause string, request plan.Request) (*change, error) {
-	ch := &change{demands: request.Demands}
+// intent is a way to make a proposal, which is used again if the first comes too late.
+type intent struct {
+	search func() (*proposal, error)
+	// events announce the change. The plan's summary is added to their messages.
+	events []service.Event
+	// review, if set, runs within a Compute just before the proposal is stored, and may refuse it.
+	review func(*proposal) error
+	// statuses are fresher than those of the links, or are of servers that have none yet.
+	statuses map[string]*api.Status
+	// exact means that the proposal must not be adapted to changes made during the search.
+	exact bool
+}
+
+// propose plans a change. The cause names it in events and in its progress.
+func (o *operation) propose(cause string, request plan.Request) (*proposal, error) {
+	p, copied := &proposal{cause: cause, request: request, revision: o.revision, redefined: o.redefined, demands: o.stored.Demands}, o.stored.State.Clone()
 	err := o.compute(func(ctx context.Context) (err error) {
-		if ch.plan, err = plan.Make(ctx, o.stored.State, request); err == nil {
-			ch.report = report.Plan(ch.plan, false)
-			ch.update, ch.undo = ch.plan.Begin(cause)
+		if p.plan, err = plan.Make(ctx, copied, request); err == nil {
+			p.report = report.Plan(p.plan, false)
+			p.update, p.undo = p.plan.Begin(cause)
 		}
 		return err
+	})
+	switch {
+	case err != nil && !request.Salvage:
+		return nil, waitForRoom(copied, err)
+	case err != nil:
+		return nil, err
+	case o.Err() != nil:
+		return nil, fmt.Errorf("interrupted before anything was changed: %w", o.Err())
+	}
+	return p, nil
+}
+
+// enact searches, stores the result, and takes the agents through it. A proposal
+// is returned once it has been stored, even if there is an error after that.
+func (o *operation) enact(in intent) (*proposal, error) {
+	p, err := o.decide(in)
+	if err != nil {
+		return nil, err
+	}
+	err = o.drive(sortedKeys(p.update.Changes))
+	if errors.Is(err, errUndone) && p.report.Changes.Breaks > 0 && p.cause != causeRecovery {
+		// A VNF may have been stopped for a successor that then failed.
+		o.timeout = defaultTimeout
+		if _, restoring := o.enact(o.salvage(causeRecovery, plan.Request{})); restoring != nil {
+			err = fmt.Errorf("%w\nstarting again the VNFs that had made way: %w", err, restoring)
+		}
+	}
+	return p, err
+}
+
+// salvage is the intent to give a server to the VNFs that have none, or one that is down, as far as there is room.
+func (o *operation) salvage(cause string, request plan.Request) intent {
+	request.Salvage, request.Options.SkipBound = true, true
+	return intent{search: func() (*proposal, error) {
+		request.Demands = o.stored.Demands
+		return o.propose(cause, request)
+	}}
+}
+
+// decide stores a proposal, whose changes the caller must then drive. It waits only for the changes whose
+// flows or room it needs. If arrivals have spoilt one search, they wait for the next, or it might never end.
+func (o *operation) decide(in intent) (p *proposal, err error) {
+	outdated := false
+	for range mostSearches {
+		p, err = func() (*proposal, error) {
+			if outdated {
+				defer o.pauseArrivals()()
+			}
+			found, err := in.search()
+			if err != nil {
+				return nil, err
+			}
+			return locked(o, func() (*proposal, error) { return o.store(found, in) })
+		}()
+		if busy, is := errors.AsType[*busyError](err); is {
+			if err := o.outwait(busy.changes); err != nil {
+				return nil, err
+			}
+		} else if outdated = errors.Is(err, plan.ErrOutdated); !outdated {
+			return p, err
+		}
+	}
+	return nil, service.Errorf(service.CodeConflict, "other changes kept getting ahead of this one, so nothing was changed: try again")
+}
+
+// pauseArrivals holds back the next batch of flows until its result is called.
+func (r *Reconciler) pauseArrivals() (resume func()) {
+	ended := &task.Signal{}
+	r.pauses = append(r.pauses, ended)
+	return func() {
+		r.pauses = slices.DeleteFunc(r.pauses, func(other *task.Signal) bool { return other == ended })
+		ended.Fire()
+	}
+}
+
+// store brings a proposal up to date and commits it, unless there is nothing to change. The operation holds the write lock.
+func (o *operation) store(p *proposal, in intent) (_ *proposal, err error) {
+	if p.redefined != o.redefined || !slices.Equal(p.demands, o.stored.Demands) || in.exact && p.revision != o.revision {
+		return nil, plan.ErrOutdated
+	}
+	if p.revision != o.revision {
+		request := p.request
+		request.Earlier = p.plan
+		if p, err = o.propose(p.cause, request); err != nil {
+			return nil, cmp.Or(o.Err(), plan.ErrOutdated)
+		}
+	}
+	if changes := o.conflicts(p); len(changes) > 0 {
+		return nil, &busyError{changes, errors.New("another change has the same flows")}
+	}
+	statuses := map[string]*api.Status{}
+	for name, l := range o.links {
+		statuses[name] = l.status
+	}
+	maps.Copy(statuses, in.statuses)
+	err = o.compute(func(context.Context) error {
+		if in.review != nil {
+			if err := in.review(p); err != nil {
+				return err
+			}
+		}
+		return checkCapabilities(o.stored.State, p.update, statuses)
 	})
 	if err != nil {
 		return nil, err
 	}
-	if o.Err() != nil {
-		return nil, fmt.Errorf("interrupted before anything was changed: %w", o.Err())
-	}
-	ch.report.Generation = o.stored.Header.Generation
-	return ch, nil
-}
 
-// carryOut stores a whole change, with the events that announce it, and then
-// takes the agents through it. If there is nothing to change, it stores nothing.
-func (o *operation) carryOut(ch *change, events ...service.Event) error {
-	t := o.transaction(ch.update, events...)
-	t.Header.LowerBound = ch.report.LowerBound
-	if t.Progress.Set {
-		t.Undo = state.Some(ch.undo)
-	}
-	if !slices.Equal(ch.demands, o.stored.Demands) {
-		t.Demands = state.Some(ch.demands)
-	}
-	if !t.Redefines() && !t.Demands.Set {
-		return nil
-	}
-	if err := o.commit(t); err != nil {
-		return err
-	}
-	err := o.finish()
-	if errors.Is(err, errUndone) && ch.report.Changes.Breaks > 0 {
-		// A VNF may have been stopped for a successor that then failed.
-		o.timeout = defaultTimeout
-		if restoring := o.restore("recovery", nil); restoring != nil {
-			err = fmt.Errorf("%w\nstarting again the VNFs that had made way: %w", err, restoring)
+	p.report.Generation = o.stored.Header.Generation
+	t := o.transaction(p.update)
+	t.Header.LowerBound = p.report.LowerBound
+	for _, event := range in.events {
+		if event.Message += summarize(p.report); event.Kind == service.EventMeasured {
+			event.Message = fmt.Sprintf("%d demands differ from those declared: %s", len(p.report.Measured), event.Message)
 		}
+		t.Events = append(t.Events, event)
 	}
-	return err
-}
-
-// restore gives a server to the VNFs that have none, or a lost one, as far as there is room. It does without the excluded servers.
-func (o *operation) restore(cause string, excluded []string) error {
-	request := plan.Request{Demands: o.stored.Demands, Salvage: true, Shun: excluded}
-	request.Options.SkipBound = true
-	ch, err := o.prepare(cause, request)
-	if err != nil || !ch.update.Progress.Set {
-		return err
+	if t.Changes[state.MainChange] != nil {
+		t.Undo = state.Some(p.undo)
 	}
-	t := withoutBound(o.transaction(ch.update))
-	t.Undo = state.Some(ch.undo)
+	if !slices.Equal(p.request.Demands, o.stored.Demands) {
+		t.Demands = state.Some(p.request.Demands)
+	}
+	if !redraws(t) {
+		return p, nil
+	}
 	if err := o.commit(t); err != nil {
-		return err
-	}
-	return o.finish()
-}
-
-// resume finishes a change that an earlier command left, and returns a note for the report
-// of the next one. If it has to be taken back, the way is clear all the same.
-func (o *operation) resume() (notes []string, err error) {
-	progress := o.stored.State.Progress
-	if progress == nil {
-		return nil, nil
-	}
-	if err := o.finish(); err != nil && o.stored.State.Progress != nil {
 		return nil, err
 	}
-	return []string{fmt.Sprintf("an unfinished change (%s) was settled first: see `controller events`", progress)}, nil
+	o.claim(sortedKeys(t.Changes))
+	return p, nil
 }
 
-// finish takes the agents through the remaining stages of the change under way.
-func (o *operation) finish() error {
-	current := o.stored.State
-	for progress := current.Progress; progress != nil; progress = current.Progress {
-		err := o.awaitStage()
-		switch {
-		case err == nil:
-			err = o.commit(o.transaction(rollout.Advance(current), report.WaveEvents(current)...))
-		case o.Err() != nil:
-			err = fmt.Errorf("interrupted (%s); run the command again to finish: %w", progress, err)
-		case progress.Stage == state.Starting:
-			err = o.abandon(err)
-		default:
-			err = fmt.Errorf("%w\nthe change stands unfinished (%s), and chains keep forwarding; run the command again to finish it%s", err, progress, forceHint(err))
-		}
-		if err != nil {
-			return err
+// conflicts returns the changes that must end before a proposal can begin: those that have a flow
+// which it changes, or which would be left on a server that it empties if they were taken back.
+func (r *Reconciler) conflicts(p *proposal) []uint64 {
+	current, flows := r.stored.State, sortedKeys(p.update.Flows)
+	for _, server := range current.Servers {
+		if after := cmp.Or(p.update.Servers[server.Name], server); !p.request.Salvage && (after.Drained || after.Retired) && (after != server || p.cause == causeDrain) {
+			flows = slices.AppendSeq(flows, current.FlowsOn(server.Name))
 		}
 	}
-	return o.tidy()
-}
-
-func (o *operation) awaitStage() error {
-	starts, stage := rollout.WaveServers(o.stored.State), o.stored.State.Progress.Stage
-	servers := sortedKeys(starts)
-	if stage != state.Starting {
-		return o.awaitAll(servers, always(goal{emptied: stage == state.Stopping}))
-	}
-	for _, name := range servers {
-		if len(starts[name]) > 0 && o.stored.State.Servers[name].Lost {
-			return fmt.Errorf("server %s was lost before its new VNFs had started", name)
+	changes := map[uint64]bool{}
+	for _, name := range flows {
+		if flow := current.Flows[name]; flow.Busy() {
+			changes[flow.Change] = true
 		}
 	}
-	return o.awaitAll(servers, func(server string) goal {
-		return goal{running: func(vnf *api.VNF) bool { return slices.Contains(starts[server], vnf.ServiceID) }}
-	})
-}
-
-// abandon takes back the wave that could not start, and drops those after it.
-func (o *operation) abandon(cause error) error {
-	progress := o.stored.State.Progress
-	event := service.Event{Kind: service.EventFailed, Message: fmt.Sprintf("%s was taken back: %v", progress.Cause, cause)}
-	if err := o.commit(withoutBound(o.transaction(rollout.Abandon(o.stored.State, o.stored.Undo), event))); err != nil {
-		return errors.Join(cause, err)
-	}
-	// An agent that cannot be told now has only VNFs that get no packets, and is told by the next apply.
-	_ = o.tidy()
-	outcome := "running chains are as they were"
-	if progress.Wave > 0 {
-		outcome = fmt.Sprintf("only the first %d of its %d waves stand", progress.Wave, progress.Waves)
-	}
-	return fmt.Errorf("%w\n%w: %s%s", cause, errUndone, outcome, forceHint(cause))
-}
-
-// tidy tells the agents whose shares have changed, and forgets the retired servers that are now empty.
-func (o *operation) tidy() error {
-	current := o.stored.State
-	var behind, retired []string
-	for name, server := range current.Servers {
-		switch l := o.links[name]; {
-		case server.Retired && !current.InUse(name) && (server.Lost || l.silence == nil):
-			retired = append(retired, name)
-		case l.dirty && l.silence == nil:
-			behind = append(behind, name)
-		}
-	}
-	goalOf := func(name string) goal { return goal{emptied: true, unused: !current.InUse(name)} }
-	if err := o.awaitAll(slices.Concat(behind, retired), goalOf); err != nil || len(retired) == 0 {
-		return err
-	}
-	return o.forgetServers(retired)
+	return sortedKeys(changes)
 }
 
 // summarize says in a line what a plan changes.

@@ -24,16 +24,19 @@ func withoutBound(t *records.Transaction) *records.Transaction {
 }
 
 // commit stores a transaction, and only then lets it take effect. It waits for the
-// store even if the operation is cancelled. The operation holds the change lock.
+// store even if the operation is cancelled. The operation holds the write lock.
 func (o *operation) commit(t *records.Transaction) error {
-	if t.Redefines() || t.Demands.Set {
-		o.admitter = nil
-	}
-	if t.Progress.Set && t.Progress.Value == nil {
+	if main, set := t.Changes[state.MainChange]; set && main == nil {
 		t.Undo = state.Some(rollout.Undo{})
 	}
 	t.Header.Owner, t.Header.LeastTerm = cmp.Or(t.Header.Owner, o.config.NewOwner), o.leastTerm
 	t.Header.Generation++
+	t.Header.LastPath = o.stored.State.LastPathAfter(t.Update)
+	for _, remnant := range t.Remnants {
+		if remnant != nil {
+			remnant.Generation = cmp.Or(remnant.Generation, t.Header.Generation)
+		}
+	}
 	t.Events = t.Events[max(0, len(t.Events)-records.KeptEvents):]
 	for i := range t.Events {
 		t.Header.LastEvent++
@@ -47,6 +50,11 @@ func (o *operation) commit(t *records.Transaction) error {
 	if t.Functions.Set {
 		o.redefined = t.Header.Generation
 	}
+	if redraws(t) {
+		o.admitter = nil
+		o.revision++
+	}
+	o.overtakeOnFailure(t.Servers)
 	touched := o.stored.Apply(t)
 	for _, name := range sortedKeys(t.Servers) {
 		o.relink(name)
@@ -55,6 +63,30 @@ func (o *operation) commit(t *records.Transaction) error {
 		o.links[name].dirty = true
 	}
 	return nil
+}
+
+// redraws reports whether a transaction changes anything that plans are made from.
+func redraws(t *records.Transaction) bool {
+	return t.Redefines() || t.Demands.Set
+}
+
+// overtakeOnFailure puts failover first: it cuts short the changes whose flows need a server that is about to be marked as down.
+func (r *Reconciler) overtakeOnFailure(servers map[string]*state.Server) {
+	current := r.stored.State
+	for _, name := range sortedKeys(servers) {
+		if servers[name] == nil || !servers[name].Down() || current.Servers[name].Down() {
+			continue
+		}
+		why := "server " + name + " is lost"
+		if !servers[name].Lost {
+			why = "server " + name + " is impaired"
+		}
+		for _, flow := range slices.Sorted(current.FlowsOn(name)) {
+			if flow := current.Flows[flow]; flow.Busy() && slices.ContainsFunc(flow.Forms(), func(c *state.Chain) bool { return c.Needs(name) }) {
+				r.overtake(flow.Change, why)
+			}
+		}
+	}
 }
 
 // record stores an event that goes with no change.
@@ -82,14 +114,29 @@ func (o *operation) markLost(names []string, why string) error {
 	return o.changeServers(names, func(server *state.Server) { server.Lost = true }, service.EventLost, why)
 }
 
-// forgetServers deletes the records of some servers.
+// forgetServers deletes the records of some servers, with an event for each that could not be emptied.
 func (o *operation) forgetServers(names []string) error {
-	update := state.Update{Servers: map[string]*state.Server{}}
+	t := o.transaction(state.Update{Servers: map[string]*state.Server{}})
 	for _, name := range names {
-		update.Servers[name] = nil
+		if t.Servers[name] = nil; o.stored.State.Servers[name].Lost {
+			t.Events = append(t.Events, service.Event{Kind: service.EventForgotten, Server: name, Message: "it has left the file, and was " + untold})
+		}
 	}
-	return o.commit(o.transaction(update))
+	return o.commit(t)
 }
 
+const untold = "forgotten without being told: if VNFs still run there, stop them on the host with `agent stop --forget`"
+
 // sortedKeys keeps the random order of a map from deciding the order of work.
-func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(m)) }
+func sortedKeys[K cmp.Ordered, V any](m map[K]V) []K { return slices.Sorted(maps.Keys(m)) }
+
+// setOf returns nil for no names.
+func setOf(names []string) (set map[string]bool) {
+	if len(names) > 0 {
+		set = make(map[string]bool, len(names))
+	}
+	for _, name := range names {
+		set[name] = true
+	}
+	return set
+}

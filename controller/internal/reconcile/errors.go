@@ -7,13 +7,40 @@ import (
 	"strings"
 
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 )
 
 var (
 	// errUndone marks the failure of a change that has been taken back.
-	errUndone          = errors.New("the change was taken back")
+	errUndone = errors.New("the change was taken back")
+	// errOvertaken marks that of one that had to make way for a failover, or for the end of the deployment.
+	errOvertaken       = errors.New("the change was cut short")
 	errNothingDeployed = service.Errorf(service.CodeConflict, "nothing is deployed: run `controller apply` first, or give the right --state")
 )
+
+// busyError is a refusal that may not hold once some changes have ended.
+type busyError struct {
+	changes []uint64
+	error
+}
+
+func (e *busyError) Unwrap() error { return e.error }
+
+// waitForRoom makes a lack of room a busyError, if there are changes under way that hold some for the time being.
+func waitForRoom(s *state.State, err error) error {
+	if refusal, is := errors.AsType[*service.Error](err); is && refusal.Code == service.CodeNoFit && len(s.Changes) > 0 {
+		return &busyError{s.ChangeIDs(), err}
+	}
+	return err
+}
+
+// lackError is the refusal of a change that needs capabilities which some servers lack.
+type lackError struct {
+	servers []string
+	error
+}
+
+func (e *lackError) Unwrap() error { return e.error }
 
 // unreachableError is a call that got no answer from the agent, not even a refusal.
 type unreachableError struct {
@@ -81,13 +108,16 @@ type serverFault struct {
 func (f serverFault) Unwrap() error { return f.error }
 
 // faultyServers returns the servers that made a change fail.
-func faultyServers(err error) []string {
-	var servers []string
-	all, _ := errors.AsType[faults](err)
-	for _, one := range all {
-		if fault, is := errors.AsType[serverFault](one); is {
-			servers = append(servers, fault.server)
+func faultyServers(err error) (servers []string) {
+	switch err := err.(type) { //nolint:errorlint // this walks the whole tree, where errors.As stops at the first
+	case serverFault:
+		return []string{err.server}
+	case interface{ Unwrap() []error }:
+		for _, one := range err.Unwrap() {
+			servers = append(servers, faultyServers(one)...)
 		}
+	case interface{ Unwrap() error }:
+		return faultyServers(err.Unwrap())
 	}
 	return servers
 }

@@ -1,13 +1,15 @@
 package reconcile
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 )
@@ -15,53 +17,46 @@ import (
 const (
 	// longestBackoff bounds the pause after a repair that keeps failing.
 	longestBackoff = time.Minute
-	// mostAttempts bounds the placements that one repair tries.
-	mostAttempts = 3
+	// quickAttempts is how many placements are tried for a flow before there is any pause.
+	quickAttempts = 3
 )
 
-// failover is the loop that stores what the probes have shown, and moves the VNFs of lost servers.
+// failover is the loop that stores what the probes have shown, and mends the flows that are stranded.
+// A round never waits for an agent or a search: those are left to operations of their own.
 type failover struct {
 	failures failureLog
 	// suspect is the last verdict's, as the event log has it.
 	suspect bool
-	// repaired is the generation that needed no more repair, or for which no more was possible.
-	repaired uint64
-	backoff  time.Duration
-	retryAt  time.Time
+	// searching means that a repair is being planned, and again that another is due after it.
+	searching, again bool
+	// settled is the revision that needed no more repair, or for which no more was possible.
+	settled uint64
+	retries map[string]*retry
+}
+
+// retry is what has been learned from the failures to mend one flow.
+type retry struct {
+	// shun lists the servers that have failed it.
+	shun     []string
+	failures int
+	at       time.Time
 }
 
 func (f *failover) round(o *operation) {
-	if o.changeLock.Acquire(o.Task) != nil {
-		return
-	}
-	defer o.changeLock.Release()
-	v := o.judge()
-	if err := f.recordLiveness(o, v); err != nil {
+	_, err := locked(o, func() (any, error) {
+		if err := f.recordLiveness(o, o.judge()); err != nil {
+			return nil, err
+		}
+		return o.sweep() // the probes tell the relays
+	})
+	if err != nil {
 		f.failures.note(o, err)
-		return
+	} else if !f.suspect {
+		orphans := o.interrupted(o.stored.State.ChangeIDs())
+		o.claim(orphans)
+		f.follow(o, orphans)
+		f.repairSoon(o)
 	}
-	if len(v.lose)+len(v.returned) > 0 {
-		f.backoff, f.retryAt = 0, time.Time{}
-	}
-	if v.suspect || f.repaired == o.stored.Header.Generation || o.now.Before(f.retryAt) {
-		return
-	}
-	// A server that has just been lost is no longer waited for.
-	quiet := slices.DeleteFunc(v.quiet, func(name string) bool { return o.stored.State.Servers[name].Lost })
-	if err := o.contain(func() error { return o.repair(quiet) }); err != nil {
-		f.failures.note(o, err)
-		f.backoff = min(max(2*f.backoff, o.monitor.Interval), longestBackoff)
-		f.retryAt = o.now.Add(f.backoff)
-		return
-	}
-	var shortage error
-	if stranded := o.stored.State.Stranded(); stranded > 0 && len(quiet) > 0 {
-		return // they may be waiting for a quiet server, which soon answers or is lost
-	} else if stranded > 0 {
-		shortage = fmt.Errorf("%d VNFs of lost servers fit nowhere else, and wait for room", stranded)
-	}
-	f.failures.note(o, shortage)
-	f.repaired, f.backoff = o.stored.Header.Generation, 0
 }
 
 func (f *failover) recordLiveness(o *operation, v verdict) error {
@@ -74,6 +69,14 @@ func (f *failover) recordLiveness(o *operation, v verdict) error {
 			return err
 		}
 		f.suspect = v.suspect
+	}
+	if len(v.lose)+len(v.returned) > 0 {
+		f.retries = nil
+	}
+	for _, name := range v.lose {
+		for _, work := range o.links[name].calls {
+			o.abort(work, errPastGrace)
+		}
 	}
 	if err := o.markLost(v.lose, fmt.Sprintf("silent for more than %v", o.monitor.Grace)); err != nil {
 		return err
@@ -99,24 +102,106 @@ func (o *operation) recordInventories() error {
 	return o.changeServers(sortedKeys(changed), func(server *state.Server) { server.Inventory = changed[server.Name] }, "", "")
 }
 
-// repair finishes a change that was interrupted, and places the VNFs of lost servers elsewhere.
-//
-// A wave succeeds or fails as a whole. So that one faulty server does not keep every
-// chain down, it excludes those that are quiet, and those that an attempt has failed on.
-func (o *operation) repair(excluded []string) error {
-	if _, err := o.resume(); err != nil {
-		return err
+// follow finishes some claimed changes in the background. The end of each may leave a flow to mend.
+func (f *failover) follow(o *operation, changes []uint64) {
+	for _, id := range changes {
+		flows, mending := o.stored.State.Members(id), mends(o.stored.State.Changes[id])
+		o.watchOver(func(o *operation) {
+			err := o.contain(func() error { return o.finish(id) })
+			if mending && errors.Is(err, errUndone) && !errors.Is(err, errOvertaken) {
+				for _, name := range flows {
+					r := f.postpone(o, name)
+					r.shun = append(r.shun, faultyServers(err)...)
+				}
+			}
+			if err == nil || errors.Is(err, errUndone) {
+				f.repairSoon(o)
+			} else {
+				f.failures.note(o, err)
+			}
+			if id == state.MainChange {
+				_ = o.releaseRetired() // or else the next apply does
+			}
+		})
 	}
-	var failure error
-	for attempt := 0; attempt < mostAttempts && o.stored.State.Stranded() > 0; attempt++ {
-		err := o.restore("failover", excluded)
-		if failure = cmp.Or(err, failure); !errors.Is(err, errUndone) {
-			break
+}
+
+// postpone counts a failure to mend a flow.
+func (f *failover) postpone(o *operation, flow string) *retry {
+	if f.retries == nil {
+		f.retries = map[string]*retry{}
+	}
+	if f.retries[flow] == nil {
+		f.retries[flow] = &retry{}
+	}
+	r := f.retries[flow]
+	if r.failures++; r.failures >= quickAttempts {
+		const mostDoublings = 16
+		r.at = o.now.Add(min(o.monitor.Interval<<min(r.failures-quickAttempts, mostDoublings), longestBackoff))
+	}
+	return r
+}
+
+// repairSoon starts a repair in the background, or has another follow the one under way.
+func (f *failover) repairSoon(o *operation) {
+	if f.again = true; f.searching || f.suspect || f.settled == o.revision || o.Err() != nil {
+		return
+	}
+	f.searching = true
+	o.watchOver(func(o *operation) {
+		for f.again && o.Err() == nil {
+			f.again = false
+			if err := o.contain(func() error { return f.repair(o) }); err != nil {
+				f.failures.note(o, err)
+			}
 		}
-		excluded = slices.Concat(excluded, faultyServers(err))
-	}
-	if o.stored.State.Stranded() == 0 && o.stored.State.Progress == nil {
+		f.searching = false
+	})
+}
+
+// repair begins a change for each stranded flow that is free and due. So that one faulty server does not keep
+// a flow down, it does without those that are quiet, and those on which an attempt for that flow has failed.
+func (f *failover) repair(o *operation) error {
+	current, revision := o.stored.State, o.revision
+	stranded := setOf(current.StrandedFlows())
+	if maps.DeleteFunc(f.retries, func(name string, _ *retry) bool { return !stranded[name] }); len(stranded) == 0 {
+		f.settled = revision
+		f.failures.note(o, nil)
 		return nil
 	}
-	return failure
+	request := plan.Request{Avoid: o.judge().quiet, Shun: map[string][]string{}}
+	var due []string
+	for _, name := range sortedKeys(stranded) {
+		switch r := f.retries[name]; {
+		case current.Flows[name].Busy():
+		case r != nil && o.now.Before(r.at):
+			request.Hold = append(request.Hold, name)
+		default:
+			if due = append(due, name); r != nil && len(r.shun) > 0 {
+				request.Shun[name] = r.shun
+			}
+		}
+	}
+	if len(due) == 0 {
+		return nil
+	}
+	p, err := o.decide(o.salvage(causeFailover, request))
+	for lack, is := errors.AsType[*lackError](err); is && !slices.Contains(request.Avoid, lack.servers[0]); lack, is = errors.AsType[*lackError](err) {
+		request.Avoid = slices.Concat(request.Avoid, lack.servers)
+		p, err = o.decide(o.salvage(causeFailover, request))
+	}
+	if err == nil {
+		f.follow(o, sortedKeys(p.update.Changes))
+		due = slices.DeleteFunc(due, func(name string) bool { return p.update.Flows[name] != nil })
+	}
+	for _, name := range due {
+		if err != nil || f.retries[name] != nil {
+			f.postpone(o, name).shun = nil // with no other server left, those that failed get another turn
+		}
+	}
+	if err != nil || len(due) < len(stranded) || len(request.Avoid)+len(f.retries) > 0 {
+		return err
+	}
+	f.settled = revision
+	return fmt.Errorf("the flows %s have VNFs that fit on no working server, and wait for room", report.Abridge(due))
 }

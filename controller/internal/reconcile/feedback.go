@@ -21,8 +21,7 @@ const (
 )
 
 // demandsFor returns the measured demands with which to plan a file, or what is deployed if that is nil.
-// It leaves out what was learned of a function that the file has changed. A change stores
-// them, so it calls this only once it holds the change lock.
+// It leaves out what was learned of a function that the file has changed.
 func (o *operation) demandsFor(d *spec.Deployment, afresh bool) (demands feedback.Demands, err error) {
 	demands, deployed := o.stored.Demands, o.stored.State.Functions
 	if afresh {
@@ -61,73 +60,85 @@ func (f *feedbackLoop) round(o *operation) {
 	}
 	generation := o.stored.Header.Generation
 	measured := o.measure(min(max(o.monitor.Epoch, shortestWindow), longestWindow))
-	if o.changeLock.Acquire(o.Task) != nil {
+	// Readings of a function from before it was redefined say nothing of it now.
+	calm := func() bool {
+		current := o.stored.State
+		return len(current.Flows) > 0 && len(current.Changes)+len(current.StrandedFlows()) == 0 && o.redefined <= generation
+	}
+	if !calm() {
+		f.failures.note(o, nil)
 		return
 	}
-	defer o.changeLock.Release()
-	var err error
-	// Readings of a function from before it was redefined say nothing of it now.
-	if current := o.stored.State; len(current.Flows) > 0 && current.Progress == nil && current.Stranded() == 0 && o.redefined <= generation {
-		before := o.stored.Header.Generation
-		err = o.contain(func() error {
-			err := o.rescale(&f.scaler, measured)
-			if o.stored.Header.Generation != before {
-				return err // the readings are of other replicas
+	f.failures.note(o, o.contain(func() error {
+		rescaled, failure := o.rescale(&f.scaler, measured)
+		if rescaled {
+			return failure // the readings are of other replicas
+		}
+		_, err := o.enact(intent{events: []service.Event{{Kind: service.EventMeasured}}, search: func() (*proposal, error) {
+			if !calm() {
+				return nil, errNotNow
 			}
-			return errors.Join(err, o.followReadings(measured))
-		})
-	}
-	f.failures.note(o, err)
+			return o.followReadings(measured)
+		}})
+		if errors.Is(err, errNotNow) {
+			return failure
+		}
+		return errors.Join(failure, err)
+	}))
 }
 
-// rescale makes the changes that the scaler asks for. Each is planned by itself, so one that does not fit holds up no other.
-func (o *operation) rescale(scaler *feedback.Scaler, measured func() []feedback.VNF) error {
-	now, functions := o.now, o.stored.State.Functions
+// rescale makes the changes that the scaler asks for, and reports whether it has stored any.
+// Each is planned by itself, so one that does not fit holds up no other.
+func (o *operation) rescale(scaler *feedback.Scaler, measured func() []feedback.VNF) (stored bool, _ error) {
+	now, functions, redefined := o.now, o.stored.State.Functions, o.redefined
 	rescalings, err := computed(o, func() []feedback.Rescaling { return scaler.Decide(now, o.monitor.Epoch, functions, measured()) })
 	failures := []error{err}
 	for _, rescaling := range rescalings {
-		if o.Err() != nil || o.stored.State.Progress != nil {
-			break
-		}
-		request := plan.Request{Demands: o.stored.Demands, Rescalings: []feedback.Rescaling{rescaling}}
-		request.Options.SkipBound = true
-		ch, err := o.prepare("scaling", request)
-		if err == nil && ch.report.Changes.Breaks > 0 {
-			err = errors.New("the servers are too full to do so without a break")
-		}
-		if err == nil {
-			message := fmt.Sprintf("%s: %s", rescaling.Reason, summarize(ch.report))
-			err = o.carryOut(ch, service.Event{Kind: service.EventScaled, Flow: rescaling.Flow, Position: new(rescaling.Position), Message: message})
-		}
-		if err != nil {
+		scaled, event := o.stored.State.Flows[rescaling.Flow], service.Event{Kind: service.EventScaled, Flow: rescaling.Flow, Position: new(rescaling.Position), Message: rescaling.Reason + ": "}
+		p, err := o.enact(intent{events: []service.Event{event}, exact: true, search: func() (*proposal, error) {
+			if o.Err() != nil || o.stored.State.Flows[rescaling.Flow] != scaled || o.redefined != redefined {
+				return nil, errNotNow
+			}
+			request := plan.Request{Demands: o.stored.Demands, Rescalings: []feedback.Rescaling{rescaling}}
+			request.Options.SkipBound = true
+			p, err := o.propose("scaling", request)
+			if err == nil && p.report.Changes.Breaks > 0 {
+				return nil, errors.New("the servers are too full to do so without a break")
+			}
+			return p, err
+		}})
+		if stored = stored || p != nil; err != nil && !errors.Is(err, errNotNow) {
 			failures = append(failures, fmt.Errorf("changing the replicas of %s/%d, since %s: %w", rescaling.Flow, rescaling.Position, rescaling.Reason, err))
 		}
 	}
-	return errors.Join(failures...)
+	return stored, errors.Join(failures...)
 }
 
-// followReadings relieves overfull servers, or else moves VNFs if the gain is worth it.
-func (o *operation) followReadings(measured func() []feedback.VNF) error {
-	demands, err := computed(o, func() feedback.Demands { return feedback.Learn(o.stored.Demands, measured()) })
+var errNotNow = errors.New("the readings are left to a later epoch")
+
+// followReadings proposes to relieve overfull servers, or else to move VNFs if the gain is worth it.
+func (o *operation) followReadings(measured func() []feedback.VNF) (*proposal, error) {
+	known, redefined := o.stored.Demands, o.redefined
+	demands, err := computed(o, func() feedback.Demands { return feedback.Learn(known, measured()) })
 	if err != nil {
-		return err
+		return nil, err
 	}
 	request := plan.Request{Demands: demands, Budget: o.monitor.MaxMoves}
 	request.Options.SkipBound = true
-	ch, err := o.prepare("feedback", request)
+	p, err := o.propose("feedback", request)
 	if refusal := (*service.Error)(nil); errors.As(err, &refusal) {
-		return fmt.Errorf("the measured demands are not acted on: %w", err)
+		return nil, fmt.Errorf("the measured demands are not acted on: %w", err)
 	} else if err != nil {
-		return err
+		return nil, err
 	}
-	if !ch.report.Changes.Any() {
+	if !p.report.Changes.Any() {
 		request.Options.MaxMoves = o.monitor.MaxMoves
-		if cheaper, err := o.prepare("feedback", request); err == nil && worthwhile(cheaper.report, o.monitor.MinGain) {
-			ch = cheaper
+		if cheaper, err := o.propose("feedback", request); err == nil && worthwhile(cheaper.report, o.monitor.MinGain) {
+			p = cheaper
 		}
 	}
-	message := fmt.Sprintf("%d demands differ from those declared: %s", len(ch.report.Measured), summarize(ch.report))
-	return o.carryOut(ch, service.Event{Kind: service.EventMeasured, Message: message})
+	p.demands, p.redefined = known, redefined
+	return p, nil
 }
 
 func worthwhile(described *service.Plan, minGain float64) bool {

@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
-	"time"
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/report"
@@ -15,11 +15,8 @@ import (
 	"mvdp/controller/spec"
 )
 
-// pulsePatience is short, since a batch waits for it, and goes on without the answer.
-const pulsePatience = time.Second
-
 // AddFlow places one chain, and gives a *service.FlowChange. A new flow has no packets to lose,
-// so it takes one commit and one push. It waits for its agents without holding the change lock.
+// so it takes one commit and one push. It waits for its agents without holding the write lock.
 type AddFlow struct {
 	// Flow returns the flow, checked against the servers and functions that are deployed by the time that it is placed.
 	Flow      func(definitions *spec.Model) (spec.Flow, error)
@@ -27,12 +24,25 @@ type AddFlow struct {
 	NoWait    bool
 }
 
+// newcomer is a flow whose first AddFlow is still waiting. Others may ask for the same flow meanwhile, and all must agree on its fate.
+type newcomer struct{ acknowledged, withdrawn bool }
+
 func (a AddFlow) run(o *operation) (any, error) {
+	defer o.catchUp()
+	return a.try(o)
+}
+
+func (a AddFlow) try(o *operation) (*service.FlowChange, error) {
 	var chain *state.Chain
 	var added *service.FlowChange
-	err := o.editFlows(&flowEdit{
+	waited := false
+	err := o.editFlows(flowEdit{
 		make: func(ctx context.Context, b *batch) (err error) {
-			chain, added, err = b.add(ctx, a)
+			if chain, added, err = b.add(ctx, a); !waited {
+				err = waitForRoom(b.state, err)
+			}
+			_, busy := errors.AsType[*busyError](err)
+			waited = waited || busy
 			return err
 		},
 		check: func(o *operation) error { return o.checkArrival(chain) },
@@ -42,15 +52,67 @@ func (a AddFlow) run(o *operation) (any, error) {
 	}
 	if a.NoWait {
 		o.pushLater(chain.Servers())
-		return added, nil
+		return added, o.acknowledge(chain)
 	}
-	if err = o.awaitAll(chain.Servers(), always(goal{running: anyVNF, flow: chain.Flow.Name})); err == nil {
-		return added, nil
+	if added.Changed {
+		o.arriving[chain.Path] = &newcomer{}
+		defer delete(o.arriving, chain.Path)
 	}
-	if added.Changed && o.Err() == nil {
+	if err = o.awaitForwarding(chain); err == nil {
+		return added, o.acknowledge(chain)
+	}
+	if n := o.arriving[chain.Path]; added.Changed && !n.acknowledged && o.Err() == nil {
+		n.withdrawn = true
 		return nil, o.takeBack(chain, err)
 	}
-	return nil, fmt.Errorf("%w\nflow %s is stored, and may not forward: add it again, or remove it", err, chain.Flow.Name)
+	if o.acknowledgeable(chain) {
+		return nil, fmt.Errorf("%w\nflow %s is stored, and may not forward: add it again, or remove it", err, chain.Flow.Name)
+	}
+	return nil, fmt.Errorf("%w\nflow %s was not added", err, chain.Flow.Name)
+}
+
+// acknowledgeable reports whether a flow that was added is still there, and is to stay.
+func (r *Reconciler) acknowledgeable(added *state.Chain) bool {
+	now, n := r.stored.State.Flows[added.Flow.Name].Final(), r.arriving[added.Path]
+	return now != nil && now.Path == added.Path && (n == nil || !n.withdrawn)
+}
+
+// acknowledge keeps a flow from being taken back, now that a client is told that it is there.
+func (r *Reconciler) acknowledge(added *state.Chain) error {
+	if !r.acknowledgeable(added) {
+		return fmt.Errorf("flow %s was not added: it was removed again while this request waited, as `controller events` tells", added.Flow.Name)
+	}
+	if n := r.arriving[added.Path]; n != nil {
+		n.acknowledged = true
+	}
+	return nil
+}
+
+// awaitForwarding returns once a flow forwards or is gone. It follows the flow if that is moved meanwhile.
+func (o *operation) awaitForwarding(added *state.Chain) error {
+	current, name := o.stored.State, added.Flow.Name
+	for {
+		flow := current.Flows[name]
+		if flow.Busy() {
+			if err := o.outwait([]uint64{flow.Change}); err != nil {
+				return err
+			}
+			continue
+		}
+		if !o.acknowledgeable(added) {
+			return nil
+		}
+		needed := slices.DeleteFunc(flow.Live.Servers(), func(server string) bool { return !flow.Live.Needs(server) })
+		switch err := o.awaitAll(needed, always(goal{running: anyVNF, flows: setOf([]string{name})})); {
+		case err != nil:
+			return err
+		case current.Flows[name] != flow:
+		case current.Stranded(flow.Live), current.CutOff(flow.Live):
+			return fmt.Errorf("flow %s depends on a server that is lost or impaired", name)
+		default:
+			return nil
+		}
+	}
 }
 
 func (b *batch) add(ctx context.Context, a AddFlow) (*state.Chain, *service.FlowChange, error) {
@@ -64,7 +126,9 @@ func (b *batch) add(ctx context.Context, a AddFlow) (*state.Chain, *service.Flow
 	if err != nil {
 		return nil, nil, err
 	}
-	if chain := b.chain(flow.Name); chain != nil {
+	if chain, err := b.chain(flow.Name); err != nil {
+		return nil, nil, err
+	} else if chain != nil {
 		if !state.Alike(chain.Flow.Declared(), flow) {
 			return nil, nil, service.Errorf(service.CodeConflict, "there is a flow %q already, and it differs: remove it first", flow.Name)
 		}
@@ -90,30 +154,31 @@ func (b *batch) add(ctx context.Context, a AddFlow) (*state.Chain, *service.Flow
 // checkArrival refuses a chain that needs more than one of its servers has. It asks them unless Watch keeps doing so.
 func (o *operation) checkArrival(chain *state.Chain) error {
 	servers, statuses := chain.Servers(), map[string]*api.Status{}
-	if o.monitor == nil {
-		askAll[api.Status](o, servers, Call{Method: GetPulse, Timeout: pulsePatience})
-	}
+	o.pulse(servers)
 	for _, name := range servers {
 		statuses[name] = o.links[name].status
 	}
 	return checkCapabilities(o.stored.State, state.Update{Flows: map[string]*state.Flow{chain.Flow.Name: {Live: chain}}}, statuses)
 }
 
-func (b *batch) remove(chain *state.Chain, kind, message string) {
+// remove returns the servers that must be told. Until they all have been, the flow's path stays taken.
+func (b *batch) remove(chain *state.Chain, kind, message string) []string {
 	b.Release(chain)
-	b.flows[chain.Flow.Name] = nil
+	servers := b.state.ServersOf(chain)
+	b.flows[chain.Flow.Name], b.remnants[chain.Path] = nil, b.state.Remnants[chain.Path].Ended(chain, servers)
 	b.events = append(b.events, service.Event{Kind: kind, Flow: chain.Flow.Name, Message: message})
+	return servers
 }
 
 // takeBack removes a flow that did not start, so that it is added whole or not at all.
 func (o *operation) takeBack(added *state.Chain, cause error) error {
 	servers := added.Servers()
-	err := o.editFlows(&flowEdit{make: func(_ context.Context, b *batch) error {
-		if chain := b.chain(added.Flow.Name); chain != nil && chain.Online && chain.Path == added.Path {
-			servers = chain.Servers()
-			b.remove(chain, service.EventFailed, "not added: "+cause.Error())
+	err := o.editFlows(flowEdit{make: func(_ context.Context, b *batch) error {
+		chain, err := b.chain(added.Flow.Name)
+		if chain != nil && chain.Online && chain.Path == added.Path {
+			servers = b.remove(chain, service.EventFailed, "not added: "+cause.Error())
 		}
-		return nil
+		return err
 	}})
 	if err != nil {
 		return errors.Join(cause, err)
@@ -126,31 +191,32 @@ func (o *operation) takeBack(added *state.Chain, cause error) error {
 type RemoveFlow service.RemoveFlowRequest
 
 func (r RemoveFlow) run(o *operation) (any, error) {
+	defer o.catchUp()
 	var chain *state.Chain
+	var servers []string
 	var removed *service.FlowChange
-	err := o.editFlows(&flowEdit{make: func(_ context.Context, b *batch) error {
-		if chain = b.chain(r.Name); chain != nil && b.superseded == nil {
-			removed = report.FlowChange(b.Admitter, chain)
-			b.remove(chain, service.EventFlowRemoved, "removed on request")
+	err := o.editFlows(flowEdit{make: func(_ context.Context, b *batch) (err error) {
+		if b.superseded != nil {
+			return b.superseded
 		}
-		return b.superseded
+		if chain, err = b.chain(r.Name); chain != nil {
+			removed = report.FlowChange(b.Admitter, chain)
+			servers = b.remove(chain, service.EventFlowRemoved, "removed on request")
+		}
+		return err
 	}})
 	if err != nil {
 		return nil, err
 	}
-	stopped := always(goal{emptied: true, flow: r.Name})
 	if chain == nil {
-		if o.monitor == nil {
-			// An earlier try may have been killed between storing and telling, and no Watch makes up for that.
-			_ = o.awaitAll(sortedKeys(o.links), stopped)
-		}
 		return nil, report.NoSuchFlow(r.Name, sortedKeys(o.stored.State.Flows))
 	}
-	switch err := o.awaitAll(chain.Servers(), stopped); {
+	needed := slices.DeleteFunc(servers, func(server string) bool { return !chain.Needs(server) })
+	switch err := o.awaitAll(needed, always(goal{emptied: true, flows: setOf([]string{r.Name})})); {
 	case errors.Is(err, errSuperseded):
 		return nil, fmt.Errorf("%w\nflow %s is removed from this copy alone, and goes on running", err, r.Name)
 	case err != nil:
-		return nil, fmt.Errorf("%w\nflow %s is removed, and its VNFs there stop when the agent is next told: by apply, or by serve", err, r.Name)
+		return nil, fmt.Errorf("%w\nflow %s is removed, and its VNFs there stop when the agent is next told: by any change, or by serve", err, r.Name)
 	}
 	removed.Changed = true
 	return removed, nil

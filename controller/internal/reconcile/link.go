@@ -21,6 +21,9 @@ type link struct {
 
 	// held is the desired state that the agent is known to hold, or nil.
 	held *api.Desired
+	// heldAsOf is the latest generation of the records for which held is known to be the server's share.
+	// loaded is the latest for which its steering process has been heard to use that share.
+	heldAsOf, loaded uint64
 	// dirty means that the records have changed since a desired state was last made from them.
 	dirty bool
 	// heard is when the agent last answered, if it has, and silence why it has not since.
@@ -39,6 +42,13 @@ type link struct {
 	probe *task.Task
 	// pushQueued means that a background push has yet to read the records.
 	pushQueued bool
+}
+
+// noteLoaded is called whenever held or status has changed.
+func (l *link) noteLoaded() {
+	if l.held != nil && l.status != nil && l.status.Steered && reaches(l.status.Version, l.held.Version) {
+		l.loaded = l.heldAsOf
+	}
 }
 
 // relink brings the links in line with one server's record.
@@ -88,6 +98,7 @@ func call[T any](o *operation, l *link, request Call) (*T, error) {
 		if status, is := work.Value.(api.Status); is {
 			status.Daemons, status.VNFs = nil, nil
 			l.status = &status
+			l.noteLoaded()
 		}
 		return new(work.Value.(T)), nil
 	case o.Err() != nil:
@@ -124,6 +135,8 @@ func (o *operation) push(l *link) (api.Version, *api.Status, error) {
 	}
 	desired := o.due(l)
 	if desired == nil {
+		l.heldAsOf = o.stored.Header.Generation
+		l.noteLoaded()
 		return l.held.Version, nil, nil
 	}
 	desired.TakeOver = o.takeOver
@@ -132,7 +145,8 @@ func (o *operation) push(l *link) (api.Version, *api.Status, error) {
 		l.held, l.dirty = nil, true
 		return api.Version{}, nil, o.noteRefusal(err)
 	}
-	l.held = desired
+	l.held, l.heldAsOf = desired, desired.Generation
+	l.noteLoaded()
 	return desired.Version, status, nil
 }
 
@@ -207,6 +221,16 @@ func (o *operation) askStatus(l *link, request Call) (*api.Status, error) {
 		l.held = nil
 	}
 	return status, err
+}
+
+// pulsePatience is short, since whoever waits for it goes on without the answer.
+const pulsePatience = time.Second
+
+// pulse brings the statuses of some links up to date, unless Watch keeps doing so.
+func (o *operation) pulse(servers []string) {
+	if o.monitor == nil {
+		askAll[api.Status](o, servers, Call{Method: GetPulse, Timeout: pulsePatience})
+	}
 }
 
 // askInventory leaves out what changes from moment to moment, so that two can be compared.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"mvdp/agent/api"
@@ -18,47 +19,75 @@ import (
 type Drain service.DrainRequest
 
 func (d Drain) run(o *operation) (any, error) {
-	if d.DryRun {
-		names, err := o.selectServers(d.Server, d.Servers)
-		if err != nil {
-			return nil, err
-		}
-		return o.previewMove(plan.Request{Drain: names}, false)
+	names, err := o.selectServers(d.Server, d.Servers)
+	request := plan.Request{Drain: names}
+	if d.DryRun && err == nil {
+		return o.previewMove(request, false)
 	}
-	return locked(o, func() (*service.Plan, error) {
-		names, err := o.selectServers(d.Server, d.Servers)
-		if err := cmp.Or(o.checkCurrent(), err); err != nil {
+	if err := cmp.Or(o.checkCurrent(), err); err != nil {
+		return nil, err
+	}
+	why, faulty := "it does not answer", []string(nil)
+	if d.Force {
+		faulty = o.unreachableAmong(names)
+	}
+	for {
+		if _, err := locked(o, func() (any, error) { return nil, o.markLost(o.notLost(faulty), why+", and was drained by force") }); err != nil {
 			return nil, err
 		}
-		events := make([]service.Event, len(names))
-		for i, name := range names {
-			events[i] = service.Event{Kind: service.EventDrained, Server: name}
+		described, err := o.drain(names, request)
+		why, faulty = "it cannot take part in a change", slices.DeleteFunc(o.notLost(names), func(name string) bool { return !slices.Contains(faultyServers(err), name) })
+		switch {
+		case len(faulty) == 0, errors.Is(err, errSuperseded), !d.Force && isUnreachable(err):
+			return described, err
+		case !d.Force:
+			return nil, fmt.Errorf("%w\nto go on without server %s, which may lose packets, add --force", err, report.Abridge(faulty))
 		}
-		why, faulty := "it does not answer", []string(nil)
-		if d.Force {
-			faulty = o.unreachableAmong(names)
-		}
-		for {
-			if err := o.markLost(faulty, why+", and was drained by force"); err != nil {
-				return nil, err
-			}
-			described, err := o.move("drain", plan.Request{Drain: names, Demands: o.stored.Demands}, events...)
-			why, faulty = "it cannot take part in a change", slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-				return !slices.Contains(faultyServers(err), name) || o.stored.State.Servers[name].Lost
+	}
+}
+
+// drain succeeds once the servers run no VNF. If one cannot be moved, they are open again as they were.
+func (o *operation) drain(names []string, request plan.Request) (*service.Plan, error) {
+	in := intent{search: func() (*proposal, error) {
+		request.Demands = o.stored.Demands
+		return o.propose(causeDrain, request)
+	}}
+	for _, name := range names {
+		in.events = append(in.events, service.Event{Kind: service.EventDrained, Server: name})
+	}
+	p, err := o.move(in)
+	if p != nil && errors.Is(err, errUndone) {
+		_, reopening := locked(o, func() (any, error) {
+			closed := slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+				return o.stored.State.Servers[name] == nil || p.undo.Servers[name] == nil || p.undo.Servers[name].Drained
 			})
-			switch {
-			case len(faulty) == 0, errors.Is(err, errSuperseded), !d.Force && isUnreachable(err):
-				return described, err
-			case !d.Force:
-				return nil, fmt.Errorf("%w\nto go on without server %s, which may lose packets, add --force", err, report.Abridge(faulty))
-			}
-		}
+			return nil, o.changeServers(closed, func(server *state.Server) { server.Drained = false }, "", "")
+		})
+		err = errors.Join(err, reopening)
+	}
+	if err != nil {
+		return nil, err
+	}
+	// An earlier drain may have left one of them behind.
+	behind := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !o.holdsRemnant(name) })
+	if err := o.awaitAll(behind, always(goal{emptied: true})); err != nil {
+		return nil, fmt.Errorf("%w%s", err, forceHint(err))
+	}
+	for _, name := range names {
+		p.report.Warnings = append(p.report.Warnings, o.relayWarnings(name)...)
+	}
+	return p.report, nil
+}
+
+func (r *Reconciler) notLost(names []string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return r.stored.State.Servers[name] == nil || r.stored.State.Servers[name].Lost
 	})
 }
 
 // unreachableAmong returns those of some servers that are not lost yet, and whose agents do not answer.
 func (o *operation) unreachableAmong(names []string) (unreachable []string) {
-	names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return o.stored.State.Servers[name].Lost })
+	names = o.notLost(names)
 	for i, answer := range askAll[api.Status](o, names, Call{Method: GetStatus}) {
 		if isUnreachable(answer.Err) {
 			unreachable = append(unreachable, names[i])
@@ -71,27 +100,38 @@ func (o *operation) unreachableAmong(names []string) (unreachable []string) {
 type Undrain service.UndrainRequest
 
 func (u Undrain) run(o *operation) (any, error) {
-	return locked(o, func() (*service.Plan, error) {
-		names, err := o.selectServers(u.Server, u.Servers)
-		if err := cmp.Or(o.checkCurrent(), err); err != nil {
-			return nil, err
-		}
-		inventories := map[string]*api.Inventory{}
-		for _, name := range names {
-			if !o.stored.State.Servers[name].Open() {
-				if inventories[name], err = o.askInventory(o.links[name]); err != nil {
-					return nil, err
-				}
+	names, err := o.selectServers(u.Server, u.Servers)
+	if err := cmp.Or(o.checkCurrent(), err); err != nil {
+		return nil, err
+	}
+	inventories := map[string]*api.Inventory{}
+	for _, name := range names {
+		if server := o.stored.State.Servers[name]; server != nil && !server.Open() {
+			if inventories[name], err = o.askInventory(o.links[name]); err != nil {
+				return nil, err
 			}
 		}
+	}
+	_, err = locked(o, func() (any, error) {
+		maps.DeleteFunc(inventories, func(name string, _ *api.Inventory) bool { return o.stored.State.Servers[name] == nil })
 		reopen := func(server *state.Server) {
 			server.Cordoned, server.Drained, server.Lost, server.Inventory = false, false, false, inventories[server.Name]
 		}
-		if err := o.changeServers(sortedKeys(inventories), reopen, service.EventUndrained, "it takes VNFs again"); err != nil {
-			return nil, err
-		}
-		return o.move("undrain", plan.Request{Demands: o.stored.Demands, Compare: true, Salvage: true})
+		return nil, o.changeServers(sortedKeys(inventories), reopen, service.EventUndrained, "it takes VNFs again")
 	})
+	if err != nil {
+		return nil, err
+	}
+	p, err := o.move(intent{search: func() (*proposal, error) {
+		return o.propose("undrain", plan.Request{Demands: o.stored.Demands, Compare: true, Salvage: true})
+	}})
+	if err == nil {
+		err = o.awaitAll(sortedKeys(inventories), always(goal{emptied: true, unused: true}))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return p.report, nil
 }
 
 // Rebalance moves VNFs to lower the cost, and gives a *service.Plan.
@@ -102,38 +142,48 @@ func (r Rebalance) run(o *operation) (any, error) {
 	if r.DryRun {
 		return o.previewMove(request, r.Measured)
 	}
-	return locked(o, func() (_ *service.Plan, err error) {
-		if err := cmp.Or(o.checkCurrent(), o.checkDeployed()); err != nil {
-			return nil, err
-		}
-		if r.Generation != 0 && r.Generation != o.stored.Header.Generation {
-			return nil, service.Errorf(service.CodeConflict, "the deployment has changed since the saving was shown, so nothing was moved: run rebalance again")
-		}
+	if err := cmp.Or(o.checkCurrent(), o.checkDeployed()); err != nil {
+		return nil, err
+	}
+	shown, changed := o.revision, service.Errorf(service.CodeConflict, "the deployment has changed since the saving was shown, so nothing was moved: run rebalance again")
+	if r.Generation != 0 && r.Generation != o.stored.Header.Generation {
+		return nil, changed
+	}
+	p, err := o.move(intent{events: []service.Event{{Kind: service.EventRebalanced}}, exact: r.Generation != 0, search: func() (_ *proposal, err error) {
 		if request.Demands, err = o.demandsFor(nil, r.Measured); err != nil {
 			return nil, err
 		}
-		return o.move("rebalance", request, service.Event{Kind: service.EventRebalanced})
-	})
+		if r.Generation != 0 && o.revision != shown {
+			return nil, changed
+		}
+		return o.propose("rebalance", request)
+	}})
+	if err != nil {
+		return nil, err
+	}
+	return p.report, nil
 }
 
-// move changes where VNFs run, and nothing else. The events get its summary as their message.
-func (o *operation) move(cause string, request plan.Request, events ...service.Event) (*service.Plan, error) {
+// move is enact for a command that changes where VNFs run, and nothing else.
+func (o *operation) move(in intent) (*proposal, error) {
+	defer o.catchUp()
+	o.pulse(o.notLost(sortedKeys(o.links)))
 	notes, err := o.resume()
 	if err != nil {
 		return nil, err
 	}
-	ch, err := o.prepare(cause, request)
-	if err != nil {
-		return nil, err
+	search := in.search
+	in.search = func() (*proposal, error) {
+		if err := o.checkDeployed(); err != nil {
+			return nil, err
+		}
+		return search()
 	}
-	ch.report.Notes = append(notes, ch.report.Notes...)
-	for i := range events {
-		events[i].Message = summarize(ch.report)
+	p, err := o.enact(in)
+	if p != nil {
+		p.report.Notes = append(notes, p.report.Notes...)
 	}
-	if err := o.carryOut(ch, events...); err != nil {
-		return nil, err
-	}
-	return ch.report, o.tidy()
+	return p, err
 }
 
 func (o *operation) previewMove(request plan.Request, measured bool) (*service.Plan, error) {

@@ -51,12 +51,16 @@ func (o *operation) parallel(n int, do func(o *operation, i int) error) []error 
 	return errs
 }
 
-// locked does some work while holding the change lock.
-func locked[T any](o *operation, work func() (T, error)) (result T, err error) {
-	if err := o.changeLock.Acquire(o.Task); err != nil {
+// locked does some work while holding the write lock.
+func locked[T any](o *operation, work func() (T, error)) (T, error) {
+	return holding(o, &o.writeLock, work)
+}
+
+func holding[T any](o *operation, lock *task.Lock, work func() (T, error)) (result T, err error) {
+	if err := lock.Acquire(o.Task); err != nil {
 		return result, err
 	}
-	defer o.changeLock.Release()
+	defer lock.Release()
 	return work()
 }
 
@@ -88,7 +92,7 @@ func (o *operation) end(work *outcome) error {
 	return work.Err
 }
 
-// compute may read the records only if the operation holds the change lock.
+// compute may read the records only if the operation holds the write lock.
 func (o *operation) compute(decide Compute) error { return o.end(o.begin(decide)) }
 
 // computed is compute for a value that cannot fail. A cancelled operation gets none.

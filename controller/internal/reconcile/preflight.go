@@ -164,7 +164,15 @@ func (o *operation) review(p *preflight) error {
 // dispensable reports whether a change can do without a known server's agent.
 func (r *Reconciler) dispensable(name string) bool {
 	server := r.stored.State.Servers[name]
-	return server != nil && (server.Lost || server.Drained && !r.stored.State.InUse(name))
+	if server == nil || server.Lost || !server.Drained {
+		return server != nil && server.Lost
+	}
+	for flow := range r.stored.State.FlowsOn(name) {
+		if slices.ContainsFunc(r.stored.State.Flows[flow].Forms(), func(c *state.Chain) bool { return c.Needs(name) }) {
+			return false
+		}
+	}
+	return true
 }
 
 // mismatches lists the servers that could not pass packets to each other.
@@ -221,22 +229,23 @@ func checkCapabilities(current *state.State, update state.Update, statuses map[s
 			}
 		}
 	}
-	var lacking []string
+	var lacking, servers []string
 	alone := state.New()
 	for _, server := range alone.Apply(final) {
 		if status := statuses[server]; status != nil {
 			if err := status.Supports(rollout.Desired(alone, server)); err != nil {
-				lacking = append(lacking, fmt.Sprintf("server %s: %v", server, err))
+				lacking, servers = append(lacking, fmt.Sprintf("server %s: %v", server, err)), append(servers, server)
 			}
 		}
 	}
 	if len(lacking) > 0 {
-		return service.Errorf(service.CodeConflict, "%s\nnothing was changed", strings.Join(abridgeLines(lacking), "\n"))
+		return &lackError{servers, service.Errorf(service.CodeConflict, "%s\nnothing was changed", strings.Join(abridgeLines(lacking), "\n"))}
 	}
 	return nil
 }
 
 // recordHosts stores what the preflight has shown of the known servers, whatever becomes of the apply.
+// The operation holds the write lock.
 func (o *operation) recordHosts(d *spec.Deployment, p *preflight) error {
 	current := o.stored.State
 	gone := slices.DeleteFunc(slices.Clone(p.gone), func(name string) bool { return current.Servers[name].Lost })
@@ -244,6 +253,9 @@ func (o *operation) recordHosts(d *spec.Deployment, p *preflight) error {
 		return err
 	}
 	t, moreTerms := o.transaction(current.Reidentify(d, p.identities)), o.termsToTakeOver(p.hosts)
+	if driven := slices.DeleteFunc(current.ChangeIDs(), func(id uint64) bool { return o.drivers[id] == nil }); len(t.Servers) > 0 && len(driven) > 0 {
+		return &busyError{driven, errors.New("a server is renamed during a change")}
+	}
 	t.Header.ExtraTerms += moreTerms
 	for _, h := range p.hosts {
 		known := current.Servers[p.identities[h.server.Name]]
@@ -251,7 +263,11 @@ func (o *operation) recordHosts(d *spec.Deployment, p *preflight) error {
 			continue
 		}
 		server := *known
-		server.Name, server.Agent, server.Lost = h.server.Name, h.server.Agent, h.err != nil
+		server.Name, server.Agent = h.server.Name, h.server.Agent
+		// Watch goes by more than this one answer, which may be old by now.
+		if h.err != nil || o.monitor == nil || h.link.silence == nil {
+			server.Lost = h.err != nil
+		}
 		if server.Inventory = cmp.Or(h.inventory, known.Inventory); !state.Alike(known, &server) {
 			t.Servers[server.Name] = &server
 		}

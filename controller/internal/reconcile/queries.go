@@ -12,7 +12,7 @@ import (
 	"mvdp/controller/internal/service"
 )
 
-// The commands in this file change nothing, and so do not wait for the change lock.
+// The commands in this file change nothing, and so do not wait for the write lock.
 
 // Plan gives the *service.Plan that an Apply would. Only for measured demands does it ask the agents.
 type Plan struct {

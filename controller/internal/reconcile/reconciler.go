@@ -8,7 +8,9 @@
 //
 // Inside, each command is a coroutine of package task that suspends until its
 // work is done. Only one runs at a time, so memory needs no mutex. Whoever
-// changes the records holds the change lock, from deciding until the change is done.
+// writes the records holds the write lock, but never while searching or waiting for a change:
+// a plan is made from a copy of the state, checked against the state as it is stored, and then
+// carried out as changes that each have their own flows, and proceed side by side.
 //
 // Agents are only ever told what has been stored. So a controller that is killed
 // at any point leaves a state from which the next one simply goes on.
@@ -55,7 +57,19 @@ type Reconciler struct {
 	// monitor is nil unless a Watch is running.
 	monitor *monitor
 
-	changeLock task.Lock
+	// revision counts the commits that may have outdated a plan.
+	revision uint64
+
+	writeLock task.Lock
+	// fileLock lets one apply or destroy run at a time.
+	fileLock task.Lock
+	// drivers holds the changes that some operation is finishing, and steps the ends of stages that wait to be stored.
+	drivers map[uint64]*driver
+	steps   []*step
+	// pauses holds back arrivals until each has fired.
+	pauses []*task.Signal
+	// arriving holds, by path, the flows that an AddFlow has stored and may yet take back.
+	arriving map[uint32]*newcomer
 	// queued holds the additions and removals of flows that wait for the next batch.
 	queued []*flowEdit
 	// admitter is kept from one batch to the next, and dropped by any other change.
@@ -75,6 +89,7 @@ func New(now time.Time, stored *records.Records, config Config) *Reconciler {
 	r := &Reconciler{
 		config: config, stored: stored, links: map[string]*link{}, leastTerm: stored.Header.LeastTerm,
 		now: now, commands: map[uint64]*task.Task{}, pending: map[uint64]*outcome{},
+		revision: 1, drivers: map[uint64]*driver{}, arriving: map[uint32]*newcomer{},
 	}
 	for name := range stored.State.Servers {
 		r.relink(name)

@@ -27,7 +27,9 @@ func TestEachStageOfADrainIsStoredAndThenTold(t *testing.T) {
 	w.do(w.file(xFromS3))
 	w.transcript = nil
 	w.do(Drain{Server: "s1"})
-	got := strings.Join(slices.DeleteFunc(w.transcript, func(line string) bool { return strings.HasPrefix(line, string(GetStatus)) }), "\n")
+	got := strings.Join(slices.DeleteFunc(w.transcript, func(line string) bool {
+		return strings.HasPrefix(line, string(GetStatus)) || strings.HasPrefix(line, string(GetPulse))
+	}), "\n")
 	const want = `save 4: drain, wave 1 of 1, starting
 tell s2 4: 1 VNFs
 save 5: drain, wave 1 of 1, switching local routes
@@ -35,7 +37,7 @@ save 6: drain, wave 1 of 1, switching remote routes
 tell s3 6: 0 VNFs
 save 7: drain, wave 1 of 1, stopping
 tell s1 7: 0 VNFs
-save 8: <nil>
+save 8: done
 tell s1 8: 0 VNFs`
 	if got != want {
 		t.Errorf("got\n%s", got)
@@ -82,8 +84,8 @@ func TestASeedGivesOneHistoryWhichConverges(t *testing.T) {
 		if !slices.Equal(w.transcript, again.transcript) || !reflect.DeepEqual(w.events, again.events) {
 			t.Errorf("seed %d gave two histories", seed)
 		}
-		if w.disk.State.Progress != nil || len(w.commands) != 1 {
-			t.Errorf("seed %d ends at %v, with %d commands beside Watch", seed, w.disk.State.Progress, len(w.commands)-1)
+		if len(w.disk.State.Changes)+len(w.disk.State.Remnants) > 0 || len(w.commands) != 1 {
+			t.Errorf("seed %d ends at %v, with %d commands beside Watch", seed, w.disk.State.Changing(), len(w.commands)-1)
 		}
 		for name, agent := range w.agents {
 			want := rollout.Desired(w.disk.State, name)
@@ -135,11 +137,9 @@ func TestFailoverDoesNotWaitForAQuietServer(t *testing.T) {
 	w.agents["s1"].hung = true
 	w.runFor(grace / 3)
 	w.agents["s2"].hung = true
-	if w.runUntil(func() bool { return w.count(service.EventMoved) > 0 }); w.runs("s3") != "x" || w.count(service.EventLost) != 1 {
+	if w.runUntil(func() bool { return w.count(service.EventMoved) == 2 }); w.runs("s3") != "x y" || w.count(service.EventLost) != 1 {
 		t.Fatalf("s3 runs %s, after %v", w.runs("s3"), w.events)
 	}
-	w.agents["s2"].hung = false
-	w.runUntil(func() bool { return w.disk.State.Stranded() == 0 })
 }
 
 func TestARestartIsToldByItsIDAndItsInventoryOutlivesAFailedWrite(t *testing.T) {
@@ -179,7 +179,7 @@ func TestAMoveThatWaitedKeepsWhatWasMeasuredMeanwhile(t *testing.T) {
 	}
 }
 
-// inOneBatch submits commands while the change lock is held.
+// inOneBatch submits commands while the write lock is held.
 func (w *world) inOneBatch(commands ...Command) (ids []uint64) {
 	w.submit(underLock(func(o *operation) error { return o.sleep(time.Second) }))
 	for _, command := range commands {

@@ -3,8 +3,10 @@ package reconcile
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
+	"mvdp/controller/internal/reconcile/task"
 	"mvdp/controller/internal/service"
 )
 
@@ -26,8 +28,25 @@ type monitor struct {
 	Watch
 	// trustedSince is when the controller started, or last found most agents silent.
 	trustedSince time.Time
-	// quiet lists the servers that get no arrivals. It is replaced, never changed.
+	// quiet lists the servers that get no arrivals, in order. It is replaced, never changed.
 	quiet []string
+	// helpers are the operations that the loops have started, of which some may have ended.
+	helpers []*task.Task
+}
+
+// watchOver starts an operation that ends with the Watch.
+func (r *Reconciler) watchOver(body func(*operation)) {
+	running := slices.DeleteFunc(r.monitor.helpers, func(t *task.Task) bool { return t.Done.Fired() })
+	r.monitor.helpers = append(running, r.spawn(body))
+}
+
+// isQuiet reports whether Watch has found a server failing or late.
+func (r *Reconciler) isQuiet(server string) bool {
+	if r.monitor == nil {
+		return false
+	}
+	_, found := slices.BinarySearch(r.monitor.quiet, server)
+	return found
 }
 
 // Each loop is an operation of its own, so that none delays another.
@@ -54,18 +73,22 @@ func (w Watch) run(o *operation) (any, error) {
 			probe.Cancel(o.Err())
 		}
 	}
+	for len(o.monitor.helpers) > 0 {
+		helpers := o.monitor.helpers
+		o.monitor.helpers = nil
+		for _, helper := range helpers {
+			helper.Cancel(o.Err())
+		}
+		for _, helper := range helpers {
+			o.Join(&helper.Done)
+		}
+	}
 	return nil, nil
 }
 
-// probeAll aborts the calls to the agents that are past their grace, and starts a probe of each that has none under way.
+// probeAll starts a probe of each agent that has none under way.
 func (o *operation) probeAll() {
-	v := o.judge()
-	o.monitor.quiet = v.quiet
-	for _, name := range v.lose {
-		for _, work := range o.links[name].calls {
-			o.abort(work, errPastGrace)
-		}
-	}
+	o.monitor.quiet = o.judge().quiet
 	for _, name := range sortedKeys(o.links) {
 		if l := o.links[name]; l.probe == nil || l.probe.Done.Fired() {
 			l.probe = o.background("an agent is not in line", func(o *operation) error { return o.probe(l) })
@@ -111,7 +134,7 @@ func (o *operation) refreshBound() {
 // failureLog records a failure that keeps recurring only once.
 type failureLog struct{ last string }
 
-// note takes nil as the end of the trouble. The operation holds the change lock.
+// note takes nil as the end of the trouble.
 func (f *failureLog) note(o *operation, err error) {
 	if err == nil {
 		f.last = ""
@@ -121,7 +144,7 @@ func (f *failureLog) note(o *operation, err error) {
 		return // a change that is taken back has its own event
 	}
 	f.last = err.Error()
-	if failed := o.record(service.EventFailed, f.last); failed != nil {
-		o.config.Logger.Error(f.last, "error", failed)
+	if _, failed := locked(o, func() (any, error) { return nil, o.record(service.EventFailed, err.Error()) }); failed != nil {
+		o.config.Logger.Error(err.Error(), "error", failed)
 	}
 }

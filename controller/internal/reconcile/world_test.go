@@ -155,7 +155,7 @@ func (w *world) perform(action Action) (any, error) {
 		}
 		w.disk.Apply(action.Transaction)
 		w.events = append(w.events, action.Events...)
-		w.transcript = append(w.transcript, fmt.Sprintf("save %d: %v", action.Header.Generation, w.disk.State.Progress))
+		w.transcript = append(w.transcript, fmt.Sprintf("save %d: %v", action.Header.Generation, cmp.Or(w.disk.State.Changing(), "done")))
 	case Call:
 		line := fmt.Sprint(action.Method, " ", action.Address)
 		if desired := action.Desired; desired != nil {
@@ -212,7 +212,7 @@ func (w *world) do(command Command) {
 	}
 }
 
-// underLock is a command that does some work while holding the change lock.
+// underLock is a command that does some work while holding the write lock.
 type underLock func(*operation) error
 
 func (work underLock) run(o *operation) (any, error) {

@@ -2,9 +2,11 @@ package records
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"mvdp/controller/internal/state"
@@ -17,32 +19,46 @@ const (
 	headerKey    = recordPrefix + "header"
 	functionsKey = recordPrefix + "functions"
 	networkKey   = recordPrefix + "network"
-	progressKey  = recordPrefix + "progress"
-	undoKey      = recordPrefix + "undo"
-	demandsKey   = recordPrefix + "demands"
+	// progressKey holds the main change. The others lie under changePrefix.
+	progressKey = recordPrefix + "progress"
+	undoKey     = recordPrefix + "undo"
+	demandsKey  = recordPrefix + "demands"
 	// pricesKey holds a placement.PlacerState, which is a public stored type with a version of its own.
-	pricesKey    = recordPrefix + "prices"
-	serverPrefix = recordPrefix + "server/"
-	flowPrefix   = recordPrefix + "flow/"
-	eventPrefix  = "event/"
+	pricesKey     = recordPrefix + "prices"
+	serverPrefix  = recordPrefix + "server/"
+	flowPrefix    = recordPrefix + "flow/"
+	changePrefix  = recordPrefix + "change/"
+	remnantPrefix = recordPrefix + "remnant/"
+	eventPrefix   = "event/"
 )
 
 func eventKey(id uint64) string { return fmt.Sprintf("%s%020d", eventPrefix, id) }
+
+func changeKey(id uint64) string {
+	if id == state.MainChange {
+		return progressKey
+	}
+	return fmt.Sprint(changePrefix, id)
+}
+
+// numbered returns the number that follows a prefix in a key.
+func numbered(key, prefix string, bits int) (uint64, bool) {
+	number, err := strconv.ParseUint(strings.TrimPrefix(key, prefix), 10, bits)
+	return number, err == nil && key == fmt.Sprint(prefix, number)
+}
 
 // decode reads records of the present format.
 func decode(entries map[string][]byte) (*Records, error) {
 	var (
 		functions []function
 		links     network
-		change    *progress
 		back      undo
 		demands   []estimate
 	)
 	r := &Records{State: state.New()}
 	servers, flows := map[string]*server{}, map[string]*flow{}
-	single := map[string]any{
-		headerKey: &r.Header, functionsKey: &functions, networkKey: &links, progressKey: &change, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices,
-	}
+	changes, remnants := map[uint64]*progress{}, map[uint32]*remnant{}
+	single := map[string]any{headerKey: &r.Header, functionsKey: &functions, networkKey: &links, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices}
 	for key, value := range entries {
 		target := single[key]
 		if name, found := strings.CutPrefix(key, serverPrefix); found {
@@ -51,6 +67,12 @@ func decode(entries map[string][]byte) (*Records, error) {
 		} else if name, found := strings.CutPrefix(key, flowPrefix); found {
 			flows[name] = &flow{}
 			target = flows[name]
+		} else if id, found := numbered(key, changePrefix, 64); found || key == progressKey {
+			changes[id] = &progress{}
+			target = changes[id]
+		} else if path, found := numbered(key, remnantPrefix, 32); found {
+			remnants[uint32(path)] = &remnant{}
+			target = remnants[uint32(path)]
 		} else if target == nil {
 			return nil, damaged(key, errors.New("no such record is known"))
 		}
@@ -60,9 +82,10 @@ func decode(entries map[string][]byte) (*Records, error) {
 	}
 	r.Undo, r.Demands = back.load(), each(demands, estimate.load)
 	r.State.Apply(state.Update{
-		Functions: state.Some(each(functions, function.load)), Progress: state.Some(optional(change, progress.load)),
+		Functions: state.Some(each(functions, function.load)), Changes: eachValue(changes, progress.load), Remnants: eachValue(remnants, remnant.load),
 		Servers: eachValue(servers, server.load), Flows: eachValue(flows, flow.load), Network: state.Some(links.load()),
 	})
+	r.State.LastPath = cmp.Or(r.Header.LastPath, r.State.LastPath)
 	if err := r.State.Check(); err != nil {
 		return nil, damaged(recordPrefix, err)
 	}
@@ -104,7 +127,6 @@ func encode(t *Transaction, changes store.Changes) (failure error) {
 	put(true, headerKey, header)
 	put(t.Functions.Set, functionsKey, each(t.Functions.Value, storeFunction))
 	put(t.Network.Set, networkKey, storeNetwork(t.Network.Value))
-	put(t.Progress.Set, progressKey, optional(t.Progress.Value, storeProgress))
 	put(t.Undo.Set, undoKey, storeUndo(t.Undo.Value))
 	put(t.Demands.Set, demandsKey, each(t.Demands.Value, storeEstimate))
 	put(t.Prices.Set, pricesKey, t.Prices.Value)
@@ -113,6 +135,12 @@ func encode(t *Transaction, changes store.Changes) (failure error) {
 	}
 	for name, flow := range t.Flows {
 		put(true, flowPrefix+name, optional(flow, storeFlow))
+	}
+	for id, change := range t.Changes {
+		put(true, changeKey(id), optional(change, storeProgress))
+	}
+	for path, held := range t.Remnants {
+		put(true, fmt.Sprint(remnantPrefix, path), optional(held, storeRemnant))
 	}
 	for _, e := range t.Events {
 		put(true, eventKey(e.ID), event(e))

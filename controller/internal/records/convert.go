@@ -23,11 +23,11 @@ func each[From, To any](values []From, convert func(From) To) []To {
 	return converted
 }
 
-func eachValue[From, To any](values map[string]*From, convert func(From) To) map[string]*To {
+func eachValue[Key comparable, From, To any](values map[Key]*From, convert func(From) To) map[Key]*To {
 	if values == nil {
 		return nil
 	}
-	converted := make(map[string]*To, len(values))
+	converted := make(map[Key]*To, len(values))
 	for key, value := range values {
 		converted[key] = optional(value, convert)
 	}
@@ -65,7 +65,7 @@ func (p profile) load() spec.Profile {
 
 func storeServer(s state.Server) server {
 	return server{
-		s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Retired, optional(s.Inventory, storeInventory),
+		s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Impaired, s.Retired, optional(s.Inventory, storeInventory),
 		s.Cordoned, s.Labels, uplink(s.Uplink),
 	}
 }
@@ -73,7 +73,7 @@ func storeServer(s state.Server) server {
 func (s server) load() state.Server {
 	return state.Server{
 		Server: spec.Server{Name: s.Name, Group: s.Group, Agent: s.Agent, Type: s.Type, Price: s.Price, Capacity: s.Capacity, Labels: s.Labels, Uplink: spec.Uplink(s.Uplink)},
-		Rank:   s.Rank, Cordoned: s.Cordoned, Drained: s.Drained, Lost: s.Lost, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
+		Rank:   s.Rank, Cordoned: s.Cordoned, Drained: s.Drained, Lost: s.Lost, Impaired: s.Impaired, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
 	}
 }
 
@@ -111,23 +111,23 @@ func (i inventory) load() api.Inventory {
 }
 
 func storeFlow(f state.Flow) flow {
-	return flow{optional(f.Live, storeChain), each(f.Pending, func(p state.Pending) pending { return pending{p.Wave, optional(p.Chain, storeChain)} })}
+	return flow{optional(f.Live, storeChain), f.Change, each(f.Pending, func(p state.Pending) pending { return pending{p.Wave, optional(p.Chain, storeChain)} })}
 }
 
 func (f flow) load() state.Flow {
 	load := func(p pending) state.Pending {
 		return state.Pending{Wave: p.Wave, Chain: optional(p.Chain, chain.load)}
 	}
-	return state.Flow{Live: optional(f.Live, chain.load), Pending: each(f.Pending, load)}
+	return state.Flow{Live: optional(f.Live, chain.load), Change: f.Change, Pending: each(f.Pending, load)}
 }
 
 func storeChain(c state.Chain) chain {
-	return chain{storeFlowSpec(c.Flow), c.Online, c.Rank, c.Path, c.Ingress, each(c.VNFs, func(v state.VNF) vnf { return vnf(v) })}
+	return chain{storeFlowSpec(c.Flow), c.Online, c.Rank, c.Path, c.Ingress, c.FormerIngress, each(c.VNFs, func(v state.VNF) vnf { return vnf(v) })}
 }
 
 func (c chain) load() state.Chain {
 	vnfs := each(c.VNFs, func(v vnf) state.VNF { return state.VNF(v) })
-	return state.Chain{Flow: c.Flow.load(), Online: c.Online, Rank: c.Rank, Path: c.Path, Ingress: c.Ingress, VNFs: vnfs}
+	return state.Chain{Flow: c.Flow.load(), Online: c.Online, Rank: c.Rank, Path: c.Path, Ingress: c.Ingress, FormerIngress: c.FormerIngress, VNFs: vnfs}
 }
 
 func storeFlowSpec(f spec.Flow) flowSpec {
@@ -166,6 +166,15 @@ func storeProgress(p state.Progress) progress {
 
 func (p progress) load() state.Progress {
 	return state.Progress{Cause: p.Cause, Wave: p.Wave, Waves: p.Waves, Stage: state.Stage(p.Stage)}
+}
+
+func storeRemnant(r state.Remnant) remnant {
+	return remnant{r.Flow, each(r.Forms, func(c *state.Chain) *chain { return optional(c, storeChain) }), r.Holders, r.Generation}
+}
+
+func (r remnant) load() state.Remnant {
+	forms := each(r.Forms, func(c *chain) *state.Chain { return optional(c, chain.load) })
+	return state.Remnant{Flow: r.Flow, Forms: forms, Holders: r.Holders, Generation: r.Generation}
 }
 
 func storeUndo(u rollout.Undo) undo {

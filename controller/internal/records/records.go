@@ -23,7 +23,7 @@ const KeptEvents = 10000
 type Records struct {
 	Header Header
 	State  *state.State
-	// Undo takes back the change that is under way.
+	// Undo takes back the definitions of the main change, while that is under way.
 	Undo rollout.Undo
 	// Demands are the measured ones that have been acted on. Every later decision uses them, or it would undo those moves.
 	Demands feedback.Demands

@@ -75,7 +75,7 @@ func whole(t *testing.T, from store.Store) *Transaction {
 	return &Transaction{
 		Update: state.Update{
 			Functions: state.Some(r.State.Functions), Network: state.Some(r.State.Network), Servers: r.State.Servers, Flows: r.State.Flows,
-			Progress: state.Some(r.State.Progress),
+			Changes: r.State.Changes, Remnants: r.State.Remnants,
 		},
 		Header: r.Header, Undo: state.Some(r.Undo), Demands: state.Some(r.Demands), Prices: state.Some(r.Prices), Events: must(db.Events(t.Context())),
 	}
@@ -90,8 +90,8 @@ func TestReleasedRecordsAreWrittenBackWhole(t *testing.T) {
 	} {
 		stored, written := released(stage), store.Changes{}
 		all := whole(t, stored)
-		if err := encode(all, written); err != nil || all.Progress.Value.Stage != meant {
-			t.Fatalf("%s is read as %v: %v", stage, all.Progress.Value, err)
+		if err := encode(all, written); err != nil || all.Changes[state.MainChange].Stage != meant {
+			t.Fatalf("%s is read as %v: %v", stage, all.Changes, err)
 		}
 		for key, want := range stored {
 			// What format 2 has added is taken out again.
@@ -144,7 +144,7 @@ func TestTheFixturesSetEveryStoredField(t *testing.T) {
 		all := whole(t, fixture)
 		stored := []any{
 			all.Header, each(all.Functions.Value, storeFunction), eachValue(all.Servers, storeServer), eachValue(all.Flows, storeFlow),
-			optional(all.Progress.Value, storeProgress), storeUndo(all.Undo.Value), each(all.Demands.Value, storeEstimate), all.Prices.Value,
+			eachValue(all.Changes, storeProgress), eachValue(all.Remnants, storeRemnant), storeUndo(all.Undo.Value), each(all.Demands.Value, storeEstimate), all.Prices.Value,
 			each(all.Events, func(e service.Event) event { return event(e) }), storeNetwork(all.Network.Value),
 		}
 		visit(reflect.ValueOf(stored), func(name string, field reflect.Value) { set[name] = set[name] || !field.IsZero() })
@@ -247,7 +247,7 @@ func TestADrainOfFormat1(t *testing.T) {
 	}
 	old := rollout.Desired(r.State, "s1")
 	for _, check := range [][2]string{
-		{r.State.Progress.String(), "drain, wave 1 of 1, switching local routes"},
+		{r.State.Changing(), "drain, wave 1 of 1, switching local routes"},
 		{fmt.Sprint(old.VNFs[2], len(old.Steering.Classifiers), len(old.Steering.Routes)), "{4 late 0 0 forward forward [] 6} 2 5"},
 		{fmt.Sprint(r.State.Servers["s1"].Drained, r.Undo.Servers["s1"].Drained, r.State.Flows["late"].Live.Online), "true false true"},
 		{fmt.Sprint(r.Demands[0].Key, r.Prices != nil, r.Header.Owner != ""), "{monitor s1 memory} true true"},

@@ -20,6 +20,8 @@ type Header struct {
 	// LeastTerm is the term below which this state is known to be an old copy.
 	LeastTerm uint64 `json:"least_term,omitempty"`
 	LastEvent uint64 `json:"last_event,omitempty"`
+	// LastPath is the path that was last given to a flow. It outlives the flows, so that paths go on counting upwards.
+	LastPath uint32 `json:"last_path,omitempty"`
 	// LowerBound is a bound on the cost of what is deployed, or 0 if none is known.
 	LowerBound float64 `json:"lower_bound,omitempty"`
 }
@@ -67,6 +69,7 @@ type server struct {
 	Rank      int                `json:"rank"`
 	Drained   bool               `json:"drained,omitempty"`
 	Lost      bool               `json:"lost,omitempty"`
+	Impaired  string             `json:"impaired,omitempty"`
 	Retired   bool               `json:"retired,omitempty"`
 	Inventory *inventory         `json:"inventory,omitempty"`
 	Cordoned  bool               `json:"cordoned,omitempty"`
@@ -145,7 +148,15 @@ type program struct {
 
 type flow struct {
 	Live    *chain    `json:"live,omitempty"`
+	Change  uint64    `json:"change,omitempty"`
 	Pending []pending `json:"pending,omitempty"`
+}
+
+type remnant struct {
+	Flow       string   `json:"flow"`
+	Forms      []*chain `json:"forms,omitempty"`
+	Holders    []string `json:"holders"`
+	Generation uint64   `json:"generation"`
 }
 
 type pending struct {
@@ -154,12 +165,13 @@ type pending struct {
 }
 
 type chain struct {
-	Flow    flowSpec `json:"flow"`
-	Online  bool     `json:"online,omitempty"`
-	Rank    int      `json:"rank"`
-	Path    uint32   `json:"path"`
-	Ingress []string `json:"ingress"`
-	VNFs    []vnf    `json:"vnfs"`
+	Flow          flowSpec `json:"flow"`
+	Online        bool     `json:"online,omitempty"`
+	Rank          int      `json:"rank"`
+	Path          uint32   `json:"path"`
+	Ingress       []string `json:"ingress"`
+	FormerIngress []string `json:"former_ingress,omitempty"`
+	VNFs          []vnf    `json:"vnfs"`
 }
 
 type flowSpec struct {

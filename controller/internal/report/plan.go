@@ -141,8 +141,8 @@ func assumptions(p *plan.Plan) []string {
 	if len(closed) > 0 {
 		notes = append(notes, "drained or lost, and so given no VNF: "+Abridge(closed))
 	}
-	if p.State.Progress != nil {
-		notes = append(notes, fmt.Sprintf("a change is unfinished (%s), and this plan starts from its end", p.State.Progress))
+	if changing := p.State.Changing(); changing != "" {
+		notes = append(notes, fmt.Sprintf("a change is unfinished (%s), and this plan starts from its end", changing))
 	}
 	return notes
 }
@@ -168,8 +168,9 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 		warnings = append(warnings, fmt.Sprintf("the servers are too full for a lossless change: %s must stop before starting again, and packets are lost meanwhile", Abridge(broken)))
 	}
 	if len(cut) > 0 {
-		warnings = append(warnings, "cut off, since they enter or leave at a server that is lost: flows "+Abridge(cut))
+		warnings = append(warnings, "cut off, since they enter or leave at a server that is lost or impaired: flows "+Abridge(cut))
 	}
+	warnings = append(warnings, pinnedAtDrained(p)...)
 	if beyondMask != "" {
 		warnings = append(warnings, fmt.Sprintf("%s is given CPUs above %d, which OpenNetVM cannot use: on that platform, apply places fewer VNFs there", beyondMask, widestCoreMask))
 	}
@@ -187,6 +188,24 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 		return v.Rule == placement.RuleLink || v.Rule == placement.RuleLatency
 	}) {
 		warnings = append(warnings, "this placement overloads a link, or takes a flow past its max_latency; apply never deploys such a one")
+	}
+	return warnings
+}
+
+// pinnedAtDrained names every flow that would be cut off if a drained server were switched off.
+func pinnedAtDrained(p *plan.Plan) (warnings []string) {
+	pinned := map[string][]string{}
+	for _, chain := range p.After {
+		for _, name := range slices.Compact(slices.Sorted(slices.Values(append(slices.Clone(chain.Flow.Ingress), chain.Flow.Egress.Server)))) {
+			if i := p.Index(name); i != placement.Unplaced && p.Servers[i].Drained {
+				pinned[name] = append(pinned[name], chain.Flow.Name)
+			}
+		}
+	}
+	for _, server := range p.Servers {
+		if flows := pinned[server.Name]; len(flows) > 0 && !server.Down() {
+			warnings = append(warnings, fmt.Sprintf("%s is drained, but must stay on for the flows whose `ingress` or `egress` names it: %s", server.Name, strings.Join(flows, ", ")))
+		}
 	}
 	return warnings
 }

@@ -3,6 +3,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 
 	"mvdp/controller/internal/admission"
 	"mvdp/controller/internal/capacity"
@@ -59,14 +60,15 @@ func loads(m *capacity.Model, assignment []int) []service.ServerLoad {
 	return loads
 }
 
-// WaveEvents tells of each VNF that the current wave has moved or replaced. It has none until
+// WaveEvents tells of each VNF that the current wave of a change has moved or replaced. It has none until
 // the wave's last stage, so they belong with the step that rollout.Advance returns for the same state.
-func WaveEvents(s *state.State) []service.Event {
-	if s.Progress.Stage != state.Stopping {
+func WaveEvents(s *state.State, change uint64) []service.Event {
+	progress := s.Changes[change]
+	if progress.Stage != state.Stopping {
 		return nil
 	}
 	var events []service.Event
-	for _, name := range s.Wave() {
+	for _, name := range s.Wave(change) {
 		old, next := s.Flows[name].Live, s.Flows[name].Pending[0].Chain
 		for index := 0; next != nil && index < len(next.VNFs); index++ {
 			after := &next.VNFs[index]
@@ -85,9 +87,15 @@ func WaveEvents(s *state.State) []service.Event {
 				case before.Server == after.Server:
 					event.Kind, event.From, what = service.EventReplaced, "", "replaced on "+after.Server
 				}
-				event.Message = fmt.Sprintf("%s by %s: %s", what, s.Progress.Cause, after.Reason)
+				event.Message = fmt.Sprintf("%s by %s: %s", what, progress.Cause, after.Reason)
 				events = append(events, event)
 			}
+		}
+		if old != nil && next != nil && len(next.Flow.Ingress) == 0 && !slices.Contains(old.Ingress, next.Ingress[0]) {
+			events = append(events, service.Event{
+				Kind: service.EventIngressMoved, Flow: name, Server: next.Ingress[0], From: old.Ingress[0],
+				Message: fmt.Sprintf("it enters at %s in place of %s, by %s", next.Ingress[0], old.Ingress[0], progress.Cause),
+			})
 		}
 	}
 	return events

@@ -20,7 +20,7 @@ func forward(chain *state.Chain) *course {
 	if chain == nil {
 		return nil
 	}
-	c := &course{ingress: chain.Ingress, steps: make([][]state.VNF, len(chain.Flow.Chain)), egress: chain.Flow.Egress}
+	c := &course{ingress: chain.Entrances(), steps: make([][]state.VNF, len(chain.Flow.Chain)), egress: chain.Flow.Egress}
 	rest := chain.VNFs
 	for position := range c.steps {
 		count := chain.Flow.Chain[position].Count()

@@ -9,7 +9,7 @@ import (
 	"mvdp/controller/spec"
 )
 
-// Undo holds the definitions that a change has replaced.
+// Undo holds the definitions that the main change has replaced.
 type Undo struct {
 	Functions []spec.Function
 	Network   spec.Network
@@ -17,77 +17,129 @@ type Undo struct {
 	Servers map[string]*state.Server
 }
 
-// WaveServers returns the servers that have a part in the current wave, each
-// with the service IDs of the VNFs that the wave starts there.
-func WaveServers(s *state.State) map[string][]int {
-	servers := map[string][]int{}
-	for _, name := range s.Wave() {
+// Role is a server's part in a wave.
+type Role struct {
+	// Starts holds the service IDs of the VNFs that the wave starts there.
+	Starts []int
+	// Gains means that the wave makes it take packets that it did not: in a VNF, or as a flow's chosen ingress.
+	Gains bool
+	// Needed is false for a server that only passes on what still reaches it, as a former ingress or a relay.
+	Needed bool
+}
+
+// Roles returns the servers that have a part in the current wave of a change.
+func Roles(s *state.State, change uint64) map[string]*Role {
+	roles := map[string]*Role{}
+	for _, name := range s.Wave(change) {
 		old, next := s.Flows[name].Live, s.Flows[name].Pending[0].Chain
-		for _, server := range slices.Concat(old.Servers(), next.Servers()) {
-			if _, listed := servers[server]; !listed {
-				servers[server] = nil
+		for _, server := range s.ServersOf(old, next) {
+			if roles[server] == nil {
+				roles[server] = &Role{}
 			}
+			role := roles[server]
+			role.Needed = role.Needed || old.Needs(server) || next.Needs(server)
+			chosen := next != nil && len(next.Flow.Ingress) == 0 && slices.Contains(next.Ingress, server)
+			role.Gains = role.Gains || chosen && (old == nil || !slices.Contains(old.Ingress, server))
 		}
 		for _, vnf := range next.Placed() {
-			if !old.Runs(vnf) {
-				servers[vnf.Server] = append(servers[vnf.Server], vnf.ServiceID)
+			if role := roles[vnf.Server]; !old.Runs(vnf) {
+				role.Starts, role.Gains = append(role.Starts, vnf.ServiceID), true
 			}
 		}
 	}
-	return servers
+	return roles
 }
 
-// Advance returns the step that follows once every agent has taken the current stage.
-func Advance(s *state.State) state.Update {
-	progress := *s.Progress
+// Advance returns the step that follows a change's current stage. Behind holds the servers
+// that have not taken that stage. Before the wave has switched, none of those may gain by it.
+func Advance(s *state.State, change uint64, behind map[string]bool) state.Update {
+	progress := *s.Changes[change]
 	running := func(flow string) bool { return s.Flows[flow].Live != nil }
 	switch {
-	case progress.Stage == state.Starting && slices.ContainsFunc(s.Wave(), running): // new flows have nothing to switch
+	case progress.Stage == state.Starting && slices.ContainsFunc(s.Wave(change), running): // new flows have nothing to switch
 		progress.Stage = state.SwitchingLocal
 	case progress.Stage == state.SwitchingLocal:
 		progress.Stage = state.SwitchingRemote
 	case progress.Stage != state.Stopping:
 		progress.Stage = state.Stopping
 	default:
-		return finishWave(s)
+		return finishWave(s, change, behind)
 	}
-	return state.Update{Progress: state.Some(&progress)}
+	return state.Update{Changes: map[uint64]*state.Progress{change: &progress}}
 }
 
-func finishWave(s *state.State) state.Update {
-	u := state.Update{Flows: map[string]*state.Flow{}, Progress: state.Some[*state.Progress](nil)}
-	if p := s.Progress; p.Wave+1 < p.Waves {
-		u.Progress.Value = &state.Progress{Cause: p.Cause, Wave: p.Wave + 1, Waves: p.Waves, Stage: state.Starting}
+func finishWave(s *state.State, change uint64, behind map[string]bool) state.Update {
+	u := ending(change)
+	if p := s.Changes[change]; p.Wave+1 < p.Waves {
+		u.Changes[change] = &state.Progress{Cause: p.Cause, Wave: p.Wave + 1, Waves: p.Waves, Stage: state.Starting}
 	}
-	for _, name := range s.Wave() {
-		u.Flows[name] = nil
-		if pending := s.Flows[name].Pending; pending[0].Chain != nil {
-			u.Flows[name] = &state.Flow{Live: pending[0].Chain, Pending: pending[1:]}
+	for _, name := range s.Wave(change) {
+		old, pending := s.Flows[name].Live, s.Flows[name].Pending
+		next := pending[0].Chain
+		switch {
+		case next == nil:
+			u.Flows[name] = nil
+		case len(pending) == 1:
+			u.Flows[name] = &state.Flow{Live: next}
+		default:
+			u.Flows[name] = &state.Flow{Live: next, Change: change, Pending: pending[1:]}
 		}
+		leave(s, &u, old, next, slices.DeleteFunc(s.ServersOf(old, next), func(server string) bool { return !behind[server] }))
 	}
 	return u
 }
 
-// Abandon returns the step that gives up a change in the stage Starting. Earlier
+func ending(change uint64) state.Update {
+	return state.Update{Flows: map[string]*state.Flow{}, Remnants: map[uint32]*state.Remnant{}, Changes: map[uint64]*state.Progress{change: nil}}
+}
+
+// leave records that some servers may still hold a form of a flow that has given way to another. Either form may be nil.
+func leave(s *state.State, u *state.Update, gone, stays *state.Chain, holders []string) {
+	switch {
+	case gone == nil:
+	case stays == nil && (len(holders) > 0 || s.Remnants[gone.Path] != nil):
+		u.Remnants[gone.Path] = s.Remnants[gone.Path].Ended(gone, holders)
+	case len(holders) > 0:
+		u.Remnants[gone.Path] = s.Remnants[gone.Path].With(gone, holders)
+	}
+}
+
+// Abandon returns the step that gives up a change whose wave has not switched. Earlier
 // waves stay, with the definitions that they need; all else is as it was before.
-func Abandon(s *state.State, undo Undo) state.Update {
-	u := state.Update{Flows: map[string]*state.Flow{}, Servers: map[string]*state.Server{}, Progress: state.Some[*state.Progress](nil)}
-	usedServers, usedFunctions := map[string]bool{}, map[string]bool{}
-	for name, flow := range s.Flows {
-		if flow.Live == nil {
-			u.Flows[name] = nil
-			continue
-		}
-		if len(flow.Pending) > 0 {
-			u.Flows[name] = &state.Flow{Live: flow.Live}
-		}
-		for _, server := range flow.Live.Servers() {
-			usedServers[server] = true
-		}
-		for _, step := range flow.Live.Flow.Chain {
-			usedFunctions[step.Function] = true
+func Abandon(s *state.State, change uint64, undo Undo) state.Update {
+	u := ending(change)
+	for _, name := range s.Members(change) {
+		if u.Flows[name] = nil; s.Flows[name].Live != nil {
+			u.Flows[name] = &state.Flow{Live: s.Flows[name].Live}
 		}
 	}
+	for _, name := range s.Wave(change) {
+		live, next := s.Flows[name].Live, s.Flows[name].Pending[0].Chain
+		leave(s, &u, next, live, s.ServersOf(live, next))
+	}
+	if change == state.MainChange {
+		undo.restore(s, &u)
+	}
+	return u
+}
+
+// restore adds the former definitions to a step that ends the main change. Those that a flow has come to use stay.
+func (undo Undo) restore(s *state.State, u *state.Update) {
+	usedServers, usedFunctions := map[string]bool{}, map[string]bool{}
+	for name, flow := range s.Flows {
+		if restored, changed := u.Flows[name]; changed {
+			flow = restored
+		}
+		for _, chain := range flow.Forms() {
+			for _, server := range chain.Servers() {
+				usedServers[server] = true
+			}
+			for _, step := range chain.Flow.Chain {
+				usedFunctions[step.Function] = true
+			}
+		}
+	}
+	u.Servers = map[string]*state.Server{}
 	for name, before := range undo.Servers {
 		if s.Servers[name] == nil {
 			continue // renamed since
@@ -98,8 +150,11 @@ func Abandon(s *state.State, undo Undo) state.Update {
 		} else {
 			// What has been learned of the host itself still holds.
 			agent := restored.Agent
-			restored.Server, restored.Rank, restored.Drained, restored.Retired = before.Server, before.Rank, before.Drained, before.Retired && !usedServers[name]
+			restored.Server, restored.Rank, restored.Retired = before.Server, before.Rank, before.Retired && !usedServers[name]
 			restored.Agent = agent
+			if s.Changes[state.MainChange].Cause == "drain" { // the first release stored a drain as the main change
+				restored.Drained = before.Drained
+			}
 		}
 		u.Servers[name] = &restored
 	}
@@ -113,22 +168,25 @@ func Abandon(s *state.State, undo Undo) state.Update {
 		}
 	}
 	u.Functions, u.Network = state.Some(functions), state.Some(restoredNetwork(s, undo, u.Servers))
-	return u
 }
 
-// Teardown returns the step that ends every flow at once, and retires every server.
+// Teardown returns the step that ends every flow and every change at once, and retires every server.
 func Teardown(s *state.State) state.Update {
 	u := state.Update{
-		Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{},
-		Functions: state.Some[[]spec.Function](nil), Network: state.Some(spec.Network{}), Progress: state.Some[*state.Progress](nil),
+		Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}, Functions: state.Some[[]spec.Function](nil), Network: state.Some(spec.Network{}),
+		Changes: map[uint64]*state.Progress{}, Remnants: map[uint32]*state.Remnant{},
 	}
-	for name := range s.Flows {
+	for name, flow := range s.Flows {
+		forms := flow.Forms()
 		u.Flows[name] = nil
+		leave(s, &u, forms[0], nil, s.ServersOf(forms...))
+	}
+	for id := range s.Changes {
+		u.Changes[id] = nil
 	}
 	for name, server := range s.Servers {
 		retired := *server
-		retired.Retired, retired.Lost, retired.Drained = true, false, false
-		retired.Cordoned = false
+		retired.Retired, retired.Lost, retired.Drained, retired.Cordoned, retired.Impaired = true, false, false, false, ""
 		u.Servers[name] = &retired
 	}
 	return u

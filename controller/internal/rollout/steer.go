@@ -15,15 +15,13 @@ func Desired(s *state.State, server string) api.Desired {
 	desired := api.Desired{Server: server, VNFs: []api.VNF{}}
 	for _, name := range slices.Sorted(s.FlowsOn(server)) {
 		flow := s.Flows[name]
-		// A flow that is not changing is treated as the last stage of a change into itself.
-		t := transition{old: flow.Live, next: flow.Live, stage: state.Stopping}
-		if next, changing := s.Next(flow); changing {
-			t.next, t.stage = next, s.Progress.Stage
-		}
+		t := transition{old: flow.Live}
+		t.next, t.stage = s.Next(flow)
 		t.addVNFs(&desired)
 		t.addClassifier(&desired)
 		t.addRoutes(&desired, s.Servers)
 	}
+	addRelays(s, &desired)
 	slices.SortFunc(desired.VNFs, func(a, b api.VNF) int { return cmp.Compare(a.ServiceID, b.ServiceID) })
 	return desired
 }
@@ -62,7 +60,7 @@ func (t transition) addClassifier(desired *api.Desired) {
 	if t.stage == state.Starting || t.stage == state.SwitchingLocal {
 		chain = t.old
 	}
-	if chain != nil && slices.Contains(chain.Ingress, desired.Server) {
+	if chain != nil && slices.Contains(chain.Entrances(), desired.Server) {
 		desired.Steering.Classifiers = append(desired.Steering.Classifiers, steering.Classifier{Match: chain.Flow.Packets(), Path: chain.Path})
 	}
 }
@@ -89,12 +87,12 @@ func (t transition) addRoutes(desired *api.Desired, servers map[string]*state.Se
 	}
 }
 
-// withoutLost hands the share of a replica on a lost server to the others, if there are any.
+// withoutLost hands the share of a replica on a server that is down to the others, if there are any.
 func withoutLost(all targets, from string, servers map[string]*state.Server) targets {
 	if len(all) < 2 {
 		return all
 	}
-	live := slices.DeleteFunc(slices.Clone(all), func(to *target) bool { return !to.isOn(from) && servers[to.server].Lost })
+	live := slices.DeleteFunc(slices.Clone(all), func(to *target) bool { return !to.isOn(from) && servers[to.server].Down() })
 	if len(live) == 0 {
 		return all
 	}

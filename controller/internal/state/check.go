@@ -15,10 +15,10 @@ func (s *State) Check() error {
 		functions[function.Name] = true
 	}
 	for name, flow := range s.Flows {
-		if flow.Live == nil && len(flow.Pending) == 0 || len(flow.Pending) > 0 && s.Progress == nil {
+		if flow.Live == nil && len(flow.Pending) == 0 || flow.Busy() && s.Changes[flow.Change] == nil {
 			return fmt.Errorf("flow %q is neither running nor part of a change", name)
 		}
-		for _, chain := range flow.chains() {
+		for _, chain := range flow.Forms() {
 			if slices.ContainsFunc(chain.Flow.Chain, func(step spec.Step) bool { return step.Added < 0 }) {
 				return fmt.Errorf("flow %q has a negative number of added replicas", name)
 			}
@@ -37,6 +37,11 @@ func (s *State) Check() error {
 					return fmt.Errorf("flow %q has the unknown function %q", name, step.Function)
 				}
 			}
+		}
+	}
+	for path, remnant := range s.Remnants {
+		if slices.Contains(remnant.Forms, nil) {
+			return fmt.Errorf("the remnant of path %d has an empty form", path)
 		}
 	}
 	for server := range s.involved {

@@ -11,7 +11,9 @@ import (
 // Flow is a chain that runs, and the forms that a change will give it.
 type Flow struct {
 	// Live is nil for a flow that is still being started.
-	Live    *Chain
+	Live *Chain
+	// Change is the ID of the change that Pending belongs to.
+	Change  uint64
 	Pending []Pending
 }
 
@@ -30,6 +32,8 @@ type Chain struct {
 	Rank    int
 	Path    uint32
 	Ingress []string
+	// FormerIngress lists the servers that the flow has ceased to enter at. They go on passing what still reaches them.
+	FormerIngress []string
 	// VNFs come step by step, and replica by replica. Flow.Locate tells an index's position.
 	VNFs []VNF
 }
@@ -62,8 +66,8 @@ func (f *Flow) Final() *Chain {
 	}
 }
 
-// chains returns every form of the flow, which may be nil.
-func (f *Flow) chains() []*Chain {
+// Forms returns every form of the flow, which may be nil, in order.
+func (f *Flow) Forms() []*Chain {
 	if f == nil {
 		return nil
 	}
@@ -79,7 +83,7 @@ func (c *Chain) Servers() []string {
 	if c == nil {
 		return nil
 	}
-	names := append(slices.Clone(c.Ingress), c.Flow.Egress.Server)
+	names := append(slices.Clone(c.Entrances()), c.Flow.Egress.Server)
 	for _, vnf := range c.VNFs {
 		names = append(names, vnf.Server)
 	}

@@ -66,6 +66,7 @@ func (s *State) Reidentify(d *spec.Deployment, identities map[string]string) Upd
 		}
 	}
 	s.renameInFunctions(&u, names)
+	s.renameInRemnants(&u, names)
 	return u
 }
 
@@ -85,8 +86,21 @@ func (s *State) renameInFunctions(u *Update, names map[string]string) {
 	}
 }
 
+func (s *State) renameInRemnants(u *Update, names map[string]string) {
+	u.Remnants = map[uint32]*Remnant{}
+	for path, remnant := range s.Remnants {
+		changed := &Remnant{Flow: remnant.Flow, Holders: renamed(remnant.Holders, names), Generation: remnant.Generation}
+		for _, form := range remnant.Forms {
+			changed.Forms = append(changed.Forms, form.renamed(names))
+		}
+		if !Alike(changed, remnant) {
+			u.Remnants[path] = changed
+		}
+	}
+}
+
 func (f *Flow) renamed(names map[string]string) *Flow {
-	changed := &Flow{Live: f.Live.renamed(names)}
+	changed := &Flow{Live: f.Live.renamed(names), Change: f.Change}
 	for _, pending := range f.Pending {
 		changed.Pending = append(changed.Pending, Pending{Wave: pending.Wave, Chain: pending.Chain.renamed(names)})
 	}
@@ -99,6 +113,7 @@ func (c *Chain) renamed(names map[string]string) *Chain {
 	}
 	changed := *c
 	changed.Ingress, changed.Flow.Ingress = renamed(c.Ingress, names), renamed(c.Flow.Ingress, names)
+	changed.FormerIngress = renamed(c.FormerIngress, names)
 	changed.Flow.Egress.Server = cmp.Or(names[c.Flow.Egress.Server], c.Flow.Egress.Server)
 	changed.VNFs = slices.Clone(c.VNFs)
 	for i, vnf := range c.VNFs {

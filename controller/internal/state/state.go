@@ -8,7 +8,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"iter"
 	"maps"
 	"reflect"
@@ -25,15 +24,22 @@ type State struct {
 	Network   spec.Network
 	Servers   map[string]*Server
 	Flows     map[string]*Flow
-	// Progress is nil unless a change is under way.
-	Progress *Progress
+	// Changes holds the changes that are under way, by their IDs.
+	Changes map[uint64]*Progress
+	// Remnants holds what servers that were left behind may still be forwarding by, by path.
+	Remnants map[uint32]*Remnant
 
-	// involved lists, for each server, the flows that it has a part in.
+	// involved lists, for each server, the flows that it has a part in, and relayed the paths that it relays.
 	involved map[string]map[string]bool
-	paths    map[uint32]bool
-	// LastPath and LastRank are the highest that any flow has had since the state was loaded.
+	relayed  map[string]map[uint32]bool
+	// members lists the flows of each change.
+	members map[uint64]map[string]bool
+	paths   map[uint32]bool
+	// LastPath is the path that was last given to a flow.
 	LastPath uint32
-	LastRank int
+	// LastRank and LastChange are the highest that there have been since the state was loaded.
+	LastRank   int
+	LastChange uint64
 }
 
 // Server is a host, and what the controller knows of it.
@@ -45,49 +51,23 @@ type Server struct {
 	Cordoned, Drained bool
 	// Lost means that no change waits for its agent.
 	Lost bool
+	// Impaired, if set, says why it cannot carry packets or store a state, although its agent answers.
+	Impaired string
 	// Retired means that it has left the file, and is remembered only until its agent has been emptied.
 	Retired   bool
 	Inventory *api.Inventory
 }
 
-// Progress says how far a change has come. A change is made in waves, and each wave in stages.
-type Progress struct {
-	// Cause names the change, such as "apply".
-	Cause       string
-	Wave, Waves int
-	Stage       Stage
-}
-
-func (p *Progress) String() string {
-	return fmt.Sprintf("%s, wave %d of %d, %s", p.Cause, p.Wave+1, p.Waves, p.Stage)
-}
-
-// Stage is a step of a wave. Agents take a stage in any order, so every mixture
-// of two consecutive stages must forward; a stage begins once all have taken the last.
-type Stage string
-
-// The stages, in order.
-const (
-	// Starting starts the new VNFs and adds routes that no packet takes yet. Only this stage can be undone.
-	Starting Stage = "starting"
-	// SwitchingLocal has each new VNF's own server hand it the packets of its hop.
-	SwitchingLocal Stage = "switching local routes"
-	// SwitchingRemote points the other servers there, and changes the classifiers.
-	SwitchingRemote Stage = "switching remote routes"
-	// Stopping lets the old VNFs empty and exit. Their servers send late packets on.
-	Stopping Stage = "stopping"
-)
-
 // New returns a state with nothing deployed.
 func New() *State {
 	return &State{
-		Servers: map[string]*Server{}, Flows: map[string]*Flow{},
-		involved: map[string]map[string]bool{}, paths: map[uint32]bool{},
+		Servers: map[string]*Server{}, Flows: map[string]*Flow{}, Changes: map[uint64]*Progress{}, Remnants: map[uint32]*Remnant{},
+		involved: map[string]map[string]bool{}, relayed: map[string]map[uint32]bool{}, members: map[uint64]map[string]bool{}, paths: map[uint32]bool{},
 	}
 }
 
 // Open reports whether the server may be given VNFs.
-func (s *Server) Open() bool { return !s.Cordoned && !s.Drained && !s.Lost && !s.Retired }
+func (s *Server) Open() bool { return !s.Cordoned && !s.Vacated() }
 
 // Program returns an entry of the server's catalogue, or nil if the catalogue is unknown or lacks it.
 func (s *Server) Program(run string) *api.Entry {
@@ -150,42 +130,6 @@ func (s *State) Deployment(chains []*Chain) *spec.Deployment {
 
 // FlowsOn yields the names of the flows that a server has a part in, in no order.
 func (s *State) FlowsOn(server string) iter.Seq[string] { return maps.Keys(s.involved[server]) }
-
-// Next returns the form that a flow takes in the current wave, and whether that wave changes it.
-func (s *State) Next(flow *Flow) (chain *Chain, changing bool) {
-	if s.Progress == nil || len(flow.Pending) == 0 || flow.Pending[0].Wave != s.Progress.Wave {
-		return nil, false
-	}
-	return flow.Pending[0].Chain, true
-}
-
-// Wave returns the names of the flows that change in the current wave, in order.
-func (s *State) Wave() []string {
-	if s.Progress == nil {
-		return nil
-	}
-	var names []string
-	for name, flow := range s.Flows {
-		if _, changing := s.Next(flow); changing {
-			names = append(names, name)
-		}
-	}
-	slices.Sort(names)
-	return names
-}
-
-// Stranded counts the VNFs that have no server, or are on one that is lost.
-func (s *State) Stranded() int {
-	count := 0
-	for _, flow := range s.Flows {
-		for i := 0; flow.Live != nil && i < len(flow.Live.VNFs); i++ {
-			if server := s.Servers[flow.Live.VNFs[i].Server]; server == nil || server.Lost {
-				count++
-			}
-		}
-	}
-	return count
-}
 
 // Alike reports whether two values mean the same. Unlike reflect.DeepEqual alone, it
 // sees no difference between an omitted list and an empty one, which storing does not keep apart.

@@ -14,7 +14,28 @@ type Update struct {
 	Network   Optional[spec.Network]
 	Servers   map[string]*Server
 	Flows     map[string]*Flow
-	Progress  Optional[*Progress]
+	Changes   map[uint64]*Progress
+	Remnants  map[uint32]*Remnant
+}
+
+// Merge adds another update, which must touch other records.
+func (u *Update) Merge(other Update) {
+	if other.Functions.Set {
+		u.Functions = other.Functions
+	}
+	if other.Network.Set {
+		u.Network = other.Network
+	}
+	u.Servers, u.Flows = merged(u.Servers, other.Servers), merged(u.Flows, other.Flows)
+	u.Changes, u.Remnants = merged(u.Changes, other.Changes), merged(u.Remnants, other.Remnants)
+}
+
+func merged[K comparable, V any](into, from map[K]V) map[K]V {
+	if into == nil {
+		return maps.Clone(from)
+	}
+	maps.Copy(into, from)
+	return into
 }
 
 // Redefines reports whether the update changes more than the progress of a change.
@@ -34,13 +55,14 @@ func Some[T any](value T) Optional[T] { return Optional[T]{Set: true, Value: val
 // Apply makes an update, and returns the servers whose desired states it may have changed.
 func (s *State) Apply(u Update) []string {
 	touched := map[string]bool{}
+	mark := func(servers []string) {
+		for _, server := range servers {
+			touched[server] = true
+		}
+	}
 	touch := func(flows ...string) {
 		for _, name := range flows {
-			for _, chain := range s.Flows[name].chains() {
-				for _, server := range chain.Servers() {
-					touched[server] = true
-				}
-			}
+			mark(s.ServersOf(s.Flows[name].Forms()...))
 		}
 	}
 	if u.Functions.Set {
@@ -49,18 +71,26 @@ func (s *State) Apply(u Update) []string {
 	if u.Network.Set {
 		s.Network = u.Network.Value
 	}
+	s.LastPath = s.LastPathAfter(u)
 	for name, flow := range u.Flows {
 		touch(name)
 		s.replaceFlow(name, flow)
 		touch(name)
 	}
-	if u.Progress.Set {
-		touch(s.Wave()...)
-		s.Progress = u.Progress.Value
-		touch(s.Wave()...)
+	for id, progress := range u.Changes {
+		touch(s.Wave(id)...)
+		if s.Changes[id], s.LastChange = progress, max(s.LastChange, id); progress == nil {
+			delete(s.Changes, id)
+		}
+		touch(s.Wave(id)...)
+	}
+	for path, remnant := range u.Remnants {
+		mark(s.Remnants[path].Relays())
+		s.replaceRemnant(path, remnant)
+		mark(remnant.Relays())
 	}
 	for name, server := range u.Servers {
-		if known := s.Servers[name]; known.DataAddress() != server.DataAddress() || known != nil && server != nil && known.Lost != server.Lost {
+		if known := s.Servers[name]; known.DataAddress() != server.DataAddress() || known != nil && server != nil && known.Down() != server.Down() {
 			touch(slices.Collect(s.FlowsOn(name))...) // any server that shares a flow with it may hold a route to it
 		}
 		if s.Servers[name], touched[name] = server, true; server == nil {
@@ -74,30 +104,58 @@ func (s *State) Apply(u Update) []string {
 // Clone returns a copy that later updates do not affect.
 func (s *State) Clone() *State {
 	clone := New()
-	clone.Apply(Update{Functions: Some(s.Functions), Network: Some(s.Network), Servers: s.Servers, Flows: s.Flows, Progress: Some(s.Progress)})
+	clone.Apply(Update{Functions: Some(s.Functions), Network: Some(s.Network), Servers: s.Servers, Flows: s.Flows, Changes: s.Changes, Remnants: s.Remnants})
+	clone.LastPath, clone.LastRank, clone.LastChange = s.LastPath, s.LastRank, s.LastChange
 	return clone
 }
 
-// replaceFlow keeps the indexes of servers and paths up to date.
+// replaceFlow keeps the indexes of servers, changes and paths up to date.
 func (s *State) replaceFlow(name string, flow *Flow) {
-	for _, chain := range s.Flows[name].chains() {
+	if old := s.Flows[name]; old.Busy() {
+		unlist(s.members, old.Change, name)
+	}
+	for _, chain := range s.Flows[name].Forms() {
 		delete(s.paths, chain.Path)
 		for _, server := range chain.Servers() {
-			delete(s.involved[server], name)
+			unlist(s.involved, server, name)
 		}
 	}
 	if s.Flows[name] = flow; flow == nil {
 		delete(s.Flows, name)
 	}
-	for _, chain := range flow.chains() {
-		s.paths[chain.Path] = true
-		s.LastPath, s.LastRank = max(s.LastPath, chain.Path), max(s.LastRank, chain.Rank)
+	if flow.Busy() {
+		list(s.members, flow.Change, name)
+	}
+	for _, chain := range flow.Forms() {
+		s.paths[chain.Path], s.LastRank = true, max(s.LastRank, chain.Rank)
 		for _, server := range chain.Servers() {
-			if s.involved[server] == nil {
-				s.involved[server] = map[string]bool{}
-			}
-			s.involved[server][name] = true
+			list(s.involved, server, name)
 		}
+	}
+}
+
+func (s *State) replaceRemnant(path uint32, remnant *Remnant) {
+	for _, server := range s.Remnants[path].Relays() {
+		unlist(s.relayed, server, path)
+	}
+	if s.Remnants[path] = remnant; remnant == nil {
+		delete(s.Remnants, path)
+	}
+	for _, server := range remnant.Relays() {
+		list(s.relayed, server, path)
+	}
+}
+
+func list[K, V comparable](index map[K]map[V]bool, key K, value V) {
+	if index[key] == nil {
+		index[key] = map[V]bool{}
+	}
+	index[key][value] = true
+}
+
+func unlist[K, V comparable](index map[K]map[V]bool, key K, value V) {
+	if delete(index[key], value); len(index[key]) == 0 {
+		delete(index, key)
 	}
 }
 
@@ -112,12 +170,27 @@ func (s *Server) DataAddress() string {
 	return s.Inventory.Platform.DataAddress
 }
 
-// PathAfter returns the next path that no flow has. Paths count upwards, so that
+// LastPathAfter returns what LastPath is after an update. Paths wrap around, so that is the new one that lies farthest ahead.
+func (s *State) LastPathAfter(u Update) uint32 {
+	last, farthest := s.LastPath, uint32(0)
+	for name, flow := range u.Flows {
+		if s.Flows[name] == nil && flow != nil {
+			for _, form := range flow.Forms() {
+				if ahead := (form.Path+steering.MaxPath-s.LastPath-1)%steering.MaxPath + 1; ahead > farthest {
+					last, farthest = form.Path, ahead
+				}
+			}
+		}
+	}
+	return last
+}
+
+// PathAfter returns the next path that no flow has, and that no server may still hold. Paths count upwards, so that
 // a late packet of a removed flow is not taken for one of a new flow. There are
 // far more paths than a deployment may have VNFs.
 func (s *State) PathAfter(path uint32) uint32 {
 	for {
-		if path = path%steering.MaxPath + 1; !s.paths[path] {
+		if path = path%steering.MaxPath + 1; !s.paths[path] && s.Remnants[path] == nil {
 			return path
 		}
 	}

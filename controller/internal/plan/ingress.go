@@ -1,0 +1,48 @@
+package plan
+
+import (
+	"slices"
+
+	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
+)
+
+// keptIngress returns where a flow goes on entering, whichever servers its VNFs get, or nothing if that is open.
+// An ingress that was chosen for a flow is kept for as long as its server can be, since senders rely on it.
+func (p *Plan) keptIngress(f int) []string {
+	before := p.Before[f]
+	switch pinned := p.After[f].Flow.Ingress; {
+	case len(pinned) > 0 || before == nil:
+		return pinned
+	case p.held[before.Flow.Name]:
+		return before.Ingress
+	}
+	return slices.DeleteFunc(slices.Clone(before.Ingress), p.vacated)
+}
+
+func (p *Plan) vacated(server string) bool {
+	return p.Index(server) == placement.Unplaced || p.Servers[p.Index(server)].Vacated()
+}
+
+// chooseIngress sets the ingress of a chain whose VNFs have their servers. Entering at the first VNF saves a trip between servers.
+// A server that a flow has had to leave goes on classifying its packets, for the senders that have not followed.
+func (p *Plan) chooseIngress(f int) {
+	chain, before := p.After[f], p.Before[f]
+	if chain.Ingress = p.keptIngress(f); len(chain.Ingress) == 0 {
+		chain.Ingress = []string{chain.VNFs[0].Server}
+		if i := slices.IndexFunc(chain.VNFs, func(vnf state.VNF) bool { return !p.vacated(vnf.Server) }); i >= 0 {
+			chain.Ingress[0] = chain.VNFs[i].Server
+		} else if before != nil && p.Index(before.Ingress[0]) != placement.Unplaced {
+			chain.Ingress = before.Ingress[:1] // the whole chain is stranded, so entering elsewhere would not help
+		}
+	}
+	if before == nil || len(chain.Flow.Ingress) > 0 {
+		return
+	}
+	for _, server := range before.Entrances() {
+		if p.Index(server) != placement.Unplaced && !slices.Contains(chain.Ingress, server) {
+			chain.FormerIngress = append(chain.FormerIngress, server)
+		}
+	}
+	slices.Sort(chain.FormerIngress)
+}
