@@ -32,8 +32,10 @@ type Model struct {
 
 	index     map[string]int
 	functions map[string]*spec.Function
-	switches  []spec.Switch
-	spec      *spec.Model
+	// tree is the problem's network, or where it has none, one whose links are free.
+	tree     *placement.Network
+	switches []spec.Switch
+	spec     *spec.Model
 	// A row of amounts has the file's resources, of which there are declared, and then the
 	// limits on service IDs. cores is the index of that resource, or -1 if the file has none.
 	declared, cores int
@@ -68,6 +70,9 @@ func NewModel(d *spec.Deployment, servers []*state.Server, demands feedback.Dema
 	m.Problem = m.spec.Problem()
 	m.declared, m.cores = len(m.Problem.Resources), slices.Index(m.Problem.Resources, spec.Cores)
 	m.addLimits(growing)
+	if m.tree = m.Problem.Network; m.tree == nil {
+		m.tree = &placement.Network{Uplinks: slices.Repeat([]placement.Uplink{{To: placement.Root}}, len(servers))}
+	}
 	return m
 }
 

@@ -39,12 +39,38 @@ func (m *Model) ServersOf(chain *state.Chain) []int {
 // WayOf returns a chain as a flow of the problem, and its way through the network.
 func (m *Model) WayOf(chain *state.Chain) (placement.Flow, placement.Way) {
 	flow := m.Flow(&chain.Flow, chain.Ingress)
-	alone := &placement.Problem{Servers: m.Problem.Servers, Network: m.Problem.Network, Flows: []placement.Flow{flow}}
+	alone := &placement.Problem{Servers: m.Problem.Servers, Network: m.tree, Flows: []placement.Flow{flow}}
 	return flow, placement.Ways(alone, m.ServersOf(chain))[0]
 }
 
-// NodeName returns the name of a server or a switch of the problem's network, or "" for its root.
-func (m *Model) NodeName(node int) string {
+// LinkLoads returns the Gbps that some chains put on each uplink of the problem's network. It skips a chain that is nil.
+func (m *Model) LinkLoads(chains ...*state.Chain) []placement.Duplex {
+	p := &placement.Problem{Servers: m.Problem.Servers, Network: m.Problem.Network}
+	var servers []int
+	for _, chain := range chains {
+		if chain != nil {
+			flow := m.Flow(&chain.Flow, chain.Ingress)
+			flow.First = len(servers)
+			p.Flows, servers = append(p.Flows, flow), append(servers, m.ServersOf(chain)...)
+		}
+	}
+	// Only links are asked about, so every VNF is of one kind that needs nothing.
+	p.Resources, p.Kinds, p.VNFs = m.Problem.Resources, []placement.Kind{m.Weightless()}, make([]int, len(servers))
+	return placement.Evaluate(p, servers).LinkLoads
+}
+
+// Weightless returns a kind of VNF that costs nothing and needs nothing.
+func (m *Model) Weightless() placement.Kind {
+	return placement.Kind{Cost: []float64{0}, Demand: make([]float64, len(m.Problem.Resources))}
+}
+
+// Together reports whether two servers count as one for the spreading of a flow of the problem. The first may be placement.Unplaced.
+func (m *Model) Together(f, first, second int) bool {
+	domains := m.Problem.Flows[f].Domains
+	return first == second || first != placement.Unplaced && domains != nil && domains.Of[first] == domains.Of[second]
+}
+
+func (m *Model) nodeName(node int) string {
 	switch {
 	case node == placement.Root:
 		return ""
@@ -54,16 +80,19 @@ func (m *Model) NodeName(node int) string {
 	return m.switches[node-len(m.Servers)].Name
 }
 
+// Ends returns the names of the nodes that a link leads from and to, with "" for the root.
+func (m *Model) Ends(link placement.Link) (from, to string) {
+	lower, upper := m.nodeName(link.Node), m.nodeName(m.tree.Uplinks[link.Node].To)
+	if link.Down {
+		return upper, lower
+	}
+	return lower, upper
+}
+
 // DescribeLink names one direction of a link.
 func (m *Model) DescribeLink(link placement.Link) string {
-	from, to := m.NodeName(link.Node), "the root"
-	if network := m.Problem.Network; network != nil {
-		to = cmp.Or(m.NodeName(network.Uplinks[link.Node].To), to)
-	}
-	if link.Down {
-		from, to = to, from
-	}
-	return fmt.Sprintf("the link from %s to %s", from, to)
+	from, to := m.Ends(link)
+	return fmt.Sprintf("the link from %s to %s", cmp.Or(from, "the root"), cmp.Or(to, "the root"))
 }
 
 // DescribeLinkShortages says what is needed of the first few links, and what they have. The words of has introduce the latter.

@@ -87,7 +87,7 @@ func (s *scheduler) park(f, index int, parked []state.VNF) bool {
 		return peer.ID != vnf.ID && slices.ContainsFunc(s.After[f].Replicas(step), func(replica state.VNF) bool { return replica.ID == peer.ID })
 	})
 	for i, server := range s.Servers {
-		crowded := s.After[f].Flow.Spread && slices.ContainsFunc(peers, func(peer state.VNF) bool { return peer.Server == server.Name })
+		crowded := s.After[f].Flow.Spread && slices.ContainsFunc(peers, func(peer state.VNF) bool { return s.Together(f, s.Index(peer.Server), i) })
 		allowed := !crowded && server.Open() && s.Problem.Kinds[s.Problem.VNFs[inProblem]].Allowed.Has(i)
 		if allowed && s.allocator.Allocate(&vnf, i, s.Problem.Demand(inProblem, i)) {
 			parked[index] = vnf

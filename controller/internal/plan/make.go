@@ -59,9 +59,11 @@ type Plan struct {
 	Pending [][]state.Pending
 	Waves   int
 	// Breaks holds the VNFs, by their index in the problem, that can start only after their flow is interrupted.
-	Breaks  map[int]bool
-	Options placement.Options
-	Result  *placement.Result
+	Breaks map[int]bool
+	// Strained names the links and latencies that are past their limits between two waves.
+	Strained []string
+	Options  placement.Options
+	Result   *placement.Result
 	// StayingCost is how much cheaper a placement from scratch is, if the request asked to compare.
 	StayingCost float64
 	// Notes say where the search was not the one that was asked for.
@@ -72,6 +74,8 @@ type Plan struct {
 	moves      map[int]placement.MoveReason
 	// held has the flows that a salvage must not change.
 	held map[string]bool
+	// notBefore holds the first wave in which a flow may start a VNF, where that is not the first.
+	notBefore map[int]int
 }
 
 // Make plans a change. The changes that are under way are taken to be done, but the room that they use meanwhile is not given away.
@@ -95,7 +99,7 @@ func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 		return nil, err
 	}
 	p.layOut()
-	return p, p.schedule()
+	return p, p.scheduleWithinLinks()
 }
 
 func heldBy(s *state.State, request Request) map[string]bool {

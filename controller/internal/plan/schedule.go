@@ -6,6 +6,7 @@ import (
 	"mvdp/controller/internal/capacity"
 	"mvdp/controller/internal/fault"
 	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
 )
 
 // scheduler cuts a change into waves. In each, new VNFs start beside the old, so
@@ -57,6 +58,10 @@ func (p *Plan) schedule() error {
 
 // try starts a task in the current wave, if its servers have the capacity.
 func (s *scheduler) try(t *task) bool {
+	if s.Waves < s.notBefore[t.flow] {
+		t.blockedBy = placement.Unplaced
+		return false
+	}
 	if t.blockedBy = s.allocate(t.flow, t.indexes); t.blockedBy >= 0 {
 		return false
 	}
@@ -105,6 +110,9 @@ func (s *scheduler) admitArrivals(arrivals []int, waiting []*task) []int {
 	}
 	var indexes []int
 	return slices.DeleteFunc(arrivals, func(f int) bool {
+		if s.Waves < s.notBefore[f] {
+			return false
+		}
 		flow := s.Problem.Flows[f]
 		for len(indexes) < flow.Length {
 			indexes = append(indexes, len(indexes))

@@ -8,6 +8,7 @@ import (
 	"mvdp/controller/internal/capacity"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
+	"mvdp/controller/spec"
 )
 
 // task is a part of a flow's change that takes effect all at once.
@@ -102,7 +103,7 @@ func (p *Plan) reasonFor(f, index int) string {
 	case old.Function != vnf.Function && !p.SameProgram(old, vnf.Function):
 		return fmt.Sprintf("the chain has %s in place of %s", vnf.Function, old.Function)
 	case old.Server != vnf.Server:
-		return p.reasonToLeave(old, p.moves[p.Problem.Flows[f].First+index])
+		return p.reasonToLeave(&p.After[f].Flow, old, p.moves[p.Problem.Flows[f].First+index])
 	case old.Run != vnf.Run || !slices.Equal(old.Args, vnf.Args):
 		return "its program or its arguments changed"
 	case p.demandIfUnchanged(f, old) == nil:
@@ -112,7 +113,7 @@ func (p *Plan) reasonFor(f, index int) string {
 	}
 }
 
-func (p *Plan) reasonToLeave(vnf *state.VNF, reason placement.MoveReason) string {
+func (p *Plan) reasonToLeave(flow *spec.Flow, vnf *state.VNF, reason placement.MoveReason) string {
 	server, by := p.Index(vnf.Server), ""
 	if len(p.Measured) > 0 {
 		by = ", by measured demands"
@@ -132,6 +133,8 @@ func (p *Plan) reasonToLeave(vnf *state.VNF, reason placement.MoveReason) string
 		return "its flow crosses a link that is overloaded"
 	case reason == placement.MoveLatency:
 		return "its flow takes longer than its max_latency"
+	case reason == placement.MoveSpread && flow.SpreadOver != "":
+		return fmt.Sprintf("its flow is spread, and has another VNF in %s=%s", flow.SpreadOver, p.Servers[server].Labels[flow.SpreadOver])
 	case reason == placement.MoveSpread:
 		return "its flow is spread, and has another VNF on " + vnf.Server
 	case reason == placement.MoveMakeRoom:

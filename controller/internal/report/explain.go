@@ -76,6 +76,8 @@ func describeObstacle(p *plan.Plan, a placement.Alternative, f int) string {
 		return "it is not allowed there"
 	case a.Obstacle == placement.ObstacleTooSmall:
 		return "the server is too small: it " + p.DescribeShortages(a.Shortages, "the server has")
+	case a.Obstacle == placement.ObstacleSpread && p.Result.Assignment[a.Peer] != a.Server:
+		return "its flow is spread, and has a VNF on " + p.Servers[p.Result.Assignment[a.Peer]].Name + ", whose label has the same value"
 	case a.Obstacle == placement.ObstacleSpread:
 		return fmt.Sprintf("its flow is spread, and position %d is there", VNF(p.After[f], a.Peer-p.Problem.Flows[f].First).Position)
 	case a.Obstacle == placement.ObstacleFull:

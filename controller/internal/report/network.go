@@ -1,6 +1,7 @@
 package report
 
 import (
+	"math"
 	"slices"
 	"time"
 
@@ -19,10 +20,8 @@ func Links(m *capacity.Model, assignment []int) (links []service.LinkLoad, cost 
 	evaluation := placement.Evaluate(m.Problem, assignment)
 	for node, load := range evaluation.LinkLoads {
 		uplink := m.Problem.Network.Uplinks[node]
-		link := service.LinkLoad{
-			Name: m.NodeName(node), Switch: node >= len(m.Servers), To: m.NodeName(uplink.To),
-			Speed: bits(uplink.Gbps), Up: bits(load.Up), Down: bits(load.Down),
-		}
+		link := service.LinkLoad{Switch: node >= len(m.Servers), Speed: bits(uplink.Gbps), Up: bits(load.Up), Down: bits(load.Down)}
+		link.Name, link.To = m.Ends(placement.Link{Node: node})
 		if uplink.Gbps > 0 {
 			link.Load = max(load.Up, load.Down) / uplink.Gbps
 		}
@@ -31,7 +30,8 @@ func Links(m *capacity.Model, assignment []int) (links []service.LinkLoad, cost 
 	return links, evaluation.LinkCost
 }
 
-func bits(gbps float64) float64 { return gbps * capacity.BitsPerGbps }
+// bits rounds away the noise of summing Gbps.
+func bits(gbps float64) float64 { return math.Round(gbps * capacity.BitsPerGbps) }
 
 func microseconds(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
 
@@ -46,10 +46,7 @@ func Way(m *capacity.Model, chain *state.Chain) *service.Way {
 		LatencyUS: microseconds(way.Latency), MaxLatencyUS: microseconds(flow.Traffic.MaxLatency),
 	}
 	for _, crossing := range way.Crossings {
-		if m.Problem.Network == nil {
-			break
-		}
-		if name := m.NodeName(m.Problem.Network.Uplinks[crossing.Link.Node].To); name != "" && !slices.Contains(described.Switches, name) {
+		if _, name := m.Ends(placement.Link{Node: crossing.Link.Node}); name != "" && !slices.Contains(described.Switches, name) {
 			described.Switches = append(described.Switches, name)
 		}
 	}
@@ -90,13 +87,8 @@ func ways(p *plan.Plan) []service.FlowWay {
 func bindingLinks(p *plan.Plan) []service.BindingLink {
 	var links []service.BindingLink
 	for _, c := range placement.BindingLinks(p.Open, p.Result) {
-		link := service.BindingLink{
-			From: p.NodeName(c.Link.Node), To: p.NodeName(p.Open.Network.Uplinks[c.Link.Node].To), Used: bits(c.Used), Speed: bits(c.Speed), Saving: c.Saving,
-		}
-		if c.Link.Down {
-			link.From, link.To = link.To, link.From
-		}
-		links = append(links, link)
+		from, to := p.Ends(c.Link)
+		links = append(links, service.BindingLink{From: from, To: to, Used: bits(c.Used), Speed: bits(c.Speed), Saving: c.Saving})
 	}
 	return links
 }

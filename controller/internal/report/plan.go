@@ -167,6 +167,9 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 	if len(broken) > 0 {
 		warnings = append(warnings, fmt.Sprintf("the servers are too full for a lossless change: %s must stop before starting again, and packets are lost meanwhile", Abridge(broken)))
 	}
+	if len(p.Strained) > 0 {
+		warnings = append(warnings, "no order of the waves was found that keeps every limit meanwhile; exceeded until the change is done: "+Abridge(p.Strained))
+	}
 	if len(cut) > 0 {
 		warnings = append(warnings, "cut off, since they enter or leave at a server that is lost or impaired: flows "+Abridge(cut))
 	}

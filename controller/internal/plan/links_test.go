@@ -1,0 +1,61 @@
+package plan_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/state"
+)
+
+func TestAKeptIngressIsChargedLikeANamedOne(t *testing.T) {
+	const file = `
+servers: [{name: s1, capacity: {cores: 1}, uplink: {cost: 1}}, {name: s2, capacity: {cores: 1}, uplink: {cost: 1}}]
+functions: [{name: a, demand: {cores: 1}, only: %s}]
+flows: [{name: f, chain: [a], rate: 1Gbps}]`
+	s := state.New()
+	first, _ := deploy(t, s, fmt.Sprintf(file, "s1"))
+	moved, _ := deploy(t, s, fmt.Sprintf(file, "s2"))
+	if got := fmt.Sprint(first.Cost, first.Ways[0].Servers, moved.PreviousCost, moved.Cost, moved.Ways[0].Servers); got != "3 [[s1]] 3 5 [[s1] [s2]]" {
+		t.Errorf("got %s", got)
+	}
+}
+
+// All flows enter at the edge, so that a server's link carries just what its VNFs take.
+const threeLinks = `
+servers:
+  - {name: edge}
+  - {name: s1, capacity: {cores: 2}, uplink: {speed: 10Gbps}}
+  - {name: s2, capacity: {cores: 1}, uplink: {speed: 10Gbps}, price: 2}
+  - {name: s3, capacity: {cores: 1}, uplink: {speed: 10Gbps}, price: 3}
+  - {name: s4, capacity: {cores: 1}, uplink: {speed: 10Gbps}, price: 4}
+functions: [{name: a, demand: {cores: 1}}]
+flows:
+`
+
+func pinned(flow, rate, server string) string {
+	return fmt.Sprintf("  - {name: %s, rate: %s, ingress: edge, chain: [{function: a, only: %s}]}\n", flow, rate, server)
+}
+
+func TestAFlowWaitsForAnotherToLeaveItsLink(t *testing.T) {
+	s := state.New()
+	deploy(t, s, threeLinks+pinned("leaving", "6Gbps", "s1")+pinned("idle", "0", "s2"))
+	// s1 has a core for the newcomer at once, but leaving can go to s2 only when idle has left that.
+	d := parse(t, threeLinks+pinned("leaving", "6Gbps", "s2")+pinned("idle", "0", "s3")+pinned("coming", "6Gbps", "s1"))
+	p := mustMake(t, s, plan.Request{Deployment: d})
+	leaves, comes := p.Pending[0][len(p.Pending[0])-1].Wave, p.Pending[2][0].Wave
+	if leaves != 1 || comes < leaves || len(p.Strained)+len(p.Breaks) > 0 {
+		t.Errorf("one flow leaves the link in wave %d, and the other comes in wave %d: %v", leaves, comes, p.Strained)
+	}
+}
+
+func TestAnOverloadThatNoOrderAvoidsIsWarnedOf(t *testing.T) {
+	s := state.New()
+	deploy(t, s, threeLinks+pinned("x", "6Gbps", "s1")+pinned("y", "6Gbps", "s2"))
+	// x needs the core that y frees, and y can free it only by joining x on its link.
+	shown, _ := deploy(t, s, threeLinks+pinned("x", "6Gbps", "s2")+pinned("y", "6Gbps", "s1"))
+	if shown.Changes.Breaks > 0 || shown.Changes.Waves != 2 || !strings.Contains(fmt.Sprint(shown.Warnings), "until the change is done: the link from s1 to the root") {
+		t.Errorf("got %+v and %q", shown.Changes, shown.Warnings)
+	}
+}
