@@ -12,7 +12,7 @@ import (
 
 func TestALabLosesNobodysFiles(t *testing.T) {
 	t.Parallel()
-	l := &lab{t, t.TempDir()}
+	l := &lab{t: t, dir: t.TempDir()}
 	foreign := filepath.Join(l.dir, "state", "precious")
 	check(t, os.MkdirAll(foreign, 0o700))
 	l.testbed("up").end(2)
@@ -59,7 +59,7 @@ func TestALabsAgentsRefusePlainHTTP(t *testing.T) {
 
 func TestAFailedUpSaysWhyAndLeavesNoProcess(t *testing.T) {
 	t.Parallel()
-	l := &lab{t, t.TempDir()}
+	l := &lab{t: t, dir: t.TempDir()}
 	failed := l.testbed("up", "-f", small, "--set", "hang_aftr=1s")
 	failed.end(1)
 	check(t, contains(failed.errOut.String(), "hang_aftr"))
@@ -69,7 +69,7 @@ func TestAFailedUpSaysWhyAndLeavesNoProcess(t *testing.T) {
 func TestALabRunsFromAFolderThatForbidsPrograms(t *testing.T) {
 	testenv.Root(t, "mount a file system")
 	t.Parallel()
-	l := &lab{t, t.TempDir()}
+	l := &lab{t: t, dir: t.TempDir()}
 	if err := syscall.Mount("tmpfs", l.dir, "tmpfs", syscall.MS_NOEXEC, "mode=700"); err != nil {
 		testenv.Missing(t, "needs to mount a tmpfs: %v", err)
 	}

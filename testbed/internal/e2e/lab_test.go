@@ -24,6 +24,8 @@ const (
 type lab struct {
 	t   testing.TB
 	dir string
+	// environment is added to that of every command.
+	environment []string
 }
 
 // up makes a lab, and at the end of the test checks that `down` leaves no process.
@@ -34,7 +36,7 @@ func up(t testing.TB, args ...string) *lab {
 
 func upWith(t testing.TB, testbed string, args ...string) *lab {
 	t.Helper()
-	l := &lab{t, filepath.Join(t.TempDir(), "my lab")}
+	l := &lab{t: t, dir: filepath.Join(t.TempDir(), "my lab")}
 	// This removes the lab if the test's own process is killed.
 	sweeper := newJob(t, "testbed", "sweep", ".")
 	sweeper.Dir = l.dir
@@ -53,12 +55,19 @@ func (l *lab) file() string { return filepath.Join(l.dir, "deployment.yaml") }
 
 func (l *lab) testbed(command string, args ...string) *job {
 	l.t.Helper()
-	return newJob(l.t, "testbed", append([]string{command, "--dir", l.dir}, args...)...).start()
+	return l.start("testbed", append([]string{command, "--dir", l.dir}, args...)...)
 }
 
 func (l *lab) controller(args ...string) *job {
 	l.t.Helper()
-	return newJob(l.t, "controller", append(args, "--state", filepath.Join(l.dir, "state"))...).start()
+	return l.start("controller", append(args, "--state", filepath.Join(l.dir, "state"))...)
+}
+
+func (l *lab) start(program string, args ...string) *job {
+	l.t.Helper()
+	j := newJob(l.t, program, args...)
+	j.Env = append(j.Env, l.environment...)
+	return j.start()
 }
 
 func (l *lab) apply() *lab {

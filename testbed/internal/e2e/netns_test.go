@@ -12,7 +12,7 @@ import (
 	"mvdp/internal/testenv"
 )
 
-func needNamespaces(t *testing.T) {
+func needNamespaces(t testing.TB) {
 	testenv.Root(t, "make network namespaces")
 	probe := exec.Command(filepath.Join(programs, "testbed"), "--version")
 	probe.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}

@@ -18,13 +18,13 @@ func TestThePapersTestbed(t *testing.T) {
 	}
 
 	t.Run("applying again restarts nothing", func(t *testing.T) {
-		if again := (&lab{t, l.dir}).apply().status(); !slices.Equal(again.VNFs, first.VNFs) {
+		if again := (&lab{t: t, dir: l.dir}).apply().status(); !slices.Equal(again.VNFs, first.VNFs) {
 			t.Fatalf("before: %+v\nafter: %+v", first.VNFs, again.VNFs)
 		}
 	})
 
 	t.Run("draining each server loses no packet", func(t *testing.T) {
-		l := &lab{t, l.dir}
+		l := &lab{t: t, dir: l.dir}
 		l.losslessly(func() {
 			for _, server := range first.Servers {
 				l.controller("drain", server.Name).end(0)
@@ -37,7 +37,7 @@ func TestThePapersTestbed(t *testing.T) {
 	})
 
 	t.Run("freezing one VNF stops exactly its own flow", func(t *testing.T) {
-		l := &lab{t, l.dir}
+		l := &lab{t: t, dir: l.dir}
 		frozen := l.awaitStatus(func(deploy.Status) bool { return true }).VNFs[21]
 		signal(t, frozen.PID, syscall.SIGSTOP)
 		result := l.probe()

@@ -16,16 +16,22 @@ import (
 // serve starts `controller serve`, and returns its URL once it answers.
 func (l *lab) serve(args ...string) string {
 	l.t.Helper()
+	_, url := l.startServing(args...)
+	return url
+}
+
+func (l *lab) startServing(args ...string) (serving *job, url string) {
+	l.t.Helper()
 	free, err := freeport.Pick("tcp", netip.MustParseAddr("127.0.0.1"), 1)
 	check(l.t, err)
-	serving := l.controller(append([]string{"serve", "--listen", free[0].String()}, args...)...)
+	serving = l.controller(append([]string{"serve", "--listen", free[0].String()}, args...)...)
 	serving.awaitProgress(free[0].String())
 	l.t.Cleanup(func() {
 		if l.t.Failed() {
 			l.t.Logf("serve said:\n%s", &serving.errOut)
 		}
 	})
-	return "https://" + free[0].String()
+	return serving, "https://" + free[0].String()
 }
 
 // crash ends a server as a power cut would.
