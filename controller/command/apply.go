@@ -40,6 +40,9 @@ the change is taken back. After any failure or interruption it can be run again.
 			if err := s.confirmLosses(ctx, c, request); err != nil {
 				return nil, err
 			}
+			meter := startSearchMeter(command.ErrOrStderr(), request.TimeLimit, false)
+			defer meter.stop()
+			request.Observer = meter
 			return c.Apply(ctx, request)
 		}, render.Applied)
 	}

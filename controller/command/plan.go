@@ -52,7 +52,12 @@ the difference from what runs. It writes nothing, and only --measured asks the a
 				return err
 			}
 		}
-		return ask(s, toRead, func(ctx context.Context, c service.Service) (*service.Plan, error) { return c.Plan(ctx, request) }, render.Plan)
+		return ask(s, toRead, func(ctx context.Context, c service.Service) (*service.Plan, error) {
+			meter := startSearchMeter(command.ErrOrStderr(), request.TimeLimit, false)
+			defer meter.stop()
+			request.Observer = meter
+			return c.Plan(ctx, request)
+		}, render.Plan)
 	}
 	return command
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -51,12 +52,15 @@ placement is overbooked.`,
 		if input.maximize {
 			negateCosts(problem)
 		}
+		meter := startSearchMeter(cmd.ErrOrStderr(), options.TimeLimit, input.maximize)
+		options.Observer = meter
 		result, err := solver(cmd.Context(), problem, options)
+		meter.stop()
 		if err != nil {
 			return explainUnsolved(problem, err)
 		}
 		if result.Algorithm != options.Algorithm {
-			fmt.Fprintln(cmd.ErrOrStderr(), "note:", plan.AutoStoodIn)
+			fmt.Fprintln(cmd.ErrOrStderr(), "note:", plan.StandInNote(options.Algorithm))
 		}
 		found := newSolution(problem, result, input.maximize)
 		if *format == cli.JSON {
@@ -89,6 +93,12 @@ func explainUnsolved(p *placement.Problem, err error) error {
 	for _, short := range noFit.Shortages {
 		fmt.Fprintf(&reasons, "\n  %s is short by %s: %s needed, %s available", p.Resources[short.Resource],
 			quantity.FormatNumber(short.Needed-short.Available), quantity.FormatNumber(short.Needed), quantity.FormatNumber(short.Available))
+	}
+	for _, total := range noFit.Totals {
+		if !slices.Contains(noFit.Shortages, total) {
+			fmt.Fprintf(&reasons, "\n  over all the servers, the VNFs need at least %s of %s %s",
+				quantity.FormatNumber(total.Needed), quantity.FormatNumber(total.Available), p.Resources[total.Resource])
+		}
 	}
 	if !noFit.Proved {
 		reasons.WriteString("\n  one may still exist: try --algorithm opt with a --time-limit")

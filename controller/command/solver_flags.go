@@ -19,7 +19,7 @@ func addSolverFlags(cmd *cobra.Command) *solverFlags {
 	f := &solverFlags{cmd: cmd, options: placement.Options{Algorithm: placement.Auto}, solver: mip.Builtin}
 	cli.ChoiceFlag(cmd, &f.options.Algorithm, "algorithm", "", "how to place", placement.Algorithms()...)
 	cli.ChoiceFlag(cmd, &f.solver, "solver", "", "the branch and bound behind opt", mip.Builtin, mip.CBC)
-	cmd.Flags().DurationVar(&f.options.TimeLimit, "time-limit", 0, "let auto or opt search this long, such as 10s (default: a fixed amount of work)")
+	cmd.Flags().DurationVar(&f.options.TimeLimit, "time-limit", 0, "end with the best plan after this long, such as 10s; auto and opt use it all (default: a fixed amount of work)")
 	addReserveFlag(cmd, &f.options.Reserve)
 	return f
 }

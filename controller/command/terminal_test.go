@@ -3,6 +3,8 @@ package command_test
 import (
 	"context"
 	"fmt"
+	"io"
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -106,4 +108,28 @@ func TestOnATerminal(t *testing.T) {
 	term.expect("Stop every VNF? [y/N]")
 	fmt.Fprintln(term.user, "y")
 	ends(status, 0, 0)
+}
+
+func TestALongSearchShowsItsProgress(t *testing.T) {
+	// No proof ends this search: the costs have no common step, and both resources bind.
+	const servers, vnfs = 20, 400
+	text := fmt.Sprintln(servers, vnfs, 2)
+	for n := range 3 * servers * vnfs {
+		text += fmt.Sprintf("%.7f ", 50+49*math.Sin(float64(n*n)))
+	}
+	path := filepath.Join(t.TempDir(), "matrix.txt")
+	if err := os.WriteFile(path, []byte(text+strings.Repeat("800 ", 2*servers)), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	term := openTerminal(t)
+	status := term.start(ctx, "solve", path, "--time-limit", "1h")
+	term.expect("s of 1h0m0s: best plan ")
+	term.expect(", bound ")
+	interrupt()
+	go func() { _, _ = io.Copy(io.Discard, term.user) }() // it ends when the terminal is closed
+	if got := <-status; got != 0 {
+		t.Errorf("status %d", got)
+	}
 }

@@ -43,7 +43,8 @@ type Options struct {
 	Overbook bool
 	// Reserve is the share of each capacity and link that is held back, from 0 up to 1.
 	Reserve float64
-	// TimeLimit lets Auto and Opt search this long. Without it they stop after a fixed amount of work.
+	// TimeLimit ends a solve, with the best placement and bound by then, and lets Auto and Opt search that long. Without it
+	// they stop after a fixed amount of work. The pass that gives a first placement is never cut short.
 	TimeLimit time.Duration
 	// Effort scales that fixed amount; 0 is 1.
 	Effort float64
@@ -53,6 +54,17 @@ type Options struct {
 	A float64
 	// SkipBound spares Greedy, Online and Priced the LP that certifies them. The result's Prices are then nil, and its LowerBound means nothing.
 	SkipBound bool
+	// Observer, if not nil, is told how Auto, Offline and Opt get on.
+	Observer Observer
+}
+
+// An Observer follows a solve. It is called on the solver's own thread, so it must be quick.
+type Observer interface{ Observe(Progress) }
+
+// Progress is how a solve stands.
+type Progress struct {
+	// Cost is that of the best placement that fits, or +Inf. LowerBound is -Inf until there is one.
+	Cost, LowerBound float64
 }
 
 // Validate reports the first option that is out of range, or that the algorithm cannot honour.
@@ -78,7 +90,7 @@ func (o Options) Validate() error {
 
 // Result is a placement with its certificate.
 type Result struct {
-	// Algorithm is the one whose placement this is: the one asked for, or Auto where that stood in for Opt.
+	// Algorithm is the one whose placement this is: the one asked for, or Auto where that stood in for Opt, or for an Offline that ran out of time.
 	Algorithm Algorithm
 	// Assignment holds each VNF's server.
 	Assignment []int

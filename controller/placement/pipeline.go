@@ -3,133 +3,279 @@ package placement
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"time"
 
 	"mvdp/controller/placement/internal/exact"
 	"mvdp/controller/placement/internal/model"
 	"mvdp/controller/placement/internal/offline"
+	"mvdp/controller/placement/internal/pack"
 	"mvdp/controller/placement/internal/parallel"
 	"mvdp/controller/placement/internal/relax"
 	"mvdp/controller/placement/internal/search"
 )
 
-// Without a time limit, Auto spends autoWorkPerPair on the exact methods, up to maxAutoWork, and Opt then optWork,
-// which is about twenty seconds of one core.
-const autoWorkPerPair, maxAutoWork, optWork = 160_000, 240e6, 20e9
+const (
+	// Without a time limit, Auto spends autoWorkPerPair on the exact methods, up to maxAutoWork, and Opt then optWork,
+	// which is about twenty seconds of one core.
+	autoWorkPerPair, maxAutoWork, optWork = 160_000, 240e6, 20e9
+	// Where first fit fails, the packer gets packWorkPerPair at once, up to glanceWork, and lastResortWork if all else fails too.
+	packWorkPerPair, glanceWork, lastResortWork = 2000, 10e6, 500e6
+	// The share of the time left that the LP gets: Offline has little else to do, and the others have their search.
+	offlineShare, searchShare = 0.8, 0.4
+)
 
-// A pipeline takes the rounding of the LP through the stages that Offline, Auto and Opt share.
+// A pipeline takes a problem through the stages that Offline, Auto and Opt share: first fit, the LP, its rounding, and
+// searches. Each stage may improve the plan or the bound, so with a time limit it can stop after any.
 type pipeline struct {
 	Options
+	timer   timer
 	in      *model.Instance
 	relaxed *relax.Relaxation
 	guide   *search.Guide
-	// result holds the best assignment so far, and fits says whether that fits.
+	// start is where the searches begin. It need not fit.
+	start []int
+	// packer is nil until first fit has failed.
+	packer *pack.Packer
+	// firstFitTook is the measure of how long a pass over the problem takes.
+	firstFitTook time.Duration
+	// result holds the best plan that fits, or a nil Assignment and a Cost of +Inf. Optimal marks any proof, even that nothing fits.
 	result *Result
-	fits   bool
 }
 
 // solveByRounding runs the paper's Algorithm 1, and then as much searching as the algorithm asks for.
 func solveByRounding(ctx context.Context, p *Problem, o Options) (*Result, error) {
-	timed, deadline := ctx, time.Time{}
-	if o.TimeLimit > 0 {
-		var cancel context.CancelFunc
-		deadline = time.Now().Add(o.TimeLimit)
-		timed, cancel = context.WithDeadline(ctx, deadline)
-		defer cancel()
+	pl := &pipeline{Options: o, timer: startTimer(o.TimeLimit), in: model.NewInstance(p), result: &Result{Cost: math.Inf(1), LowerBound: math.Inf(-1)}}
+	if noFit := relax.Precheck(pl.in, o.Overbook); noFit != nil {
+		return nil, noFit
 	}
-	in := model.NewInstance(p)
-	relaxed, err := relax.Solve(ctx, in, relax.Options{Workers: o.Workers, Overbook: o.Overbook, ForRounding: o.Algorithm == Offline})
-	if err != nil {
+	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	rounded, err := offline.Algorithm1(relaxed)
-	if err != nil || o.Overbook {
-		return certificate(p, relaxed, rounded), err
+	timed, cancel := pl.timer.allot(ctx, 1)
+	defer cancel()
+	if pl.timer.limited() || o.Algorithm != Offline && exact.Suits(p) {
+		pl.firstFit(ctx, timed)
 	}
-	pl := &pipeline{Options: o, in: in, relaxed: relaxed, guide: search.NewGuide(relaxed.Instance, relaxed.Prices, rounded), result: certificate(p, relaxed, rounded)}
-	switch {
-	case o.Algorithm == Offline:
-		repaired := pl.guide.Repair(ctx, rounded, o.Workers)
-		if pl.result.Assignment, pl.fits = repaired.Assignment, repaired.Fits; !pl.fits {
-			pl.branchAndBound(ctx, false, false)
-		}
-		pl.result.Repaired = search.Distance(rounded, pl.result.Assignment)
-	case o.Algorithm == Opt && exact.Suits(p):
-		// The time limit does not cut the start short, so that even a tiny one gives a plan.
-		pl.improve(ctx, time.Time{})
-		pl.branchAndBound(ctx, false, false)
-		pl.branchAndBound(timed, o.TimeLimit > 0, true)
-	default:
-		pl.result.Algorithm = Auto
-		pl.improve(ctx, deadline)
-		pl.branchAndBound(timed, o.TimeLimit > 0, false)
+	if err := pl.relax(ctx, len(p.Resources)); err != nil {
+		return nil, err
 	}
+	rounded, err := pl.round(timed)
 	switch {
-	case pl.fits:
-		pl.result.Interrupted = ctx.Err() != nil && o.Algorithm != Offline && (o.Algorithm != Opt || !pl.result.Optimal)
+	case err != nil:
+		return nil, err
+	case rounded && o.Overbook:
+		pl.result.Assignment = pl.start
 		return pl.result, nil
-	case pl.result.Optimal:
-		return nil, &NoFitError{Proved: true, VNF: -1, Flow: -1}
-	case ctx.Err() != nil:
+	case rounded && o.Algorithm == Offline:
+		pl.repair(timed)
+	default:
+		if o.Algorithm != Opt || !exact.Suits(p) {
+			pl.result.Algorithm = Auto
+		}
+		pl.search(timed)
+	}
+	return pl.conclude(ctx)
+}
+
+func (pl *pipeline) conclude(ctx context.Context) (*Result, error) {
+	switch r := pl.result; {
+	case pl.fits():
+		algorithm := cmp.Or(r.Algorithm, pl.Algorithm)
+		r.Interrupted = ctx.Err() != nil && algorithm != Offline && (algorithm != Opt || !r.Optimal)
+		return r, nil
+	case !r.Optimal && ctx.Err() != nil:
 		return nil, ctx.Err()
 	}
-	return nil, notFound(p, pl.result.Assignment)
+	return nil, &NoFitError{Proved: pl.result.Optimal, VNF: -1, Flow: -1}
 }
 
-// improve anneals. Where servers are few or all unlike it is brief, since ejection chains and the exact methods then
-// make better use of the work.
-func (pl *pipeline) improve(ctx context.Context, deadline time.Time) {
-	const manyServers, manyVNFs = 24, 300
-	budget := search.Budget{Workers: pl.Workers, Bound: pl.relaxed.LowerBound}
-	if !exact.Suits(pl.in.Problem) || len(pl.in.Servers) >= max(manyServers, 2*len(pl.relaxed.Pools)) && len(pl.in.VNFs) > manyVNFs {
-		budget.Effort, budget.Deadline = cmp.Or(pl.Effort, 1), deadline
-	}
-	found := pl.guide.Improve(ctx, pl.result.Assignment, budget)
-	pl.result.Assignment, pl.fits = found.Assignment, found.Fits
-}
+func (pl *pipeline) fits() bool { return pl.result.Assignment != nil }
 
-// branchAndBound goes on with the exact methods, if the problem is small enough and nothing is proved yet. It sets
-// Optimal on any proof, even that nothing fits. With unlimited work it runs until ctx ends.
-func (pl *pipeline) branchAndBound(ctx context.Context, unlimited, prove bool) {
-	r := pl.result
-	if !exact.Suits(pl.in.Problem) || r.Optimal {
+// offer keeps an assignment that fits, if it is the cheapest so far. Of two that cost the same it keeps the later. It ignores nil.
+func (pl *pipeline) offer(assignment []int) {
+	if assignment == nil {
 		return
 	}
-	work := min(maxAutoWork, autoWorkPerPair*float64(len(pl.in.VNFs)*len(pl.in.Servers)))
-	if prove {
-		work = optWork
+	r, cost := pl.result, 0.0
+	for vnf, server := range assignment {
+		cost += pl.in.Cost(vnf, server)
 	}
-	o := exact.Options{
-		Start: r.Assignment, Guide: pl.guide, Prices: slices.Concat(pl.relaxed.ServerPrices(len(pl.in.Resources))...),
-		Work: parallel.Work(work * cmp.Or(pl.Effort, 1)), Workers: pl.Workers, Prove: prove,
-	}
-	if unlimited {
-		o.Work = parallel.Unlimited
-	}
-	answer := exact.Search(ctx, pl.in, o)
-	answer.Raise(r.LowerBound)
-	r.Optimal, r.LowerBound, r.Iterations = answer.Proved(), answer.Bound, r.Iterations+answer.Nodes
-	if answer.Assignment != nil {
-		r.Assignment, pl.fits = answer.Assignment, true
+	if cost <= r.Cost {
+		r.Assignment, r.Cost = assignment, cost
+		pl.report(cost, r.LowerBound)
 	}
 }
 
-// notFound describes the best attempt of a search that found nothing that fits. Each shortage is of the servers that it overfills.
-func notFound(p *Problem, attempt []int) *NoFitError {
-	noFit := &NoFitError{VNF: -1, Flow: -1}
-	e := Evaluate(p, attempt)
-	shortages := make([]Shortage, len(p.Resources))
-	for _, v := range e.Violations {
-		if v.Rule == RuleCapacity {
-			shortages[v.Resource].Needed += e.Loads[v.Server][v.Resource]
-			shortages[v.Resource].Available += p.Servers[v.Server].Capacity[v.Resource]
-		}
+// settled reports whether there is nothing left to find.
+func (pl *pipeline) settled() bool {
+	r := pl.result
+	return r.Optimal || pl.fits() && r.Cost-r.LowerBound <= model.Negligible*math.Abs(r.Cost)
+}
+
+func (pl *pipeline) report(cost, bound float64) {
+	if pl.Observer != nil {
+		pl.Observer.Observe(Progress{min(cost, pl.result.Cost), max(bound, pl.result.LowerBound)})
 	}
-	for k, shortage := range shortages {
-		if shortage.Resource = k; shortage.Needed > 0 {
-			noFit.Shortages = append(noFit.Shortages, shortage)
-		}
+}
+
+// firstFit looks briefly for any plan. The time limit does not cut that short, so that even a tiny one gives a plan.
+func (pl *pipeline) firstFit(ctx, timed context.Context) {
+	began := time.Now()
+	attempt := pack.FirstFit(timed, pl.in)
+	if pl.firstFitTook = time.Since(began); !slices.Contains(attempt, Unplaced) {
+		pl.offer(attempt)
+		return
 	}
-	return noFit
+	pl.packer = pack.NewPacker(pl.in, attempt)
+	pl.offer(pl.packer.Run(parallel.NewBudget(ctx, parallel.Work(min(glanceWork, packWorkPerPair*pl.pairs())))))
+}
+
+func (pl *pipeline) pairs() float64 { return float64(len(pl.in.VNFs) * len(pl.in.Servers)) }
+
+func (pl *pipeline) work(fixed float64) parallel.Work {
+	return parallel.Work(fixed * cmp.Or(pl.Effort, 1))
+}
+
+// relax solves the LP, as far as its share of the time goes.
+func (pl *pipeline) relax(ctx context.Context, resources int) (err error) {
+	share := searchShare
+	if pl.Algorithm == Offline {
+		share = offlineShare
+	}
+	allotted, cancel := pl.timer.allot(ctx, share)
+	defer cancel()
+	pl.relaxed, err = relax.Solve(allotted, pl.in, relax.Options{
+		Workers: pl.Workers, Prechecked: true, ForRounding: pl.Algorithm == Offline, Anytime: pl.timer.limited() || pl.fits(),
+		Reached: func(bound float64) { pl.report(math.Inf(1), bound) },
+	})
+	if err == nil {
+		pl.result.LowerBound, pl.result.Prices, pl.result.Iterations = pl.relaxed.LowerBound, pl.relaxed.ServerPrices(resources), pl.relaxed.Iterations
+		pl.report(math.Inf(1), pl.relaxed.LowerBound)
+	}
+	return err
+}
+
+// round sets start by Algorithm 1, and reports true. Where the LP was not finished, it goes by the prices alone, and where
+// there is a plan and no time to do better, it sets none.
+func (pl *pipeline) round(timed context.Context) (byAlgorithm1 bool, err error) {
+	// Rounding and setting up a search cannot be stopped halfway, and take about so many times as long as first fit.
+	const passes = 3
+	switch {
+	case pl.fits() && pl.timer.limited() && (timed.Err() != nil || pl.timer.left() < passes*pl.firstFitTook):
+		return false, nil
+	case pl.relaxed.Shares == nil:
+		pl.start = pack.AtPrices(pl.in, slices.Concat(pl.relaxed.ServerPrices(len(pl.in.Resources))...))
+	default:
+		pl.start, err = offline.Algorithm1(pl.relaxed)
+	}
+	if err == nil && (!pl.Overbook || pl.relaxed.Shares == nil) {
+		pl.guide = search.NewGuide(pl.relaxed.Instance, pl.relaxed.Prices, pl.start)
+	}
+	return pl.relaxed.Shares != nil, err
+}
+
+// repair makes Algorithm 1's rounding fit with few moves or, failing that, takes any plan.
+func (pl *pipeline) repair(timed context.Context) {
+	rounded := pl.start
+	repaired := pl.guide.Repair(timed, rounded, pl.Workers)
+	switch pl.start = repaired.Assignment; {
+	case repaired.Fits:
+		pl.result.Assignment = repaired.Assignment
+	case !pl.fits():
+		pl.insist(timed)
+	}
+	if pl.fits() {
+		pl.result.Repaired = search.Distance(rounded, pl.result.Assignment)
+	}
+}
+
+// insist tries what is left to find any plan.
+func (pl *pipeline) insist(timed context.Context) {
+	if pl.packer == nil && timed.Err() == nil {
+		pl.firstFit(timed, timed)
+	}
+	switch {
+	case pl.fits() || timed.Err() != nil:
+	case exact.Suits(pl.in.Problem):
+		pl.branchAndBound(timed, pl.work(min(maxAutoWork, autoWorkPerPair*pl.pairs())), false)
+	default:
+		pl.offer(pl.packer.Run(parallel.NewBudget(timed, pl.work(lastResortWork))))
+	}
+}
+
+// search is Auto, and Opt.
+func (pl *pipeline) search(timed context.Context) {
+	switch {
+	case pl.start == nil || pl.settled():
+	case exact.Suits(pl.in.Problem):
+		pl.searchSmall(timed)
+	default:
+		pl.searchLarge(timed)
+	}
+}
+
+func (pl *pipeline) searchSmall(timed context.Context) {
+	const manyServers, manyVNFs = 24, 300
+	// Where servers are few or all unlike, ejection chains and the exact methods make better use of the work than annealing.
+	thorough := len(pl.in.Servers) >= max(manyServers, 2*len(pl.relaxed.Pools)) && len(pl.in.VNFs) > manyVNFs
+	work := pl.work(min(maxAutoWork, autoWorkPerPair*pl.pairs()))
+	pl.anneal(timed, thorough, thorough && pl.fits() && pl.Algorithm != Opt)
+	if pl.Algorithm == Opt {
+		pl.branchAndBound(timed, work, false)
+		work = pl.work(optWork)
+	}
+	if pl.timer.limited() {
+		work = parallel.Unlimited
+	}
+	pl.branchAndBound(timed, work, pl.Algorithm == Opt)
+}
+
+func (pl *pipeline) searchLarge(timed context.Context) {
+	hadPlan := pl.fits()
+	if pl.anneal(timed, true, hadPlan); !pl.fits() {
+		pl.insist(timed)
+		pl.anneal(timed, true, true)
+	} else if !hadPlan && pl.timer.limited() {
+		pl.anneal(timed, true, true)
+	} else if !hadPlan && !pl.settled() {
+		pl.offer(pack.FirstFitBelow(timed, pl.relaxed.Instance, pl.relaxed.Prices, pl.result.Cost-pl.relaxed.Bound))
+	}
+}
+
+// anneal searches from start: briefly, with the fixed amount of work or, if asked, for as long as there is time.
+// If it cannot make start fit, the next search begins from the best plan.
+func (pl *pipeline) anneal(timed context.Context, thorough, untilDeadline bool) {
+	if pl.settled() || timed.Err() != nil {
+		return
+	}
+	budget := search.Budget{Workers: pl.Workers, Bound: pl.relaxed.LowerBound, Fallback: pl.result.Assignment}
+	budget.Reached = func(cost float64) { pl.report(cost, math.Inf(-1)) }
+	if thorough {
+		budget.Effort = cmp.Or(pl.Effort, 1)
+	}
+	if untilDeadline {
+		budget.Deadline = pl.timer.deadline
+	}
+	found := pl.guide.Improve(timed, pl.start, budget)
+	if pl.start = found.Assignment; found.Fits {
+		pl.offer(found.Assignment)
+	}
+}
+
+// branchAndBound goes on with the exact methods, and the searches that run beside them.
+func (pl *pipeline) branchAndBound(timed context.Context, work parallel.Work, prove bool) {
+	r := pl.result
+	if pl.settled() || timed.Err() != nil {
+		return
+	}
+	answer := exact.Search(timed, pl.in, exact.Options{
+		Start: pl.start, Best: r.Assignment, Bound: r.LowerBound, Guide: pl.guide, Packer: pl.packer,
+		Prices: slices.Concat(pl.relaxed.ServerPrices(len(pl.in.Resources))...), Work: work, Workers: pl.Workers, Prove: prove, Reached: pl.report,
+	})
+	r.Optimal, r.LowerBound, r.Iterations = answer.Proved(), answer.Bound, r.Iterations+answer.Nodes
+	if answer.Assignment != nil {
+		r.Assignment, r.Cost, pl.start = answer.Assignment, answer.Cost, answer.Assignment
+	}
 }

@@ -55,6 +55,7 @@ const Unplaced = model.Unplaced
 //	VNF, Flow int         a VNF that could not be placed and its flow, each -1 where none is to blame
 //	Spread    bool        that flow's VNFs cannot each have a server, or a domain, of their own
 //	Shortages []Shortage  what is lacking
+//	Totals    []Shortage  where no flow or VNF is to blame, all that is needed and offered of each resource, lacking or not
 //	Links     []LinkShortage  the links that are too slow
 //	Latency   time.Duration   unless 0, the least that the flow was found to take, which is more than it may
 type NoFitError = model.NoFitError

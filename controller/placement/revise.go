@@ -77,9 +77,10 @@ func Revise(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*R
 	if err := p.Validate(); err != nil {
 		return nil, fmt.Errorf("malformed problem: %w", err)
 	}
-	revision, err := runRevision(ctx, withReserve(p, o.Reserve), current, o)
+	reduced := withReserve(p, o.Reserve)
+	revision, err := runRevision(ctx, reduced, current, o)
 	if err != nil {
-		return nil, explainStop(err)
+		return nil, explainFailure(reduced, err)
 	}
 	if err := revision.certify(p, o.Options); err != nil {
 		return nil, err
@@ -98,16 +99,21 @@ func (o ReviseOptions) validate() error {
 }
 
 func runRevision(ctx context.Context, p *Problem, current []int, o ReviseOptions) (*Revision, error) {
-	revision, in := &Revision{}, model.NewInstance(p)
+	revision, timer, in := &Revision{}, startTimer(o.TimeLimit), model.NewInstance(p)
 	var relaxed *relax.Relaxation
 	if !o.SkipBound || o.MaxMoves > 0 {
+		allotted, cancel := timer.allot(ctx, searchShare)
+		defer cancel()
 		var err error
-		if relaxed, err = relax.Solve(ctx, in, relax.Options{Workers: o.Workers, Overbook: o.Overbook}); err != nil {
+		if relaxed, err = relax.Solve(allotted, in, relax.Options{Workers: o.Workers, Overbook: o.Overbook, Anytime: timer.limited()}); err != nil {
 			return nil, err
 		}
 		revision.Result = *certificate(p, relaxed, nil)
 	}
 	auto := o.Algorithm == "" || o.Algorithm == Auto
+	// The rest of the time is kept for making room, and for lowering the cost.
+	o.TimeLimit = timer.left()
+	o.TimeLimit -= o.TimeLimit / 4
 	d := revise.NewDraft(in, current)
 	err := d.Repair(ctx, revise.Options{
 		Place: solverOf(o.Options), Search: solverOf(Options{Effort: o.Effort, Workers: o.Workers}),
@@ -117,7 +123,9 @@ func runRevision(ctx context.Context, p *Problem, current []int, o ReviseOptions
 		return nil, err
 	}
 	if o.MaxMoves > 0 && !o.Overbook {
-		revision.Saving = d.Rebalance(ctx, relaxed, o.MaxMoves, o.MinSaving, o.AllowBreaks)
+		timed, cancel := timer.allot(ctx, 1)
+		defer cancel()
+		revision.Saving = d.Rebalance(timed, relaxed, o.MaxMoves, o.MinSaving, o.AllowBreaks)
 	}
 	revision.Assignment, revision.Moves, revision.Interrupted = d.Assignment(), d.Moves(), ctx.Err() != nil
 	return revision, nil
@@ -125,7 +133,7 @@ func runRevision(ctx context.Context, p *Problem, current []int, o ReviseOptions
 
 // solverOf solves the parts of a revision, whose reserve is held back already and whose bounds would mean nothing.
 func solverOf(o Options) revise.Solver {
-	o.Reserve, o.SkipBound = 0, true
+	o.Reserve, o.SkipBound, o.Observer = 0, true, nil
 	return func(ctx context.Context, part *Problem) ([]int, error) {
 		result, err := Solve(ctx, part, o)
 		if err != nil {

@@ -23,9 +23,10 @@ func Solve(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	if err := p.Validate(); err != nil {
 		return nil, fmt.Errorf("malformed problem: %w", err)
 	}
-	result, err := runAlgorithm(ctx, withReserve(p, o.Reserve), o)
+	reduced := withReserve(p, o.Reserve)
+	result, err := runAlgorithm(ctx, reduced, o)
 	if err != nil {
-		return nil, explainStop(err)
+		return nil, explainFailure(reduced, err)
 	}
 	if err := result.certify(p, o); err != nil {
 		return nil, err
@@ -63,7 +64,11 @@ func (s stopped) Error() string {
 	return "interrupted before any placement was found"
 }
 
-func explainStop(err error) error {
+// explainFailure puts a context's error in words, and gives a refusal the problem's totals.
+func explainFailure(p *Problem, err error) error {
+	if noFit, is := errors.AsType[*NoFitError](err); is && noFit.VNF < 0 && noFit.Flow < 0 {
+		noFit.Totals = relax.Totals(model.NewInstance(p))[:len(p.Resources)]
+	}
 	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
 		return stopped{err}
 	}
@@ -101,12 +106,14 @@ func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
 
 // solveAndBound runs an arrival rule, and then the LP: to bound its cost or, if it failed, to see whether anything could fit.
 func solveAndBound(ctx context.Context, p *Problem, o Options) (*Result, error) {
+	timed, cancel := startTimer(o.TimeLimit).allot(ctx, 1)
+	defer cancel()
 	result, err := solveByArrival(ctx, p, o)
 	var noFit *NoFitError
 	if o.SkipBound || err != nil && (!errors.As(err, &noFit) || noFit.Proved) {
 		return result, err
 	}
-	r, lpErr := relax.Solve(ctx, model.NewInstance(p), relax.Options{Workers: o.Workers, Overbook: o.Overbook})
+	r, lpErr := relax.Solve(timed, model.NewInstance(p), relax.Options{Workers: o.Workers, Overbook: o.Overbook, Anytime: o.TimeLimit > 0})
 	if lpErr != nil || err != nil {
 		return nil, cmp.Or(lpErr, err)
 	}

@@ -55,7 +55,7 @@ func (c *Controller) Apply(ctx context.Context, r service.ApplyRequest) (*servic
 
 func parseSolving(d *spec.Deployment, solving service.Solving, prune bool) (plan.Request, error) {
 	request := plan.Request{Deployment: d, Prune: prune, Compare: true}
-	request.Options.Options = placement.Options{Algorithm: solving.Algorithm, TimeLimit: solving.TimeLimit, Reserve: solving.Reserve}
+	request.Options.Options = placement.Options{Algorithm: solving.Algorithm, TimeLimit: solving.TimeLimit, Reserve: solving.Reserve, Observer: solving.Observer}
 	if err := checkAlgorithm(solving.Algorithm, "place a deployment", placement.Algorithms()...); err != nil {
 		return request, err
 	}

@@ -9,10 +9,16 @@ import (
 
 	"mvdp/controller/internal/fault"
 	"mvdp/controller/placement"
+	"mvdp/controller/spec"
 )
 
-// AutoStoodIn is the note on a placement that was asked of opt, and is auto's.
-const AutoStoodIn = "this placement is auto's: the problem is too large for opt, or its solver stopped with nothing better"
+// StandInNote returns the note on a placement that is auto's, though another algorithm was asked for.
+func StandInNote(asked placement.Algorithm) string {
+	if asked == placement.Offline {
+		return "this placement is auto's: the time limit was too short for the LP that offline rounds"
+	}
+	return "this placement is auto's: the problem is too large for opt, or its solver stopped with nothing better"
+}
 
 // place gives every VNF a server: afresh where nothing runs, and otherwise with as few moves as it can.
 func (p *Plan) place(ctx context.Context, request Request) error {
@@ -35,11 +41,16 @@ func (p *Plan) place(ctx context.Context, request Request) error {
 	var err error
 	if !slices.ContainsFunc(current, func(server int) bool { return server != placement.Unplaced }) {
 		p.Result, err = solve(ctx, open, request.Options.Options)
-		if err == nil && request.Options.Algorithm == placement.Opt && p.Result.Algorithm == placement.Auto {
-			p.Notes = append(p.Notes, AutoStoodIn)
+		if asked := request.Options.Algorithm; err == nil && asked != "" && p.Result.Algorithm != asked {
+			p.Notes = append(p.Notes, StandInNote(asked))
 		}
-	} else if err = p.revise(ctx, open, current, request); err == nil && request.Compare && !p.Result.Optimal {
-		p.compare(ctx, open, request.Options.Options)
+	} else {
+		if request.Compare {
+			request.Options.TimeLimit -= request.Options.TimeLimit / 2 // the comparison gets the other half
+		}
+		if err = p.revise(ctx, open, current, request); err == nil && request.Compare && !p.Result.Optimal {
+			p.compare(ctx, open, request.Options.Options)
+		}
 	}
 	if noFit, is := errors.AsType[*placement.NoFitError](err); request.Salvage && (is || err == nil && p.movesBusy(current)) {
 		return p.salvage(ctx, current, request)
@@ -105,7 +116,7 @@ func (p *Plan) cutShort(revision *placement.Revision, budget int) {
 // compare is only for information, so a solver that finds nothing is no failure.
 func (p *Plan) compare(ctx context.Context, open *placement.Problem, options placement.Options) {
 	const noticeable = 1e-9
-	options.SkipBound = true
+	options.SkipBound, options.Observer = true, nil
 	if free, err := placement.Solve(ctx, open, options); err == nil && p.Result.Cost-free.Cost > noticeable*p.Result.Cost {
 		p.StayingCost = p.Result.Cost - free.Cost
 	}
@@ -115,6 +126,20 @@ func (p *Plan) compare(ctx context.Context, open *placement.Problem, options pla
 func (p *Plan) settleFor(assignment []int) {
 	evaluation := placement.Evaluate(p.Problem, assignment)
 	p.Result = &placement.Result{Assignment: assignment, Cost: evaluation.Cost, PeakLoad: evaluation.PeakLoad}
+}
+
+// describeTotals returns a line with all that is needed and offered of each resource, or none if nothing is needed.
+func (p *Plan) describeTotals(totals []placement.Shortage) []string {
+	var parts []string
+	for _, total := range totals {
+		if resource := p.Problem.Resources[total.Resource]; total.Needed > 0 {
+			parts = append(parts, fmt.Sprintf("%s of %s %s", spec.FormatAmount(resource, total.Needed), spec.FormatAmount(resource, total.Available), resource))
+		}
+	}
+	if parts == nil {
+		return nil
+	}
+	return []string{"over all the servers, the VNFs need " + strings.Join(parts, ", ")}
 }
 
 // explainNoFit names the flow or the resource that keeps the deployment from fitting.
@@ -133,6 +158,9 @@ func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError
 		lines = append(lines, "the deployment "+p.DescribeShortages(noFit.Shortages, "the servers offer"))
 	} else if len(noFit.Links) > 0 {
 		lines = append(lines, "the deployment "+p.DescribeLinkShortages(noFit.Links, "carries"))
+	}
+	if totals := noFit.Totals; slices.ContainsFunc(noFit.Shortages, func(s placement.Shortage) bool { return !slices.Contains(totals, s) }) || noFit.Shortages == nil {
+		lines = append(lines, p.describeTotals(totals)...)
 	}
 	if len(p.Closed) > 0 {
 		lines = append(lines, fmt.Sprintf("%d of the %d servers are cordoned, drained, impaired or lost", len(p.Closed), len(p.Servers)))

@@ -49,6 +49,8 @@ type Solving struct {
 	Reserve float64 `json:"reserve,omitempty"`
 	// Solver is what opt runs on: builtin, which is the default, or cbc.
 	Solver string `json:"solver,omitempty"`
+	// Observer, if not nil, follows the search. Only a controller in the same process tells it anything.
+	Observer placement.Observer `json:"-"`
 }
 
 // PlanRequest asks what applying a deployment would do.

@@ -73,7 +73,7 @@ func (s *session) model(ctx context.Context, in *workload.Input, flags ...string
 	if err != nil {
 		return peer.Model{}, err
 	}
-	model := peer.Model{Matrix: pooled.Path, MPS: filepath.Join(s.dir, "pooled.mps"), VNFs: len(in.Problem.VNFs), Maximize: in.Maximize}
+	model := peer.Model{MPS: filepath.Join(s.dir, "pooled.mps"), VNFs: len(in.Problem.VNFs), Maximize: in.Maximize}
 	_, err = s.runInto(ctx, model.MPS, slices.Concat([]string{"export", "--format", "mps"}, matrixArgs(pooled), flags))
 	return model, err
 }

@@ -10,11 +10,13 @@ import (
 	"cmp"
 	"context"
 	"runtime"
+	"slices"
 
 	"mvdp/controller/placement/internal/exact/counting"
 	"mvdp/controller/placement/internal/exact/knapsack"
 	"mvdp/controller/placement/internal/exact/table"
 	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/pack"
 	"mvdp/controller/placement/internal/parallel"
 	"mvdp/controller/placement/internal/search"
 )
@@ -37,8 +39,11 @@ func Suits(p *model.Problem) bool { return len(p.VNFs)*len(p.Servers) <= MaxPair
 
 // Options says where a search starts and how far it goes.
 type Options struct {
-	// Start is an assignment that need not fit.
-	Start []int
+	// Start is an assignment that need not fit. Best is one that does, or nil, and Bound is a cost that none can undercut.
+	Start, Best []int
+	Bound       float64
+	// Packer, if not nil, searches as well until there is a plan.
+	Packer *pack.Packer
 	// Guide leads the local search, and Prices holds its dual prices server by server.
 	Guide  *search.Guide
 	Prices []float64
@@ -48,6 +53,8 @@ type Options struct {
 	Workers int
 	// Prove gives most of the work to the exact searches.
 	Prove bool
+	// Reached, if not nil, is told the cost and the bound after each round.
+	Reached func(cost, bound float64)
 }
 
 // prover is an exact search that goes on from where it paused, with its own account of work.
@@ -71,7 +78,10 @@ type rounds struct {
 func Search(ctx context.Context, in *model.Instance, o Options) *table.Answer {
 	t := table.New(in)
 	s := &rounds{Options: o, answer: table.NewAnswer(t)}
-	s.answer.Offer(o.Start)
+	if s.answer.Offer(o.Start); o.Best != nil {
+		s.answer.Offer(o.Best)
+	}
+	s.answer.Raise(o.Bound)
 	if !s.answer.Proved() {
 		s.tryCounting(ctx, t)
 	}
@@ -79,7 +89,9 @@ func Search(ctx context.Context, in *model.Instance, o Options) *table.Answer {
 		s.prepare(ctx, t)
 	}
 	for s.Work > 0 && !s.answer.Proved() && ctx.Err() == nil {
-		s.round(ctx)
+		if s.round(ctx); o.Reached != nil {
+			o.Reached(s.answer.Cost, s.answer.Bound)
+		}
 	}
 	return s.answer
 }
@@ -122,8 +134,17 @@ func (s *rounds) round(ctx context.Context) {
 	for i, walker := range s.walkers {
 		tasks = append(tasks, func() { plans[i] = walker.Walk(&s.elite, parallel.NewBudget(ctx, s.walkWork)) })
 	}
+	var packed []int
+	if s.Packer != nil && s.answer.Assignment == nil {
+		// Finding any plan is all that matters now, so the packer gets as much work as all the walks. It is the longest task.
+		budget := parallel.NewBudget(ctx, s.walkWork*parallel.Work(len(s.walkers)))
+		tasks = slices.Insert(tasks, 0, func() { packed = s.Packer.Run(budget) })
+	}
 	parallel.For(s.Workers, len(tasks), func(task int) { tasks[task]() })
 	s.Work -= provingWork*parallel.Work(len(answers)) + s.walkWork*parallel.Work(len(s.walkers))
+	if packed != nil {
+		s.answer.Offer(packed)
+	}
 	s.merge(answers, plans)
 }
 

@@ -211,6 +211,9 @@ type NoFitError struct {
 	Spread bool
 	// Shortages lists what is lacking.
 	Shortages []Shortage
+	// Totals has, where no flow or VNF is to blame, an entry for each resource, lacking or not: the least that all the
+	// VNFs need, and what the servers that they may use offer.
+	Totals []Shortage
 	// Links lists the links that are too slow.
 	Links []LinkShortage
 	// Latency, unless it is 0, is the least that Flow was found to take, which is more than it may.

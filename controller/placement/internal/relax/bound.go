@@ -7,6 +7,18 @@ import (
 	"mvdp/controller/placement/internal/model"
 )
 
+// unpricedBound is L at prices of 0: every VNF on its cheapest server.
+func unpricedBound(in *model.Instance) (bound float64) {
+	for c := range in.Classes {
+		least := math.Inf(1)
+		for g := range in.Pools {
+			least = min(least, in.Pools[g].CostOf(&in.Classes[c]))
+		}
+		bound += float64(in.Classes[c].Count) * least
+	}
+	return bound
+}
+
 // spreadPremium returns what L gains when the VNFs of each spread flow must choose different servers.
 // If some flow has too few to choose from, it returns +Inf and that flow's first VNF.
 func spreadPremium(in *model.Instance, prices []float64) (premium float64, stuck int) {

@@ -7,9 +7,9 @@ import (
 	"mvdp/controller/placement/internal/model"
 )
 
-// precheck looks for simple proofs that nothing fits, which name the cause better than the LP can.
+// Precheck looks for simple proofs that nothing fits, which name the cause better than the LP can.
 // With overbook it keeps to those that the LP would find too.
-func precheck(in *model.Instance, overbook bool) *model.NoFitError {
+func Precheck(in *model.Instance, overbook bool) *model.NoFitError {
 	// fewest is the fewest servers that any VNF could use, as far as a spread flow can need them.
 	longest := max(1, longestGroup(in))
 	fewest := longest
@@ -52,6 +52,15 @@ func checkTotals(in *model.Instance, divisible bool) *model.NoFitError {
 		return nil
 	}
 	return &model.NoFitError{Proved: true, VNF: -1, Flow: -1, Shortages: shortages}
+}
+
+// Totals returns, for each resource, the least that the VNFs need of it and what the servers that they may use offer.
+func Totals(in *model.Instance) (all []model.Shortage) {
+	pools := usablePools(in)
+	for k := range in.Resources {
+		all = append(all, totals(in, k, leastNeeds(in, k), pools, 0))
+	}
+	return all
 }
 
 func usablePools(in *model.Instance) (usable []*model.Pool) {

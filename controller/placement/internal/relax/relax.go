@@ -4,6 +4,7 @@ package relax
 
 import (
 	"context"
+	"math"
 
 	"mvdp/controller/placement/internal/model"
 	"mvdp/controller/placement/internal/relax/lp"
@@ -36,22 +37,44 @@ type Options struct {
 	Overbook bool
 	// ForRounding keeps the pools exact as far as Algorithm 1 can afford that.
 	ForRounding bool
+	// Prechecked means that the instance has passed Precheck.
+	Prechecked bool
+	// Anytime makes the end of the context no error. The result then has the best prices so far, their bound, and no Shares.
+	Anytime bool
+	// Reached, if not nil, is told of each better bound on the way.
+	Reached func(bound float64)
 }
 
 // Solve solves the LP. If that, or a simpler check, proves that nothing fits, the error is a *model.NoFitError.
 func Solve(ctx context.Context, in *model.Instance, o Options) (*Relaxation, error) {
-	if noFit := precheck(in, o.Overbook); noFit != nil {
-		return nil, noFit
+	if !o.Prechecked {
+		if noFit := Precheck(in, o.Overbook); noFit != nil {
+			return nil, noFit
+		}
 	}
 	if !o.ForRounding || len(in.Pools) > offlinePools || len(in.Pools)*len(in.Classes) > offlineTableBudget {
 		in = in.Coarsen(min(max(tableBudget/max(len(in.Classes), 1), leastPools), mostPools))
 	}
-	options := lp.Options{Workers: o.Workers}
+	best := &lp.Solution{Feasible: true, Bound: math.Inf(-1), Prices: make([]float64, len(in.Pools)*len(in.Resources))}
+	options := lp.Options{Workers: o.Workers, Reached: func(bound float64, prices []float64) {
+		if bound <= best.Bound {
+			return
+		}
+		if best.Bound, best.Prices = bound, prices; o.Reached != nil {
+			o.Reached(bound)
+		}
+	}}
 	if in.Coarse {
 		options.Tolerance = 1e-3 // the LP of coarse pools is itself only an estimate
 	}
 	solution, err := lp.Solve(ctx, program(in), options)
-	if err != nil {
+	if err != nil && o.Anytime {
+		if unpriced := unpricedBound(in); unpriced > best.Bound {
+			best.Bound = unpriced
+			clear(best.Prices)
+		}
+		return &Relaxation{in, best, best.Bound}, nil
+	} else if err != nil {
 		return nil, err
 	}
 	if !solution.Feasible {

@@ -36,12 +36,16 @@ const (
 type Budget struct {
 	// Effort scales the fixed amount of work. At 0 there is one short epoch.
 	Effort float64
-	// Deadline, unless it is zero, replaces the fixed amount of work. The first epoch runs even past it.
+	// Deadline, unless it is zero, replaces the fixed amount of work.
 	Deadline time.Time
 	// Workers bounds the threads in use; 0 is all. Only with a Deadline can it change the outcome.
 	Workers int
 	// Bound is a cost that cannot be undercut.
 	Bound float64
+	// Fallback, if not nil, is an assignment that fits. The search goes on from there if it cannot make its start fit.
+	Fallback []int
+	// Reached, if not nil, is told the cost after each epoch, which is +Inf while nothing fits.
+	Reached func(cost float64)
 }
 
 // Repair makes an assignment fit, with few moves and little extra cost. workers bounds the threads in use; 0 is all.
@@ -104,7 +108,7 @@ func (s *run) runFixed(ctx context.Context, b Budget) {
 	unit := math.Abs(b.Bound) / max(b.Effort, 1)
 	for work, previous := firstEpoch, math.Inf(1); ; work = min(work*growth, left) {
 		s.epoch(ctx, work, 1)
-		cost := s.cost()
+		cost := s.review(b)
 		if left -= work; left < work || ctx.Err() != nil || cost-b.Bound <= closeEnough*unit || previous-cost < littleGain*unit {
 			return
 		}
@@ -118,10 +122,10 @@ func (s *run) runUntil(ctx context.Context, b Budget) {
 	timed, cancel := context.WithDeadline(ctx, b.Deadline)
 	defer cancel()
 	workers := cmp.Or(b.Workers, runtime.GOMAXPROCS(0))
-	for work, epochCtx := firstEpoch, ctx; ; epochCtx = timed {
+	for work := firstEpoch; ; {
 		began := time.Now()
-		s.epoch(epochCtx, work, workers)
-		if timed.Err() != nil || s.cost()-b.Bound <= model.Negligible*math.Abs(b.Bound) {
+		s.epoch(timed, work, workers)
+		if s.review(b)-b.Bound <= model.Negligible*math.Abs(b.Bound) || timed.Err() != nil {
 			return
 		}
 		affordable := work * margin * time.Until(b.Deadline).Seconds() / max(time.Since(began).Seconds(), 1e-6)
@@ -129,6 +133,18 @@ func (s *run) runUntil(ctx context.Context, b Budget) {
 			work = max(affordable, firstEpoch)
 		}
 	}
+}
+
+// review follows each epoch, and returns the cost.
+func (s *run) review(b Budget) float64 {
+	if !s.Fits && b.Fallback != nil && s.epochs >= shardedTries+min(s.shardCount()-1, 1) {
+		s.Outcome = Outcome{slices.Clone(b.Fallback), true}
+	}
+	cost := s.cost()
+	if b.Reached != nil {
+		b.Reached(cost)
+	}
+	return cost
 }
 
 // cost is +Inf while the assignment does not fit.

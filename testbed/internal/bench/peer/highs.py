@@ -1,6 +1,6 @@
-"""Solves a matrix with SciPy's HiGHS, and prints the outcome as JSON.
+"""Solves a model of `controller export --format mps` with SciPy's HiGHS, and prints the outcome as JSON.
 
-Arguments: the file, which starts "m n d"; highs-ipm, highs-ds or milp; a time limit in seconds; 1 or -1, the sign of the costs.
+Arguments: the file; ipm, simplex or mip; a time limit in seconds.
 """
 import json
 import sys
@@ -9,36 +9,53 @@ import time
 import numpy as np
 from scipy import optimize, sparse
 
+INFEASIBLE = 2
 
-def solve(path: str, method: str, limit: float, sign: float) -> dict[str, object]:
+
+def read(path: str) -> tuple[list[str], sparse.csr_matrix, np.ndarray, np.ndarray]:
+    """Returns the variables' names, the matrix whose first row is the cost, and each row's kind and limit."""
+    section, rows, columns = "", {}, {}
+    kinds, limits, entries = [], [], []
     with open(path, encoding="ascii") as file:
-        numbers = np.array(file.read().split(), dtype=float)
-    m, n, d = (int(size) for size in numbers[:3])
-    cost, demand, capacity = np.split(numbers[3:], [m * n, m * n * (d + 1)])
-    demand = demand.reshape(d, m, n)
-    server, vnf = np.nonzero((demand <= capacity.reshape(d, m, 1)).all(axis=0))
-    column = np.arange(len(vnf))
-    cost = sign * cost.reshape(m, n)[server, vnf]
-    once = sparse.csr_matrix((np.ones(len(vnf)), (vnf, column)), shape=(n, len(vnf)))
-    loads = sparse.vstack([sparse.csr_matrix((table[server, vnf], (server, column)), shape=(m, len(vnf))) for table in demand])
+        for line in file:
+            words = line.split()
+            if not line.startswith(" "):
+                section = words[0]
+            elif section == "ROWS":
+                rows[words[1]] = len(rows)
+                kinds.append(words[0])
+                limits.append(0.0)
+            elif section == "COLUMNS":
+                entries.append((float(words[2]), rows[words[1]], columns.setdefault(words[0], len(columns))))
+            elif section == "RHS":
+                limits[rows[words[1]]] = float(words[2])
+    values, at_row, at_column = zip(*entries)
+    matrix = sparse.csr_matrix((values, (at_row, at_column)), shape=(len(rows), len(columns)))
+    return list(columns), matrix, np.array(kinds), np.array(limits)
+
+
+def solve(path: str, method: str, limit: float) -> dict[str, object]:
+    names, matrix, kinds, limits = read(path)
+    cost = matrix[0].toarray().ravel()
+    once, loads = np.flatnonzero(kinds == "E"), np.flatnonzero(kinds == "L")
+    program = (matrix[loads], limits[loads], matrix[once], limits[once])
 
     started = time.perf_counter()
-    if method == "milp":
-        rows = [optimize.LinearConstraint(once, 1, 1), optimize.LinearConstraint(loads, -np.inf, capacity)]
+    if method == "mip":
+        rows = [optimize.LinearConstraint(program[0], -np.inf, program[1]), optimize.LinearConstraint(program[2], program[3], program[3])]
         options = {"time_limit": limit, "mip_rel_gap": 0}
         result = optimize.milp(cost, constraints=rows, integrality=1, bounds=optimize.Bounds(0, 1), options=options)
     else:
-        result = optimize.linprog(cost, loads, capacity, once, np.ones(n), method=method, options={"time_limit": limit})
-    outcome: dict[str, object] = {"seconds": time.perf_counter() - started, "solved": result.status == 0}
+        result = optimize.linprog(cost, *program, method="highs-ipm" if method == "ipm" else "highs-ds", options={"time_limit": limit})
+    outcome: dict[str, object] = {"seconds": time.perf_counter() - started, "solved": result.status == 0, "impossible": result.status == INFEASIBLE}
 
-    if result.x is not None and method == "milp":
-        assignment = np.full(n, -1)
-        assignment[vnf[result.x > 0.5]] = server[result.x > 0.5]
-        outcome["assignment"] = assignment.tolist()
+    if result.x is not None and method == "mip":
+        chosen = sorted([int(number) for number in name[1:].split("_")] for name, share in zip(names, result.x) if share > 0.5)
+        outcome["assignment"] = [server for _, server in chosen]
     elif result.status == 0:
-        outcome["value"] = sign * result.fun
+        outcome["value"] = result.fun
     return outcome
 
 
 if __name__ == "__main__":
-    json.dump(solve(sys.argv[1], sys.argv[2], float(sys.argv[3]), float(sys.argv[4])), sys.stdout)
+    json.dump(solve(sys.argv[1], sys.argv[2], float(sys.argv[3])), sys.stdout)

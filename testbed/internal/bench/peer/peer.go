@@ -4,8 +4,6 @@ package peer
 import (
 	"bytes"
 	"context"
-	_ "embed" // for the script that drives HiGHS
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -27,15 +25,12 @@ const (
 // overrun is how long past its limit a peer may take, reading included, before it is killed.
 const overrun = time.Minute
 
-//go:embed highs.py
-var highsScript string
-
-// Model is one problem in the two forms that peers read.
+// Model is one problem as peers read it.
 type Model struct {
-	// Matrix is a file that starts "m n d". MPS minimises, so it has any profits negated.
-	Matrix, MPS string
-	VNFs        int
-	Maximize    bool
+	// MPS is a file that minimises, so it has any profits negated.
+	MPS      string
+	VNFs     int
+	Maximize bool
 }
 
 func (m Model) sign() float64 {
@@ -49,8 +44,9 @@ func (m Model) sign() float64 {
 type Outcome struct {
 	// Seconds is the time of the solve alone, as the peer reports it.
 	Seconds float64 `json:"seconds"`
-	// Solved means that it proved an optimum within the limit.
-	Solved bool `json:"solved"`
+	// Solved means that it proved an optimum within the limit, and Impossible that it proved that nothing fits.
+	Solved     bool `json:"solved"`
+	Impossible bool `json:"impossible"`
 	// Value is a relaxation's optimum. Assignment is an integer program's best placement, or nil.
 	Value      float64 `json:"value"`
 	Assignment []int   `json:"assignment"`
@@ -59,8 +55,10 @@ type Outcome struct {
 // Method is one way in which a peer solves.
 type Method struct {
 	Peer, Label string
-	run         func(context.Context, Model, time.Duration) (Outcome, error)
+	run         run
 }
+
+type run func(context.Context, Model, time.Duration) (Outcome, error)
 
 // Solve runs the method. Being killed for overrunning the limit is an outcome, not an error.
 func (m Method) Solve(ctx context.Context, model Model, limit time.Duration) (Outcome, error) {
@@ -87,13 +85,7 @@ type Set struct {
 func Find(ctx context.Context, names []string) Set {
 	var set Set
 	if slices.Contains(names, HiGHS) {
-		if python, version := findSciPy(ctx); python == "" {
-			set.Versions = append(set.Versions, "no HiGHS (python3-scipy, 1.10 or later)")
-		} else {
-			set.Versions = append(set.Versions, "HiGHS of SciPy "+version)
-			set.Linear = append(set.Linear, highs(python, "highs-ipm", "HiGHS interior point"), highs(python, "highs-ds", "HiGHS dual simplex"))
-			set.Integer = append(set.Integer, highs(python, "milp", "HiGHS"))
-		}
+		set.findHiGHS(ctx)
 	}
 	if slices.Contains(names, CLP) && set.findCoin(ctx, CLP) {
 		set.Linear = append(set.Linear, Method{CLP, "CLP dual simplex", runCLP})
@@ -104,24 +96,13 @@ func Find(ctx context.Context, names []string) Set {
 	return set
 }
 
-// findSciPy tries the system's Python too, since Debian's package does not serve one that comes first on the PATH.
-func findSciPy(ctx context.Context) (python, version string) {
-	const probe = "import scipy, scipy.optimize as o; assert 'mip_rel_gap' in o.milp.__doc__; print(scipy.__version__)"
-	for _, python := range []string{"python3", "/usr/bin/python3"} {
-		if printed, err := output(ctx, python, "-c", probe); err == nil {
-			return python, strings.TrimSpace(printed)
-		}
-	}
-	return "", ""
-}
-
 func (s *Set) findCoin(ctx context.Context, program string) bool {
 	printed, err := output(ctx, program, "-quit")
 	if err != nil {
 		s.Versions = append(s.Versions, fmt.Sprintf("no %s (coinor-%s)", strings.ToUpper(program), program))
 		return false
 	}
-	s.Versions = append(s.Versions, strings.ToUpper(program)+" "+coinVersion.FindString(printed))
+	s.Versions = append(s.Versions, strings.ToUpper(program)+" "+versionNumber.FindString(printed))
 	return true
 }
 
@@ -136,23 +117,11 @@ func output(ctx context.Context, program string, args ...string) (string, error)
 
 func seconds(limit time.Duration) string { return fmt.Sprint(limit.Seconds()) }
 
-func highs(python, method, label string) Method {
-	return Method{HiGHS, label, func(ctx context.Context, model Model, limit time.Duration) (outcome Outcome, err error) {
-		printed, err := output(ctx, python, "-c", highsScript, model.Matrix, method, seconds(limit), fmt.Sprint(model.sign()))
-		if err != nil {
-			return outcome, err
-		}
-		// HiGHS itself may print before the script does.
-		err = json.Unmarshal([]byte(printed[max(0, strings.LastIndex(printed, "{")):]), &outcome)
-		return outcome, err
-	}}
-}
-
 var (
-	coinVersion = regexp.MustCompile(`\d+\.\d+\.\d+`)
-	clpResult   = regexp.MustCompile(`(?m)^(\w+) objective (\S+) - \d+ iterations time ([\d.]+)`)
-	cbcTime     = regexp.MustCompile(`(?m)^Time \(Wallclock seconds\):\s+(\S+)`)
-	cbcChoice   = regexp.MustCompile(`(?m)^\s*\d+\s+x(\d+)_(\d+)\s+(?:1|0\.99999\d*)\s`)
+	versionNumber = regexp.MustCompile(`\d+\.\d+\.\d+`)
+	clpResult     = regexp.MustCompile(`(?m)^(\w+) objective (\S+) - \d+ iterations time ([\d.]+)`)
+	cbcTime       = regexp.MustCompile(`(?m)^Time \(Wallclock seconds\):\s+(\S+)`)
+	cbcChoice     = regexp.MustCompile(`(?m)^\s*\d+\s+x(\d+)_(\d+)\s+(?:1|0\.99999\d*)\s`)
 )
 
 func runCLP(ctx context.Context, model Model, limit time.Duration) (Outcome, error) {
@@ -181,17 +150,26 @@ func runCBC(ctx context.Context, model Model, limit time.Duration) (Outcome, err
 		return Outcome{}, err
 	}
 	status, _, _ := strings.Cut(string(solution), "\n")
-	outcome := Outcome{Solved: strings.HasPrefix(status, "Optimal")}
+	outcome := Outcome{Solved: strings.HasPrefix(status, "Optimal"), Impossible: strings.Contains(strings.ToLower(status), "infeasible")}
 	if match := cbcTime.FindStringSubmatch(printed); match != nil {
 		outcome.Seconds, _ = strconv.ParseFloat(match[1], 64)
 	}
-	if choices := cbcChoice.FindAllSubmatch(solution, -1); len(choices) == model.VNFs && !strings.Contains(status, "no integer") {
-		outcome.Assignment = make([]int, model.VNFs)
-		for _, choice := range choices {
-			if vnf, _ := strconv.Atoi(string(choice[1])); vnf < model.VNFs {
-				outcome.Assignment[vnf], _ = strconv.Atoi(string(choice[2]))
-			}
-		}
+	if !strings.Contains(status, "no integer") {
+		outcome.Assignment = model.assignmentOf(cbcChoice.FindAllStringSubmatch(string(solution), -1))
 	}
 	return outcome, nil
+}
+
+// assignmentOf takes the matches of the variables that are 1, each with its VNF and server. It returns nil unless each VNF has one.
+func (m Model) assignmentOf(choices [][]string) []int {
+	if len(choices) != m.VNFs {
+		return nil
+	}
+	assignment := make([]int, m.VNFs)
+	for _, choice := range choices {
+		if vnf, _ := strconv.Atoi(choice[1]); vnf < m.VNFs {
+			assignment[vnf], _ = strconv.Atoi(choice[2])
+		}
+	}
+	return assignment
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -151,25 +152,42 @@ func addBestKnown(path string, inputs []*Input) ([]*Input, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	columns := []string{"file", "instance", "sense", "best_known"}
-	if len(records) == 0 || !slices.Equal(records[0][:min(len(columns), len(records[0]))], columns) {
+	names := func(given, column string) bool { return strings.EqualFold(strings.TrimSpace(given), column) }
+	if len(records) == 0 || !slices.EqualFunc(records[0][:min(len(columns), len(records[0]))], columns, names) {
 		return nil, fmt.Errorf("%s: the first columns must be %s", path, strings.Join(columns, ", "))
 	}
 	var listed []*Input
 	for row, record := range records[1:] {
-		record = append(record, "", "", "")
-		at := slices.IndexFunc(inputs, func(in *Input) bool {
-			return filepath.Base(in.Path) == record[0] && strconv.Itoa(in.Instance) == record[1]
-		})
-		value, err := strconv.ParseFloat(record[3], 64)
-		if err != nil || !(value > 0) || record[2] != "min" && record[2] != "max" {
-			return nil, fmt.Errorf("%s, row %d: expected min or max and a positive value, not %q and %q", path, row+2, record[2], record[3])
+		in, err := readBestKnown(append(record, "", "", ""), inputs)
+		if err != nil {
+			return nil, fmt.Errorf("%s, row %d: %w", path, row+2, err)
 		}
-		// A folder may hold only some of the instances that the table lists.
-		if at >= 0 {
-			inputs[at].BestKnown, inputs[at].Maximize = value, record[2] == "max"
-			listed = append(listed, inputs[at])
-			inputs = slices.Delete(inputs, at, at+1)
-		}
+		listed = append(listed, in)
 	}
-	return append(listed, inputs...), nil
+	return append(listed, slices.DeleteFunc(inputs, func(in *Input) bool { return in.BestKnown != 0 })...), nil
+}
+
+// readBestKnown gives one row's value to the input that it names, and returns that.
+func readBestKnown(record []string, inputs []*Input) (*Input, error) {
+	for column := range record {
+		record[column] = strings.TrimSpace(record[column])
+	}
+	file, sense := record[0], strings.ToLower(record[2])
+	value, err := strconv.ParseFloat(record[3], 64)
+	if err != nil || !(value > 0) || math.IsInf(value, 1) || sense != "min" && sense != "max" {
+		return nil, fmt.Errorf("expected min or max and a positive value, not %q and %q", record[2], record[3])
+	}
+	instances := slices.DeleteFunc(slices.Clone(inputs), func(in *Input) bool { return filepath.Base(in.Path) != file || !in.IsMatrix() })
+	switch instance, err := strconv.Atoi(record[1]); {
+	case len(instances) == 0:
+		return nil, fmt.Errorf("the folder has no matrix %q", file)
+	case err != nil || instance < 1 || instance > len(instances):
+		return nil, fmt.Errorf("%q has instances 1 to %d, and none %q", file, len(instances), record[1])
+	case instances[instance-1].BestKnown != 0:
+		return nil, fmt.Errorf("instance %d of %q is listed twice", instance, file)
+	default:
+		in := instances[instance-1]
+		in.BestKnown, in.Maximize = value, sense == "max"
+		return in, nil
+	}
 }

@@ -77,7 +77,12 @@ func TestWhatIsDrawnIsWhatIsWrittenAndPoolingKeepsItsLP(t *testing.T) {
 func TestReadFolder(t *testing.T) {
 	const header, instance = "file\tinstance\tsense\tbest_known\tnote\n", "1 2 3 4 1 1 2\n"
 	for _, c := range []struct{ matrix, table, wantError string }{
-		{"2 # instances\n" + instance + instance, header + "absent.txt\t1\tmin\t5\nm.txt\t2\tmax\t7\t\n", ""},
+		{"2 # instances\n" + instance + instance, strings.ToUpper(header) + "m.txt\t2\tMax\t7\t\n", ""},
+		{instance, header + "absent.txt\t1\tmin\t5\n", `row 2: the folder has no matrix "absent.txt"`},
+		{instance, header + "m.txt\tone\tmin\t5\n", `none "one"`},
+		{instance, header + "m.txt\t2\tmin\t5\n", `none "2"`},
+		{instance, header + "m.txt\t1\tmin\t5\nm.txt\t1\tmin\t6\n", "row 3: instance 1"},
+		{instance, header + "m.txt\t1\tmin\tInf\n", "row 2"},
 		{"1 2 3 4 1 1", header, "do not make a matrix"},
 		{"1e9 1e9 1", header, "do not make a matrix"},
 		{"1 2 x", header, `"x" is not a number`},

@@ -44,6 +44,8 @@ type Options struct {
 	// Tolerance, if positive, decides for an estimate: a Bound within about this share of the optimum, and Shares in
 	// whole units that may exceed a capacity by a few. It may miss that a problem is just infeasible.
 	Tolerance float64
+	// Reached, if not nil, is told L at prices that are passed on the way, and may keep them.
+	Reached func(bound float64, prices []float64)
 }
 
 // Solution is an optimal vertex with its dual, or the proof that there is none.
@@ -77,7 +79,7 @@ var (
 // Solve solves p. Its only error is that of ctx.
 func Solve(ctx context.Context, p *Problem, o Options) (*Solution, error) {
 	s := newSolver(ctx, p, o.Workers)
-	if o.Tolerance > 0 {
+	if s.reached = o.Reached; o.Tolerance > 0 {
 		s.tolerance, s.fewDivided = o.Tolerance, 0
 	}
 	solution, err := s.solve(o.Prices)
@@ -106,6 +108,7 @@ type solver struct {
 	tolerance, fewDivided float64
 	scales
 	iterations int
+	reached    func(bound float64, prices []float64)
 	// lists is the latest scan at a positive temperature, whose memory the next one takes over.
 	lists []*shortlist
 }

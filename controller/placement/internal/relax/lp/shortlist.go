@@ -50,6 +50,9 @@ func (s *solver) scan(prices []float64, temperature float64) (lists []*shortlist
 	if s.disproves(bound, prices) {
 		return nil, 0, errInfeasible
 	}
+	if s.reached != nil {
+		s.reached(bound, rawPrices)
+	}
 	return lists, bound, nil
 }
 
