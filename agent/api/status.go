@@ -48,6 +48,8 @@ type Status struct {
 	Neighbours []steering.Neighbour `json:"neighbours,omitempty"`
 	// LinkDown means that the data port is known to have no carrier.
 	LinkDown bool `json:"link_down,omitempty"`
+	// Fault, if set, says why the server should be given no VNF: it cannot store its state, or a daemon keeps failing.
+	Fault string `json:"fault,omitempty"`
 	// Daemons are the platform's own processes.
 	Daemons []DaemonStatus `json:"daemons"`
 	VNFs    []VNFStatus    `json:"vnfs"`

@@ -50,7 +50,8 @@ func (s *Supervisor) accept(desired api.Desired, now time.Time) error {
 	}
 	desired.TakeOver = false
 	next := &state.Desired{Desired: desired, Leaving: s.model.wiringToKeep(slots)}
-	if err := s.config.Store.SaveDesired(next); err != nil {
+	err = s.config.Store.SaveDesired(next)
+	if s.model.storage = (storage{failure: err, due: now.Add(s.config.Timing.Retry)}); err != nil {
 		return &api.Error{Code: api.CodeStorage, Message: fmt.Sprintf("%v; what runs is unchanged", err)}
 	}
 	for _, log := range s.model.setDesired(next, slots, now) {

@@ -32,6 +32,7 @@ type model struct {
 	daemons, vnfs []*slot
 	instances     []*instance
 	steering      steeringState
+	storage       storage
 	// neighbours and linkDown are as last observed.
 	neighbours []steering.Neighbour
 	linkDown   bool

@@ -123,6 +123,7 @@ func (s *Supervisor) Step(ctx context.Context) (pause time.Duration, finished bo
 	s.watchAdopted()
 	s.observe(ctx)
 	decided := s.scheduler.Now()
+	s.checkStorage(decided)
 	if decision := s.model.decide(decided); !decision.empty() {
 		s.act(ctx, decision)
 		s.lastEvent = s.scheduler.Now()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"mvdp/controller/internal/capacity"
 	"mvdp/controller/internal/fault"
@@ -74,7 +75,8 @@ func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placemen
 	}
 	servers, err := a.placer.AdmitFlow(ctx, kinds, a.model.Flow(&flow, flow.Ingress), algorithm)
 	if refusal, is := errors.AsType[*placement.NoFitError](err); is {
-		return nil, fault.Errorf(fault.CodeNoFit, "refused, as it does not fit without moving others: %s", a.model.DescribeRefusal(&flow, refusal))
+		return nil, fault.Errorf(fault.CodeNoFit, "refused, as it does not fit without moving others: %s",
+			strings.Join(append([]string{a.model.DescribeRefusal(&flow, refusal)}, a.model.DescribeImpaired()...), "\n  "))
 	} else if err != nil {
 		return nil, err
 	}

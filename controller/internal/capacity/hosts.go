@@ -96,3 +96,14 @@ func MissingProgram(server *state.Server, vnf *state.VNF) string {
 	}
 	return fmt.Sprintf("function %s runs %q, which the catalogue of server %s lacks: it has %q", vnf.Function, vnf.Run, server.Name, names)
 }
+
+// DescribeImpaired says why some servers take no VNF although nobody has closed them, for the first few.
+func (m *Model) DescribeImpaired() (lines []string) {
+	const shown = 5
+	for _, server := range m.Servers {
+		if server.Impaired != "" && len(lines) < shown {
+			lines = append(lines, fmt.Sprintf("server %s is impaired: %s", server.Name, server.Impaired))
+		}
+	}
+	return lines
+}

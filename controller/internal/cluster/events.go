@@ -36,7 +36,7 @@ func (c *Controller) Events(ctx context.Context, request service.EventsRequest) 
 func (c *Controller) logEvent(event service.Event) {
 	level := slog.LevelInfo
 	switch event.Kind {
-	case service.EventFailed, service.EventLost, service.EventSuspect:
+	case service.EventFailed, service.EventLost, service.EventImpaired, service.EventForgotten, service.EventSuspect:
 		level = slog.LevelWarn
 	case service.EventFlowAdded, service.EventFlowRemoved:
 		level = slog.LevelDebug // there can be hundreds a second

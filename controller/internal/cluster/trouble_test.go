@@ -46,7 +46,7 @@ func TestABrokenServerThatAnswersCanBeDrainedByForce(t *testing.T) {
 	if err != nil || len(l.agents[1].NFs()) != 2 {
 		t.Fatalf("s2 runs %v: %v", l.agents[1].NFs(), err)
 	}
-	if want := "cut off, since they enter or leave at a server that is lost or impaired: flows y"; !slices.Contains(drained.Warnings, want) {
+	if want := "may be cut off, since they enter or leave at a server that is lost or impaired: flows y"; !slices.Contains(drained.Warnings, want) {
 		t.Errorf("it warns of %q", drained.Warnings)
 	}
 	_, err = l.AddFlow(t.Context(), service.AddFlowRequest{Flow: []byte(`{"name": "z", "chain": ["forward"], "ingress": ["s1"]}`)})

@@ -1,8 +1,11 @@
 package observe
 
 import (
+	"slices"
+
 	"mvdp/agent/api"
 	"mvdp/controller/internal/capacity"
+	"mvdp/controller/internal/health"
 	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
@@ -16,9 +19,9 @@ func (v *View) Status(answers []Answer[api.Status]) *service.Status {
 	}
 	status.Cost = v.Cost()
 	status.Links, status.LinkCost = report.Links(v.Model, v.Assignment)
-	loads := report.Loads(v.Deployed)
+	loads, found := report.Loads(v.Deployed), v.diagnose(answers)
 	for i, server := range v.servers {
-		described := v.serverStatus(server, answers[i])
+		described := v.serverStatus(server, answers[i], found)
 		if i < len(loads) { // the retired servers come last, and have none
 			described.ServerLoad = loads[i]
 		}
@@ -30,9 +33,22 @@ func (v *View) Status(answers []Answer[api.Status]) *service.Status {
 	return status
 }
 
-func (v *View) serverStatus(server *state.Server, a Answer[api.Status]) service.ServerStatus {
+// diagnose finds the faults that are not stored yet, or that nothing stores, since serve is not running.
+func (v *View) diagnose(answers []Answer[api.Status]) health.Diagnosis {
+	var reports []health.Report
+	for i, server := range v.servers {
+		if answers[i].Err == nil && !server.Retired {
+			reports = append(reports, health.Report{Server: server, Status: answers[i].Value})
+		}
+	}
+	return health.Diagnose(reports, func(server string) bool {
+		return slices.ContainsFunc(v.Chains, func(chain *state.Chain) bool { return chain.Pins(server) })
+	})
+}
+
+func (v *View) serverStatus(server *state.Server, a Answer[api.Status], found health.Diagnosis) service.ServerStatus {
 	s := service.ServerStatus{State: service.ServerReady, Agent: server.Agent, Type: server.Type}
-	s.Name = server.Name
+	s.Name, s.Unreached = server.Name, found.Unreached[server.Name]
 	if inventory := server.Inventory; inventory != nil {
 		s.Platform, s.DataAddress = inventory.Platform.Name, inventory.Platform.DataAddress
 		s.Cores, s.FoldedOnto = capacity.OfferedCPUs(inventory), inventory.FoldedOnto
@@ -51,10 +67,17 @@ func (v *View) serverStatus(server *state.Server, a Answer[api.Status]) service.
 		s.State = service.ServerUnreachable
 	case IsForeign(a.Value, v.header.Owner):
 		s.State, s.Reason = service.ServerForeign, "its agent obeys another state"
+	case found.Impaired[server.Name] != "":
+		s.State, s.Reason = service.ServerImpaired, found.Impaired[server.Name]
+	case server.Impaired != "":
+		s.State, s.Reason = service.ServerImpaired, "when it was closed, "+server.Impaired+"; serve opens it once it has worked for a while, and so does the next change"
 	case server.Drained:
 		s.State = service.ServerDrained
 	case server.Cordoned:
 		s.State = service.ServerCordoned
+	}
+	if unexplained := slices.DeleteFunc(slices.Clone(s.Unreached), func(peer string) bool { return found.Impaired[peer] != "" }); s.Reason == "" && len(unexplained) > 0 {
+		s.Reason = "no packet passes between it and " + report.Abridge(unexplained) + ", and no other server tells which end is at fault"
 	}
 	return s
 }

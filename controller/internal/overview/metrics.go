@@ -61,7 +61,7 @@ func (s *snapshot) collectTotals(out emitter) {
 	for state, count := range vnfs {
 		emit(float64(count), string(state))
 	}
-	servers := map[string]int{service.ServerReady: 0, service.ServerUnreachable: 0, service.ServerLost: 0}
+	servers := map[string]int{service.ServerReady: 0, service.ServerUnreachable: 0, service.ServerLost: 0, service.ServerImpaired: 0}
 	for _, server := range s.servers {
 		servers[server.State]++
 	}
@@ -77,8 +77,11 @@ func (s *snapshot) collectServers(out emitter) {
 	declared := out.gauge("server_declared", "What a server's VNFs demand, in the resource's own unit.", "server", "resource")
 	cpu := out.gauge("server_cpu_ratio", "Share of its host's CPU that a server's processes use.", "server")
 	memory := out.gauge("server_memory_bytes", "Resident memory and hugepages of a server's processes.", "server")
+	impaired := out.gauge("server_impaired", "1 for a server that is impaired, with the reason as a label.", "server", "reason")
 	for i, server := range s.status.Servers {
-		state(1, server.Name, server.State)
+		if state(1, server.Name, server.State); server.State == service.ServerImpaired {
+			impaired(1, server.Name, server.Reason)
+		}
 		for resource, amount := range server.Capacity {
 			capacity(amount, server.Name, resource)
 			declared(server.Used[resource], server.Name, resource)

@@ -2,6 +2,7 @@ package overview
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"mvdp/agent/api"
@@ -53,13 +54,25 @@ func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snaps
 			delete(rates, key) // one that is being replaced is listed twice on its server
 		}
 	}
-	for _, flow := range flows {
-		for position := range flow.Servers {
-			flow.Forwarding = flow.Forwarding && running[vnfKey{flow: flow.Name, position: position}]
+	away, unreached := status.Away(), map[string][]string{}
+	for _, server := range status.Servers {
+		unreached[server.Name] = server.Unreached
+	}
+	for _, described := range status.Flows {
+		flow, from := flows[described.Name], described.Ingress
+		for position, server := range flow.Servers {
+			flow.Forwarding = flow.Forwarding && running[vnfKey{flow: flow.Name, position: position}] && !away(server) && !allAmong(from, unreached[server])
+			from = flow.Servers[position : position+1]
 		}
+		flow.Forwarding = flow.Forwarding && !allAmong(from, unreached[described.Egress.Server])
 	}
 	s.total = sum(s.servers)
 	return s
+}
+
+// allAmong reports whether there are some servers, and every one of them is among some others.
+func allAmong(servers, others []string) bool {
+	return len(servers) > 0 && !slices.ContainsFunc(servers, func(name string) bool { return !slices.Contains(others, name) })
 }
 
 func (s *snapshot) addServers(readings map[string]*Reading) map[string]*Server {

@@ -145,3 +145,16 @@ func (w *Watcher) Overview(ctx context.Context, request Request) (*Overview, err
 	}
 	return page, nil
 }
+
+// Impaired says why each impaired server is, as of the last poll.
+func (w *Watcher) Impaired() map[string]string {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	reasons := map[string]string{}
+	for i := 0; w.latest != nil && i < len(w.latest.servers); i++ {
+		if server := &w.latest.servers[i]; server.State == service.ServerImpaired {
+			reasons[server.Name] = server.Reason
+		}
+	}
+	return reasons
+}

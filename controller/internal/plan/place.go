@@ -165,6 +165,7 @@ func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError
 	if len(p.Closed) > 0 {
 		lines = append(lines, fmt.Sprintf("%d of the %d servers are cordoned, drained, impaired or lost", len(p.Closed), len(p.Servers)))
 	}
+	lines = append(lines, p.DescribeImpaired()...)
 	if share := p.Options.Reserve; share > 0 {
 		lines = append(lines, fmt.Sprintf("that is after --reserve has held back %.4g%% of each capacity and link", 100*share))
 	}

@@ -53,7 +53,7 @@ func (a Apply) run(o *operation) (any, error) {
 			return nil, err
 		}
 		p.report.Notes = append(notes, p.report.Notes...)
-		p.report.Warnings = append(p.report.Warnings, found.warnings...)
+		p.report.Warnings = slices.Concat(p.report.Warnings, found.warnings, o.untoldWarnings(p))
 		warnLeftBehind(p.report, found.gone)
 		for _, name := range sortedKeys(o.links) {
 			if o.stored.State.Servers[name].Retired {
@@ -62,6 +62,19 @@ func (a Apply) run(o *operation) (any, error) {
 		}
 		return p.report, nil
 	})
+}
+
+// untoldWarnings names the flows that were started or changed without a server at which the file has them enter or leave.
+func (r *Reconciler) untoldWarnings(p *proposal) (warnings []string) {
+	for _, name := range sortedKeys(p.update.Flows) {
+		chain := p.update.Flows[name].Final()
+		for _, server := range chain.Servers() {
+			if chain.Pins(server) && r.stored.State.Servers[server].Down() {
+				warnings = append(warnings, fmt.Sprintf("flow %s enters or leaves at %s, which is lost or impaired, and may not know of this change", name, server))
+			}
+		}
+	}
+	return abridgeLines(warnings)
 }
 
 // settled selects the VNFs of a proposal's flows, but not of those that a later change has taken over.
@@ -83,6 +96,9 @@ func (a Apply) prepare(o *operation, found *preflight) (in intent, notes []strin
 		_, err := locked(o, func() (any, error) { return nil, o.recordHosts(a.Request.Deployment, found) })
 		return err
 	})
+	if err == nil {
+		err = o.survey(true)
+	}
 	if err != nil {
 		return in, nil, err
 	}

@@ -124,7 +124,7 @@ func (o *operation) decideBatch(edits []*flowEdit) (*batch, error) {
 	o.admitter = nil
 	var quiet []string
 	if o.monitor != nil {
-		quiet = o.monitor.quiet
+		quiet = slices.Concat(o.monitor.quiet, o.monitor.doubted)
 	}
 	decided := o.begin(Compute(func(ctx context.Context) (err error) {
 		if b.Admitter == nil {

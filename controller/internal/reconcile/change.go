@@ -173,6 +173,9 @@ func (o *operation) store(p *proposal, in intent) (_ *proposal, err error) {
 	p.report.Generation = o.stored.Header.Generation
 	t := o.transaction(p.update)
 	t.Header.LowerBound = p.report.LowerBound
+	if p.request.Deployment != nil {
+		o.assignWitnesses(t, p.plan.Servers, statuses, nil)
+	}
 	for _, event := range in.events {
 		if event.Message += summarize(p.report); event.Kind == service.EventMeasured {
 			event.Message = fmt.Sprintf("%d demands differ from those declared: %s", len(p.report.Measured), event.Message)

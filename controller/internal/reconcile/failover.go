@@ -47,6 +47,9 @@ func (f *failover) round(o *operation) {
 		if err := f.recordLiveness(o, o.judge()); err != nil {
 			return nil, err
 		}
+		if err := o.watchHealth(); err != nil {
+			return nil, err
+		}
 		return o.sweep() // the probes tell the relays
 	})
 	if err != nil {
@@ -169,7 +172,7 @@ func (f *failover) repair(o *operation) error {
 		f.failures.note(o, nil)
 		return nil
 	}
-	request := plan.Request{Avoid: o.judge().quiet, Shun: map[string][]string{}}
+	request := plan.Request{Avoid: append(o.judge().quiet, o.undecided()...), Shun: map[string][]string{}}
 	var due []string
 	for _, name := range sortedKeys(stranded) {
 		switch r := f.retries[name]; {

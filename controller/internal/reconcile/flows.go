@@ -27,12 +27,34 @@ type AddFlow struct {
 // newcomer is a flow whose first AddFlow is still waiting. Others may ask for the same flow meanwhile, and all must agree on its fate.
 type newcomer struct{ acknowledged, withdrawn bool }
 
+var (
+	// errTroubled sends an arrival back to be placed again, once the servers' health has been looked into.
+	errTroubled = errors.New("a server shows a fault")
+	// errNotAdded marks the failure of one that has been taken back.
+	errNotAdded = errors.New("was not added")
+)
+
+// run passes over a server that turns out to be broken.
 func (a AddFlow) run(o *operation) (any, error) {
 	defer o.catchUp()
-	return a.try(o)
+	// Without a Watch, nothing else finds that a server has recovered.
+	surveyed := o.monitor != nil
+	look := !surveyed && slices.ContainsFunc(o.stored.State.RankedServers(), func(server *state.Server) bool { return server.Impaired != "" })
+	for attempt := 1; ; attempt++ {
+		if surveyed = surveyed || look; look {
+			if err := o.survey(false); err != nil {
+				return nil, err
+			}
+		}
+		added, err := a.try(o, surveyed)
+		broken := func(name string) bool { return o.links[name] != nil && o.links[name].fault() != "" }
+		if look = errors.Is(err, errTroubled) || errors.Is(err, errNotAdded) && attempt <= quickAttempts && slices.ContainsFunc(faultyServers(err), broken); !look {
+			return added, err
+		}
+	}
 }
 
-func (a AddFlow) try(o *operation) (*service.FlowChange, error) {
+func (a AddFlow) try(o *operation, surveyed bool) (*service.FlowChange, error) {
 	var chain *state.Chain
 	var added *service.FlowChange
 	waited := false
@@ -45,7 +67,7 @@ func (a AddFlow) try(o *operation) (*service.FlowChange, error) {
 			waited = waited || busy
 			return err
 		},
-		check: func(o *operation) error { return o.checkArrival(chain) },
+		check: func(o *operation) error { return o.checkArrival(chain, surveyed) },
 	})
 	if err != nil {
 		return nil, err
@@ -152,11 +174,13 @@ func (b *batch) add(ctx context.Context, a AddFlow) (*state.Chain, *service.Flow
 }
 
 // checkArrival refuses a chain that needs more than one of its servers has. It asks them unless Watch keeps doing so.
-func (o *operation) checkArrival(chain *state.Chain) error {
+func (o *operation) checkArrival(chain *state.Chain, surveyed bool) error {
 	servers, statuses := chain.Servers(), map[string]*api.Status{}
 	o.pulse(servers)
 	for _, name := range servers {
-		statuses[name] = o.links[name].status
+		if statuses[name] = o.links[name].status; !surveyed && o.links[name].showsTrouble() {
+			return errTroubled
+		}
 	}
 	return checkCapabilities(o.stored.State, state.Update{Flows: map[string]*state.Flow{chain.Flow.Name: {Live: chain}}}, statuses)
 }
@@ -184,7 +208,7 @@ func (o *operation) takeBack(added *state.Chain, cause error) error {
 		return errors.Join(cause, err)
 	}
 	o.pushLater(servers)
-	return fmt.Errorf("%w\nflow %s was not added", cause, added.Flow.Name)
+	return fmt.Errorf("%w\nflow %s %w", cause, added.Flow.Name, errNotAdded)
 }
 
 // RemoveFlow stops one chain, and gives a *service.FlowChange.

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/controller/internal/health"
 	"mvdp/controller/internal/reconcile/task"
 	"mvdp/controller/internal/rollout"
 )
@@ -31,6 +33,9 @@ type link struct {
 	silence *unreachableError
 	// status is the agent's latest, without its processes, or nil.
 	status *api.Status
+	// unstorable is the agent's refusal to store what it was last told, and crashed the failure of a daemon that has not come back.
+	unstorable, crashed string
+	damper              health.Damper
 	// start is the start of the agent for which an inventory was read, and inventory holds that until it is stored.
 	start     string
 	inventory *api.Inventory
@@ -50,6 +55,20 @@ func (l *link) noteLoaded() {
 		l.loaded = l.heldAsOf
 	}
 }
+
+func (l *link) noteDaemons(status *api.Status) {
+	if status.Steered {
+		l.crashed = ""
+	}
+	for _, daemon := range status.Daemons {
+		if daemon.State == api.Backoff {
+			l.crashed = fmt.Sprintf("its %s process keeps failing: %s", daemon.Name, daemon.Reason)
+		}
+	}
+}
+
+// fault is what the calls to the agent have shown to be wrong with its server.
+func (l *link) fault() string { return cmp.Or(l.crashed, l.unstorable) }
 
 // relink brings the links in line with one server's record.
 func (r *Reconciler) relink(name string) {
@@ -96,6 +115,7 @@ func call[T any](o *operation, l *link, request Call) (*T, error) {
 	case err == nil:
 		l.heard, l.silence = o.now, nil
 		if status, is := work.Value.(api.Status); is {
+			l.noteDaemons(&status)
 			status.Daemons, status.VNFs = nil, nil
 			l.status = &status
 			l.noteLoaded()
@@ -141,6 +161,11 @@ func (o *operation) push(l *link) (api.Version, *api.Status, error) {
 	}
 	desired.TakeOver = o.takeOver
 	status, err := call[api.Status](o, l, Call{Method: SetDesired, Desired: desired})
+	if refusal, is := errors.AsType[*api.Error](err); is && refusal.Code == api.CodeStorage {
+		l.unstorable = "it cannot store its state: " + refusal.Message
+	} else if err == nil {
+		l.unstorable = ""
+	}
 	if err != nil {
 		l.held, l.dirty = nil, true
 		return api.Version{}, nil, o.noteRefusal(err)

@@ -167,7 +167,9 @@ func (r Rebalance) run(o *operation) (any, error) {
 // move is enact for a command that changes where VNFs run, and nothing else.
 func (o *operation) move(in intent) (*proposal, error) {
 	defer o.catchUp()
-	o.pulse(o.notLost(sortedKeys(o.links)))
+	if err := o.survey(false); err != nil {
+		return nil, err
+	}
 	notes, err := o.resume()
 	if err != nil {
 		return nil, err

@@ -30,6 +30,8 @@ type monitor struct {
 	trustedSince time.Time
 	// quiet lists the servers that get no arrivals, in order. It is replaced, never changed.
 	quiet []string
+	// doubted lists those that show a fault, however briefly. They get no arrivals either.
+	doubted []string
 	// helpers are the operations that the loops have started, of which some may have ended.
 	helpers []*task.Task
 }

@@ -65,7 +65,7 @@ func (p profile) load() spec.Profile {
 
 func storeServer(s state.Server) server {
 	return server{
-		s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Impaired, s.Retired, optional(s.Inventory, storeInventory),
+		s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Impaired, s.Witnesses, s.Retired, optional(s.Inventory, storeInventory),
 		s.Cordoned, s.Labels, uplink(s.Uplink),
 	}
 }
@@ -73,7 +73,7 @@ func storeServer(s state.Server) server {
 func (s server) load() state.Server {
 	return state.Server{
 		Server: spec.Server{Name: s.Name, Group: s.Group, Agent: s.Agent, Type: s.Type, Price: s.Price, Capacity: s.Capacity, Labels: s.Labels, Uplink: spec.Uplink(s.Uplink)},
-		Rank:   s.Rank, Cordoned: s.Cordoned, Drained: s.Drained, Lost: s.Lost, Impaired: s.Impaired, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
+		Rank:   s.Rank, Cordoned: s.Cordoned, Drained: s.Drained, Lost: s.Lost, Impaired: s.Impaired, Witnesses: s.Witnesses, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
 	}
 }
 

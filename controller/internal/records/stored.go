@@ -70,6 +70,7 @@ type server struct {
 	Drained   bool               `json:"drained,omitempty"`
 	Lost      bool               `json:"lost,omitempty"`
 	Impaired  string             `json:"impaired,omitempty"`
+	Witnesses []string           `json:"witnesses,omitempty"`
 	Retired   bool               `json:"retired,omitempty"`
 	Inventory *inventory         `json:"inventory,omitempty"`
 	Cordoned  bool               `json:"cordoned,omitempty"`

@@ -171,7 +171,7 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 		warnings = append(warnings, "no order of the waves was found that keeps every limit meanwhile; exceeded until the change is done: "+Abridge(p.Strained))
 	}
 	if len(cut) > 0 {
-		warnings = append(warnings, "cut off, since they enter or leave at a server that is lost or impaired: flows "+Abridge(cut))
+		warnings = append(warnings, "may be cut off, since they enter or leave at a server that is lost or impaired: flows "+Abridge(cut))
 	}
 	warnings = append(warnings, pinnedAtDrained(p)...)
 	if beyondMask != "" {

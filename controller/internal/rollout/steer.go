@@ -22,6 +22,9 @@ func Desired(s *state.State, server string) api.Desired {
 		t.addRoutes(&desired, s.Servers)
 	}
 	addRelays(s, &desired)
+	if known := s.Servers[server]; known != nil && !known.Retired {
+		desired.Steering.Witnesses = known.Witnesses
+	}
 	slices.SortFunc(desired.VNFs, func(a, b api.VNF) int { return cmp.Compare(a.ServiceID, b.ServiceID) })
 	return desired
 }

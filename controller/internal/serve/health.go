@@ -53,7 +53,7 @@ func (t *term) check(now time.Time) error {
 func (d *daemon) health(ctx context.Context) web.Health {
 	health := web.Health{Version: cli.Version()}
 	if current := d.term.Load(); current != nil {
-		health.Leading, health.Term = true, current.number
+		health.Leading, health.Term, health.Impaired = true, current.number, current.watcher.Impaired()
 		if err := current.check(time.Now()); err != nil {
 			health.Problem = err.Error()
 		}

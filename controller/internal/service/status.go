@@ -31,9 +31,10 @@ const (
 	ServerCordoned    = "cordoned" // it keeps its VNFs, and takes no others
 	ServerDrained     = "drained"
 	ServerUnreachable = "unreachable"
-	ServerLost        = "lost"    // it was silent for so long that its VNFs were placed elsewhere
-	ServerRetired     = "retired" // it has left the deployment, and has yet to be told
-	ServerForeign     = "foreign" // its agent obeys another state
+	ServerImpaired    = "impaired" // its agent answers, but it cannot carry packets or store a state
+	ServerLost        = "lost"     // it was silent for so long that its VNFs were placed elsewhere
+	ServerRetired     = "retired"  // it has left the deployment, and has yet to be told
+	ServerForeign     = "foreign"  // its agent obeys another state
 )
 
 // ServerStatus is one server.
@@ -47,6 +48,8 @@ type ServerStatus struct {
 	Platform string `json:"platform"`
 	// DataAddress is where senders reach its steering process.
 	DataAddress string `json:"data_address"`
+	// Unreached lists the servers with which its probes show that it cannot exchange packets.
+	Unreached []string `json:"unreached,omitempty"`
 	// Cores lists one CPU of each core that NFs can be given.
 	Cores string `json:"cores"`
 	// FoldedOnto is, for an emulated server, the number of host CPUs that its CPUs share.
@@ -77,11 +80,11 @@ func (f Flow) CutOff(down func(server string) bool) bool {
 	return len(f.Ingress) > 0 && !slices.ContainsFunc(f.Ingress, up) || f.Egress.Server != "" && down(f.Egress.Server)
 }
 
-// Away returns a test for the servers whose agents are lost or unreachable.
+// Away returns a test for the servers that are lost, unreachable or impaired.
 func (s *Status) Away() func(server string) bool {
 	away := map[string]bool{}
 	for _, server := range s.Servers {
-		away[server.Name] = server.State == ServerLost || server.State == ServerUnreachable
+		away[server.Name] = server.State == ServerLost || server.State == ServerUnreachable || server.State == ServerImpaired
 	}
 	return func(server string) bool { return away[server] }
 }
@@ -132,6 +135,8 @@ const (
 	EventScaled       = "scaled"
 	EventMeasured     = "measured"
 	EventLost         = "server-lost"
+	EventImpaired     = "server-impaired"
+	EventRecovered    = "server-recovered"
 	EventForgotten    = "server-forgotten"
 	EventReturned     = "server-returned"
 	EventSuspect      = "controller-suspect"

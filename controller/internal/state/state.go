@@ -53,6 +53,8 @@ type Server struct {
 	Lost bool
 	// Impaired, if set, says why it cannot carry packets or store a state, although its agent answers.
 	Impaired string
+	// Witnesses are the data addresses that its steering process probes, beside those that it sends to.
+	Witnesses []string
 	// Retired means that it has left the file, and is remembered only until its agent has been emptied.
 	Retired   bool
 	Inventory *api.Inventory

@@ -22,6 +22,11 @@ func (c *Chain) Needs(server string) bool {
 		slices.ContainsFunc(c.VNFs, func(vnf VNF) bool { return vnf.Server == server }))
 }
 
+// Pins reports whether the file has the flow enter or leave at a server. The chain may be nil.
+func (c *Chain) Pins(server string) bool {
+	return c != nil && (slices.Contains(c.Flow.Ingress, server) || c.Flow.Egress.Server == server)
+}
+
 // Stranded reports whether a chain has a VNF without a working server, or enters at
 // a server that is down although it could enter elsewhere. The chain may be nil.
 func (s *State) Stranded(c *Chain) bool {

@@ -56,7 +56,9 @@ type Health struct {
 	Term uint64 `json:"term,omitempty"`
 	// Problem says why the controller cannot do its work.
 	Problem string `json:"problem,omitempty"`
-	Version string `json:"version"`
+	// Impaired says, on the leader, why each impaired server is. That is no Problem of the controller.
+	Impaired map[string]string `json:"impaired,omitempty"`
+	Version  string            `json:"version"`
 }
 
 // Settings are what a Server needs beyond its leader.

@@ -5,7 +5,7 @@ import * as format from "./format.js";
 import { latency, stops } from "./links.js";
 import { isDown } from "./placement.js";
 
-const badEvents = new Set(["server-lost", "controller-suspect", "failed"]);
+const badEvents = new Set(["server-lost", "server-impaired", "controller-suspect", "failed"]);
 
 /** @type {(flow: Flow, view: View) => HTMLElement} */
 function flowRow(flow, view) {
