@@ -2,6 +2,7 @@ package batchio
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"os"
 	"unsafe"
 
@@ -31,6 +32,9 @@ type Reader struct {
 	vectors  [readBatch]unix.Iovec
 	options  [readBatch]segmentOption
 	buffers  []byte
+	sources  [readBatch]unix.RawSockaddrInet6
+	// current is the message that is being handled.
+	current int
 }
 
 // Read passes a batch of the datagrams that wait on a socket to handle, which
@@ -50,6 +54,7 @@ func (r *Reader) Read(socket int, handle func(datagram []byte)) error {
 		return os.NewSyscallError("recvmmsg", errno)
 	}
 	for i := range int(count) {
+		r.current = i
 		data, size := r.buffers[i*messageSize:][:r.messages[i].length], r.segmentSize(i)
 		for ; size > 0 && len(data) > size; data = data[size:] {
 			handle(data[:size])
@@ -60,12 +65,23 @@ func (r *Reader) Read(socket int, handle func(datagram []byte)) error {
 	return nil
 }
 
+// Source returns, while Read handles a UDP datagram, where it came from.
+func (r *Reader) Source() netip.AddrPort {
+	source := &r.sources[r.current]
+	port := binary.BigEndian.Uint16(binary.NativeEndian.AppendUint16(make([]byte, 0, 2), source.Port))
+	if source.Family == unix.AF_INET {
+		return netip.AddrPortFrom(netip.AddrFrom4((*unix.RawSockaddrInet4)(unsafe.Pointer(source)).Addr), port)
+	}
+	return netip.AddrPortFrom(netip.AddrFrom16(source.Addr), port)
+}
+
 func (r *Reader) prepare(i int) {
 	r.vectors[i].Base = &r.buffers[i*messageSize]
 	r.vectors[i].SetLen(messageSize)
 	r.options[i] = segmentOption{}
 	header := &r.messages[i].header
 	header.Iov, header.Iovlen = &r.vectors[i], 1
+	header.Name, header.Namelen = (*byte)(unsafe.Pointer(&r.sources[i])), unix.SizeofSockaddrInet6
 	header.Control = (*byte)(unsafe.Pointer(&r.options[i]))
 	header.SetControllen(int(unsafe.Sizeof(r.options[i])))
 }

@@ -18,13 +18,15 @@ const (
 	maxJoinedDatagram = 1400
 )
 
-// Writer gathers datagrams for one destination. On UDP, those of equal size go to the
+// Writer gathers datagrams for a socket. On UDP, those of equal size go to the
 // kernel as one message, which it cuts apart as late as it can.
 type Writer struct {
 	socket int
 	join   bool
 	data   []byte
 	runs   []run
+	// names holds the destinations that AddTo was given.
+	names []unix.RawSockaddrInet6
 
 	messages []message
 	vectors  []unix.Iovec
@@ -32,9 +34,10 @@ type Writer struct {
 }
 
 // run is count datagrams of one size, which follow each other in data from start.
-type run struct{ start, size, count int }
+// With a name they go to the Writer's names[name-1].
+type run struct{ start, size, count, name int }
 
-// NewWriter takes over a socket that knows where its datagrams go.
+// NewWriter takes over a socket. Add needs one that knows where its datagrams go.
 func NewWriter(socket int) *Writer {
 	// The default buffer serves too, if less well.
 	_ = unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_SNDBUF, wantedBuffer)
@@ -55,17 +58,36 @@ func Dial(destination netip.AddrPort) (*Writer, error) {
 }
 
 // Add queues one datagram, made of head and body, until Flush. Head must not be empty.
-func (w *Writer) Add(head, body []byte) {
+func (w *Writer) Add(head, body []byte) { w.add(0, head, body) }
+
+// AddTo is Add with a UDP destination of the socket's IP version.
+func (w *Writer) AddTo(to netip.AddrPort, head, body []byte) {
+	name := unix.RawSockaddrInet6{Family: unix.AF_INET6, Port: binary.NativeEndian.Uint16([]byte{byte(to.Port() >> 8), byte(to.Port())})}
+	if to.Addr().Is4() {
+		name.Family, (*unix.RawSockaddrInet4)(unsafe.Pointer(&name)).Addr = unix.AF_INET, to.Addr().As4()
+	} else {
+		name.Addr = to.Addr().As16()
+	}
+	if n := len(w.names); n == 0 || w.names[n-1] != name {
+		w.names = append(w.names, name)
+	}
+	w.add(len(w.names), head, body)
+}
+
+func (w *Writer) add(name int, head, body []byte) {
 	start, size := len(w.data), len(head)+len(body)
 	w.data = append(append(w.data, head...), body...)
 	if n := len(w.runs); n > 0 && w.join && size <= maxJoinedDatagram {
-		if last := &w.runs[n-1]; last.size == size && last.count < maxSegments && (last.count+1)*size <= maxJoinedSize {
+		if last := &w.runs[n-1]; last.size == size && last.name == name && last.count < maxSegments && (last.count+1)*size <= maxJoinedSize {
 			last.count++
 			return
 		}
 	}
-	w.runs = append(w.runs, run{start: start, size: size, count: 1})
+	w.runs = append(w.runs, run{start: start, size: size, count: 1, name: name})
 }
+
+// Socket returns the socket, from which answers can be read.
+func (w *Writer) Socket() int { return w.socket }
 
 // Empty reports whether nothing is queued.
 func (w *Writer) Empty() bool { return len(w.runs) == 0 }
@@ -92,7 +114,7 @@ func (w *Writer) Flush() (sent, refused int, err error) {
 			runs, retried, err = runs[1:], false, os.NewSyscallError("sendmmsg", errno)
 		}
 	}
-	w.data, w.runs = w.data[:0], w.runs[:0]
+	w.data, w.runs, w.names = w.data[:0], w.runs[:0], w.names[:0]
 	return sent, refused, err
 }
 
@@ -100,7 +122,7 @@ func singly(runs []run) []run {
 	var single []run
 	for _, r := range runs {
 		for i := range r.count {
-			single = append(single, run{start: r.start + i*r.size, size: r.size, count: 1})
+			single = append(single, run{start: r.start + i*r.size, size: r.size, count: 1, name: r.name})
 		}
 	}
 	return single
@@ -124,6 +146,9 @@ func (w *Writer) describe(i int, r run) {
 	w.vectors[i].SetLen(r.size * r.count)
 	header := &w.messages[i].header
 	*header = unix.Msghdr{Iov: &w.vectors[i], Iovlen: 1}
+	if r.name > 0 {
+		header.Name, header.Namelen = (*byte)(unsafe.Pointer(&w.names[r.name-1])), unix.SizeofSockaddrInet6
+	}
 	if r.count > 1 {
 		const sizeOfSize = 2
 		option := &w.options[i]

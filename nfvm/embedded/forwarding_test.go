@@ -27,6 +27,8 @@ type ends struct {
 	poller         *batchio.Poller
 	reader         batchio.Reader
 	sent, received int
+	// destination, if set, is the MAC that the frames have been given on their way.
+	destination *steering.MAC
 }
 
 func newEnds(t *testing.T, ingress *server) *ends {
@@ -68,7 +70,11 @@ func (e *ends) expectAll(chainLength int) {
 	}
 	check := func(datagram []byte) {
 		header, frame, err := nsh.Parse(datagram[nsh.GPESize:])
-		if err != nil || header.Context != want || !bytes.Equal(frame, numbered(e.received)) {
+		sent := numbered(e.received)
+		if e.destination != nil {
+			copy(sent, e.destination[:])
+		}
+		if err != nil || header.Context != want || !bytes.Equal(frame, sent) {
 			e.t.Fatalf("packet %d came as %+v %x, %v", e.received, header, frame, err)
 		}
 		e.received++

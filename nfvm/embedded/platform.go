@@ -45,6 +45,8 @@ type platform struct {
 
 	opening  sync.Mutex
 	counters *counters.File
+
+	verdicts verdicts
 }
 
 var _ nfvm.TableChecker = (*platform)(nil)
@@ -79,6 +81,7 @@ func (p *platform) Describe() nfvm.Description {
 		DataInterfaces: interfacesWith(p.address.Addr()),
 		MaxServiceID:   counters.MaxServiceID,
 		Catalogue:      catalogue,
+		Capabilities:   steering.Capabilities(),
 		Daemons:        []nfvm.Process{p.process(steeringName, steeringName, steering.ServiceID, nil, p.address.String())},
 	}
 }

@@ -46,6 +46,9 @@ func ParseGPE(datagram []byte) (Payload, []byte, error) {
 	return payload, datagram[GPESize:], nil
 }
 
+// IsGPE tells a header that ParseGPE accepts from one of plain VXLAN.
+func IsGPE(header []byte) bool { return header[0]&gpeHasProtocol != 0 }
+
 // AppendGPE adds a VXLAN-GPE header for network 0 to datagram.
 func AppendGPE(datagram []byte, payload Payload) []byte {
 	return append(datagram, gpeHasVNI|gpeHasProtocol, 0, 0, byte(payload), 0, 0, 0, 0)

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"time"
 
+	"mvdp/internal/classify"
 	"mvdp/internal/fivetuple"
 	"mvdp/internal/packet"
 )
@@ -94,8 +95,11 @@ func (m Match) Reversed() Match {
 	return m
 }
 
-func (m Match) box() fivetuple.Box {
-	return fivetuple.BoxOf(m.Protocol, m.Source, m.Destination, fivetuple.Ports(m.SourcePorts), fivetuple.Ports(m.DestinationPorts))
+func (m Match) rule() classify.Rule {
+	return classify.Rule{
+		IPv4: m.IPv4(), IPv6: m.IPv6(), Protocol: m.Protocol, VLAN: m.VLAN, Source: m.Source, Destination: m.Destination,
+		SourcePorts: classify.Ports(m.SourcePorts), DestinationPorts: classify.Ports(m.DestinationPorts),
+	}
 }
 
 // Overlaps reports whether some packet matches both.

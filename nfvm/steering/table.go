@@ -116,10 +116,12 @@ type Route struct {
 // Where the platform's field is empty, a reply goes back to the flow's sender, which must have been learned.
 // So such an exit belongs on the flow's ingress. There, steering remembers where each source IP address's
 // packets came from, in a bounded cache, and looks up the reply's destination. Failing that it takes the
-// path's latest sender, whether admitted here or named by a ControlSender. Failing that too, it drops the reply.
+// path's latest sender: one admitted here, or on OpenNetVM also one named by a ControlSender. Failing that too, it
+// drops the reply, unless the embedded platform has a default exit.
 type Exit struct {
 	// Address receives the packet, still in VXLAN-GPE and NSH, on the embedded
 	// platform. Without it a forward packet is counted as delivered and discarded.
+	// With MAC as well, on a server that routes the flow's replies, it is an ordinary host, and gets plain VXLAN.
 	Address netip.AddrPort `json:"address,omitzero"`
 	// MAC becomes the frame's destination on OpenNetVM. Without it a forward frame goes back to its source MAC.
 	// Either way the server's data address becomes its source.

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"net/netip"
+	"slices"
 
-	"mvdp/internal/fivetuple"
+	"mvdp/internal/classify"
 )
 
 // Validate returns the first thing that is wrong with a table on any platform.
@@ -20,23 +22,16 @@ func (t Table) Validate() error {
 }
 
 func (t Table) validateClassifiers() error {
-	var plain fivetuple.Index
-	var others []Classifier
+	rules, paths := map[int32][]classify.Rule{}, map[int32][]uint32{}
 	for _, c := range t.Classifiers {
 		if err := errors.Join(c.Hop().validate(), c.Match.Validate()); err != nil {
 			return fmt.Errorf("the classifier of path %d: %w", c.Path, err)
 		}
-		if c.Priority != 0 || c.Match.IPv6() || c.Match.VLAN != 0 {
-			others = append(others, c)
-		} else if holder, ok := plain.Add(fmt.Sprint(c.Path), c.Match.box()); !ok {
-			return fmt.Errorf("the classifiers of paths %s and %d match the same packets", holder, c.Path)
-		}
+		rules[c.Priority], paths[c.Priority] = append(rules[c.Priority], c.Match.rule()), append(paths[c.Priority], c.Path)
 	}
-	for _, c := range others {
-		for _, other := range t.Classifiers {
-			if other.Priority == c.Priority && other != c && other.Match.Overlaps(c.Match) {
-				return fmt.Errorf("the classifiers of paths %d and %d match the same packets", other.Path, c.Path)
-			}
+	for _, priority := range slices.Sorted(maps.Keys(rules)) {
+		if a, b, found := classify.Overlap(rules[priority]); found {
+			return fmt.Errorf("the classifiers of paths %d and %d match the same packets", paths[priority][a], paths[priority][b])
 		}
 	}
 	return nil

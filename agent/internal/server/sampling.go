@@ -18,7 +18,9 @@ import (
 
 const (
 	observeWithin = 2 * time.Second
-	samplerSlack  = 10 * time.Second
+	// countsWithin keeps a steering process that has frozen from holding up the other readings for long.
+	countsWithin = 500 * time.Millisecond
+	samplerSlack = 10 * time.Second
 	// freshWithin bounds the wait for a sample that covers a newly started process.
 	freshWithin = 2 * time.Second
 	trimEvery   = time.Second
@@ -47,19 +49,21 @@ func (s *Server) sampleEvery(ctx context.Context) {
 }
 
 func (s *Server) sample(ctx context.Context) {
+	s.samplePaths(ctx)
 	ctx, cancel := context.WithTimeout(ctx, observeWithin)
 	defer cancel()
 	seen, err := s.Platform.Observe(ctx)
 	if err != nil {
 		seen = nfvm.Observation{} // the supervisor reports this, and CPU and memory can still be read
 	}
-	s.samplePaths(ctx)
 	s.Meter.Sample(time.Now(), subjects(s.Supervisor.Members(), seen), seen)
 	s.Supervisor.Repin()
 	s.sampled.Store(new(time.Now()))
 }
 
 func (s *Server) samplePaths(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, countsWithin)
+	defer cancel()
 	var counts []steering.PathCounts
 	accountant, err := capable[nfvm.Accountant](s, steering.CapPathCounts)
 	if err == nil {

@@ -89,7 +89,7 @@ func (w world) replicatedFragments() Scenario {
 var (
 	request  = ip(tcp, "10.0.0.1", "192.0.2.1", transport(4000, 80))
 	response = ip(tcp, "192.0.2.1", "10.0.0.1", transport(80, 4000))
-	toWeb    = match{Destination: network("192.0.2.1/32")}
+	toWeb    = match{Source: network("10.0.0.0/8"), Destination: network("192.0.2.1/32")}
 )
 
 // replies has a chain of a VNF on server a, then services 2 and 3, and the exit here.
@@ -144,7 +144,8 @@ func (w world) learnedSenders() Scenario {
 		return step
 	}
 	reloaded := answered("after a reload", 1, "10.0.0.1", client)
-	reloaded.Load = &table
+	named := answered("by a named exit", 3, "10.0.0.1", otherClient)
+	reloaded.Load, named.OnlyEthernet = &table, true
 	return Scenario{Name: "learned senders", Table: table, Steps: []Step{
 		answered("before any request", 1, "10.0.0.1", nobody),
 		asks(client, "10.0.0.1"),
@@ -154,7 +155,7 @@ func (w world) learnedSenders() Scenario {
 		reloaded,
 		answered("to an unknown address, by the latest sender", 1, "10.0.0.3", otherClient),
 		answered("on another path", 2, "10.0.0.1", nobody),
-		answered("by a named exit", 3, "10.0.0.1", otherClient),
+		named,
 		asks(otherClient, "10.0.0.1"),
 		answered("to a host that has moved", 1, "10.0.0.1", otherClient),
 	}}

@@ -46,7 +46,8 @@ type Slot struct {
 	PID, Progress, Received, Sent atomic.Uint64
 	// Steering writes these. Ready is 1 while it is connected to the process.
 	Ready, Queued, Dropped atomic.Uint64
-	_                      uint64
+	// Verdicts, in steering's own slot, rises whenever what it knows of its neighbours changes.
+	Verdicts atomic.Uint64
 }
 
 type layout struct {
@@ -132,7 +133,7 @@ func (f *File) claim(id int) error {
 	} else if err != nil {
 		return fmt.Errorf("locking %s: %w", f.file.Name(), err)
 	}
-	for _, counter := range []*atomic.Uint64{&slot.Progress, &slot.Received, &slot.Sent, &slot.Ready, &slot.Queued, &slot.Dropped} {
+	for _, counter := range []*atomic.Uint64{&slot.Progress, &slot.Received, &slot.Sent, &slot.Ready, &slot.Queued, &slot.Dropped, &slot.Verdicts} {
 		counter.Store(0)
 	}
 	slot.PID.Store(uint64(os.Getpid()))

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"mvdp/nfvm/steering"
 )
 
 // socketName carries the version of the protocol.
@@ -31,7 +33,27 @@ type Request struct {
 	Attach int `json:"attach,omitempty"`
 	// Reload asks for the table file to be read again.
 	Reload bool `json:"reload,omitempty"`
+
+	// These are answered with one JSON value, as in the interfaces of package nfvm.
+	Neighbours  bool    `json:"neighbours,omitempty"`
+	PathCounts  bool    `json:"path_counts,omitempty"`
+	DropSamples bool    `json:"drop_samples,omitempty"`
+	SendTrace   []byte  `json:"send_trace,omitempty"`
+	Passages    *uint64 `json:"passages,omitempty"`
+	// Capture is answered with a Captured for each frame, and one without a frame at the end.
+	Capture *steering.Capture `json:"capture,omitempty"`
 }
+
+// Captured is a frame of a capture, or else its end.
+type Captured struct {
+	Frame  *steering.Frame `json:"frame,omitempty"`
+	Missed uint64          `json:"missed,omitempty"`
+}
+
+// Refusal is the text with which steering has refused a request.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
 
 // Listen replaces any socket left in dir. The caller must know that it is the only steering process.
 func Listen(dir string) (listener *net.UnixListener, err error) {
@@ -98,7 +120,7 @@ func exchange(conn *net.UnixConn, request Request) error {
 		return nil
 	}
 	rest, _ := io.ReadAll(conn)
-	return errors.New(string(first[:]) + string(rest))
+	return Refusal(string(first[:]) + string(rest))
 }
 
 // ReadRequest opens steering's side of a connection. It refuses any user but its own and root.

@@ -1,9 +1,11 @@
 package route
 
+import "mvdp/nfvm/steering"
+
 // Drop is why steering discarded a packet. Its number is an index in the counters file, so new ones go last.
 type Drop uint8
 
-// The reasons. The Router gives those up to TTLExpired, and the steering process the rest.
+// The reasons. The steering process gives those from NFDown to SocketFull, and the Router the rest.
 const (
 	Malformed Drop = iota
 	Unmatched
@@ -17,13 +19,15 @@ const (
 	SendFailed
 	// SocketFull is for what the kernel dropped before steering could read it.
 	SocketFull
+	OrphanFragment
+	NoSender
 	// Reasons counts the reasons.
 	Reasons
 )
 
 var dropNames = [Reasons]string{
-	"malformed", "unmatched", "no-route", "unknown-service", "ttl-expired",
-	"nf-down", "nf-full", "send-failed", "socket-full",
+	steering.DropMalformed, steering.DropUnmatched, steering.DropNoRoute, steering.DropUnknownService, steering.DropTTLExpired,
+	steering.DropNFDown, steering.DropNFFull, "send-failed", "socket-full", steering.DropOrphanFragment, steering.DropNoSender,
 }
 
 func (d Drop) String() string { return dropNames[d] }

@@ -1,208 +1,213 @@
-// Package route decides where steering sends each packet. It does no I/O.
+// Package route decides where steering sends each packet. It does no I/O, and reads no clock.
 package route
 
 import (
-	"fmt"
 	"net/netip"
+	"time"
 
-	"mvdp/internal/fivetuple"
+	"mvdp/internal/classify"
 	"mvdp/internal/packet"
 	"mvdp/nfvm/nsh"
 	"mvdp/nfvm/steering"
 )
 
-// Action is what becomes of a packet.
-type Action uint8
+const macSize = len(steering.MAC{})
 
-// The actions.
-const (
-	Discard Action = iota
-	// Local hands the packet to a VNF on this server.
-	Local
-	// Remote sends it to another server.
-	Remote
-	// Exit ends its chain.
-	Exit
-)
+// Clock is the time since some moment.
+type Clock = time.Duration
 
-// Verdict is the decision on one packet.
-type Verdict struct {
-	Action Action
-	// Reason goes with Discard, and Service with Local.
-	Reason  Drop
-	Service int
-	// To is the next server, or the exit's address if it has one.
-	To netip.AddrPort
-	// Header and Frame are the packet as it goes on. Frame shares the input's memory.
-	Header nsh.Header
-	Frame  []byte
-}
+// Origin tells where the datagram in hand came from. Few packets need that, so it is asked for rather than given.
+type Origin interface{ Source() netip.AddrPort }
 
-// Router is a steering table, compiled. It never changes.
+// Router carries out one table after another, and keeps what it has learned from packets.
+// Its zero value needs a table. A Verdict is valid until the next one.
 type Router struct {
-	classifier *classifier
-	// returns holds the hop of the packets that each VNF hands back.
-	returns map[int]hop
-	targets map[hop]target
+	// Now is for the caller to advance.
+	Now Clock
+
+	table     *Table
+	fragments fragments
+	senders   senders
+	headers   packet.Headers
+	verdict   Verdict
 }
 
-// hop is a path and a service index, laid out as in NSH.
-type hop uint32
-
-func hopOf(path uint32, index uint8) hop { return hop(path<<8 | uint32(index)) }
-
-func hopAt(path uint32, position int) hop { return hopOf(path, uint8(255-position)) }
-
-type target struct {
-	action  Action
-	service int
-	to      netip.AddrPort
-}
-
-// New compiles a valid table. Chains whose exit has no address leave for defaultExit, which may be zero too.
-func New(table steering.Table, defaultExit netip.AddrPort) (*Router, error) {
-	r := &Router{returns: make(map[int]hop, len(table.Services)), targets: make(map[hop]target, len(table.Routes))}
-	boxes := make([]box, len(table.Classifiers))
-	for i, c := range table.Classifiers {
-		boxes[i] = boxOf(c)
-	}
-	r.classifier = newClassifier(boxes)
-	for _, service := range table.Services {
-		r.returns[service.ID] = hopAt(service.Path, service.Position+1)
-	}
-	for _, route := range table.Routes {
-		t, err := targetOf(route, defaultExit)
-		if err != nil {
-			return nil, err
+// Load replaces the table. The paths and hops that stay keep their counts and their senders.
+func (r *Router) Load(table *Table) {
+	if old := r.table; old != nil {
+		for first, path := range table.paths {
+			if before := old.paths[first]; before != nil {
+				path.history = before.history
+			}
 		}
-		r.targets[hopAt(route.Path, route.Position)] = t
-	}
-	return r, nil
-}
-
-func targetOf(route steering.Route, defaultExit netip.AddrPort) (target, error) {
-	switch {
-	case route.Local != 0:
-		return target{action: Local, service: route.Local}, nil
-	case route.Exit != nil && route.Exit.Address.IsValid():
-		return target{action: Exit, to: route.Exit.Address}, nil
-	case route.Exit != nil:
-		return target{action: Exit, to: defaultExit}, nil
-	}
-	to, err := netip.ParseAddrPort(route.Remote)
-	if err != nil {
-		return target{}, fmt.Errorf("path %d leads to %q, which is not the ip:port of an embedded server: a chain cannot cross platforms",
-			route.Path, route.Remote)
-	}
-	return target{action: Remote, to: to}, nil
-}
-
-// Destinations returns the addresses that packets can be sent to.
-func (r *Router) Destinations() map[netip.AddrPort]bool {
-	destinations := map[netip.AddrPort]bool{}
-	for _, t := range r.targets {
-		if t.to.IsValid() {
-			destinations[t.to] = true
+		for label, s := range table.byLabel {
+			if before := old.byLabel[label]; before != nil {
+				s.sender = before.sender
+			}
 		}
 	}
-	return destinations
+	r.table = table
+}
+
+// begin opens the verdict on a frame.
+func (r *Router) begin(frame []byte) *Verdict {
+	v := &r.verdict
+	*v = Verdict{}
+	v.Frame, v.Header.TTL = frame, nsh.InitialTTL
+	if len(frame) == steering.TraceSize {
+		_, v.Trace = steering.TraceID(frame)
+	}
+	return v
+}
+
+func (v *Verdict) drop(reason Drop) *Verdict {
+	v.Action, v.Reason = Discard, reason
+	return v
 }
 
 // FromNetwork decides on a UDP datagram: in VXLAN-GPE, a sender's plain frame or another server's NSH.
-func (r *Router) FromNetwork(datagram []byte) Verdict {
+func (r *Router) FromNetwork(datagram []byte, from Origin) *Verdict {
 	protocol, payload, err := nsh.ParseGPE(datagram)
 	switch {
 	case err != nil:
-		return Verdict{Reason: Malformed}
+		return r.begin(datagram).drop(Malformed)
 	case protocol == nsh.PayloadNSH:
 		return r.fromServer(payload)
 	default:
-		return r.fromSender(payload)
+		return r.fromSender(datagram[:nsh.GPESize], payload, from)
 	}
 }
 
-func (r *Router) fromSender(frame []byte) Verdict {
-	k, reason, ok := keyOf(frame)
-	if !ok {
-		return Verdict{Reason: reason}
+func (r *Router) fromSender(tunnel, frame []byte, from Origin) *Verdict {
+	v, h := r.begin(frame), &r.headers
+	kind := h.Read(frame)
+	if kind == packet.Malformed {
+		return v.drop(Malformed)
 	}
-	var path uint32
-	if r.classifier != nil {
-		path = r.classifier.find(&k)
+	if (kind == packet.NotIP || h.IPv6) && r.takeOwn(v, tunnel, from) {
+		return v
 	}
-	if path == 0 {
-		return Verdict{Reason: Unmatched}
+	if kind == packet.NotIP {
+		return v.drop(Unmatched)
 	}
-	return r.onwards(hopAt(path, 0), [16]byte{}, frame)
-}
-
-// keyOf reads an Ethernet frame. If it has no key, the Drop says why. It calls
-// the layers itself, where gopacket's parser would go through an interface for each.
-func keyOf(frame []byte) (k fivetuple.Key, reason Drop, ok bool) {
-	var ethernet packet.Ethernet
-	var ip packet.IPv4
-	var ports packet.Ports
-	switch {
-	case ethernet.DecodeFromBytes(frame, nil) != nil:
-		return k, Malformed, false
-	case ethernet.NextLayerType() != packet.LayerIPv4:
-		return k, Unmatched, false
-	case ip.DecodeFromBytes(ethernet.LayerPayload(), nil) != nil:
-		return k, Malformed, false
-	case ip.NextLayerType() != packet.LayerPorts:
-		return fivetuple.KeyOf(ip.Protocol, ip.Source, ip.Destination, fivetuple.NoPort, fivetuple.NoPort), 0, true
-	case ports.DecodeFromBytes(ip.LayerPayload(), nil) != nil:
-		return k, Malformed, false
+	var rule int
+	orphan := r.orphan()
+	if orphan {
+		rule = r.table.index.FindIgnoringPorts(h)
+	} else {
+		rule = r.table.index.Find(h)
 	}
-	return fivetuple.KeyOf(ip.Protocol, ip.Source, ip.Destination, uint32(ports.Source), uint32(ports.Destination)), 0, true
-}
-
-func (r *Router) fromServer(payload []byte) Verdict {
-	header, frame, err := nsh.Parse(payload)
-	if err != nil || len(frame) < packet.EthernetSize {
-		return Verdict{Reason: Malformed}
+	if rule == classify.None {
+		return v.drop(Unmatched)
 	}
-	verdict := r.onwards(hopOf(header.Path, header.Index), header.Context, frame)
-	// Only a packet that is passed on untouched can be in a loop. The TTL starts
-	// afresh at each VNF, since a chain may be longer than six bits can count.
-	if verdict.Action == Remote {
-		verdict.Header.TTL = (header.TTL - 1) & nsh.InitialTTL
-		if verdict.Header.TTL == 0 {
-			return Verdict{Reason: TTLExpired}
+	c := &r.table.classifiers[rule]
+	if orphan && c.testsPorts {
+		return v.drop(OrphanFragment)
+	}
+	if path := c.stop.path; !v.Trace {
+		if path.in.count(frame); path.learns {
+			r.learn(path, from, tunnel, frame)
 		}
 	}
-	return verdict
+	return r.onwards(v, c.stop, false)
+}
+
+// orphan notes or completes the headers in hand if they are a fragment's, and reports whether they lack their first.
+func (r *Router) orphan() bool {
+	if r.headers.Fragment == packet.Whole {
+		return false
+	}
+	if r.headers.Fragment == packet.FirstFragment {
+		r.fragments.remember(&r.headers, r.Now)
+		return false
+	}
+	return !r.fragments.complete(&r.headers, r.Now)
+}
+
+// takeOwn decides on a frame if it is meant for steering itself.
+func (r *Router) takeOwn(v *Verdict, tunnel []byte, from Origin) bool {
+	answer := func(frame []byte) {
+		*v = Verdict{Action: Answer, Tunnel: tunnel, Frame: frame, To: from.Source(), Returns: true}
+	}
+	if target, asks := packet.Solicited(v.Frame); asks {
+		mac, ours := r.table.answered[target]
+		if ours {
+			answer(packet.Advertise(v.Frame, mac))
+		}
+		return ours
+	}
+	control, ok := steering.ParseControl(v.Frame)
+	if !ok {
+		return false
+	}
+	*v = Verdict{Action: Ignore}
+	if s := r.table.byAddress[control.Destination]; s != nil && control.Kind == steering.ControlSender {
+		s.sender = steering.MAC(control.Value[:])
+	} else if control.Destination == r.table.own && control.Kind == steering.ControlProbe {
+		answer(steering.Control{Destination: control.Source, Source: r.table.own, Kind: steering.ControlAnswer, Value: control.Value}.Append(nil))
+	}
+	return true
+}
+
+// fromServer takes a frame whose NSH names no path as one that came by MAC. That header then holds only the trail.
+func (r *Router) fromServer(payload []byte) *Verdict {
+	header, frame, err := nsh.Parse(payload)
+	if err != nil || len(frame) < packet.EthernetSize {
+		return r.begin(payload).drop(Malformed)
+	}
+	v := r.begin(frame)
+	var s *stop
+	if header.Path != 0 {
+		s = r.table.byLabel[header.Path<<8|uint32(header.Index)]
+	} else if s = r.table.byAddress[steering.MAC(frame)]; s != nil {
+		header.TTL = steering.MAC(frame[macSize:]).TTL()
+		copy(frame[macSize:], s.sender[:])
+	}
+	if s == nil {
+		return r.astray(v, header)
+	}
+	v.Header.Context, v.Header.TTL = header.Context, (header.TTL-1)&nsh.InitialTTL
+	return r.onwards(v, s, true)
+}
+
+// astray drops a packet whose hop has no route, on its path if the table knows that.
+func (r *Router) astray(v *Verdict, header nsh.Header) *Verdict {
+	if header.Path != 0 {
+		v.Hop = steering.Hop{Path: header.Path, Position: 255 - int(header.Index)}
+		asReply := steering.Hop{Path: header.Path, Reply: true}
+		asReply.Path = asReply.Label() >> 8 // inverting the bit again gives the flow's own path
+		path := r.table.paths[steering.Hop{Path: header.Path}]
+		if path == nil {
+			path = r.table.paths[asReply]
+		}
+		if path != nil {
+			v.Hop.Path, v.Hop.Reply = path.first.Path, path.first.Reply
+		}
+		if !v.Trace {
+			v.Path = path
+		}
+	}
+	return v.drop(NoRoute)
+}
+
+func (t *Table) after(service int) *returns {
+	if service < len(t.returns) {
+		return t.returns[service]
+	}
+	return nil
 }
 
 // FromService decides on a frame that a local VNF has handed back, with the NSH context as it left it.
-func (r *Router) FromService(id int, context [16]byte, frame []byte) Verdict {
-	next, ok := r.returns[id]
+func (r *Router) FromService(id int, context *[16]byte, frame []byte) *Verdict {
+	v, after := r.begin(frame), r.table.after(id)
+	v.Header.Context = *context
 	switch {
 	case len(frame) < packet.EthernetSize:
-		return Verdict{Reason: Malformed}
-	case !ok:
-		return Verdict{Reason: UnknownService}
+		return v.drop(Malformed)
+	case after == nil:
+		return v.drop(UnknownService)
+	case steering.MAC(frame) == ReplyMark:
+		return r.onwards(v, after.reply, false)
 	}
-	return r.onwards(next, context, frame)
-}
-
-func (r *Router) onwards(at hop, context [16]byte, frame []byte) Verdict {
-	t, ok := r.targets[at]
-	if !ok {
-		return Verdict{Reason: NoRoute}
-	}
-	return Verdict{
-		Action: t.action, Service: t.service, To: t.to, Frame: frame,
-		Header: nsh.Header{TTL: nsh.InitialTTL, Path: uint32(at >> 8), Index: uint8(at), Context: context},
-	}
-}
-
-// Check returns the error that New would, without the cost of compiling.
-func Check(table steering.Table) error {
-	for _, route := range table.Routes {
-		if _, err := targetOf(route, netip.AddrPort{}); err != nil {
-			return err
-		}
-	}
-	return nil
+	return r.onwards(v, after.forward, false)
 }

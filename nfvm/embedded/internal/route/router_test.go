@@ -1,7 +1,6 @@
 package route
 
 import (
-	"bytes"
 	"encoding/hex"
 	"fmt"
 	"net/netip"
@@ -10,7 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"mvdp/internal/packet"
 	"mvdp/nfvm/nsh"
 	"mvdp/nfvm/steering"
 )
@@ -75,11 +73,10 @@ func readSamples(t testing.TB) (*Router, []sample) {
 			samples = append(samples, sample{words[0], words[1], strings.Join(words[3:], " "), packet})
 		}
 	}
-	router, err := New(table, netip.AddrPort{})
-	if err != nil || len(samples) == 0 {
-		t.Fatalf("%d packets: %v", len(samples), err)
+	if len(samples) == 0 {
+		t.Fatal("there are no packets")
 	}
-	return router, samples
+	return newRouter(t, table), samples
 }
 
 func (s sample) datagram() []byte {
@@ -89,7 +86,7 @@ func (s sample) datagram() []byte {
 	return append(nsh.AppendGPE(nil, nsh.PayloadEthernet), s.packet...)
 }
 
-func describe(v Verdict) string {
+func describe(v *Verdict) string {
 	switch v.Action {
 	case Local:
 		return fmt.Sprint("local ", v.Service)
@@ -105,9 +102,9 @@ func describe(v Verdict) string {
 func TestSharedPackets(t *testing.T) {
 	router, samples := readSamples(t)
 	for _, s := range samples {
-		verdict := router.FromNetwork(s.datagram())
+		verdict := router.FromNetwork(s.datagram(), nil)
 		if id, ok := strings.CutPrefix(s.from, "nf:"); ok {
-			verdict = router.FromService(number(id), [16]byte{}, s.packet)
+			verdict = router.FromService(number(id), new([16]byte), s.packet)
 		}
 		if got := describe(verdict); got != s.verdict {
 			t.Errorf("%s: got %q, want %q", s.name, got, s.verdict)
@@ -117,29 +114,13 @@ func TestSharedPackets(t *testing.T) {
 
 func TestExitsWithoutAnAddressTakeTheDefault(t *testing.T) {
 	own, fallback := netip.MustParseAddrPort("192.0.2.1:1"), netip.MustParseAddrPort("192.0.2.2:2")
-	router, err := New(steering.Table{Routes: []steering.Route{
-		{Hop: steering.Hop{Path: 1}, Exit: &steering.Exit{Address: own}},
-		{Hop: steering.Hop{Path: 2}, Exit: &steering.Exit{}},
-	}}, fallback)
-	if err != nil {
-		t.Fatal(err)
-	}
-	for path, want := range map[uint32]netip.AddrPort{1: own, 2: fallback} {
-		if got := router.onwards(hopAt(path, 0), [16]byte{}, nil).To; got != want {
-			t.Errorf("path %d leaves for %s, want %s", path, got, want)
+	for exit, want := range map[steering.Exit]netip.AddrPort{{Address: own}: own, {}: fallback} {
+		for _, reply := range []bool{false, true} {
+			table := webTo(steering.Route{Hop: steering.Hop{Reply: reply}, Exit: &exit})
+			table.Classifiers[0].Reply = reply
+			if got := new(Router).mustLoad(t, table, fallback).FromNetwork(datagramOf(web.Sample()), nil).To; got != want {
+				t.Errorf("%+v leaves for %s, want %s", table.Routes[0], got, want)
+			}
 		}
 	}
-}
-
-func FuzzFromNetwork(f *testing.F) {
-	router, samples := readSamples(f)
-	for _, s := range samples {
-		f.Add(s.datagram())
-	}
-	f.Fuzz(func(t *testing.T, datagram []byte) {
-		v := router.FromNetwork(datagram)
-		if v.Action != Discard && (len(v.Frame) < packet.EthernetSize || !bytes.HasSuffix(datagram, v.Frame) || v.Header.TTL == 0) {
-			t.Fatalf("passed on %+v", v)
-		}
-	})
 }

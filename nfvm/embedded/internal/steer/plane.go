@@ -28,16 +28,25 @@ type plane struct {
 	poller   *batchio.Poller
 	log      io.Writer
 
-	round  sync.Mutex
-	router *route.Router
-	reader batchio.Reader
+	started time.Time
+
+	round   sync.Mutex
+	router  route.Router
+	prober  prober
+	journal journal
+	// capture is nil while there is none.
+	capture *capture
+	reader  batchio.Reader
 	// The attached NFs.
 	byID     [counters.MaxServiceID + 1]*port
 	bySocket map[int]*port
 	peers    map[lane]*batchio.Writer
+	// These send from the data address: packets that go back to a sender, and steering's own answers.
+	returns, answers *batchio.Writer
 	// What has output waiting in this round.
 	busyPorts []*port
 	busyPeers []*batchio.Writer
+	notices   int
 	overflows uint64
 }
 
@@ -62,6 +71,8 @@ func newPlane(file *counters.File, group *batchio.Group, log io.Writer) (*plane,
 	}
 	return &plane{
 		counters: file, own: &file.Slots[steering.ServiceID], group: group, poller: poller, log: log,
+		started: time.Now(), prober: prober{own: route.OwnMAC(group.Address)},
+		returns: batchio.NewWriter(group.Sockets[0]), answers: batchio.NewWriter(group.Sockets[0]),
 		bySocket: map[int]*port{}, peers: map[lane]*batchio.Writer{},
 	}, nil
 }
@@ -71,18 +82,25 @@ func (p *plane) run(ctx context.Context) error {
 	defer p.own.Ready.Store(0)
 	for beat := time.Now(); ctx.Err() == nil; {
 		events, err := p.poller.Wait(beat)
+		now := time.Now()
 		if err == nil {
-			err = p.runRound(events)
+			err = p.runRound(events, now)
 		}
 		if err != nil {
 			return err
 		}
-		if now := time.Now(); !now.Before(beat) {
-			beat = now.Add(counters.Heartbeat)
-			p.beat()
+		if !now.Before(beat) {
+			beat = now.Add(min(counters.Heartbeat, steering.ProbeEvery))
+			p.betweenRounds(p.beat)
 		}
 	}
 	return nil
+}
+
+func (p *plane) betweenRounds(do func()) {
+	p.round.Lock()
+	defer p.round.Unlock()
+	do()
 }
 
 func (p *plane) beat() {
@@ -90,11 +108,15 @@ func (p *plane) beat() {
 	overflows := p.group.Overflows()
 	p.drop(route.SocketFull, overflows-p.overflows)
 	p.overflows = overflows
+	if p.prober.round(p.router.Now, &p.reader) {
+		p.own.Verdicts.Add(1)
+	}
 }
 
-func (p *plane) runRound(events []unix.EpollEvent) error {
+func (p *plane) runRound(events []unix.EpollEvent, now time.Time) error {
 	p.round.Lock()
 	defer p.round.Unlock()
+	p.router.Now = now.Sub(p.started)
 	for _, event := range events {
 		if nf := p.bySocket[int(event.Fd)]; nf != nil {
 			p.collect(nf)
@@ -104,21 +126,37 @@ func (p *plane) runRound(events []unix.EpollEvent) error {
 			}
 		}
 	}
-	p.flushPeers()
-	p.flushPorts()
+	p.flush()
 	return nil
 }
 
-func (p *plane) receive(datagram []byte) {
-	verdict := p.router.FromNetwork(datagram)
-	p.apply(&verdict)
+func (p *plane) flush() {
+	p.flushPeers()
+	p.flushPorts()
+	if !p.answers.Empty() {
+		_, _, _ = p.answers.Flush() // whoever misses an answer asks again
+	}
 }
 
-func (p *plane) apply(verdict *route.Verdict) {
+func (p *plane) receive(datagram []byte) {
+	switch verdict := p.router.FromNetwork(datagram, &p.reader); verdict.Action {
+	case route.Answer:
+		p.answers.AddTo(verdict.To, verdict.Tunnel, verdict.Frame)
+	case route.Ignore:
+	default:
+		p.apply(verdict, 0)
+	}
+}
+
+// apply carries out the verdict on a packet from a service, or with 0 from outside. One that cannot be carried out becomes a drop.
+func (p *plane) apply(verdict *route.Verdict, from int) {
 	p.own.Received.Add(1)
+	if p.capture != nil {
+		p.capture.take(verdict)
+	}
 	switch {
 	case verdict.Action == route.Discard:
-		p.drop(verdict.Reason, 1)
+		p.discard(verdict, verdict.Reason)
 	case verdict.Action == route.Local:
 		p.enqueue(verdict)
 	case verdict.To.IsValid():
@@ -126,6 +164,16 @@ func (p *plane) apply(verdict *route.Verdict) {
 	default:
 		p.own.Sent.Add(1) // delivered, to an exit that wants no copy
 	}
+	if verdict.Trace {
+		p.journal.trace(verdict, from)
+	}
+}
+
+func (p *plane) discard(verdict *route.Verdict, reason route.Drop) {
+	verdict.Action, verdict.Reason = route.Discard, reason
+	p.drop(reason, 1)
+	verdict.Path.Dropped(reason, 1)
+	p.journal.sample(verdict, p.router.Now)
 }
 
 func (p *plane) drop(reason route.Drop, count uint64) {
@@ -134,37 +182,70 @@ func (p *plane) drop(reason route.Drop, count uint64) {
 }
 
 func (p *plane) send(verdict *route.Verdict) {
-	key := lane{verdict.To, verdict.Header.Path % batchio.Lanes}
-	peer := p.peers[key]
-	if peer == nil {
-		var err error
-		if peer, err = batchio.Dial(verdict.To); err != nil {
-			p.drop(route.SendFailed, 1)
+	peer := p.returns
+	if !verdict.Returns {
+		if peer = p.peer(lane{verdict.To, verdict.Hop.Path % batchio.Lanes}); peer == nil {
+			p.discard(verdict, route.SendFailed)
 			return
 		}
-		p.peers[key] = peer
 	}
 	if peer.Empty() {
 		p.busyPeers = append(p.busyPeers, peer)
 	}
-	var head [nsh.GPESize + nsh.Size]byte
-	peer.Add(verdict.Header.Append(nsh.AppendGPE(head[:0], nsh.PayloadNSH)), verdict.Frame)
+	if verdict.Ahead != nil {
+		peer.Add(verdict.Ahead, nil)
+		p.notices++
+	}
+	var room [nsh.GPESize + nsh.Size]byte
+	head := verdict.Tunnel
+	if head == nil {
+		head = verdict.Header.Append(nsh.AppendGPE(room[:0], nsh.PayloadNSH))
+	}
+	if verdict.Returns {
+		peer.AddTo(verdict.To, head, verdict.Frame)
+	} else {
+		peer.Add(head, verdict.Frame)
+	}
+}
+
+// peer returns nil if the lane cannot be opened.
+func (p *plane) peer(key lane) *batchio.Writer {
+	peer := p.peers[key]
+	if peer == nil {
+		var err error
+		if peer, err = batchio.Dial(key.to); err != nil {
+			return nil
+		}
+		p.peers[key] = peer
+	}
+	return peer
 }
 
 func (p *plane) flushPeers() {
-	for _, peer := range p.busyPeers {
-		sent, refused, _ := peer.Flush() // counted, since a log line for each would flood
-		p.own.Sent.Add(uint64(sent))
-		p.drop(route.SendFailed, uint64(refused))
+	if len(p.busyPeers) == 0 {
+		return
 	}
-	p.busyPeers = p.busyPeers[:0]
+	var sent, refused int
+	for _, peer := range p.busyPeers {
+		taken, left, _ := peer.Flush() // counted, since a log line for each would flood
+		sent, refused = sent+taken, refused+left
+	}
+	// Control frames count as neither. Which of them were refused is not known, but the sum is right.
+	packets := sent + refused - p.notices
+	refused = min(refused, packets)
+	p.own.Sent.Add(uint64(packets - refused))
+	p.drop(route.SendFailed, uint64(refused))
+	p.busyPeers, p.notices = p.busyPeers[:0], 0
 }
 
-func (p *plane) install(router *route.Router) {
-	wanted := router.Destinations()
+func (p *plane) install(table *route.Table) {
+	wanted := table.Destinations()
 	p.round.Lock()
 	defer p.round.Unlock()
-	p.router = router
+	p.router.Load(table)
+	if p.prober.watch(table.Neighbours()) {
+		p.own.Verdicts.Add(1)
+	}
 	for key, peer := range p.peers {
 		if !wanted[key.to] {
 			peer.Close()
@@ -180,5 +261,6 @@ func (p *plane) close() {
 	for _, peer := range p.peers {
 		peer.Close()
 	}
+	p.prober.watch(nil)
 	p.poller.Close()
 }

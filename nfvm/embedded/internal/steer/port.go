@@ -61,6 +61,7 @@ func (p *plane) openPort(id int, conn *net.UnixConn) (*port, error) {
 
 func (p *plane) detach(nf *port) {
 	p.drop(route.NFDown, nf.held)
+	p.router.PathOf(nf.id).Dropped(route.NFDown, nf.held)
 	nf.held, nf.backlog = 0, nil
 	nf.slot.Ready.Store(0)
 	nf.slot.Queued.Store(0)
@@ -76,9 +77,9 @@ func (p *plane) enqueue(verdict *route.Verdict) {
 	}
 	switch {
 	case nf == nil:
-		p.drop(route.NFDown, 1)
+		p.discard(verdict, route.NFDown)
 	case len(nf.backlog) >= maxBacklog:
-		p.drop(route.NFFull, 1)
+		p.discard(verdict, route.NFFull)
 		nf.slot.Dropped.Add(1)
 	default:
 		nf.backlog = nf.backlog.Append(verdict.Header.Context, verdict.Frame)
@@ -97,8 +98,7 @@ func (p *plane) collect(nf *port) {
 	}
 	for record := range batch.Records {
 		nf.held -= min(nf.held, 1)
-		verdict := p.router.FromService(nf.id, *record.Trail(), record.Frame())
-		p.apply(&verdict)
+		p.apply(p.router.FromService(nf.id, (*[16]byte)(record.Trail()), record.Frame()), nf.id)
 	}
 	p.markBusy(nf)
 }

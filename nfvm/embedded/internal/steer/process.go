@@ -5,6 +5,7 @@ package steer
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +17,7 @@ import (
 	"mvdp/internal/batchio"
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/link"
+	"mvdp/nfvm/nsh"
 	"mvdp/nfvm/steering"
 )
 
@@ -55,7 +57,7 @@ func Run(ctx context.Context, dir string, address netip.AddrPort, log io.Writer)
 	return plane.run(ctx)
 }
 
-// controlServer answers requests to attach an NF or reload the table, outside the goroutine that moves packets.
+// controlServer answers the requests of NFs and of the agent, outside the goroutine that moves packets.
 type controlServer struct {
 	dir      string
 	plane    *plane
@@ -90,18 +92,46 @@ func (c *controlServer) answer(conn *net.UnixConn) {
 		link.Answer(conn, err)
 	case request.Reload:
 		link.Answer(conn, c.reload())
-	default:
+	case request.Attach != 0:
 		c.plane.attach(request.Attach, conn)
+	case request.Capture != nil:
+		c.plane.serveCapture(*request.Capture, conn)
+	default:
+		value, err := c.plane.inspect(request)
+		if link.Answer(conn, err); err == nil {
+			_ = json.NewEncoder(conn).Encode(value) // a caller that has left needs no answer
+		}
 	}
+}
+
+func (p *plane) inspect(request link.Request) (value any, err error) {
+	p.round.Lock()
+	defer p.round.Unlock()
+	switch _, isTrace := steering.TraceID(request.SendTrace); {
+	case request.Neighbours:
+		return p.prober.verdicts(), nil
+	case request.PathCounts:
+		return p.router.Counts(), nil
+	case request.DropSamples:
+		return p.journal.dropSamples(), nil
+	case request.Passages != nil:
+		return p.journal.passages(*request.Passages), nil
+	case isTrace:
+		p.router.Now = time.Since(p.started)
+		p.receive(append(nsh.AppendGPE(nil, nsh.PayloadEthernet), request.SendTrace...))
+		p.flush()
+		return nil, nil
+	}
+	return nil, errors.New("the steering process does not understand the request")
 }
 
 func (c *controlServer) reload() error {
 	c.reloading.Lock()
 	defer c.reloading.Unlock()
-	router, err := load(c.dir)
+	table, err := load(c.dir, c.plane.group.Address)
 	if err != nil {
 		return err
 	}
-	c.plane.install(router)
+	c.plane.install(table)
 	return nil
 }

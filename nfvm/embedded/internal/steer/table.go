@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/google/renameio/v2"
 
@@ -14,10 +15,11 @@ import (
 	"mvdp/nfvm/steering"
 )
 
-const (
-	tableName   = "steering.json"
-	tableFormat = 1
-)
+const tableName = "steering.json"
+
+// The formats have the same keys. The first is written while the table holds nothing that the
+// first release's steering process would ignore, so that it reads such a table and refuses any other.
+const firstFormat, laterFormat = 1, 2
 
 // Stored is the table file. An empty one steers nothing.
 type Stored struct {
@@ -33,7 +35,11 @@ type versioned struct {
 
 // Store replaces the table file of a platform's folder, whole or not at all.
 func Store(dir string, stored Stored) error {
-	data, err := json.Marshal(versioned{tableFormat, stored})
+	format := firstFormat
+	if slices.ContainsFunc(stored.Table.Needs(), func(need string) bool { return need != steering.CapIPv4Match }) {
+		format = laterFormat
+	}
+	data, err := json.Marshal(versioned{format, stored})
 	if err != nil {
 		return err
 	}
@@ -48,11 +54,12 @@ func Store(dir string, stored Stored) error {
 	return nil
 }
 
-func load(dir string) (*route.Router, error) {
+// load compiles the table file for the steering process at an address.
+func load(dir string, own netip.AddrPort) (*route.Table, error) {
 	path := filepath.Join(dir, tableName)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, os.ErrNotExist) {
-		return route.New(steering.Table{}, netip.AddrPort{})
+		return route.Compile(steering.Table{}, own, netip.AddrPort{})
 	} else if err != nil {
 		return nil, err
 	}
@@ -60,8 +67,8 @@ func load(dir string) (*route.Router, error) {
 	if err := json.Unmarshal(data, &file); err != nil {
 		return nil, fmt.Errorf("%s is damaged: %w", path, err)
 	}
-	if file.Format != tableFormat {
-		return nil, fmt.Errorf("%s has format %d, and this release reads format %d", path, file.Format, tableFormat)
+	if file.Format < firstFormat || file.Format > laterFormat {
+		return nil, fmt.Errorf("%s has format %d, and this release reads up to format %d", path, file.Format, laterFormat)
 	}
-	return route.New(file.Table, file.DefaultExit)
+	return route.Compile(file.Table, own, file.DefaultExit)
 }
