@@ -65,7 +65,12 @@ func (m *model) watchLeaving(seen snapshot) {
 
 // drained reports whether a leaving VNF can be stopped without losing a packet, or DrainWithin has passed.
 func (m *model) drained(i *instance, now time.Time) bool {
-	if i.VNF == nil || now.Sub(i.leaving.since) >= m.timing.DrainWithin || !i.adopted && i.health.readyAt.IsZero() {
+	switch {
+	case i.VNF == nil, !i.adopted && i.health.readyAt.IsZero():
+		return true
+	case !m.steering.current() && m.awaitedDaemon(vnfRank) == nil:
+		return false // steering works by an earlier table, which may send it all of its flow
+	case now.Sub(i.leaving.since) >= m.timing.DrainWithin:
 		return true
 	}
 	// Positions do not give the order of an edited chain, so any leaving VNF of the flow may still feed this one.

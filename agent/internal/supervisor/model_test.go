@@ -164,7 +164,6 @@ func TestAChainIsStoppedOnlyOnceItIsEmpty(t *testing.T) {
 		"packets keep coming":         {func(s *scene) { s.nfs[2] = nfvm.Activity{Ready: true, Received: s.nfs[2].Received + 1} }, 0},
 		"its counters are not fresh":  {func(s *scene) { s.frozen[2] = true }, 0},
 		"steering has not taken them": {func(s *scene) { s.frozen[steering.ServiceID], s.steering.Queued = true, 1 }, 0},
-		"the old routes are in use":   {func(s *scene) { s.model.steering.loaded = 1 }, 0},
 	} {
 		s := newScene(2)
 		s.desire()
@@ -176,6 +175,20 @@ func TestAChainIsStoppedOnlyOnceItIsEmpty(t *testing.T) {
 		if late := s.pass(s.timing.DrainWithin); len(last.terminate) != c.stopped || len(late.terminate) != 2 {
 			t.Errorf("%s: %d stopped, and %d at the deadline", name, len(last.terminate), len(late.terminate))
 		}
+	}
+}
+
+// A full disk can keep a new table from being loaded for any length of time.
+func TestAVNFOutstaysItsDeadlineWhileTheOldTableIsInUse(t *testing.T) {
+	s := newScene(2)
+	s.desire()
+	s.model.steering.loaded = 1
+	if late := s.pass(10 * s.timing.DrainWithin); len(late.terminate) != 0 {
+		t.Errorf("%d were stopped while steering sent them packets", len(late.terminate))
+	}
+	s.steering.Ready = false
+	if late := s.pass(time.Second); len(late.terminate) != 2 {
+		t.Errorf("%d were stopped once steering was down", len(late.terminate))
 	}
 }
 
