@@ -24,6 +24,9 @@ func (m *model) steeringCapabilities() (usable, afterRestart []string) {
 	if daemon := m.steeringDaemon(); daemon != nil && daemon.current != nil && daemon.current.live() {
 		running = orFirstRelease(daemon.current.Capabilities)
 	}
+	if slices.Equal(running, m.platformCapabilities) { // as it nearly always is, and this is asked at every step
+		return running, nil
+	}
 	for _, capability := range m.platformCapabilities {
 		if slices.Contains(running, capability) {
 			usable = append(usable, capability)

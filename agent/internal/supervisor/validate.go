@@ -60,6 +60,8 @@ func normalize(desired api.Desired) api.Desired {
 	desired.VNFs = append([]api.VNF{}, desired.VNFs...)
 	slices.SortStableFunc(desired.VNFs, func(a, b api.VNF) int { return cmp.Compare(a.ServiceID, b.ServiceID) })
 	for n, vnf := range desired.VNFs {
+		// The meter's samples keep the name for minutes, and as decoded it is a slice of the whole request.
+		desired.VNFs[n].Flow = strings.Clone(vnf.Flow)
 		if cpus, err := api.ParseCoreList(vnf.CoreList); err == nil {
 			desired.VNFs[n].CoreList = api.FormatCoreList(cpus)
 		}
