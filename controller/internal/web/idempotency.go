@@ -16,9 +16,10 @@ import (
 
 const (
 	responsePrefix = "request/"
-	// A response is kept this long, unless the newer ones already fill maxResponseBytes.
-	responseLife     = time.Hour
-	maxResponseBytes = 32 << 20
+	// A response is kept for retryWindow, which outlasts a client's retries, unless the newer ones already fill maxResponseBytes.
+	// After that it stays until the end of responseLife, or until they fill lastingResponseBytes.
+	retryWindow, responseLife              = time.Minute, time.Hour
+	maxResponseBytes, lastingResponseBytes = 32 << 20, 4 << 20
 	// savePause lets responses gather, so that storing them costs one write for many requests.
 	savePause = 100 * time.Millisecond
 )
@@ -160,7 +161,7 @@ func (c *replayCache) save(ctx context.Context, now time.Time) error {
 	fresh.size = len(value)
 	changes, bytes, expired := store.Changes{fresh.key: value}, c.bytes+fresh.size, 0
 	for _, old := range c.stored {
-		if bytes <= maxResponseBytes && now.Sub(old.Time) <= responseLife {
+		if age := now.Sub(old.Time); age <= retryWindow && bytes <= maxResponseBytes || age <= responseLife && bytes <= lastingResponseBytes {
 			break
 		}
 		changes[old.key], bytes, expired = nil, bytes-old.size, expired+1

@@ -171,6 +171,20 @@ func TestOldResponsesLeaveTheStore(t *testing.T) {
 	}
 }
 
+func TestLargeResponsesStayOnlyWhileClientsRetry(t *testing.T) {
+	cache := must(loadReplayCache(t.Context(), newSite(t).state))
+	large := []byte(`"` + strings.Repeat("x", lastingResponseBytes*2/3) + `"`)
+	for i, after := range []time.Duration{0, retryWindow / 2, 2 * retryWindow} {
+		_, _, err := cache.once(fmt.Sprint(i), "", func() ([]byte, error) { return large, nil })
+		if err := errors.Join(err, cache.save(t.Context(), time.Now().Add(after))); err != nil {
+			t.Fatal(err)
+		}
+		if want := []int{1, 2, 1}[i]; len(cache.byKey) != want {
+			t.Errorf("after %v it holds %d responses, not %d", after, len(cache.byKey), want)
+		}
+	}
+}
+
 func TestClientFollowsAChangeOfLeader(t *testing.T) {
 	s, begun := newSite(t), make(chan struct{})
 	former, next := s.serve(0), s.serve(0)
