@@ -44,8 +44,11 @@ func ask[T any](s *session, write bool, request func(context.Context, service.Se
 	if err != nil {
 		return err
 	}
-	if planned, isPlan := any(answer).(*service.Plan); isPlan {
-		defer s.remark(planned)
+	switch answer := any(answer).(type) {
+	case *service.Plan:
+		defer s.remark(answer)
+	case *service.FlowChange:
+		defer s.remark(&service.Plan{Warnings: answer.Warnings})
 	}
 	if *s.format == cli.JSON {
 		return cli.WriteJSON(s.command.OutOrStdout(), answer)

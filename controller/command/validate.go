@@ -20,6 +20,7 @@ type verdict struct {
 	Flows     int         `json:"flows"`
 	VNFs      int         `json:"vnfs"`
 	Errors    []fileFault `json:"errors"`
+	Warnings  []string    `json:"warnings,omitempty"`
 }
 
 type fileFault struct {
@@ -41,6 +42,9 @@ It needs no agent and no state. Whether the deployment fits is for plan to say.`
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		deployment, err := loadDeployment(cmd, *file)
 		found := verdictOn(deployment, err)
+		for _, warning := range found.Warnings {
+			fmt.Fprintln(cmd.ErrOrStderr(), "warning:", cli.Printable(warning))
+		}
 		if *format == cli.JSON {
 			return errors.Join(err, cli.WriteJSON(cmd.OutOrStdout(), found))
 		}
@@ -60,9 +64,10 @@ func verdictOn(d *spec.Deployment, err error) verdict {
 		}
 	}
 	if d != nil {
+		found.Warnings = d.Warnings()
 		found.Servers, found.Functions, found.Flows = len(d.Servers), len(d.Functions), len(d.Flows)
 		for i := range d.Flows {
-			found.VNFs += len(d.Flows[i].Chain)
+			found.VNFs += d.Flows[i].Size()
 		}
 	}
 	return found

@@ -49,14 +49,13 @@ func parseProtocol(text string) (uint8, error) {
 }
 
 func parseNetwork(text string) (netip.Prefix, error) {
-	full := text
-	if !strings.Contains(text, "/") {
-		full += "/32"
+	prefix, err := netip.ParsePrefix(text)
+	if address, notHost := netip.ParseAddr(text); notHost == nil && address.Zone() == "" {
+		prefix, err = netip.PrefixFrom(address, address.BitLen()), nil
 	}
-	prefix, err := netip.ParsePrefix(full)
 	switch {
-	case err != nil || !prefix.Addr().Is4():
-		return prefix, fmt.Errorf("%q is not an IPv4 address or network, such as 10.0.0.1 or 10.0.0.0/24", text)
+	case err != nil || prefix.Addr().Is4In6():
+		return prefix, fmt.Errorf("%q is not an IP address or network, such as 10.0.0.1, 10.0.0.0/24 or 2001:db8::/32", text)
 	case prefix != prefix.Masked():
 		return prefix, fmt.Errorf("%q could be a host or its network; write %s or %s", text, prefix.Addr(), prefix.Masked())
 	}

@@ -5,7 +5,11 @@
 // is not the file's form: quantities are plain numbers and defaults are filled in.
 package spec
 
-import "mvdp/nfvm/steering"
+import (
+	"net/netip"
+
+	"mvdp/nfvm/steering"
+)
 
 // The resources that mean something to the platforms. Any other name is only counted.
 const (
@@ -90,7 +94,15 @@ type Flow struct {
 	Rate   float64 `json:"rate,omitempty"`
 	Spread bool    `json:"spread,omitempty"`
 	// Match is nil where the file leaves it out. Use Packets.
-	Match *steering.Match `json:"match,omitempty"`
+	Match     *steering.Match `json:"match,omitempty"`
+	MorePorts MorePorts       `json:"more_ports,omitzero"`
+	// Priority decides between flows that match the same packet. The higher takes it.
+	Priority int `json:"priority,omitempty"`
+	// Symmetric sends its replies through the same VNFs, last first.
+	Symmetric bool    `json:"symmetric,omitempty"`
+	Replies   Replies `json:"replies,omitzero"`
+	// Entry lists IP addresses that senders can use as their next hop.
+	Entry []netip.Addr `json:"entry,omitempty"`
 	// Ingress names the servers where its packets enter. If it is empty, the controller chooses one and keeps it.
 	Ingress []string `json:"ingress,omitempty"`
 	Egress  Egress   `json:"egress,omitzero"`
@@ -120,7 +132,8 @@ type Egress struct {
 	steering.Exit
 }
 
-// Packets returns the packets that belong to the flow.
+// Packets returns packets that belong to the flow: for the first of its ranges of ports, and in IPv4 unless
+// its addresses are IPv6. Matches gives them all.
 func (f *Flow) Packets() steering.Match {
 	if f.Match != nil {
 		return *f.Match

@@ -143,7 +143,7 @@ d.yaml:13:16: function "monitor" names the type "s9", which no server has; did y
 d.yaml:16:22: flow "a" names the unknown function "moniter"; did you mean "monitor"?
 d.yaml:18:15: flow "a" names the unknown server "s2"; did you mean "s1"?
 d.yaml:20:5: flow "b" needs a chain of at least one function
-d.yaml:21:5: flows "a" and "b" claim the same packets; narrow a match so that each packet has one flow`
+d.yaml:21:5: flows "a" and "b" claim the same packets; narrow a match, give one a higher priority, or have each name its own ingress`
 	if diff := cmp.Diff(want, fmt.Sprint(err)); diff != "" {
 		t.Error(diff)
 	}
@@ -184,7 +184,7 @@ func TestEachSlipGetsOneMessage(t *testing.T) {
 		{"[s1]", "[s1, s1]", "repeats the ingress"},
 		{"[s1]", "[s1], egress: {mac: 1:2}", "not a MAC address"},
 		{"[s1]", "[s1], match: {source: 10.0.0.1/8}", "could be a host or its network"},
-		{"[s1]", "[s1], match: {source: '::1'}", "not an IPv4"},
+		{"[s1]", "[s1], match: {source: '::ffff:10.0.0.1'}", "not an IP address"},
 		{"[s1]", "[s1], match: {source_port: 80}", "needs the protocol"},
 		{"[s1]", "[s1], match: {protocol: upd, source_port: 80}", `did you mean "udp"?`},
 		{"[s1]", "[s1], match: {protocol: tcp, source_port: 9-1}", "not a port"},

@@ -64,7 +64,7 @@ func duration(seconds float64) time.Duration {
 func (m *Model) Flow(flow *Flow) placement.Flow {
 	traffic := &placement.Traffic{
 		Gbps: flow.Rate / bitsPerGbps, FrameSize: flow.FrameSize, CarriageBytes: m.d.Network.Carriage.AddedBytes(),
-		Ingresses: m.Indexes(flow.Ingress), Egresses: m.Indexes([]string{flow.Egress.Server}),
+		Ingresses: m.Indexes(flow.Ingress), Egresses: m.Indexes([]string{flow.Egress.Server}), Symmetric: flow.Symmetric,
 	}
 	if flow.MaxLatency > 0 {
 		traffic.MaxLatency = max(duration(flow.MaxLatency), time.Nanosecond)

@@ -25,8 +25,7 @@ var (
 	profileKeys  = slices.Concat([]string{"by_type", "only", "avoid"}, needsKeys, scalingKeys)
 	functionKeys = append([]string{"name", "run", "args", "latency"}, profileKeys...)
 	stepKeys     = append([]string{"function"}, profileKeys...)
-	flowKeys     = []string{"name", "chain", "rate", "spread", "match", "ingress", "egress", "frame_size", "max_latency"}
-	matchKeys    = []string{"protocol", "source", "destination", "source_port", "destination_port"}
+	flowKeys     = []string{"name", "chain", "rate", "spread", "match", "ingress", "egress", "entry", "symmetric", "replies", "frame_size", "max_latency"}
 	egressKeys   = []string{"server", "address", "mac", "port"}
 )
 

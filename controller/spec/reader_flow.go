@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"net/netip"
 	"reflect"
 
 	"mvdp/internal/document"
@@ -13,19 +14,24 @@ func (r *reader) flow(n document.Node) Flow {
 		return Flow{}
 	}
 	spread, label := r.spread(n.Get("spread"))
-	return Flow{
+	flow := Flow{
 		Name:    r.required(n, "a flow", "name"),
 		Chain:   r.chain(n.Get("chain")),
 		Rate:    document.Value(r.Checker, n.Get("rate"), 0, quantity.ParseRate),
 		Spread:  spread,
-		Match:   r.match(n.Get("match")),
 		Ingress: r.words(n.Get("ingress")),
 		Egress:  r.egress(n.Get("egress")),
 
 		SpreadOver: label,
 		FrameSize:  document.Value(r.Checker, n.Get("frame_size"), 0, parseFrameSize),
 		MaxLatency: document.Value(r.Checker, n.Get("max_latency"), 0, limitParser(quantity.ParseSeconds)),
+
+		Entry:     oneOrMore(r, n.Get("entry"), parseEntry),
+		Symmetric: r.Bool(n.Get("symmetric"), false),
+		Replies:   r.replies(n.Get("replies")),
 	}
+	r.match(n.Get("match"), &flow)
+	return flow
 }
 
 func (r *reader) chain(n document.Node) []Step {
@@ -51,45 +57,20 @@ func (r *reader) step(n document.Node) Step {
 	return step
 }
 
-func (r *reader) match(n document.Node) *steering.Match {
-	if !r.Keys(n, "a match", matchKeys...) {
-		return nil
-	}
-	var m steering.Match
-	valid := true
-	m.Protocol = matchField(r, &valid, n.Get("protocol"), parseProtocol)
-	m.Source = matchField(r, &valid, n.Get("source"), parseNetwork)
-	m.Destination = matchField(r, &valid, n.Get("destination"), parseNetwork)
-	m.SourcePorts = matchField(r, &valid, n.Get("source_port"), parsePorts)
-	m.DestinationPorts = matchField(r, &valid, n.Get("destination_port"), parsePorts)
-	if !valid {
-		return nil // without its faulty field the match is too wide, and would be reported as overlapping others
-	}
-	return &m
-}
-
-// matchField reads a value, and clears valid if that fails.
-func matchField[T any](r *reader, valid *bool, n document.Node, parse func(string) (T, error)) T {
-	var zero T
-	read := !n.Given()
-	value := document.Value(r.Checker, n, zero, func(text string) (T, error) {
-		value, err := parse(text)
-		read = err == nil
-		return value, err
-	})
-	*valid = *valid && read
-	return value
-}
-
 func (r *reader) egress(n document.Node) Egress {
 	var egress Egress
 	if n.Kind() == document.Scalar {
 		egress.Server = r.word(n)
 	} else if r.Keys(n, "an egress", egressKeys...) {
-		egress.Server = r.word(n.Get("server"))
-		egress.Address = document.Value(r.Checker, n.Get("address"), egress.Address, parseEndpoint)
-		egress.MAC = document.Value(r.Checker, n.Get("mac"), "", parseMAC)
-		egress.Port = r.Int(n.Get("port"), 0, 0, 255)
+		egress = Egress{Server: r.word(n.Get("server")), Exit: r.exit(n)}
 	}
 	return egress
+}
+
+func (r *reader) exit(n document.Node) steering.Exit {
+	return steering.Exit{
+		Address: document.Value(r.Checker, n.Get("address"), netip.AddrPort{}, parseEndpoint),
+		MAC:     document.Value(r.Checker, n.Get("mac"), "", parseMAC),
+		Port:    r.Int(n.Get("port"), 0, 0, 255),
+	}
 }

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"mvdp/controller/internal/overlap"
 	"mvdp/internal/document"
 	"mvdp/internal/quantity"
 	"mvdp/nfvm/steering"
@@ -41,11 +40,11 @@ func (r *rules) flow(flow *Flow, at document.Node) {
 			r.Errorf(at.Get("egress"), "the egress of %s: %v", about, err)
 		}
 	}
-	if flow.Match != nil {
-		if err := flow.Match.Validate(); err != nil {
-			r.Errorf(at.Get("match"), "%s: %v", about, err)
-		}
+	if err := checkMatch(flow); err != nil {
+		r.Errorf(at.Get("match"), "%s: %v", about, err)
 	}
+	r.entries(about, flow, at)
+	r.replies(about, flow, at)
 }
 
 func (r *rules) server(about subject, name *string, at document.Node) {
@@ -98,28 +97,4 @@ func namedTypes(function *Function, step *Step) []string {
 		}
 	}
 	return types
-}
-
-// claims finds flows that claim the same packets. Default matches are hashes of
-// distinct names, so they are compared only with the matches that were written.
-func (r *rules) claims() {
-	var claims overlap.Claims
-	written := false
-	for i := range r.d.Flows {
-		if flow := &r.d.Flows[i]; flow.Match != nil && flow.Match.Validate() == nil {
-			written = true
-			if holder, ok := claims.Claim(flow.Name, *flow.Match); !ok {
-				r.Errorf(nodeAt(r.places.flows, i).Get("match"), "flows %q and %q claim the same packets; narrow a match so that each packet has one flow", holder, flow.Name)
-			}
-		}
-	}
-	for i := 0; written && i < len(r.d.Flows); i++ {
-		flow, at := &r.d.Flows[i], nodeAt(r.places.flows, i)
-		if flow.Match != nil || at.Get("match").Kind() == document.Map {
-			continue
-		}
-		if holder, found := claims.Conflict(flow.Packets()); found {
-			r.Errorf(at, "flows %q and %q claim the same packets: %q has no match, so its packets are %s", holder, flow.Name, flow.Name, flow.Packets())
-		}
-	}
 }

@@ -28,7 +28,7 @@ func TestSchemaHasTheParsersKeys(t *testing.T) {
 	schema.Defs["file"] = schema.object
 	for part, keys := range map[string][]string{
 		"file": fileKeys, "server": serverKeys, "function": functionKeys, "type": typeKeys,
-		"flow": flowKeys, "step": stepKeys, "match": matchKeys, "egress": egressKeys, "switch": switchKeys, "uplink": uplinkKeys,
+		"flow": flowKeys, "step": stepKeys, "match": matchKeys, "egress": egressKeys, "replies": repliesKeys, "switch": switchKeys, "uplink": uplinkKeys,
 	} {
 		if got, want := slices.Sorted(maps.Keys(schema.Defs[part].Properties)), slices.Sorted(slices.Values(keys)); !slices.Equal(got, want) {
 			t.Errorf("%s has %v in the schema and %v in the parser", part, got, want)

@@ -6,13 +6,11 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"net/netip"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
-	"mvdp/internal/fivetuple"
 	"mvdp/internal/quantity"
 	"mvdp/nfvm/steering"
 )
@@ -210,9 +208,10 @@ func flowEntry(f *Flow) entry {
 		e = e.with("spread", cmp.Or(unless(f.SpreadOver, ""), "true"))
 	}
 	if f.Match != nil {
-		e = e.with("match", matchEntry(f.Match).inline())
+		e = e.with("match", matchEntry(f).inline())
 	}
-	return e.with("ingress", list(f.Ingress, scalar)).with("egress", egressEntry(&f.Egress).inline())
+	egress := entry{}.with("server", unless(f.Egress.Server, "")).withExit(&f.Egress.Exit)
+	return e.with("ingress", list(f.Ingress, scalar)).with("entry", entryList(f.Entry)).with("egress", egress.inline()).withReplies(f)
 }
 
 func stepValue(s Step) string {
@@ -222,31 +221,9 @@ func stepValue(s Step) string {
 	return entry{}.with("function", scalar(s.Function)).withProfile(s.Override).inline()
 }
 
-func matchEntry(m *steering.Match) entry {
-	network := func(prefix netip.Prefix) string {
-		if !prefix.IsValid() {
-			return ""
-		}
-		return strings.TrimSuffix(prefix.String(), "/32")
+func (e entry) withExit(exit *steering.Exit) entry {
+	if exit.Address.IsValid() {
+		e = e.with("address", scalar(exit.Address.String()))
 	}
-	ports := func(ports steering.PortRange) string {
-		if ports == (steering.PortRange{}) {
-			return ""
-		}
-		return ports.String()
-	}
-	return entry{}.with("protocol", fivetuple.ProtocolName(m.Protocol)).
-		with("source", network(m.Source)).with("source_port", ports(m.SourcePorts)).
-		with("destination", network(m.Destination)).with("destination_port", ports(m.DestinationPorts))
-}
-
-func egressEntry(egress *Egress) entry {
-	e := entry{}.with("server", unless(egress.Server, ""))
-	if egress.Address.IsValid() {
-		e = e.with("address", scalar(egress.Address.String()))
-	}
-	if e = e.with("mac", unless(egress.MAC, "")); egress.Port != 0 {
-		e = e.with("port", strconv.Itoa(egress.Port))
-	}
-	return e
+	return e.with("mac", unless(exit.MAC, "")).withAmount("port", float64(exit.Port), quantity.ExactNumber)
 }

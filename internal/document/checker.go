@@ -40,6 +40,19 @@ func (c *Checker) Errorf(at Node, format string, args ...any) {
 	c.record(place, format, args...)
 }
 
+// Faulty reports whether a fault is recorded at a node, or within it.
+func (c *Checker) Faulty(n Node) bool {
+	if len(c.faults.List) == 0 || n == (Node{}) {
+		return false
+	}
+	for item := range n.Items() {
+		if c.Faulty(item) {
+			return true
+		}
+	}
+	return c.reported[n.Place()]
+}
+
 // Missing records that a map lacks something. One map may lack several things.
 func (c *Checker) Missing(in Node, format string, args ...any) {
 	fault := faultf(in.Place(), format, args...)

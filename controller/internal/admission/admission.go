@@ -43,7 +43,7 @@ func New(s *state.State, demands feedback.Demands, prices *placement.PlacerState
 		lastPath: s.LastPath, lastRank: s.LastRank,
 	}
 	for f, chain := range d.Chains {
-		a.claims.Claim(chain.Flow.Name, chain.Flow.Packets())
+		a.claims.Add(chain.Claim())
 		for index, vnf := range chain.Placed() {
 			if i := d.Problem.Flows[f].First + index; d.Assignment[i] != placement.Unplaced {
 				a.allocator.Hold(vnf, d.Problem.Demand(i, d.Assignment[i]))
@@ -52,7 +52,7 @@ func New(s *state.State, demands feedback.Demands, prices *placement.PlacerState
 	}
 	for _, name := range s.Members(state.MainChange) {
 		if live := s.Flows[name].Live; live != nil {
-			a.leaving.Claim(name, live.Flow.Packets())
+			a.leaving.Add(live.Claim())
 		}
 	}
 	a.placer, err = placement.NewPlacer(d.Problem, d.Assignment, placement.PlacerOptions{Closed: d.Closed, State: prices})
@@ -61,9 +61,13 @@ func New(s *state.State, demands feedback.Demands, prices *placement.PlacerState
 
 // Admit places the whole chain of a valid flow, or refuses it and says why.
 func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placement.Algorithm) (*state.Chain, error) {
+	chain := &state.Chain{Flow: flow, Online: true, Ingress: flow.Ingress, Addressed: flow.Addressed(a.state.Network.Carriage)}
+	claim := chain.Claim()
 	for _, claims := range []*overlap.Claims{&a.claims, &a.leaving} {
-		if holder, taken := claims.Conflict(flow.Packets()); taken {
-			return nil, fault.Errorf(fault.CodeConflict, "flow %s claims packets that belong to flow %s", flow.Name, holder)
+		if c := claims.Conflict(claim); c != nil && c.Entry.IsValid() {
+			return nil, fault.Errorf(fault.CodeConflict, "flow %s claims the %s, which belongs to flow %s; %s", flow.Name, c.Subject(), c.Holder, c.Remedy())
+		} else if c != nil {
+			return nil, fault.Errorf(fault.CodeConflict, "flow %s claims packets that belong to flow %s; %s", flow.Name, c.Holder, c.Remedy())
 		}
 	}
 	if a.model.CutOff(flow.Ingress, flow.Egress) {
@@ -80,7 +84,7 @@ func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placemen
 	} else if err != nil {
 		return nil, err
 	}
-	chain := &state.Chain{Flow: flow, Online: true, Rank: a.lastRank + 1, Path: a.state.PathAfter(a.lastPath), Ingress: flow.Ingress}
+	chain.Rank, chain.Path = a.lastRank+1, a.state.PathAfter(a.lastPath)
 	if err := a.allocate(chain, kinds, servers); err != nil {
 		a.release(chain, kinds, servers)
 		return nil, err
@@ -88,7 +92,8 @@ func (a *Admitter) Admit(ctx context.Context, flow spec.Flow, algorithm placemen
 	if len(chain.Ingress) == 0 {
 		chain.Ingress = []string{chain.VNFs[0].Server}
 	}
-	a.claims.Claim(flow.Name, flow.Packets())
+	chain.RouteReplies(nil)
+	a.claims.Add(claim)
 	a.lastPath, a.lastRank = chain.Path, chain.Rank
 	return chain, nil
 }
@@ -110,7 +115,7 @@ func (a *Admitter) allocate(chain *state.Chain, kinds []placement.Kind, servers 
 
 // Release frees all that a deployed chain holds.
 func (a *Admitter) Release(chain *state.Chain) {
-	a.claims.Release(chain.Flow.Packets())
+	a.claims.Remove(chain.Claim())
 	kinds, servers := a.placed(chain)
 	a.release(chain, kinds, servers)
 }

@@ -105,11 +105,17 @@ func (p *Plan) groups() [][]int {
 		}
 		return f
 	}
+	unite := func(f, g int) {
+		a, b := root(f), root(g)
+		parent[max(a, b)] = min(a, b)
+	}
 	for server, flows := range awaiting {
 		for _, f := range slices.Concat(flows, leaving[server]) {
-			a, b := root(flows[0]), root(f)
-			parent[max(a, b)] = min(a, b)
+			unite(flows[0], f)
 		}
+	}
+	for _, pair := range p.widened { // the lower flow must not enter at a server before the higher one does
+		unite(pair[0], pair[1])
 	}
 	members := make([][]int, len(parent))
 	for f, forms := range p.Pending {

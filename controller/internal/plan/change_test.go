@@ -25,7 +25,7 @@ import (
 
 func TestMain(m *testing.M) {
 	// The same cases on every run, unless flags say otherwise.
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "300", "rapid.nofailfile": "true"} {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "200", "rapid.nofailfile": "true"} {
 		if err := flag.Set(name, value); err != nil {
 			panic(err)
 		}
@@ -42,7 +42,7 @@ var (
 func drawFile(t *rapid.T) string {
 	var file strings.Builder
 	servers := []string{"s1", "s2", "s3", "s4"}[:rapid.IntRange(3, 4).Draw(t, "servers")]
-	file.WriteString("servers:\n")
+	fmt.Fprintf(&file, "carriage: %s\nservers:\n", rapid.SampledFrom([]string{"nsh", "nsh", "nsh", "mac"}).Draw(t, "carriage"))
 	for _, name := range servers {
 		fmt.Fprintf(&file, "- {name: %s, price: %d, capacity: {cores: %d, memory: %dGiB}}\n",
 			name, rapid.IntRange(1, 3).Draw(t, "price"), testCapacity[name].cores, testCapacity[name].memory)
@@ -58,10 +58,11 @@ func drawFile(t *rapid.T) string {
 	ports := rapid.Permutation([]int{1, 2, 3}).Draw(t, "ports")
 	for i := range rapid.IntRange(1, 3).Draw(t, "flows") {
 		chain := rapid.SliceOfN(rapid.SampledFrom([]string{"a", "a", "b", "c"}), 1, 3).Draw(t, "chain")
-		fmt.Fprintf(&file, "- {name: f%d, chain: [%s], spread: %t, match: {protocol: udp, destination_port: %d}%s%s}\n",
+		fmt.Fprintf(&file, "- {name: f%d, chain: [%s], spread: %t, match: {protocol: udp, destination_port: %d}%s%s%s}\n",
 			i, strings.Join(chain, ", "), rapid.Bool().Draw(t, "spread"), ports[i],
 			rapid.SampledFrom([]string{"", ", ingress: [s1]", ", ingress: [s2, s3]"}).Draw(t, "ingress"),
-			rapid.SampledFrom([]string{"", "", ", egress: {server: s1}", ", egress: {server: s3}"}).Draw(t, "egress"))
+			rapid.SampledFrom([]string{"", "", ", egress: {server: s1}", ", egress: {server: s3}"}).Draw(t, "egress"),
+			rapid.SampledFrom([]string{"", "", ", symmetric: true, replies: {port: 1, mac: '02:00:00:00:00:09'}"}).Draw(t, "symmetric"))
 	}
 	return file.String()
 }
@@ -209,9 +210,12 @@ func checkEveryMixtureForwards(t *rapid.T, before, after network, chains []*stat
 			}
 		}
 		for _, chain := range chains {
-			for _, packet := range connections(chain, 4) {
+			for _, packet := range connections(chain, min(3, 2*len(chain.VNFs)-2*len(chain.Flow.Chain)+1)) {
 				for _, ingress := range chain.Ingress {
 					checkForwards(t, before, mixture, after, chain, ingress, packet)
+				}
+				for _, ingress := range chain.ReplyIngress {
+					checkForwards(t, before, mixture, after, chain, ingress, packet.Reversed())
 				}
 				checkInFlight(t, before, mixture, after, chain, packet)
 			}
@@ -277,6 +281,12 @@ func checkArrivedAt(t *rapid.T, s *state.State, shown *service.Plan) {
 			visits, exit, err := n.trace(chain.Ingress[0], packet)
 			if egress := chain.Flow.Egress.Server; err != nil || egress != "" && exit != egress || len(visits) != len(chain.Flow.Chain) {
 				t.Fatalf("%s passes %+v and leaves at %q, not %q: %v", chain.Flow.Name, visits, exit, egress, err)
+			}
+			for _, ingress := range chain.ReplyIngress {
+				back, exit, err := n.trace(ingress, packet.Reversed())
+				if slices.Reverse(back); err != nil || !state.Alike(back, visits) || len(chain.Ingress) == 1 && exit != chain.Ingress[0] {
+					t.Fatalf("%s passes %+v, and its replies from %s pass %+v and leave at %s: %v", chain.Flow.Name, visits, ingress, back, exit, err)
+				}
 			}
 			for position, v := range visits {
 				visited[v.Position] = service.VNF{

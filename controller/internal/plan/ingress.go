@@ -1,8 +1,10 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
+	"mvdp/controller/internal/overlap"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 )
@@ -16,6 +18,10 @@ func (p *Plan) keptIngress(f int) []string {
 		return pinned
 	case p.held[before.Flow.Name]:
 		return before.Ingress
+	case p.After[f].Addressed && p.After[f].Flow.Movable():
+		return nil // its entry address follows its first VNF
+	case !p.After[f].Flow.Movable() && p.Index(before.Ingress[0]) != placement.Unplaced && !p.Servers[p.Index(before.Ingress[0])].Down():
+		return before.Ingress[:1] // even if drained, since only it knows where the replies must go
 	}
 	return slices.DeleteFunc(slices.Clone(before.Ingress), p.vacated)
 }
@@ -45,4 +51,40 @@ func (p *Plan) chooseIngress(f int) {
 		}
 	}
 	slices.Sort(chain.FormerIngress)
+}
+
+func (p *Plan) routeReplies(f int) {
+	var former []string
+	if before := p.Before[f]; before != nil {
+		former = slices.DeleteFunc(slices.Clone(before.ReplyIngress), func(server string) bool { return p.Index(server) == placement.Unplaced })
+	}
+	p.After[f].RouteReplies(former)
+}
+
+// widen has each flow take its packets also wherever one of lower priority would, unless the file names its ingress.
+func (p *Plan) widen() {
+	if !p.deployment.Ranked() {
+		return
+	}
+	var claims overlap.Claims
+	index, order := map[*overlap.Claim]int{}, make([]*overlap.Claim, len(p.After))
+	for f, chain := range p.After {
+		order[f] = chain.Claim()
+		if index[order[f]] = f; len(chain.Flow.Ingress) == 0 && !p.held[chain.Flow.Name] {
+			claims.Add(order[f])
+		}
+	}
+	// The lowest come first, so each flow has all its servers by the time that it hands them up.
+	slices.SortStableFunc(order, func(a, b *overlap.Claim) int {
+		return cmp.Compare(p.After[index[a]].Flow.Priority, p.After[index[b]].Flow.Priority)
+	})
+	for _, claim := range order {
+		lower := index[claim]
+		servers := p.After[lower].Entrances()
+		for _, other := range claims.Overlapping(claim, true) {
+			if widened := p.After[index[other]].Widened(servers); widened != nil {
+				p.After[index[other]], p.widened = widened, append(p.widened, [2]int{index[other], lower})
+			}
+		}
+	}
 }

@@ -23,6 +23,8 @@ type Request struct {
 	Prune bool
 	// Inventories are fresher than those in the state. Their servers are no longer lost.
 	Inventories map[string]*api.Inventory
+	// DualStack says, of the servers that were just asked, which can classify IPv6.
+	DualStack map[string]bool
 	// Drain names servers to empty.
 	Drain   []string
 	Demands feedback.Demands
@@ -72,6 +74,8 @@ type Plan struct {
 	deployment *spec.Deployment
 	fromFile   bool
 	moves      map[int]placement.MoveReason
+	// widened pairs each flow that takes its packets at a further server with the flow that enters there.
+	widened [][2]int
 	// held has the flows that a salvage must not change.
 	held map[string]bool
 	// notBefore holds the first wave in which a flow may start a VNF, where that is not the first.
@@ -90,7 +94,8 @@ func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 	p.scale(request.Rescalings)
 	p.Model = capacity.NewModel(p.deployment, p.serversFor(request), request.Demands, false)
 	p.identify()
-	for f := range p.After {
+	for f, chain := range p.After {
+		chain.Addressed = chain.Flow.Addressed(p.deployment.Network.Carriage) || p.Before[f] != nil && p.Before[f].Addressed
 		if kept := p.keptIngress(f); len(p.After[f].Flow.Ingress) == 0 {
 			p.FixIngress(f, kept)
 		}
@@ -171,6 +176,9 @@ func (p *Plan) serversFor(request Request) []*state.Server {
 		if inventory := request.Inventories[listed.Name]; inventory != nil {
 			server.Inventory, server.Lost = inventory, false
 		}
+		if capable, asked := request.DualStack[listed.Name]; asked {
+			server.DualStack = capable
+		}
 		server.Drained = server.Drained || slices.Contains(request.Drain, listed.Name)
 		servers[i] = server
 	}
@@ -191,8 +199,13 @@ func (p *Plan) layOut() {
 			chain.Path = path
 		}
 		p.chooseIngress(f)
+		p.routeReplies(f)
 	}
+	p.widen()
 }
+
+// Hidden warns of the flows that get no packets.
+func (p *Plan) Hidden() []string { return p.deployment.Warnings() }
 
 // MissingPrograms lists the functions that are placed on a server whose catalogue lacks them.
 func (p *Plan) MissingPrograms() []string {

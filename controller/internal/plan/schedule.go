@@ -40,7 +40,7 @@ func (p *Plan) schedule() error {
 		s.running[f], s.changed[f] = slices.Clone(before.VNFs), true
 		tasks = append(tasks, s.tasksOf(f)...)
 	}
-	for first := true; first || len(tasks)+len(arrivals) > 0; first = false {
+	for first := true; first || len(tasks)+len(arrivals)+len(s.changed) > 0; first = false {
 		waiting := len(tasks) + len(arrivals)
 		tasks = slices.DeleteFunc(tasks, s.try)
 		arrivals = s.admitArrivals(arrivals, tasks)
@@ -143,19 +143,30 @@ func (s *scheduler) find(f, id int) *state.VNF {
 
 // closeWave records the form that each changed flow has reached, and frees what has exited.
 func (s *scheduler) closeWave(busy bool) {
+	lagging := map[int]bool{}
 	for f := range s.changed {
-		if chain := s.snapshot(f); len(s.Pending[f]) > 0 || !state.Alike(chain, s.Before[f]) {
+		chain := s.snapshot(f)
+		if s.Waves == 0 && s.repliesLag(f) {
+			chain.ReplyEgress, lagging[f], busy = s.Before[f].ReplyEgress, true, true
+		}
+		if len(s.Pending[f]) > 0 || !state.Alike(chain, s.Before[f]) {
 			s.Pending[f], busy = append(s.Pending[f], state.Pending{Wave: s.Waves, Chain: chain}), true
 		}
 	}
 	for i := range s.leaving {
 		s.allocator.Release(&s.leaving[i])
 	}
-	s.leaving = nil
-	clear(s.changed)
+	s.leaving, s.changed = nil, lagging
 	if busy {
 		s.Waves++
 	}
+}
+
+// repliesLag reports whether a flow's replies go on leaving at its old ingress for one more wave. The
+// new one can return them only to the senders that it has seen, so it must have taken packets first.
+func (s *scheduler) repliesLag(f int) bool {
+	from, to := s.Before[f].ReplyEgress, s.After[f].ReplyEgress
+	return from != to && from != "" && to != "" && !s.State.Servers[from].Down()
 }
 
 // snapshot returns a flow as of the current wave. It keeps its old chain until it is reshaped.

@@ -16,6 +16,7 @@ import (
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
+	"mvdp/nfvm/steering"
 )
 
 // Apply deploys a file, in which every server has an agent. It gives a *service.Plan.
@@ -109,12 +110,13 @@ func (a Apply) prepare(o *operation, found *preflight) (in intent, notes []strin
 		err = o.outwait([]uint64{state.MainChange})
 	}
 	request := a.Request
-	request.Inventories = map[string]*api.Inventory{}
+	request.Inventories, request.DualStack = map[string]*api.Inventory{}, map[string]bool{}
 	in = intent{events: []service.Event{{Kind: service.EventApplied}}, statuses: map[string]*api.Status{}}
 	for _, h := range found.hosts {
 		if h.err != nil {
 			continue
 		}
+		request.DualStack[h.server.Name] = h.status.Has(steering.CapIPv6Match) == nil
 		if in.statuses[h.server.Name] = h.status; o.stored.State.Servers[h.server.Name] == nil {
 			request.Inventories[h.server.Name] = h.inventory
 		}

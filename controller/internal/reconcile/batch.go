@@ -29,8 +29,10 @@ type flowEdit struct {
 // batch is the state as the edits so far have left it.
 type batch struct {
 	*admission.Admitter
-	state    *state.State
-	flows    map[string]*state.Flow
+	state *state.State
+	flows map[string]*state.Flow
+	// arrival holds the flow that was last added, and those that it has widened.
+	arrival  map[string]*state.Flow
 	remnants map[uint32]*state.Remnant
 	events   []service.Event
 	// superseded is the error of checkCurrent.

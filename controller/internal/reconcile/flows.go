@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -57,17 +58,19 @@ func (a AddFlow) run(o *operation) (any, error) {
 func (a AddFlow) try(o *operation, surveyed bool) (*service.FlowChange, error) {
 	var chain *state.Chain
 	var added *service.FlowChange
+	var edited map[string]*state.Flow
 	waited := false
 	err := o.editFlows(flowEdit{
 		make: func(ctx context.Context, b *batch) (err error) {
 			if chain, added, err = b.add(ctx, a); !waited {
 				err = waitForRoom(b.state, err)
 			}
+			edited = b.arrival
 			_, busy := errors.AsType[*busyError](err)
 			waited = waited || busy
 			return err
 		},
-		check: func(o *operation) error { return o.checkArrival(chain, surveyed) },
+		check: func(o *operation) error { return o.checkArrival(chain, edited, surveyed) },
 	})
 	if err != nil {
 		return nil, err
@@ -124,7 +127,7 @@ func (o *operation) awaitForwarding(added *state.Chain) error {
 		if !o.acknowledgeable(added) {
 			return nil
 		}
-		needed := slices.DeleteFunc(flow.Live.Servers(), func(server string) bool { return !flow.Live.Needs(server) })
+		needed := slices.DeleteFunc(flow.Live.Servers(), func(server string) bool { return !flow.Live.Needs(server) && current.Servers[server].Vacated() })
 		switch err := o.awaitAll(needed, always(goal{running: anyVNF, flows: setOf([]string{name})})); {
 		case err != nil:
 			return err
@@ -138,7 +141,7 @@ func (o *operation) awaitForwarding(added *state.Chain) error {
 }
 
 func (b *batch) add(ctx context.Context, a AddFlow) (*state.Chain, *service.FlowChange, error) {
-	if b.superseded != nil {
+	if b.arrival = map[string]*state.Flow{}; b.superseded != nil {
 		return nil, nil, b.superseded
 	}
 	if len(b.state.Functions) == 0 && len(b.state.Listed()) == 0 {
@@ -154,27 +157,37 @@ func (b *batch) add(ctx context.Context, a AddFlow) (*state.Chain, *service.Flow
 		if !state.Alike(chain.Flow.Declared(), flow) {
 			return nil, nil, service.Errorf(service.CodeConflict, "there is a flow %q already, and it differs: remove it first", flow.Name)
 		}
+		b.arrival[flow.Name] = &state.Flow{Live: chain}
 		return chain, report.FlowChange(b.Admitter, chain), nil
 	}
 	chain, err := b.Admit(ctx, flow, a.Algorithm)
 	if err != nil {
 		return nil, nil, err
 	}
+	widened, err := b.Widen(chain, b.chain)
+	if err != nil {
+		b.Release(chain)
+		return nil, nil, err
+	}
+	for name, form := range widened {
+		b.arrival[name] = &state.Flow{Live: form}
+	}
+	maps.Copy(b.flows, b.arrival)
+	chain = widened[flow.Name]
 	added := report.FlowChange(b.Admitter, chain)
-	added.Changed = true
+	added.Changed, added.Warnings = true, report.AbridgeWarnings(b.Hidden(chain))
 	servers := make([]string, len(chain.VNFs))
 	for i, vnf := range chain.VNFs {
 		servers[i] = vnf.Server
 	}
-	b.flows[flow.Name] = &state.Flow{Live: chain}
 	b.events = append(b.events, service.Event{
 		Kind: service.EventFlowAdded, Flow: flow.Name, Message: fmt.Sprintf("placed on %s at a cost of %.6g", strings.Join(servers, ", "), added.Cost),
 	})
 	return chain, added, nil
 }
 
-// checkArrival refuses a chain that needs more than one of its servers has. It asks them unless Watch keeps doing so.
-func (o *operation) checkArrival(chain *state.Chain, surveyed bool) error {
+// checkArrival refuses a chain if it, or a flow that it edits, needs more than one of its servers has. It asks them unless Watch keeps doing so.
+func (o *operation) checkArrival(chain *state.Chain, edited map[string]*state.Flow, surveyed bool) error {
 	servers, statuses := chain.Servers(), map[string]*api.Status{}
 	o.pulse(servers)
 	for _, name := range servers {
@@ -182,7 +195,7 @@ func (o *operation) checkArrival(chain *state.Chain, surveyed bool) error {
 			return errTroubled
 		}
 	}
-	return checkCapabilities(o.stored.State, state.Update{Flows: map[string]*state.Flow{chain.Flow.Name: {Live: chain}}}, statuses)
+	return checkCapabilities(o.stored.State, state.Update{Flows: edited}, statuses)
 }
 
 // remove returns the servers that must be told. Until they all have been, the flow's path stays taken.

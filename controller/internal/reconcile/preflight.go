@@ -220,7 +220,10 @@ func countAbsent(described *service.Plan, statuses map[string]*api.Status) {
 // checkCapabilities refuses an update whose flows need more than a server has. It passes
 // over a server without a status, whose agent will itself refuse what it does not understand.
 func checkCapabilities(current *state.State, update state.Update, statuses map[string]*api.Status) error {
-	final := state.Update{Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}}
+	final := state.Update{Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}, Network: update.Network}
+	if !final.Network.Set {
+		final.Network = state.Some(current.Network)
+	}
 	for name, flow := range update.Flows {
 		if chain := flow.Final(); chain != nil {
 			final.Flows[name] = &state.Flow{Live: chain}

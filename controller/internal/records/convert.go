@@ -66,7 +66,7 @@ func (p profile) load() spec.Profile {
 func storeServer(s state.Server) server {
 	return server{
 		s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Impaired, s.Witnesses, s.Retired, optional(s.Inventory, storeInventory),
-		s.Cordoned, s.Labels, uplink(s.Uplink),
+		s.Cordoned, s.Labels, uplink(s.Uplink), s.DualStack,
 	}
 }
 
@@ -74,6 +74,7 @@ func (s server) load() state.Server {
 	return state.Server{
 		Server: spec.Server{Name: s.Name, Group: s.Group, Agent: s.Agent, Type: s.Type, Price: s.Price, Capacity: s.Capacity, Labels: s.Labels, Uplink: spec.Uplink(s.Uplink)},
 		Rank:   s.Rank, Cordoned: s.Cordoned, Drained: s.Drained, Lost: s.Lost, Impaired: s.Impaired, Witnesses: s.Witnesses, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
+		DualStack: s.DualStack,
 	}
 }
 
@@ -122,12 +123,16 @@ func (f flow) load() state.Flow {
 }
 
 func storeChain(c state.Chain) chain {
-	return chain{storeFlowSpec(c.Flow), c.Online, c.Rank, c.Path, c.Ingress, c.FormerIngress, each(c.VNFs, func(v state.VNF) vnf { return vnf(v) })}
+	vnfs := each(c.VNFs, func(v state.VNF) vnf { return vnf(v) })
+	return chain{storeFlowSpec(c.Flow), c.Online, c.Rank, c.Path, c.Ingress, c.FormerIngress, vnfs, c.Addressed, c.ReplyIngress, c.ReplyEgress}
 }
 
 func (c chain) load() state.Chain {
 	vnfs := each(c.VNFs, func(v vnf) state.VNF { return state.VNF(v) })
-	return state.Chain{Flow: c.Flow.load(), Online: c.Online, Rank: c.Rank, Path: c.Path, Ingress: c.Ingress, FormerIngress: c.FormerIngress, VNFs: vnfs}
+	return state.Chain{
+		Flow: c.Flow.load(), Online: c.Online, Rank: c.Rank, Path: c.Path, Ingress: c.Ingress, FormerIngress: c.FormerIngress, VNFs: vnfs,
+		Addressed: c.Addressed, ReplyIngress: c.ReplyIngress, ReplyEgress: c.ReplyEgress,
+	}
 }
 
 func storeFlowSpec(f spec.Flow) flowSpec {
@@ -135,13 +140,21 @@ func storeFlowSpec(f spec.Flow) flowSpec {
 		return step{s.Function, optional(s.Override, storeProfile), s.Replicas, s.Added}
 	})
 	exit := egress{f.Egress.Server, f.Egress.Address, f.Egress.MAC, f.Egress.Port}
-	return flowSpec{f.Name, steps, f.Rate, f.Spread, optional(f.Match, storeMatch), f.Ingress, exit, f.SpreadOver, f.FrameSize, f.MaxLatency}
+	ports := func(p steering.PortRange) portRange { return portRange(p) }
+	return flowSpec{
+		f.Name, steps, f.Rate, f.Spread, optional(f.Match, storeMatch), f.Ingress, exit, f.SpreadOver, f.FrameSize, f.MaxLatency,
+		each(f.MorePorts.Source, ports), each(f.MorePorts.Destination, ports), f.Priority, f.Entry, f.Symmetric,
+		replies{f.Replies.Entry, f.Replies.Address, f.Replies.MAC, f.Replies.Port},
+	}
 }
 
 func (f flowSpec) load() spec.Flow {
+	ports := func(p portRange) steering.PortRange { return steering.PortRange(p) }
 	return spec.Flow{
 		Name: f.Name, Rate: f.Rate, Spread: f.Spread, Match: optional(f.Match, match.load), Ingress: f.Ingress,
-		SpreadOver: f.SpreadOver, FrameSize: f.FrameSize, MaxLatency: f.MaxLatency,
+		SpreadOver: f.SpreadOver, FrameSize: f.FrameSize, MaxLatency: f.MaxLatency, Priority: f.Priority, Entry: f.Entry, Symmetric: f.Symmetric,
+		MorePorts: spec.MorePorts{Source: each(f.MoreSourcePorts, ports), Destination: each(f.MoreDestinationPorts, ports)},
+		Replies:   spec.Replies{Entry: f.Replies.Entry, Exit: steering.Exit{Address: f.Replies.Address, MAC: f.Replies.MAC, Port: f.Replies.Port}},
 		Chain: each(f.Chain, func(s step) spec.Step {
 			return spec.Step{Function: s.Function, Override: optional(s.Override, profile.load), Replicas: s.Replicas, Added: s.Added}
 		}),

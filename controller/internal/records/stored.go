@@ -76,6 +76,7 @@ type server struct {
 	Cordoned  bool               `json:"cordoned,omitempty"`
 	Labels    map[string]string  `json:"labels,omitempty"`
 	Uplink    uplink             `json:"uplink,omitzero"`
+	DualStack bool               `json:"dual_stack,omitempty"`
 }
 
 type network struct {
@@ -173,6 +174,9 @@ type chain struct {
 	Ingress       []string `json:"ingress"`
 	FormerIngress []string `json:"former_ingress,omitempty"`
 	VNFs          []vnf    `json:"vnfs"`
+	Addressed     bool     `json:"addressed,omitempty"`
+	ReplyIngress  []string `json:"reply_ingress,omitempty"`
+	ReplyEgress   string   `json:"reply_egress,omitempty"`
 }
 
 type flowSpec struct {
@@ -187,6 +191,20 @@ type flowSpec struct {
 	SpreadOver string  `json:"spread_over,omitempty"`
 	FrameSize  int     `json:"frame_size,omitempty"`
 	MaxLatency float64 `json:"max_latency,omitempty"`
+
+	MoreSourcePorts      []portRange  `json:"more_source_ports,omitempty"`
+	MoreDestinationPorts []portRange  `json:"more_destination_ports,omitempty"`
+	Priority             int          `json:"priority,omitempty"`
+	Entry                []netip.Addr `json:"entry,omitempty"`
+	Symmetric            bool         `json:"symmetric,omitempty"`
+	Replies              replies      `json:"replies,omitzero"`
+}
+
+type replies struct {
+	Entry   []netip.Addr   `json:"entry,omitempty"`
+	Address netip.AddrPort `json:"address,omitzero"`
+	MAC     string         `json:"mac,omitempty"`
+	Port    int            `json:"port,omitempty"`
 }
 
 type step struct {

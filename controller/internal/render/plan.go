@@ -128,9 +128,18 @@ func (p *page) vnfs(vnfs []service.PlannedVNF) {
 
 func (p *page) servers(loads []service.ServerLoad) {
 	resources := resourcesOf(loads)
-	table := cli.NewTable(append([]string{"SERVER", ">VNFS"}, resourceHeadings(resources)...)...)
+	headings := append([]string{"SERVER", ">VNFS"}, resourceHeadings(resources)...)
+	rated := slices.ContainsFunc(loads, func(load service.ServerLoad) bool { return load.SteeredPPS > 0 })
+	if rated {
+		headings = append(headings, ">STEERED MPPS")
+	}
+	table := cli.NewTable(headings...)
 	for _, load := range loads {
-		table.Row(append([]any{load.Name, load.VNFs}, loadCells(load, resources)...)...)
+		row := append([]any{load.Name, load.VNFs}, loadCells(load, resources)...)
+		if rated {
+			row = append(row, fmt.Sprintf("%.3f", load.SteeredPPS/1e6))
+		}
+		table.Row(row...)
 	}
 	p.table(table)
 }

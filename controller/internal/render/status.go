@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/service"
@@ -56,25 +55,6 @@ func (p *page) serverStatuses(servers []service.ServerStatus) {
 			platform += ", folded onto " + cli.Count(s.FoldedOnto, "CPU")
 		}
 		table.Row(slices.Concat([]any{s.Name, s.State, s.VNFs}, loadCells(s.ServerLoad, resources), []any{platform, s.Agent, positive(s.AgentPID), s.DataAddress})...)
-	}
-	p.table(table)
-}
-
-func (p *page) flows(flows []service.Flow) {
-	table := cli.NewTable("FLOW", "FROM", "MATCH", "INGRESS", ">PATH", "EGRESS")
-	for _, flow := range flows {
-		origin, egress := "file", []string{flow.Egress.Server, flow.Egress.MAC}
-		if flow.Online {
-			origin = "flow add"
-		}
-		if flow.Egress.Address.IsValid() {
-			egress = append(egress, flow.Egress.Address.String())
-		}
-		if flow.Egress.Port > 0 {
-			egress = append(egress, fmt.Sprint("port ", flow.Egress.Port))
-		}
-		egress = slices.DeleteFunc(egress, func(part string) bool { return part == "" })
-		table.Row(flow.Name, origin, flow.Match, strings.Join(flow.Ingress, ", "), flow.Path, strings.Join(egress, ", "))
 	}
 	p.table(table)
 }
@@ -146,7 +126,7 @@ func FlowAdded(out io.Writer, flow *service.FlowChange) error {
 	if !flow.Changed {
 		outcome = "Flow %s was there already, at a cost of %s."
 	}
-	p.lines(fmt.Sprintf(outcome, flow.Name, cost(flow.Cost)), fmt.Sprintf("Its packets (%s) enter at %s.", flow.Match, strings.Join(flow.Ingress, ", ")))
+	p.lines(append([]string{fmt.Sprintf(outcome, flow.Name, cost(flow.Cost))}, entrances(&flow.Flow)...)...)
 	return p.err
 }
 

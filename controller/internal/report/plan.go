@@ -110,12 +110,36 @@ func count(p *plan.Plan, report *service.Plan) service.Changes {
 		}
 	}
 	for f, before := range p.Before {
-		if after := p.After[f]; before != nil &&
-			(before.Flow.Packets() != after.Flow.Packets() || before.Flow.Egress != after.Flow.Egress || !slices.Equal(before.Ingress, after.Ingress)) {
+		if before != nil && resteered(before, p.After[f]) {
 			changes.Resteer++
 		}
 	}
 	return changes
+}
+
+func resteered(before, after *state.Chain) bool {
+	was, is := &before.Flow, &after.Flow
+	return was.Packets() != is.Packets() || was.Priority != is.Priority || was.Egress != is.Egress || was.Symmetric != is.Symmetric ||
+		!slices.Equal(was.MorePorts.Source, is.MorePorts.Source) || !slices.Equal(was.MorePorts.Destination, is.MorePorts.Destination) ||
+		!slices.Equal(before.Ingress, after.Ingress) || before.Addressed != after.Addressed || !slices.Equal(was.Entry, is.Entry) ||
+		was.Replies.Exit != is.Replies.Exit || !slices.Equal(was.Replies.Entry, is.Replies.Entry)
+}
+
+// withoutIPv6 lists the servers at which flows of both IP versions enter, and that are known to classify only IPv4.
+func withoutIPv6(p *plan.Plan) []string {
+	var servers []string
+	for _, chain := range p.After {
+		if m := chain.Flow.Match; m == nil || m.Source.IsValid() || m.Destination.IsValid() {
+			continue
+		}
+		for _, name := range chain.Ingress {
+			if i := p.Index(name); i != placement.Unplaced && p.Servers[i].Inventory != nil && !p.Servers[i].DualStack {
+				servers = append(servers, name)
+			}
+		}
+	}
+	slices.Sort(servers)
+	return slices.Compact(servers)
 }
 
 func assumptions(p *plan.Plan) []string {
@@ -138,6 +162,9 @@ func assumptions(p *plan.Plan) []string {
 	if len(cordoned) > 0 {
 		notes = append(notes, "cordoned, and so given no new VNF: "+Abridge(cordoned))
 	}
+	if servers := withoutIPv6(p); len(servers) > 0 {
+		notes = append(notes, fmt.Sprintf("a match without addresses takes only IPv4 at %s, until mvdp is upgraded there and the file is applied again", Abridge(servers)))
+	}
 	if len(closed) > 0 {
 		notes = append(notes, "drained or lost, and so given no VNF: "+Abridge(closed))
 	}
@@ -148,7 +175,8 @@ func assumptions(p *plan.Plan) []string {
 }
 
 func warnings(p *plan.Plan, report *service.Plan) []string {
-	var broken, cut, warnings []string
+	var broken, cut []string
+	warnings := AbridgeWarnings(p.Hidden())
 	beyondMask := ""
 	for i := range report.VNFs {
 		vnf := &report.VNFs[i]
@@ -211,6 +239,15 @@ func pinnedAtDrained(p *plan.Plan) (warnings []string) {
 		}
 	}
 	return warnings
+}
+
+// AbridgeWarnings keeps the first of many warnings about hidden flows, and counts the rest.
+func AbridgeWarnings(warnings []string) []string {
+	const shown = 20
+	if len(warnings) <= shown {
+		return warnings
+	}
+	return append(warnings[:shown:shown], fmt.Sprintf("%d more flows are hidden: `controller validate` lists those of a file", len(warnings)-shown))
 }
 
 // Abridge lists the first few of some names, and counts the rest.

@@ -3,6 +3,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"mvdp/controller/internal/admission"
@@ -10,6 +11,8 @@ import (
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
+	"mvdp/controller/spec"
+	"mvdp/nfvm/steering"
 )
 
 // VNF describes the VNF at an index of a chain.
@@ -27,7 +30,19 @@ func VNF(c *state.Chain, index int) service.VNF {
 func Flow(m *capacity.Model, c *state.Chain) service.Flow {
 	flow := service.Flow{
 		Name: c.Flow.Name, Rate: c.Flow.Rate, Match: c.Flow.Packets(), Ingress: c.Ingress, Path: c.Path, Egress: c.Flow.Egress, Online: c.Online,
-		Way: Way(m, c),
+		Way: Way(m, c), Priority: c.Flow.Priority,
+	}
+	if matches := c.Flow.Matches(); len(matches) > 1 {
+		flow.Matches = matches
+	}
+	if c.Addressed {
+		flow.Entry = &service.Entry{MAC: steering.EntryAddress(flow.Name, false).String(), IPs: c.Flow.Entry}
+	}
+	if c.Flow.Symmetric {
+		flow.Replies = &service.Replies{
+			Ingress: c.ReplyIngress, Egress: spec.Egress{Server: c.ReplyEgress, Exit: c.Flow.Replies.Exit},
+			Entry: service.Entry{MAC: steering.EntryAddress(flow.Name, true).String(), IPs: c.Flow.Replies.Entry},
+		}
 	}
 	for _, step := range c.Flow.Chain {
 		flow.Chain = append(flow.Chain, step.Function)
@@ -51,6 +66,9 @@ func loads(m *capacity.Model, assignment []int) []service.ServerLoad {
 	loads := make([]service.ServerLoad, len(m.Servers))
 	for i, used := range placement.Evaluate(m.Problem, assignment).Loads {
 		loads[i] = service.ServerLoad{Name: m.Servers[i].Name, Used: m.Amounts(used), Capacity: m.Amounts(m.Problem.Servers[i].Capacity)}
+	}
+	for i, pps := range steeredRates(m.Problem, assignment) {
+		loads[i].SteeredPPS = math.Round(pps)
 	}
 	for _, server := range assignment {
 		if server != placement.Unplaced {

@@ -29,6 +29,17 @@ func forward(chain *state.Chain) *course {
 	return c
 }
 
+// backward returns the course of a symmetric flow's replies.
+func backward(chain *state.Chain) *course {
+	if chain == nil || !chain.Flow.Symmetric {
+		return nil
+	}
+	c := forward(chain)
+	slices.Reverse(c.steps)
+	c.ingress, c.egress = chain.ReplyIngress, spec.Egress{Server: chain.ReplyEgress, Exit: chain.Flow.Replies.Exit}
+	return c
+}
+
 // target is what takes packets from a hop: a VNF, or the exit.
 type target struct {
 	// key is the VNF's ID, by which steering chooses among replicas.

@@ -26,7 +26,7 @@ func addRelays(s *state.State, desired *api.Desired) {
 		relays := api.Desired{Server: desired.Server}
 		for _, form := range slices.Backward(s.Remnants[path].Forms) {
 			older := api.Desired{Server: desired.Server}
-			transition{old: form, next: current, stage: state.Stopping}.addRoutes(&older, s.Servers)
+			transition{old: form, next: current, stage: state.Stopping}.addRoutes(&older, s)
 			relays.Steering.Routes = withFallback(relays.Steering.Routes, older.Steering.Routes)
 		}
 		if stage == state.Starting {

@@ -6,6 +6,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/state"
+	"mvdp/controller/spec"
 	"mvdp/nfvm/steering"
 )
 
@@ -18,12 +19,16 @@ func Desired(s *state.State, server string) api.Desired {
 		t := transition{old: flow.Live}
 		t.next, t.stage = s.Next(flow)
 		t.addVNFs(&desired)
-		t.addClassifier(&desired)
-		t.addRoutes(&desired, s.Servers)
+		t.addEntrances(&desired, s)
+		t.addRoutes(&desired, s)
 	}
 	addRelays(s, &desired)
 	if known := s.Servers[server]; known != nil && !known.Retired {
 		desired.Steering.Witnesses = known.Witnesses
+	}
+	desired.Steering.Entries = distinct(desired.Steering.Entries)
+	if s.Network.Carriage == spec.MAC && len(desired.Steering.Routes) > 0 {
+		desired.Steering.Carriage = steering.CarriageMAC // every server takes both, so they can change over in any order
 	}
 	slices.SortFunc(desired.VNFs, func(a, b api.VNF) int { return cmp.Compare(a.ServiceID, b.ServiceID) })
 	return desired
@@ -56,30 +61,31 @@ func (t transition) addVNFs(desired *api.Desired) {
 	}
 }
 
-// addClassifier switches every flow of a wave in the same table, so that one
-// flow can take over the packets of another without the two ever overlapping.
-func (t transition) addClassifier(desired *api.Desired) {
-	chain := t.next
-	if t.stage == state.Starting || t.stage == state.SwitchingLocal {
-		chain = t.old
+func (t transition) addRoutes(desired *api.Desired, s *state.State) {
+	if t.old == nil && t.next == nil { // a new flow that waits for its wave
+		return
 	}
-	if chain != nil && slices.Contains(chain.Entrances(), desired.Server) {
-		desired.Steering.Classifiers = append(desired.Steering.Classifiers, steering.Classifier{Match: chain.Flow.Packets(), Path: chain.Path})
-	}
+	ahead := rerouting{old: forward(t.old), next: forward(t.next), stage: t.stage}
+	back := rerouting{old: backward(t.old), next: backward(t.next), stage: t.stage}
+	// Frames lose their source under carriage: mac, and an exit without a MAC sends them back to it.
+	keepSender := s.Network.Carriage == spec.MAC && slices.ContainsFunc([]*course{ahead.old, ahead.next, back.old, back.next},
+		func(c *course) bool { return c != nil && c.egress.MAC == "" })
+	path := cmp.Or(t.next, t.old).Path
+	ahead.addRoutes(desired, s.Servers, steering.Hop{Path: path}, keepSender)
+	back.addRoutes(desired, s.Servers, steering.Hop{Path: path, Reply: true}, false)
 }
 
-func (t transition) addRoutes(desired *api.Desired, servers map[string]*state.Server) {
-	r := rerouting{old: forward(t.old), next: forward(t.next), stage: t.stage}
-	for hop := range max(r.old.lastHop(), r.next.lastHop()) + 1 {
-		all := withoutLost(r.targetsFrom(desired.Server, hop), desired.Server, servers)
+func (r rerouting) addRoutes(desired *api.Desired, servers map[string]*state.Server, hop steering.Hop, keepSender bool) {
+	for hop.Position = range max(r.old.lastHop(), r.next.lastHop()) + 1 {
+		all := withoutLost(r.targetsFrom(desired.Server, hop.Position), desired.Server, servers)
 		for _, to := range all {
-			route := steering.Route{Hop: steering.Hop{Path: cmp.Or(t.next, t.old).Path, Position: hop}}
+			route := steering.Route{Hop: hop}
 			if len(all) > 1 {
 				route.Replica = to.key
 			}
 			switch {
 			case !to.isOn(desired.Server):
-				route.Remote = servers[to.server].DataAddress()
+				route.Remote, route.KeepSender = servers[to.server].DataAddress(), keepSender
 			case to.exit != nil:
 				route.Exit = to.exit
 			default:

@@ -64,7 +64,7 @@ type Changes struct {
 	Stop    int `json:"stop"`
 	// Breaks counts the VNFs that must stop before their successors can start.
 	Breaks int `json:"breaks"`
-	// Resteer counts the running flows whose match, ingress or egress changes.
+	// Resteer counts the running flows whose match, entry, ingress, egress or replies change.
 	Resteer int `json:"resteer"`
 	// Waves is the number of rounds in which the change is made, so that no server is overbooked.
 	Waves int `json:"waves"`
@@ -130,6 +130,8 @@ type ServerLoad struct {
 	VNFs     int          `json:"vnfs"`
 	Used     spec.Amounts `json:"used"`
 	Capacity spec.Amounts `json:"capacity"`
+	// SteeredPPS is the packets a second that its steering must pass: each one that reaches it, and each one that a VNF hands back.
+	SteeredPPS float64 `json:"steered_pps,omitempty"`
 }
 
 // MeasuredDemand is a demand that readings have replaced.
@@ -177,4 +179,6 @@ type FlowChange struct {
 	Changed bool    `json:"changed"`
 	Cost    float64 `json:"cost"`
 	VNFs    []VNF   `json:"vnfs"`
+	// Warnings name the flows that get no packets since its arrival.
+	Warnings []string `json:"warnings,omitempty"`
 }

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -72,6 +73,27 @@ type Flow struct {
 	Online bool `json:"online,omitempty"`
 	// Way is left out where the deployment has neither a network nor latencies.
 	Way *Way `json:"way,omitempty"`
+	// Matches is set where lists of ports make several, of which Match is the first.
+	Matches  []steering.Match `json:"matches,omitempty"`
+	Priority int              `json:"priority,omitempty"`
+	// Entry is left out where senders must use the data address of its ingress.
+	Entry *Entry `json:"entry,omitempty"`
+	// Replies is left out unless it is symmetric.
+	Replies *Replies `json:"replies,omitempty"`
+}
+
+// Entry is the addresses that lead to a flow's ingress, whichever server that is.
+type Entry struct {
+	MAC string       `json:"mac"`
+	IPs []netip.Addr `json:"ips,omitempty"`
+}
+
+// Replies is how a symmetric flow's replies enter and leave.
+type Replies struct {
+	// Ingress lists the servers that take them, first the one that Entry leads to.
+	Ingress []string    `json:"ingress"`
+	Entry   Entry       `json:"entry"`
+	Egress  spec.Egress `json:"egress"`
 }
 
 // CutOff reports whether a flow's packets have no way in, or none out, while some servers are down.

@@ -25,6 +25,9 @@ func (s *State) Check() error {
 			if len(chain.VNFs) == 0 || len(chain.VNFs) != chain.Flow.Size() {
 				return fmt.Errorf("flow %q has %d VNFs for a chain of %d", name, len(chain.VNFs), chain.Flow.Size())
 			}
+			if len(chain.Ingress) == 0 {
+				return fmt.Errorf("flow %q has no ingress", name)
+			}
 			for index, vnf := range chain.VNFs {
 				if _, first := chain.Find(vnf.ID); first != index || vnf.ID < 0 || vnf.ID >= steering.MaxChain {
 					return fmt.Errorf("flow %q has a VNF whose ID, %d, is out of range or taken", name, vnf.ID)

@@ -32,8 +32,15 @@ type Chain struct {
 	Rank    int
 	Path    uint32
 	Ingress []string
-	// FormerIngress lists the servers that the flow has ceased to enter at. They go on passing what still reaches them.
+	// FormerIngress lists the servers that the flow has ceased to enter at, and those where a flow that
+	// it comes before enters. They pass what reaches them.
 	FormerIngress []string
+	// Addressed means that it has an entry address. It never loses that, since senders may rely on it.
+	Addressed bool
+	// ReplyIngress lists the servers that take a symmetric flow's replies, first the one where they are meant to enter.
+	// ReplyEgress is where they leave, or empty for wherever their last VNF is.
+	ReplyIngress []string
+	ReplyEgress  string
 	// VNFs come step by step, and replica by replica. Flow.Locate tells an index's position.
 	VNFs []VNF
 }
@@ -83,7 +90,7 @@ func (c *Chain) Servers() []string {
 	if c == nil {
 		return nil
 	}
-	names := append(slices.Clone(c.Entrances()), c.Flow.Egress.Server)
+	names := slices.Concat(c.Entrances(), c.ReplyIngress, []string{c.Flow.Egress.Server, c.ReplyEgress})
 	for _, vnf := range c.VNFs {
 		names = append(names, vnf.Server)
 	}

@@ -51,9 +51,12 @@ func (c *Chain) hops() map[string]bool {
 	for i := range c.VNFs {
 		shape[i] = c.VNFs[i].ID
 	}
-	keys := map[string]bool{fmt.Sprint(shape, " egress ", c.Flow.Egress.Server): true}
+	keys := map[string]bool{fmt.Sprint(shape, " egress ", c.Flow.Egress.Server, " and ", c.ReplyEgress): true}
 	for _, server := range c.Entrances() {
 		keys["ingress "+server] = true
+	}
+	for _, server := range c.ReplyIngress {
+		keys["replies "+server] = true
 	}
 	for _, vnf := range c.Placed() {
 		keys[fmt.Sprint(shape, " ", vnf.ID, " ", vnf.Server)] = true

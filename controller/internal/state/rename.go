@@ -113,7 +113,8 @@ func (c *Chain) renamed(names map[string]string) *Chain {
 	}
 	changed := *c
 	changed.Ingress, changed.Flow.Ingress = renamed(c.Ingress, names), renamed(c.Flow.Ingress, names)
-	changed.FormerIngress = renamed(c.FormerIngress, names)
+	changed.FormerIngress, changed.ReplyIngress = renamed(c.FormerIngress, names), renamed(c.ReplyIngress, names)
+	changed.ReplyEgress = cmp.Or(names[c.ReplyEgress], c.ReplyEgress)
 	changed.Flow.Egress.Server = cmp.Or(names[c.Flow.Egress.Server], c.Flow.Egress.Server)
 	changed.VNFs = slices.Clone(c.VNFs)
 	for i, vnf := range c.VNFs {

@@ -58,6 +58,8 @@ type Server struct {
 	// Retired means that it has left the file, and is remembered only until its agent has been emptied.
 	Retired   bool
 	Inventory *api.Inventory
+	// DualStack means that its steering could classify IPv6 at the last apply. Elsewhere a match without addresses takes only IPv4.
+	DualStack bool
 }
 
 // New returns a state with nothing deployed.

@@ -69,6 +69,9 @@ func (s *State) Apply(u Update) []string {
 		s.Functions = u.Functions.Value
 	}
 	if u.Network.Set {
+		if s.Network.Carriage != u.Network.Value.Carriage {
+			mark(slices.Collect(maps.Keys(s.Servers)))
+		}
 		s.Network = u.Network.Value
 	}
 	s.LastPath = s.LastPathAfter(u)
@@ -190,7 +193,9 @@ func (s *State) LastPathAfter(u Update) uint32 {
 // far more paths than a deployment may have VNFs.
 func (s *State) PathAfter(path uint32) uint32 {
 	for {
-		if path = path%steering.MaxPath + 1; !s.paths[path] && s.Remnants[path] == nil {
+		path = path%steering.MaxPath + 1
+		replies := steering.Hop{Path: path, Reply: true}.Label() >> 8 // the path that NSH would give its replies
+		if !s.paths[path] && s.Remnants[path] == nil && replies != 0 && !s.paths[replies] {
 			return path
 		}
 	}

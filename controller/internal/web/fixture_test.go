@@ -46,6 +46,7 @@ func filled[T any]() *T {
 var specials = []any{
 	must(spec.Parse("file", []byte(deployment))), json.RawMessage(`{"chain": ["f"]}`),
 	time.Unix(1e9, 0).UTC(), 1500 * time.Millisecond, netip.MustParsePrefix("192.0.2.0/24"), netip.MustParseAddrPort("192.0.2.1:9"),
+	netip.MustParseAddr("192.0.2.1"),
 }
 
 func fill(to reflect.Value) {

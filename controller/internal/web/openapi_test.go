@@ -102,7 +102,7 @@ func TestEveryFieldCrossesTheWireAsDescribed(t *testing.T) {
 		fill(want)
 		received := controller.received()
 		if diff := cmp.Diff([]any{sent.Interface(), want.Interface()}, []any{received[len(received)-1], results[0].Interface()},
-			cmpopts.EquateComparable(netip.Prefix{}, netip.AddrPort{})); diff != "" {
+			cmpopts.EquateComparable(netip.Prefix{}, netip.AddrPort{}, netip.Addr{})); diff != "" {
 			t.Errorf("%s: %s", method.Name, diff)
 		}
 	}
