@@ -17,17 +17,19 @@ func solveByArrival(ctx context.Context, p *Problem, o Options) (*Result, error)
 	}
 	result := &Result{Assignment: make([]int, 0, len(p.VNFs))}
 	var chain []Kind
-	for _, flow := range flows {
+	for f, flow := range flows {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		chain = appendKinds(p, chain[:0], flow)
-		servers, err := placer.Admit(ctx, chain, flow.Spread, o.Algorithm)
+		chain = model.AppendKinds(chain[:0], p, flow)
+		servers, err := placer.AdmitFlow(ctx, chain, flow, o.Algorithm)
 		if refusal := (*NoFitError)(nil); errors.As(err, &refusal) {
 			// Other choices for the earlier flows might have left room.
 			refusal.Proved = false
-			refusal.VNF += flow.First
-			refusal.Flow = model.FlowOf(p, refusal.VNF)
+			if refusal.Flow = f; refusal.VNF >= 0 {
+				refusal.VNF += flow.First
+				refusal.Flow = model.FlowOf(p, refusal.VNF)
+			}
 		}
 		if err != nil {
 			return nil, err
@@ -48,13 +50,6 @@ func chainsOf(p *Problem) []Flow {
 		flows[j] = Flow{First: j, Length: 1}
 	}
 	return flows
-}
-
-func appendKinds(p *Problem, kinds []Kind, flow Flow) []Kind {
-	for _, kind := range p.VNFs[flow.First : flow.First+flow.Length] {
-		kinds = append(kinds, p.Kinds[kind])
-	}
-	return kinds
 }
 
 // checkAssignment accepts nil, or a server or Unplaced for each VNF.

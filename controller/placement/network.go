@@ -60,3 +60,27 @@ type Crossing = model.Crossing
 
 // Ways returns the way of each of a valid problem's flows. It leaves out the legs of a VNF that has no server.
 func Ways(p *Problem, assignment []int) []Way { return model.Ways(p, assignment) }
+
+// A Leg is a part of a flow's way, between two stops. A stop is one of the flow's VNFs, counted from 0, or else
+// its length plus an index into the ends that Legs returns.
+type Leg struct {
+	From, To int
+	// Gbps is what it takes on each link that it crosses, and ReplyGbps what replies take in the other direction.
+	Gbps, ReplyGbps float64
+	// ChargedGbps is what each link's Cost is multiplied by.
+	ChargedGbps float64
+}
+
+// Legs cuts a valid flow's way into legs, in the order in which a packet meets them, for those who state the problem
+// to another solver. The ends are the nodes that no placement changes. The first and the last are Root.
+func Legs(flow Flow) (legs []Leg, ends []int) {
+	route := model.NewRoute(flow)
+	for _, leg := range route.Legs {
+		stated := Leg{From: leg.From, To: leg.To, Gbps: leg.Share * route.Load(leg.Inner), ChargedGbps: leg.Share * route.Charged()}
+		if route.Traffic.Symmetric {
+			stated.ReplyGbps = stated.Gbps
+		}
+		legs = append(legs, stated)
+	}
+	return legs, route.Ends
+}

@@ -44,9 +44,13 @@ type pipeline struct {
 	result *Result
 }
 
+func newPipeline(p *Problem, o Options) *pipeline {
+	return &pipeline{Options: o, timer: startTimer(o.TimeLimit), in: model.NewInstance(p), result: &Result{Cost: math.Inf(1), LowerBound: math.Inf(-1)}}
+}
+
 // solveByRounding runs the paper's Algorithm 1, and then as much searching as the algorithm asks for.
 func solveByRounding(ctx context.Context, p *Problem, o Options) (*Result, error) {
-	pl := &pipeline{Options: o, timer: startTimer(o.TimeLimit), in: model.NewInstance(p), result: &Result{Cost: math.Inf(1), LowerBound: math.Inf(-1)}}
+	pl := newPipeline(p, o)
 	if noFit := relax.Precheck(pl.in, o.Overbook); noFit != nil {
 		return nil, noFit
 	}
@@ -98,10 +102,7 @@ func (pl *pipeline) offer(assignment []int) {
 	if assignment == nil {
 		return
 	}
-	r, cost := pl.result, 0.0
-	for vnf, server := range assignment {
-		cost += pl.in.Cost(vnf, server)
-	}
+	r, cost := pl.result, pl.in.TotalCost(assignment)
 	if cost <= r.Cost {
 		r.Assignment, r.Cost = assignment, cost
 		pl.report(cost, r.LowerBound)

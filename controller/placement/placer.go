@@ -22,7 +22,7 @@ type PlacerOptions struct {
 	Workers int
 	// A is Algorithm 2's parameter a; 0 is the largest that its analysis allows.
 	A float64
-	// Overbook ignores loads and Spread, as Algorithm 2 does as published.
+	// Overbook ignores loads, links, latency and Spread, as Algorithm 2 does as published.
 	Overbook bool
 }
 
@@ -35,9 +35,11 @@ type PlacerState = online.PlacerState
 type TierPrices = online.TierPrices
 
 // A Placer gives chains their servers as they arrive, and moves nothing.
-// An arrival costs the same however much is deployed. It is not safe for concurrent use.
+// An arrival costs the same however much is deployed; one that loads links takes time for each server.
+// It is not safe for concurrent use.
 type Placer struct {
 	cluster *model.Cluster
+	network *online.Network
 	paper   *online.Algorithm2
 	priced  *online.Priced
 	// types and resources are what a chain must have numbers for.
@@ -56,6 +58,7 @@ func NewPlacer(p *Problem, assignment []int, o PlacerOptions) (*Placer, error) {
 		return nil, err
 	}
 	placer := &Placer{cluster: model.NewCluster(p, o.Overbook), paper: online.NewAlgorithm2(p, o.A), resources: len(p.Resources)}
+	placer.network = online.NewNetwork(p, placer.cluster)
 	placer.priced = online.NewPriced(p, placer.cluster, o.Expected, o.Workers)
 	for _, server := range p.Servers {
 		placer.types = max(placer.types, server.Type+1)
@@ -66,8 +69,8 @@ func NewPlacer(p *Problem, assignment []int, o PlacerOptions) (*Placer, error) {
 	if assignment != nil {
 		var chain []Kind
 		for _, flow := range chainsOf(p) {
-			chain = appendKinds(p, chain[:0], flow)
-			placer.Hold(chain, assignment[flow.First:flow.First+flow.Length])
+			chain = model.AppendKinds(chain[:0], p, flow)
+			placer.HoldFlow(chain, flow, assignment[flow.First:flow.First+flow.Length])
 		}
 	}
 	if o.State != nil {
@@ -99,22 +102,44 @@ func (p *Placer) AdmitFlow(ctx context.Context, chain []Kind, flow Flow, algorit
 			return nil, fmt.Errorf("malformed chain: VNF %d: %w", position, err)
 		}
 	}
+	flow.First, flow.Length = 0, len(chain)
+	if err := model.ValidateFlow(flow, len(p.cluster.Hosts)); err != nil {
+		return nil, fmt.Errorf("malformed flow: %w", err)
+	}
 	weight, err := p.prepare(ctx, chain, algorithm)
 	if err != nil {
 		return nil, err
 	}
-	spread := flow.Spread && !p.cluster.Overbook
-	servers := p.takeInOrder(chain, spread, weight)
-	if len(servers) < len(chain) {
-		p.shift(chain, servers, -1)
-		var refusal *NoFitError
-		if servers, refusal = online.FitChain(p.cluster, chain, spread, weight); refusal != nil {
-			return nil, refusal
-		}
-		p.shift(chain, servers, +1)
+	servers, refusal := p.take(chain, flow, algorithm, weight)
+	if refusal != nil {
+		return nil, refusal
 	}
+	p.network.Carry(flow, chain, servers, +1)
 	p.priced.Arrive(chain, servers)
 	return servers, nil
+}
+
+// take gives a chain its servers, and loads them. Where links matter, only Online goes VNF by VNF, as it is published.
+func (p *Placer) take(chain []Kind, flow Flow, algorithm Algorithm, weight float64) (servers []int, refusal *NoFitError) {
+	if p.cluster.Overbook {
+		flow = Flow{Length: flow.Length}
+	}
+	coupled := p.network.Couples(flow)
+	if !coupled || algorithm == Online {
+		if servers = p.takeInOrder(chain, flow, algorithm, weight); len(servers) == len(chain) {
+			return servers, nil
+		}
+		p.shift(chain, servers, -1)
+	}
+	if coupled {
+		servers, refusal = p.network.Lay(flow, chain, weight, algorithm != Online && algorithm != Greedy)
+	} else {
+		servers, refusal = online.FitChain(p.cluster, chain, flow.Spread, weight)
+	}
+	if refusal == nil {
+		p.shift(chain, servers, +1)
+	}
+	return servers, refusal
 }
 
 // Hold records a chain that was placed by other means. It skips a VNF that is Unplaced.
@@ -126,6 +151,7 @@ func (p *Placer) HoldFlow(chain []Kind, flow Flow, servers []int) {
 		p.paper.Foresee(&chain[position])
 	}
 	p.shift(chain, servers, +1)
+	p.network.Carry(flow, chain, servers, +1)
 	p.priced.Arrive(chain, servers)
 }
 
@@ -135,6 +161,7 @@ func (p *Placer) Release(chain []Kind, servers []int) { p.ReleaseFlow(chain, Flo
 // ReleaseFlow is Release for a flow that may have Traffic, which must be as it was when the flow was admitted or held.
 func (p *Placer) ReleaseFlow(chain []Kind, flow Flow, servers []int) {
 	p.shift(chain, servers, -1)
+	p.network.Carry(flow, chain, servers, -1)
 	p.priced.Depart(servers)
 }
 
@@ -183,13 +210,20 @@ func (p *Placer) load(algorithm Algorithm, pricesOf func(server int) []float64) 
 }
 
 // takeInOrder gives each VNF its best server in turn, and stops at the first that has none.
-func (p *Placer) takeInOrder(chain []Kind, spread bool, weight float64) []int {
+func (p *Placer) takeInOrder(chain []Kind, flow Flow, algorithm Algorithm, weight float64) []int {
 	servers := make([]int, 0, len(chain))
-	wanted := func(server int) bool { return !spread || !slices.Contains(servers, server) }
+	wanted := func(server int) bool { return !flow.Spread || !slices.Contains(servers, server) }
+	if p.network.Couples(flow) {
+		admits := p.network.Gate(flow)
+		wanted = func(server int) bool { return admits(servers, server) }
+	}
 	for position := range chain {
 		server := p.cluster.Cheapest(&chain[position], weight, wanted)
 		if server == Unplaced {
 			break
+		}
+		if last := online.LastStop(flow, servers); algorithm != Online && last != Unplaced && wanted(last) && p.cluster.AsGood(&chain[position], weight, last, server) {
+			server = last
 		}
 		servers = append(servers, server)
 		p.shift(chain[position:], servers[position:], +1)

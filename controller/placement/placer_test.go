@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"mvdp/controller/placement/internal/model"
 )
 
 func mustPlacer(t testing.TB, p *Problem, assignment []int, o PlacerOptions) *Placer {
@@ -23,7 +25,7 @@ func mustPlacer(t testing.TB, p *Problem, assignment []int, o PlacerOptions) *Pl
 func admitAll(t testing.TB, placer *Placer, p *Problem, flows []Flow) (assignment []int) {
 	t.Helper()
 	for _, flow := range flows {
-		servers, err := placer.Admit(t.Context(), appendKinds(p, nil, flow), flow.Spread, Priced)
+		servers, err := placer.Admit(t.Context(), model.AppendKinds(nil, p, flow), flow.Spread, Priced)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -81,7 +83,7 @@ func TestAChainIsAdmittedWholeWheneverItFits(t *testing.T) {
 			placer.SetClosed(closed, true)
 			servers := assignment[flow.First : flow.First+flow.Length]
 			possible := canAdd(p, assignment, servers, closed)
-			chosen, err := placer.Admit(t.Context(), appendKinds(p, nil, flow), flow.Spread, []Algorithm{Priced, Online, Greedy}[rng.IntN(3)])
+			chosen, err := placer.Admit(t.Context(), model.AppendKinds(nil, p, flow), flow.Spread, []Algorithm{Priced, Online, Greedy}[rng.IntN(3)])
 			var refusal *NoFitError
 			if errors.As(err, &refusal) && refusal.Proved && !possible {
 				refused++
@@ -89,7 +91,7 @@ func TestAChainIsAdmittedWholeWheneverItFits(t *testing.T) {
 				t.Fatalf("flow %d, which fits (%v): got %v, %v", f, possible, chosen, err)
 			}
 			if old := p.Flows[rng.IntN(f+1)]; rng.IntN(2) == 0 {
-				placer.Release(appendKinds(p, nil, old), assignment[old.First:old.First+old.Length])
+				placer.Release(model.AppendKinds(nil, p, old), assignment[old.First:old.First+old.Length])
 				copy(assignment[old.First:], slices.Repeat([]int{Unplaced}, old.Length))
 			}
 		}

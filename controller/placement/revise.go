@@ -106,7 +106,7 @@ func runRevision(ctx context.Context, p *Problem, current []int, o ReviseOptions
 		defer cancel()
 		var err error
 		if relaxed, err = relax.Solve(allotted, in, relax.Options{Workers: o.Workers, Overbook: o.Overbook, Anytime: timer.limited()}); err != nil {
-			return nil, err
+			return nil, explainCoupled(ctx, p, o.Options, err)
 		}
 		revision.Result = *certificate(p, relaxed, nil)
 	}

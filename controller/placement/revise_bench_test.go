@@ -44,7 +44,7 @@ func BenchmarkArrival(b *testing.B) {
 			assignment := admitAll(b, placer, p, p.Flows)
 			for f := 0; b.Loop(); f = (f + 1) % flows {
 				flow := p.Flows[f]
-				placer.Release(appendKinds(p, nil, flow), assignment[flow.First:flow.First+flow.Length])
+				placer.Release(model.AppendKinds(nil, p, flow), assignment[flow.First:flow.First+flow.Length])
 				copy(assignment[flow.First:], admitAll(b, placer, p, p.Flows[f:f+1]))
 			}
 		})

@@ -12,6 +12,7 @@ import (
 
 	"mvdp/controller/placement/internal/model"
 	"mvdp/controller/placement/internal/relax"
+	"mvdp/controller/placement/internal/ties"
 )
 
 // Solve places every VNF. Where it finds no placement that fits, the error is a *NoFitError.
@@ -49,7 +50,7 @@ func LowerBound(ctx context.Context, p *Problem) (bound float64, prices [][]floa
 
 // certificate returns a placement of p with a relaxation as its certificate.
 func certificate(p *Problem, r *relax.Relaxation, assignment []int) *Result {
-	return &Result{Assignment: assignment, LowerBound: r.LowerBound, Prices: r.ServerPrices(len(p.Resources)), Iterations: r.Iterations}
+	return &Result{Assignment: assignment, LowerBound: r.LowerBound, Prices: r.ServerPrices(len(p.Resources)), LinkPrices: model.ByNode(r.LinkPrices), Iterations: r.Iterations}
 }
 
 // stopped is the error of a context that ended too soon, in words for people.
@@ -99,9 +100,19 @@ func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
 		return &Result{Assignment: []int{}, Prices: model.Rows(len(p.Servers), len(p.Resources))}, nil
 	case o.Algorithm == Greedy, o.Algorithm == Online, o.Algorithm == Priced:
 		return solveAndBound(ctx, p, o)
-	default:
-		return solveByRounding(ctx, p, o)
 	}
+	// Keeping chains together may run a little past the time limit, since the searches use it up.
+	grace, cancel := startTimer(o.TimeLimit+o.TimeLimit/20).allot(ctx, 1)
+	defer cancel()
+	solve := solveByRounding
+	if model.Coupled(p) {
+		solve = solveCoupled
+	}
+	result, err := solve(ctx, p, o)
+	if err == nil && o.Algorithm != Offline {
+		ties.Gather(grace, p, result.Assignment, nil)
+	}
+	return result, err
 }
 
 // solveAndBound runs an arrival rule, and then the LP: to bound its cost or, if it failed, to see whether anything could fit.
@@ -115,13 +126,13 @@ func solveAndBound(ctx context.Context, p *Problem, o Options) (*Result, error) 
 	}
 	r, lpErr := relax.Solve(timed, model.NewInstance(p), relax.Options{Workers: o.Workers, Overbook: o.Overbook, Anytime: o.TimeLimit > 0})
 	if lpErr != nil || err != nil {
-		return nil, cmp.Or(lpErr, err)
+		return nil, cmp.Or(explainCoupled(ctx, p, o, lpErr), err)
 	}
-	result.LowerBound, result.Prices = r.LowerBound, r.ServerPrices(len(p.Resources))
+	result.LowerBound, result.Prices, result.LinkPrices = r.LowerBound, r.ServerPrices(len(p.Resources)), model.ByNode(r.LinkPrices)
 	return result, nil
 }
 
-// withReserve returns the problem with a share of each capacity held back.
+// withReserve returns the problem with a share of each capacity and link held back.
 func withReserve(p *Problem, share float64) *Problem {
 	if share == 0 {
 		return p
@@ -132,6 +143,12 @@ func withReserve(p *Problem, share float64) *Problem {
 		capacity := slices.Clone(reduced.Servers[i].Capacity)
 		floats.Scale(1-share, capacity)
 		reduced.Servers[i].Capacity = capacity
+	}
+	if p.Network != nil {
+		reduced.Network = &Network{Uplinks: slices.Clone(p.Network.Uplinks)}
+		for node := range reduced.Network.Uplinks {
+			reduced.Network.Uplinks[node].Gbps *= 1 - share
+		}
 	}
 	return &reduced
 }

@@ -136,7 +136,7 @@ func parseOutcome(p *placement.Problem, solution, log string, costFactor float64
 
 // tooFaint reports whether a plan's cost, beside the model's largest, is lost in CBC's absolute tolerances.
 func tooFaint(p *placement.Problem, assignment []int, costFactor float64) bool {
-	size := 0.0
+	size := placement.Evaluate(p, assignment).LinkCost * costFactor
 	for vnf, server := range assignment {
 		size += math.Abs(p.Cost(vnf, server)) * costFactor
 	}

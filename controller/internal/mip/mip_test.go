@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"mvdp/controller/internal/placementtest"
 	"mvdp/controller/placement"
 	"mvdp/internal/cli"
 	"mvdp/internal/testenv"
@@ -225,5 +226,26 @@ func TestWritingStopsWithTheContext(t *testing.T) {
 	m := drawModel(0)
 	if lp, mps := m.WriteLP(ctx, io.Discard), m.WriteMPS(ctx, io.Discard); !errors.Is(lp, context.Canceled) || !errors.Is(mps, context.Canceled) {
 		t.Errorf("got %v and %v", lp, mps)
+	}
+}
+
+func TestCBCAgreesWithBruteForceOnRandomTrees(t *testing.T) {
+	cbc := testenv.Program(t, "cbc", "coinor-cbc")
+	for seed := range uint64(40) {
+		m := &Model{Problem: placementtest.RandomTree(seed, 6)}
+		want := placementtest.LeastCost(m.Problem)
+		found, err := runCBC(t.Context(), cbc, m, 0)
+		if err != nil || found.impossible != math.IsInf(want, 1) {
+			t.Fatalf("seed %d: got %+v, %v; the optimum is %g", seed, found, err, want)
+		}
+		if found.impossible {
+			continue
+		}
+		if e := placement.Evaluate(m.Problem, found.assignment); len(e.Violations) > 0 || math.Abs(e.Cost-want) > 1e-6 {
+			t.Errorf("seed %d: CBC's plan is %+v; the optimum is %g", seed, e, want)
+		}
+		if seed%4 == 0 {
+			expectOptima(t, m, want, want)
+		}
 	}
 }

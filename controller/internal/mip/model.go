@@ -3,7 +3,7 @@
 //
 // The variable xJ_I is 1 where VNF J is on server I. Row vJ places VNF J once,
 // row rI_K keeps server I within resource K, and row sF_I keeps spread flow F to
-// one VNF on server I. Users' names appear only in comments, quoted.
+// one VNF on server I. network.go adds links, latencies and domains. Users' names appear only in comments, quoted.
 package mip
 
 import (
@@ -76,11 +76,11 @@ func (m *Model) pairs(first, end int) iter.Seq2[int, int] {
 	}
 }
 
-// spreadFlows yields each flow that needs rows of its own, with its index.
+// spreadFlows yields each plainly spread flow that needs rows of its own, with its index.
 func (m *Model) spreadFlows() iter.Seq2[int, placement.Flow] {
 	return func(yield func(int, placement.Flow) bool) {
 		for f, flow := range m.Problem.Flows {
-			if flow.Spread && flow.Length > 1 && !yield(f, flow) {
+			if plainlySpread(flow) && flow.Length > 1 && !yield(f, flow) {
 				return
 			}
 		}
@@ -114,9 +114,10 @@ func (m *Model) Describe(vnf int) string {
 }
 
 // writeLegend says what the numbers in the names stand for.
-func (m *Model) writeLegend(out *stream, comment string) {
+func (m *Model) writeLegend(out *stream, n *network, comment string) {
 	out.printf("%s xJ_I is 1 where VNF J is on server I. Row vJ places VNF J.\n", comment)
 	out.printf("%s Row rI_K is resource K of server I, and sF_I spreads flow F.\n", comment)
+	n.writeLegend(out, comment)
 	for resource, name := range m.Problem.Resources {
 		out.printf("%s resource %d: %s\n", comment, resource, label(name))
 	}

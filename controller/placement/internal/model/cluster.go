@@ -13,6 +13,9 @@ type Host struct {
 	count int
 }
 
+// NewHosts returns a problem's servers, empty.
+func NewHosts(p *Problem) []Host { return newHosts(p, Indexes(len(p.Servers))) }
+
 func newHosts(p *Problem, servers []int) []Host {
 	hosts, rows := make([]Host, len(servers)), Rows(2*len(servers), len(p.Resources))
 	for h, i := range servers {
@@ -22,8 +25,8 @@ func newHosts(p *Problem, servers []int) []Host {
 	return hosts
 }
 
-// charge adds a VNF to the load (+1), or takes one off (-1).
-func (h *Host) charge(kind *Kind, change int) {
+// Charge adds a VNF to the load (+1), or takes one off (-1).
+func (h *Host) Charge(kind *Kind, change int) {
 	h.count += change
 	for k, amount := range kind.DemandOn(&h.Server) {
 		// An empty host starts from 0 again, so that rounding error does not pile up for ever.
@@ -57,7 +60,7 @@ type Cluster struct {
 
 // NewCluster returns a problem's servers, empty and open.
 func NewCluster(p *Problem, overbook bool) *Cluster {
-	return indexHosts(p, newHosts(p, Indexes(len(p.Servers))), overbook)
+	return indexHosts(p, NewHosts(p), overbook)
 }
 
 func indexHosts(p *Problem, hosts []Host, overbook bool) *Cluster {
@@ -70,7 +73,7 @@ func indexHosts(p *Problem, hosts []Host, overbook bool) *Cluster {
 
 // Charge adds a VNF to a host's load (+1), or takes one off (-1).
 func (c *Cluster) Charge(kind *Kind, host, change int) {
-	c.Hosts[host].charge(kind, change)
+	c.Hosts[host].Charge(kind, change)
 	c.refresh(host)
 }
 
@@ -108,10 +111,21 @@ func (c *Cluster) SetPrices(host int, prices []float64) {
 	c.tree.refresh(host)
 }
 
+// Prices returns what SetPrices gave a host.
+func (c *Cluster) Prices(host int) []float64 { return c.tree.pricesOf(host) }
+
 // Cheapest returns the wanted host with room where a kind's cost plus weight times its priced demand is least.
 // It is Unplaced if there is none.
 func (c *Cluster) Cheapest(kind *Kind, weight float64, wanted func(host int) bool) int {
 	return c.tree.cheapest(kind, weight, func(host int) bool { return !c.closed[host] && kind.Allowed.Has(host) && wanted(host) })
+}
+
+// AsGood reports whether a host could take a kind as well as the one that Cheapest chose: at the same cost or, where
+// prices count, as a server of the same shape.
+func (c *Cluster) AsGood(kind *Kind, weight float64, host, chosen int) bool {
+	h, other := &c.Hosts[host], &c.Hosts[chosen].Server
+	return !c.closed[host] && kind.Allowed.Has(host) && h.HasRoom(kind) &&
+		(SameShape(&h.Server, other) || weight == 0 && kind.CostOn(&h.Server) == kind.CostOn(other))
 }
 
 // NearestMiss returns what a kind lacks on the allowed host that comes closest to having room for it.

@@ -31,10 +31,9 @@ func (in *Instance) Coarsen(pools int) *Instance {
 	for g, group := range groups {
 		members[g] = group.servers
 	}
-	coarse := *in
+	coarse := in.Repool(members)
 	coarse.Coarse = true
-	coarse.setPools(members)
-	return &coarse
+	return coarse
 }
 
 type serverGroup struct {

@@ -124,7 +124,7 @@ func (e *Evaluation) checkFlows(p *Problem, assignment []int) []float64 {
 func (e *Evaluation) checkLinks(tree Tree, loads []float64) {
 	e.LinkLoads = ByNode(loads)
 	for link := range LinkID(len(loads)) {
-		if speed := tree[link.Node()].Gbps; speed > 0 && e.exceeds(loads[link], speed) {
+		if speed := tree[link.Node()].Gbps; speed > 0 && e.exceeds(loads[link]+(speed-tree.Speed(link)), speed) {
 			e.Violations = append(e.Violations, Violation{RuleLink, -1, -1, -1, link.Link()})
 		}
 	}

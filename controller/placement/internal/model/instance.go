@@ -11,12 +11,16 @@ type Instance struct {
 	*Problem
 	Pools   []Pool
 	Classes []Class
-	// Groups holds the runs of VNFs that must keep apart: the spread flows of two or more.
+	// Groups holds the runs of VNFs that must keep apart: the spread flows of two or more that have no replicas.
 	Groups []Flow
 	// PoolOf holds each server's pool, ClassOf each VNF's class, and GroupOf each VNF's group or NoGroup.
 	PoolOf, ClassOf, GroupOf []int
 	// Coarse means that some pools hold servers that differ.
 	Coarse bool
+	// Routes holds each flow's route, and RouteOf each VNF's flow. They and Tree are nil unless the problem is Coupled.
+	Routes  []Route
+	RouteOf []int
+	Tree    Tree
 	// families holds the servers that could share a pool, were their prices and capacities the same.
 	families [][]int
 }
@@ -68,14 +72,55 @@ func NewInstance(stated *Problem) *Instance {
 	}
 	in.GroupOf = slices.Repeat([]int{NoGroup}, len(p.VNFs))
 	for _, flow := range p.Flows {
-		if flow.Spread && flow.Length > 1 {
+		if flow.Spread && flow.Length > 1 && !hasReplicas(flow) {
 			for position := range flow.Length {
 				in.GroupOf[flow.First+position] = len(in.Groups)
 			}
 			in.Groups = append(in.Groups, flow)
 		}
 	}
+	if Coupled(p) {
+		in.listRoutes()
+	}
 	return in
+}
+
+func (in *Instance) listRoutes() {
+	var shapes Shapes
+	in.Tree, in.Routes, in.RouteOf = TreeOf(in.Problem), make([]Route, len(in.Flows)), make([]int, len(in.VNFs))
+	for f, flow := range in.Flows {
+		in.Routes[f] = shapes.Route(flow)
+		for vnf := range flow.Length {
+			in.RouteOf[flow.First+vnf] = f
+		}
+	}
+}
+
+// TotalCost returns what an assignment costs, links included. It must place every VNF.
+func (in *Instance) TotalCost(assignment []int) (total float64) {
+	for vnf, server := range assignment {
+		total += in.Cost(vnf, server)
+	}
+	for f := range in.Routes {
+		route := &in.Routes[f]
+		total += route.Cross(in.Tree, route.Legs, route.Of(assignment), func(LinkID, float64) {})
+	}
+	return total
+}
+
+// AppendKinds appends the kinds of a flow's VNFs.
+func AppendKinds(kinds []Kind, p *Problem, flow Flow) []Kind {
+	for _, kind := range p.VNFs[flow.First : flow.First+flow.Length] {
+		kinds = append(kinds, p.Kinds[kind])
+	}
+	return kinds
+}
+
+// Repool returns the instance with other pools, each of which must lie within one family.
+func (in *Instance) Repool(members [][]int) *Instance {
+	other := *in
+	other.setPools(members)
+	return &other
 }
 
 // withSomeResource returns p or, if it has no resources, the same problem with one that nothing needs.

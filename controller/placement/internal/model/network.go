@@ -23,6 +23,8 @@ type Uplink struct {
 	// Cost is charged for each Gbps of a flow's rate, each time that it crosses.
 	Cost    float64
 	Latency time.Duration
+	// taken is what flows outside the problem have of the speed. Only a part of a problem has such flows.
+	taken Duplex
 }
 
 // Link is one direction of a node's uplink.
@@ -53,8 +55,11 @@ func (l LinkID) Reverse() LinkID { return l ^ 1 }
 // Link returns the form that callers see.
 func (l LinkID) Link() Link { return Link{l.Node(), l&1 == 1} }
 
-// ByNode turns a table by LinkID into one by node.
+// ByNode turns a table by LinkID into one by node, and nil into nil.
 func ByNode(byLink []float64) []Duplex {
+	if byLink == nil {
+		return nil
+	}
 	table := make([]Duplex, len(byLink)/2)
 	for node := range table {
 		table[node] = Duplex{byLink[UpFrom(node)], byLink[DownTo(node)]}

@@ -88,6 +88,9 @@ func (s *Shapes) Route(flow Flow) Route {
 	return Route{flow, shape}
 }
 
+// NewRoute returns the route of one valid flow.
+func NewRoute(flow Flow) *Route { return new(new(Shapes).Route(flow)) }
+
 // newShape lists the stops stage by stage, and joins each stop to every one of the next stage.
 func newShape(length int, t *Traffic) *Shape {
 	s := &Shape{LegsAt: make([][]Leg, length), Starts: []int{0}}
@@ -180,6 +183,9 @@ func (r *Route) Charged() float64 {
 	}
 	return r.Traffic.Gbps
 }
+
+// Weight returns how much the flow counts where ties are broken: its Gbps or, if it states none, very little.
+func (r *Route) Weight() float64 { return cmp.Or(r.Charged(), 1e-6) }
 
 // Cross calls visit for each link that some legs load, with the Gbps that one takes there, and returns what they cost.
 // It passes over a leg with an end that is Unplaced.

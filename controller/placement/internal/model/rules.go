@@ -8,10 +8,12 @@ import (
 
 // This file states each rule once. The algorithms ask it, and never compare a load, a set or a flow themselves.
 //
-//	cost         Kind.CostOn, and State.Cost for a VNF within a placement
+//	cost         Kind.CostOn and State.Cost for a VNF, and Route.Cross for links (route.go)
 //	eligibility  Eligible
 //	capacity     Limit and HasRoom
-//	spread       Instance.Groups, State.Conflict, Crowded and Separate
+//	spread       Route.Rival, and for plain Spread its quick forms: Instance.Groups, State.Conflict, Crowded and Separate
+//	links        Wires.Room, with the loads of Route.Cross
+//	latency      Route.Late
 
 const (
 	// capacityTolerance is the share of a capacity by which the algorithms let a load pass it, so that 0.1 + 0.2 fits in 0.3.
@@ -48,10 +50,36 @@ func (s *State) Obstacle(vnf, host int) Obstacle {
 	case !h.HasRoom(&v.Kind):
 		return ObstacleFull
 	}
+	return s.wireObstacle(vnf, host)
+}
+
+func (s *State) wireObstacle(vnf, host int) Obstacle {
+	if s.Wires == nil {
+		return ObstacleNone
+	}
+	route, servers, at := s.RouteOf(vnf)
+	return s.Wires.Obstacle(route, servers, at, host)
+}
+
+// Obstacle says whether a link or the flow's latency keeps one of its VNFs from a server.
+func (w *Wires) Obstacle(route *Route, servers []int, vnf, server int) Obstacle {
+	_, changes := w.Preview(route, servers, vnf, server)
+	if slices.ContainsFunc(changes, func(c Change) bool { return c.Gbps > 0 && c.Gbps > w.Room(c.Link) }) {
+		return ObstacleLink
+	}
+	was := servers[vnf]
+	servers[vnf] = server
+	late := route.Late(w.Tree, servers)
+	if servers[vnf] = was; late {
+		return ObstacleLatency
+	}
 	return ObstacleNone
 }
 
-// Cost returns what a VNF would cost on a host, with all others where they are.
+// Room returns the Gbps that a link has left. It is negative where the link is overloaded.
+func (w *Wires) Room(link LinkID) float64 { return w.Tree.Limit(link) - w.Load[link] }
+
+// Cost returns what a VNF itself would cost on a host, without links.
 func (s *State) Cost(vnf, host int) float64 { return s.VNFs[vnf].CostOn(&s.Hosts[host].Server) }
 
 // Worth returns what a demand is worth at some dual prices. The rows are too short for gonum's Dot, which is not inlined.
@@ -104,6 +132,17 @@ func (h *Host) HasRoom(kind *Kind) bool {
 	return true
 }
 
+// HasRoomInstead reports whether a VNF of a kind would fit on the host once one of another kind had left.
+func (h *Host) HasRoomInstead(kind, leaving *Kind) bool {
+	freed := leaving.DemandOn(&h.Server)
+	for k, amount := range kind.DemandOn(&h.Server) {
+		if h.lacks(k, amount-freed[k]) {
+			return false
+		}
+	}
+	return true
+}
+
 // Overfull reports whether any of the host's loads is past its limit.
 func (h *Host) Overfull() bool {
 	for k := range h.Load {
@@ -114,8 +153,15 @@ func (h *Host) Overfull() bool {
 	return false
 }
 
-// Conflict returns a VNF of the same group that is on a host, or -1.
+// Conflict returns a VNF of the same spread flow that keeps another from a host, or -1.
 func (s *State) Conflict(vnf, host int) int {
+	if s.Wires != nil {
+		route, servers, at := s.RouteOf(vnf)
+		if rival := route.Rival(servers, at, host); rival >= 0 {
+			return route.First + rival
+		}
+		return -1
+	}
 	for peer := int(s.VNFs[vnf].nextPeer); peer != vnf; peer = int(s.VNFs[peer].nextPeer) {
 		if s.VNFs[peer].Host == host {
 			return peer
@@ -143,6 +189,16 @@ func (r *Route) Rival(servers []int, vnf, server int) int {
 		}
 	}
 	return -1
+}
+
+// Lawful reports whether the flow keeps to spread and latency on these servers.
+func (r *Route) Lawful(tree Tree, servers []int) bool {
+	for vnf, server := range servers {
+		if server != Unplaced && r.Rival(servers[:vnf], vnf, server) >= 0 {
+			return false
+		}
+	}
+	return !r.Late(tree, servers)
 }
 
 // Late reports whether the flow takes longer than it may on these servers.

@@ -9,6 +9,10 @@ type State struct {
 	VNFs  []VNF
 	// Cluster finds hosts with room. It is nil except after NewIndexedState, since keeping it up slows every move.
 	Cluster *Cluster
+	// Wires is nil unless the problem is Coupled. The state is then whole, and servers repeats each VNF's Host.
+	Wires   *Wires
+	servers []int
+	in      *Instance
 }
 
 // A VNF is one VNF of a State.
@@ -26,7 +30,7 @@ type VNF struct {
 // NewState copies out some servers and VNFs, the latter in ascending order. hostOf gives each VNF's place in servers, or Unplaced.
 func NewState(in *Instance, servers, vnfs []int, hostOf func(vnf int) int) *State {
 	d := len(in.Resources)
-	s := &State{Hosts: newHosts(in.Problem, servers), VNFs: make([]VNF, len(vnfs))}
+	s := &State{Hosts: newHosts(in.Problem, servers), VNFs: make([]VNF, len(vnfs)), in: in}
 	numbers := make([]float64, 0, len(vnfs)*(d+1))
 	for v, j := range vnfs {
 		class := &in.Classes[in.ClassOf[j]]
@@ -39,6 +43,10 @@ func NewState(in *Instance, servers, vnfs []int, hostOf func(vnf int) int) *Stat
 			s.VNFs[v].nextPeer, s.VNFs[v-1].nextPeer = s.VNFs[v-1].nextPeer, int32(v)
 		}
 		s.Move(v, hostOf(j))
+	}
+	if in.Routes != nil {
+		s.servers = s.CopyTo(make([]int, len(vnfs)))
+		s.recountWires()
 	}
 	return s
 }
@@ -66,19 +74,27 @@ func Indexes(count int) []int {
 
 // Move takes a VNF off its host, if it has one, and puts it on another, unless that is Unplaced.
 func (s *State) Move(vnf, host int) {
+	if s.Wires != nil {
+		route, servers, at := s.RouteOf(vnf)
+		s.Wires.Move(route, servers, at, host)
+	}
+	s.rehost(vnf, host)
+}
+
+func (s *State) rehost(vnf, host int) {
 	v := &s.VNFs[vnf]
 	if v.Host != Unplaced {
 		from := &s.Hosts[v.Host]
 		last := from.VNFs[len(from.VNFs)-1]
 		from.VNFs[v.slot], s.VNFs[last].slot = last, v.slot
 		from.VNFs = from.VNFs[:len(from.VNFs)-1]
-		from.charge(&v.Kind, -1)
+		from.Charge(&v.Kind, -1)
 		s.Cluster.refresh(v.Host)
 	}
 	if v.Host = host; host != Unplaced {
 		to := &s.Hosts[host]
 		v.slot, to.VNFs = int32(len(to.VNFs)), append(to.VNFs, vnf)
-		to.charge(&v.Kind, +1)
+		to.Charge(&v.Kind, +1)
 		s.Cluster.refresh(host)
 	}
 }
@@ -90,10 +106,58 @@ func (s *State) Recount() {
 		h.count = 0
 		clear(h.Load)
 		for _, vnf := range h.VNFs {
-			h.charge(&s.VNFs[vnf].Kind, +1)
+			h.Charge(&s.VNFs[vnf].Kind, +1)
 		}
 		s.Cluster.refresh(at)
 	}
+	if s.Wires != nil {
+		s.recountWires()
+	}
+}
+
+func (s *State) recountWires() {
+	s.Wires = NewWires(s.in.Tree)
+	for f := range s.in.Routes {
+		route := &s.in.Routes[f]
+		s.Wires.Charge(route, route.Legs, s.Layout(route), +1)
+	}
+}
+
+// RouteOf returns the route of a VNF of a coupled problem, its Layout, and the VNF's place in that.
+func (s *State) RouteOf(vnf int) (route *Route, servers []int, at int) {
+	route = &s.in.Routes[s.in.RouteOf[vnf]]
+	return route, s.Layout(route), vnf - route.First
+}
+
+// Layout returns the hosts of a route's VNFs. The caller must not change them.
+func (s *State) Layout(route *Route) []int { return route.Of(s.servers) }
+
+// Lift takes a flow off its hosts and off the links. Only Lay may follow, for that flow.
+func (s *State) Lift(route *Route) {
+	servers := s.Layout(route)
+	s.Wires.Charge(route, route.Legs, servers, -1)
+	for at := range servers {
+		servers[at] = Unplaced
+		s.rehost(route.First+at, Unplaced)
+	}
+}
+
+// Lay puts a flow that was lifted on some hosts.
+func (s *State) Lay(route *Route, hosts []int) {
+	copy(s.Layout(route), hosts)
+	for at, host := range hosts {
+		s.rehost(route.First+at, host)
+	}
+	s.Wires.Charge(route, route.Legs, hosts, +1)
+}
+
+// Preview is Wires.Preview for a VNF of the state. Unless the problem is Coupled, a move changes nothing.
+func (s *State) Preview(vnf, host int) (cost float64, changes []Change) {
+	if s.Wires == nil {
+		return 0, nil
+	}
+	route, servers, at := s.RouteOf(vnf)
+	return s.Wires.Preview(route, servers, at, host)
 }
 
 // Slot returns a VNF's place in its host's list.
@@ -102,37 +166,41 @@ func (s *State) Slot(vnf int) int { return int(s.VNFs[vnf].slot) }
 // Demand returns what a VNF would use of each resource on a host.
 func (s *State) Demand(vnf, host int) []float64 { return s.VNFs[vnf].DemandOn(&s.Hosts[host].Server) }
 
-// Gain returns what a placed VNF would save by going to a host. It is -Inf for Unplaced.
+// Gain returns what a placed VNF would save by going to a host, links included. It is -Inf for Unplaced.
 func (s *State) Gain(vnf, host int) float64 {
 	if host == Unplaced {
 		return math.Inf(-1)
 	}
-	return s.Cost(vnf, s.VNFs[vnf].Host) - s.Cost(vnf, host)
+	onLinks, _ := s.Preview(vnf, host)
+	return s.Cost(vnf, s.VNFs[vnf].Host) - s.Cost(vnf, host) - onLinks
 }
 
 // Destination returns the best host, other than its own and avoid, that could take a VNF now, or Unplaced.
-// It needs the Cluster, whose prices count at the given weight.
+// It needs the Cluster, whose prices count at the given weight. What links cost does not count.
 func (s *State) Destination(vnf int, weight float64, avoid int) int {
 	v := &s.VNFs[vnf]
-	return s.Cluster.Cheapest(&v.Kind, weight, func(host int) bool { return host != avoid && host != v.Host && s.Conflict(vnf, host) < 0 })
+	return s.Cluster.Cheapest(&v.Kind, weight, func(host int) bool {
+		return host != avoid && host != v.Host && s.Conflict(vnf, host) < 0 && s.wireObstacle(vnf, host) == ObstacleNone
+	})
 }
 
-// TotalCost returns what the VNFs cost. All must be placed.
+// TotalCost returns what the VNFs and their links cost. All must be placed.
 func (s *State) TotalCost() (total float64) {
+	total = s.Wires.Paid()
 	for v := range s.VNFs {
 		total += s.Cost(v, s.VNFs[v].Host)
 	}
 	return total
 }
 
-// Fits reports whether no host is overfull.
+// Fits reports whether no host is overfull, and no link overloaded.
 func (s *State) Fits() bool {
 	for h := range s.Hosts {
 		if s.Hosts[h].Overfull() {
 			return false
 		}
 	}
-	return true
+	return s.Wires.Overloaded() == nil
 }
 
 // OverfullHosts lists the hosts that are overfull.

@@ -27,6 +27,8 @@ type Relaxation struct {
 	*lp.Solution
 	// LowerBound is L at the prices, tightened by Spread.
 	LowerBound float64
+	// LinkPrices has an entry for each link of a coupled instance, and is otherwise nil.
+	LinkPrices []float64
 }
 
 // Options says how to solve.
@@ -47,6 +49,14 @@ type Options struct {
 
 // Solve solves the LP. If that, or a simpler check, proves that nothing fits, the error is a *model.NoFitError.
 func Solve(ctx context.Context, in *model.Instance, o Options) (*Relaxation, error) {
+	r, err := solveLP(ctx, in, o)
+	if err != nil || in.Routes == nil || o.Overbook {
+		return r, err
+	}
+	return r.withChains(ctx, o)
+}
+
+func solveLP(ctx context.Context, in *model.Instance, o Options) (*Relaxation, error) {
 	if !o.Prechecked {
 		if noFit := Precheck(in, o.Overbook); noFit != nil {
 			return nil, noFit
@@ -73,7 +83,7 @@ func Solve(ctx context.Context, in *model.Instance, o Options) (*Relaxation, err
 			best.Bound = unpriced
 			clear(best.Prices)
 		}
-		return &Relaxation{in, best, best.Bound}, nil
+		return &Relaxation{Instance: in, Solution: best, LowerBound: best.Bound}, nil
 	} else if err != nil {
 		return nil, err
 	}
@@ -84,7 +94,7 @@ func Solve(ctx context.Context, in *model.Instance, o Options) (*Relaxation, err
 	if stuck >= 0 {
 		premium = 0 // only an algorithm that overbooks gets this far
 	}
-	return &Relaxation{in, solution, solution.Bound + premium}, nil
+	return &Relaxation{Instance: in, Solution: solution, LowerBound: solution.Bound + premium}, nil
 }
 
 // program is the LP with an item for each class and a bin for each pool. It leaves out each pair whose demand alone

@@ -10,6 +10,7 @@ import (
 	"mvdp/controller/placement/internal/model"
 	"mvdp/controller/placement/internal/relax"
 	"mvdp/controller/placement/internal/search"
+	"mvdp/controller/placement/internal/ties"
 )
 
 // Move takes a running VNF to another server.
@@ -49,6 +50,7 @@ type Draft struct {
 	// placedAt orders the VNFs by when they came to their servers.
 	placedAt []int
 	clock    int
+	layer    chainLayer
 }
 
 // NewDraft starts from where each VNF runs, or Unplaced.
@@ -101,10 +103,21 @@ func (d *Draft) polish(ctx context.Context) {
 	})
 }
 
+// gather keeps chains together by moving only VNFs that are new or must move anyway.
+func (d *Draft) gather(ctx context.Context) {
+	assignment := d.Assignment()
+	ties.Gather(ctx, d.problem, assignment, func(j int) bool { return !d.staysPut(j) })
+	for j, server := range assignment {
+		if d.VNFs[j].Host != server {
+			d.put(j, server)
+		}
+	}
+}
+
 // Rebalance moves up to maxMoves running VNFs, led by the LP's prices, and returns what that saves.
 // Exchanges in which a VNF must stop first come only after all the others, and only with breaks.
 func (d *Draft) Rebalance(ctx context.Context, relaxed *relax.Relaxation, maxMoves int, minSaving float64, breaks bool) float64 {
-	guide := search.NewGuide(relaxed.Instance, relaxed.Prices, d.Assignment())
+	guide := search.NewGuide(relaxed.Instance, relaxed.Prices, d.Assignment()).PriceLinks(relaxed.LinkPrices)
 	limits := search.Limits{
 		Home: d.home, MaxMoves: min(maxMoves, len(d.VNFs)), MinSaving: minSaving, Rounds: rebalanceRounds,
 		// Each move has room when it is chosen. A second move of the same VNF would

@@ -2,6 +2,7 @@ package revise
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
@@ -10,13 +11,14 @@ import (
 
 // evict takes as few VNFs off their servers as it can, so that the rest break no
 // rule. It returns a number of moves that no revision can undercut.
-func (d *Draft) evict() (fewest int) {
+func (d *Draft) evict(ctx context.Context) (fewest int) {
 	for j, server := range d.home {
 		if server != model.Unplaced && !d.VNFs[j].Allowed.Has(server) {
 			d.expel(j, MoveForbidden)
 			fewest++
 		}
 	}
+	forbidden := fewest
 	for server := range d.Hosts {
 		forCapacity := 0
 		if excess := d.excess(server); excess != nil {
@@ -24,6 +26,10 @@ func (d *Draft) evict() (fewest int) {
 		}
 		fewest += max(forCapacity, d.separatePeers(server))
 		d.relieve(server)
+	}
+	if d.Wires != nil {
+		d.mendFlows(ctx)
+		return forbidden // with replicas or domains, the counts for each server do not add up
 	}
 	return fewest
 }

@@ -59,7 +59,7 @@ func (d *Draft) solveForFewestMoves(ctx context.Context, servers []int, solve So
 			d.put(d.Hosts[server].VNFs[0], model.Unplaced)
 		}
 	}
-	vnfs := d.unplaced()
+	vnfs, servers := d.widen(d.unplaced(), servers)
 	sub := d.chargeForMoves(d.subproblem(vnfs, servers), vnfs, servers)
 	err := d.solvePart(ctx, sub, vnfs, servers, solve)
 	if err != nil {
@@ -110,7 +110,7 @@ func (d *Draft) roomiestFirst() []int {
 	return servers
 }
 
-// chargeForMoves rewrites a subproblem so that its optimum moves the fewest
+// chargeForMoves rewrites a subproblem, which it uses up, so that its optimum moves the fewest
 // running VNFs, and is the cheapest of those. Each server becomes a type of its own.
 func (d *Draft) chargeForMoves(sub *model.Problem, vnfs, servers []int) *model.Problem {
 	charged := &model.Problem{Resources: sub.Resources, Flows: sub.Flows}
@@ -126,8 +126,16 @@ func (d *Draft) chargeForMoves(sub *model.Problem, vnfs, servers []int) *model.P
 		charge += 2 * (slices.Max(kind.Cost) - slices.Min(kind.Cost))
 		charged.VNFs, charged.Kinds = append(charged.VNFs, at), append(charged.Kinds, kind)
 	}
+	if sub.Network != nil {
+		charge += 2 * model.DearestWays(sub)
+	}
 	if charge == 0 {
 		charge = 1
+	}
+	if charged.Network = sub.Network; sub.Network != nil {
+		for node := range sub.Network.Uplinks {
+			charged.Network.Uplinks[node].Cost /= charge
+		}
 	}
 	for at, j := range vnfs {
 		costs := charged.Kinds[at].Cost

@@ -40,8 +40,8 @@ type Options struct {
 // Repair evicts the VNFs that break a rule, and gives every unplaced VNF a server. It tries the room that is free,
 // then moving a few VNFs aside for each, and last a search over all that is near.
 func (d *Draft) Repair(ctx context.Context, o Options) error {
-	fewest := d.evict()
-	if len(d.unplaced()) == 0 {
+	fewest := d.evict(ctx)
+	if len(d.unplaced()) == 0 && d.countMoves() == 0 {
 		return nil
 	}
 	err := d.useFreeRoom(ctx, o)
@@ -59,6 +59,7 @@ func (d *Draft) Repair(ctx context.Context, o Options) error {
 	}
 	if o.Polish {
 		d.polish(ctx)
+		d.gather(ctx)
 	}
 	return nil
 }
@@ -71,7 +72,8 @@ func isNoFit(err error) bool {
 // useFreeRoom places all the unplaced VNFs or none, and moves no other.
 func (d *Draft) useFreeRoom(ctx context.Context, o Options) error {
 	vnfs, servers := d.unplaced(), model.Indexes(len(d.Hosts))
-	sub := d.subproblem(vnfs, servers)
+	whole, _ := d.widen(vnfs, servers)
+	sub := d.subproblem(whole, servers)
 	if o.PricesFirst && manyShapes(sub) {
 		if err := d.placeByPrices(ctx, o.Workers); err != nil || len(d.unplaced()) == 0 {
 			return err
@@ -80,7 +82,7 @@ func (d *Draft) useFreeRoom(ctx context.Context, o Options) error {
 			d.put(j, model.Unplaced)
 		}
 	}
-	return d.solvePart(ctx, sub, vnfs, servers, o.Place)
+	return d.solvePart(ctx, sub, whole, servers, o.Place)
 }
 
 func manyShapes(p *model.Problem) bool {
@@ -112,12 +114,24 @@ func (d *Draft) placeByPrices(ctx context.Context, workers int) error {
 			batch /= 2
 		}
 		for _, j := range vnfs[:batch] {
-			if server := d.Destination(j, 1, model.Unplaced); server != model.Unplaced {
-				d.put(j, server)
+			for _, server := range d.placeAtPrices(j) {
 				d.Cluster.SetPrices(server, duals.On(server))
 			}
 		}
 		vnfs = vnfs[batch:]
+	}
+	return nil
+}
+
+// placeAtPrices places a VNF, in a coupled problem with all that its flow lacks, and returns the servers that it loaded.
+func (d *Draft) placeAtPrices(vnf int) []int {
+	if d.Wires != nil {
+		if route, hosts, at := d.RouteOf(vnf); hosts[at] == model.Unplaced && d.relay(route, 1, true, "") {
+			return hosts
+		}
+	} else if server := d.Destination(vnf, 1, model.Unplaced); server != model.Unplaced {
+		d.put(vnf, server)
+		return []int{server}
 	}
 	return nil
 }
@@ -148,6 +162,12 @@ func (d *Draft) hardestFirst(vnfs []int) []int {
 // makeRoom places each unplaced VNF where fewest others must make way, and reports whether all found a server.
 func (d *Draft) makeRoom(ctx context.Context) bool {
 	for _, j := range d.hardestFirst(d.unplaced()) {
+		if d.Wires != nil {
+			// Its own chain may make way before any other does.
+			if route, hosts, at := d.RouteOf(j); hosts[at] != model.Unplaced || d.relay(route, 0, false, "") {
+				continue
+			}
+		}
 		if server := d.Destination(j, 0, model.Unplaced); server != model.Unplaced {
 			d.put(j, server)
 		} else if ctx.Err() != nil || !slices.ContainsFunc(d.clearings(j), func(c clearing) bool { return d.clear(c, j) }) {

@@ -9,6 +9,7 @@ import (
 
 // subproblem returns the task of putting some unplaced VNFs, given in order,
 // in the room that the draft leaves on some servers.
+// Both lists must have been widened. A VNF that is placed stays where it is, and needs and costs nothing more.
 func (d *Draft) subproblem(vnfs, servers []int) *model.Problem {
 	sub := &model.Problem{Resources: d.problem.Resources}
 	for _, i := range servers {
@@ -30,10 +31,12 @@ func (d *Draft) subproblem(vnfs, servers []int) *model.Problem {
 		if _, known := sets[rule]; !known {
 			sets[rule] = d.narrow(j, rule, servers)
 		}
-		key := variant{d.VNFs[j].Class, sets[rule]}
+		key, kind := variant{d.VNFs[j].Class, sets[rule]}, model.Kind{Cost: d.VNFs[j].Cost, Demand: d.VNFs[j].Demand, Allowed: sets[rule]}
+		if rule.pin != model.Unplaced {
+			key.kind, kind.Cost, kind.Demand = -1, []float64{0}, make([]float64, len(sub.Resources))
+		}
 		if _, known := kinds[key]; !known {
-			kinds[key] = len(sub.Kinds)
-			sub.Kinds = append(sub.Kinds, model.Kind{Cost: d.VNFs[j].Cost, Demand: d.VNFs[j].Demand, Allowed: key.allowed})
+			kinds[key], sub.Kinds = len(sub.Kinds), append(sub.Kinds, kind)
 		}
 		sub.VNFs = append(sub.VNFs, kinds[key])
 		if at == 0 || model.FlowOf(d.problem, j) < 0 || model.FlowOf(d.problem, j) != model.FlowOf(d.problem, vnfs[at-1]) {
@@ -41,18 +44,23 @@ func (d *Draft) subproblem(vnfs, servers []int) *model.Problem {
 		}
 		sub.Flows[len(sub.Flows)-1].Length++
 	}
+	if d.Wires != nil {
+		d.couple(sub, vnfs, servers)
+	}
 	return sub
 }
 
 // A restriction is what keeps a VNF from servers: its kind's set, and the placed VNFs of a spread flow, or -1.
+// Its pin is the server of a VNF that has one.
 type restriction struct {
-	allowed *model.ServerSet
-	flow    int
+	allowed   *model.ServerSet
+	flow, pin int
 }
 
 func (d *Draft) restrictionOf(vnf int) restriction {
-	rule := restriction{allowed: d.VNFs[vnf].Allowed, flow: -1}
-	if g := d.in.GroupOf[vnf]; g != model.NoGroup {
+	rule := restriction{allowed: d.VNFs[vnf].Allowed, flow: -1, pin: d.VNFs[vnf].Host}
+	// A coupled subproblem has whole flows, and so sees to Spread itself.
+	if g := d.in.GroupOf[vnf]; g != model.NoGroup && d.Wires == nil {
 		peers := d.VNFs[d.in.Groups[g].First:][:d.in.Groups[g].Length]
 		if slices.ContainsFunc(peers, func(v model.VNF) bool { return v.Host != model.Unplaced }) {
 			rule.flow = g
@@ -61,13 +69,16 @@ func (d *Draft) restrictionOf(vnf int) restriction {
 	return rule
 }
 
-// narrow returns the model.Indexes into servers of those that a VNF may use.
+// narrow returns the indexes into servers of those that a VNF may use.
 func (d *Draft) narrow(vnf int, rule restriction, servers []int) *model.ServerSet {
-	if rule.allowed == nil && rule.flow < 0 {
+	if rule.allowed == nil && rule.flow < 0 && rule.pin == model.Unplaced {
 		return nil
 	}
 	return model.SelectServers(len(servers), func(i int) bool {
-		return rule.allowed.Has(servers[i]) && d.Conflict(vnf, servers[i]) < 0
+		if rule.pin != model.Unplaced {
+			return servers[i] == rule.pin
+		}
+		return rule.allowed.Has(servers[i]) && (rule.flow < 0 || d.Conflict(vnf, servers[i]) < 0)
 	})
 }
 
@@ -78,7 +89,9 @@ func (d *Draft) solvePart(ctx context.Context, sub *model.Problem, vnfs, servers
 		return err
 	}
 	for at, j := range vnfs {
-		d.put(j, servers[assignment[at]])
+		if d.VNFs[j].Host == model.Unplaced {
+			d.put(j, servers[assignment[at]])
+		}
 	}
 	return nil
 }

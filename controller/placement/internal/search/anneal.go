@@ -10,7 +10,7 @@ import (
 // The figures below were fitted together on clusters of several sorts, and the results are flat around them.
 const (
 	priceFloor = 0.05
-	// lowLevel is where levels start, and how far they fall back while a resource is not overfull.
+	// lowLevel is how far levels fall back while a resource is not overfull.
 	lowLevel = 0.3
 	// topLevel is high enough to outweigh any cost, and low enough to leave costs some digits.
 	topLevel = 1e7
@@ -26,11 +26,27 @@ const (
 	heat           = 0.004
 )
 
+// A schedule is how an annealing begins, and how it divides its steps.
+type schedule struct {
+	// firstLevel rises to lowLevel, and firstIdle to lastIdleShare, as the power steepness of the progress.
+	firstLevel, firstIdle, steepness float64
+	// patience is makeFit's pace afterwards, as a multiple of the annealing's work.
+	patience float64
+	// relayShare is the share of the visits that lay a chain anew.
+	relayShare float64
+}
+
+// A chain that is laid anew does not trade places with another, so it needs the prices to stay near the dual ones for longer.
+var (
+	plainSchedule   = schedule{firstLevel: lowLevel, firstIdle: firstIdleShare, steepness: 1, patience: 8}
+	coupledSchedule = schedule{firstLevel: 0.02, firstIdle: 0.01, steepness: 4, patience: 1, relayShare: 0.5}
+)
+
 // improve anneals with so much work, makes the state fit if it can, and polishes it. That takes about three times the work.
 func (s *searcher) improve(ctx context.Context, work int) {
 	s.anneal(ctx, work)
 	t := terms{sample: sampleSize, paired: pairedSize}
-	if s.makeFit(ctx, t, 8*work, max(12*work, fittingWork)) {
+	if s.makeFit(ctx, t, int(s.patience*float64(work)), max(12*work, fittingWork)) {
 		s.polish(ctx, firstIdleShare, work/8)
 		s.polish(ctx, 1, work/8)
 		s.makeFit(ctx, t, 1, fittingWork)
@@ -55,30 +71,32 @@ func (s *searcher) fitByForce(ctx context.Context) bool {
 
 // anneal evens out the loads under mild penalties. It leaves some hosts overfull.
 func (s *searcher) anneal(ctx context.Context, work int) {
-	s.setPenalties(lowLevel)
+	s.setPenalties(s.firstLevel)
 	for start := s.work; s.work-start < work && ctx.Err() == nil; {
 		progress := float64(s.work-start) / float64(work)
-		s.setIdleShare(firstIdleShare + (lastIdleShare-firstIdleShare)*progress)
+		risen := math.Pow(progress, s.steepness)
+		level := s.firstLevel + (lowLevel-s.firstLevel)*risen
+		s.setIdleShare(s.firstIdle + (lastIdleShare-s.firstIdle)*risen)
 		t := terms{threshold: heat * s.typicalWorth * (1 - progress), sample: sampleSize, paired: pairedSize}
 		for h := range s.Hosts {
 			if s.visit(h, &t); s.Hosts[h].Overfull() {
 				s.visit(h, &t)
 			}
-			s.adapt(h, lowLevel, gentleRise)
+			s.adapt(h, level, gentleRise)
 		}
+		s.adaptLinks(level, gentleRise)
 	}
 }
 
-// makeFit works on the overfull hosts alone until there are none, and reports whether it got there within a limit of work.
+// makeFit works on the overfull hosts and links alone until there are none, and reports whether it got there within a limit of work.
 // Over the work of one pace, the level that penalties fall back to grows tenfold.
 func (s *searcher) makeFit(ctx context.Context, t terms, pace, limit int) bool {
 	const visits, restEvery = 4, 24
 	s.setIdleShare(lastIdleShare)
 	for start, round := s.work, 1; ; round++ {
-		overfull := s.OverfullHosts()
-		if s.work += len(s.Hosts); len(overfull) == 0 {
-			s.Recount()
-			if overfull = s.OverfullHosts(); len(overfull) == 0 {
+		overfull, overloaded := s.OverfullHosts(), s.Wires.Overloaded()
+		if s.work += len(s.Hosts); len(overfull)+len(overloaded) == 0 {
+			if s.Recount(); s.Fits() {
 				return true
 			}
 		}
@@ -92,6 +110,8 @@ func (s *searcher) makeFit(ctx context.Context, t terms, pace, limit int) bool {
 			}
 			s.adapt(h, level, steepRise)
 		}
+		s.relieveLinks(overloaded, &t)
+		s.adaptLinks(level, steepRise)
 		for h := 0; round%restEvery == 0 && h < len(s.Hosts); h++ {
 			s.adapt(h, level, 1)
 		}
@@ -118,6 +138,9 @@ func (s *searcher) setPenalties(level float64) {
 	for at := range s.weights {
 		s.weights[at].penalty = level * s.penaltyUnit(at/s.resources, at%s.resources)
 	}
+	for link := range s.linkWeights {
+		s.linkWeights[link].penalty = level * s.linkPenaltyUnit(link)
+	}
 }
 
 func (s *searcher) setIdleShare(share float64) {
@@ -126,20 +149,28 @@ func (s *searcher) setIdleShare(share float64) {
 			s.weightsOf(h)[k].idle = share * price
 		}
 	}
+	for link := range s.linkWeights {
+		s.linkWeights[link].idle = share * s.linkPrices[link]
+	}
 }
 
 // adapt raises the penalties that a host is paying and lowers the others, though not below a level.
 func (s *searcher) adapt(host int, level, rise float64) {
 	for k := range s.resources {
-		w, factor, unit := &s.weightsOf(host)[k], decay, s.penaltyUnit(host, k)
-		if s.Hosts[host].Room(k) < 0 {
-			factor = rise
-		}
-		w.penalty = min(max(w.penalty*factor, level*unit), topLevel*unit)
+		s.weightsOf(host)[k].adapt(s.Hosts[host].Room(k), s.penaltyUnit(host, k), level, rise)
 	}
 }
 
+func (w *weight) adapt(room, unit, level, rise float64) {
+	factor := decay
+	if room < 0 {
+		factor = rise
+	}
+	w.penalty = min(max(w.penalty*factor, level*unit), topLevel*unit)
+}
+
 // visit tries one exchange between a host and a partner: one of its own pool, or of a pool that one of its VNFs likes.
+// In a coupled problem it more often lays the chain of one of its VNFs anew.
 func (s *searcher) visit(host int, t *terms) {
 	s.work += 16
 	vnfs := s.Hosts[host].VNFs
@@ -147,11 +178,22 @@ func (s *searcher) visit(host int, t *terms) {
 		return
 	}
 	anchor := vnfs[s.random.IntN(len(vnfs))]
+	if s.Wires != nil && s.random.Float64() < s.relayShare {
+		route, _, _ := s.RouteOf(anchor)
+		s.relay(route, t)
+		return
+	}
 	partner := s.choosePartner(s.choosePool(s.poolOf[host], anchor))
+	if s.Wires != nil && s.random.Uint32()&1 == 0 {
+		siblings := s.siblingsOf(host)
+		partner = siblings[s.random.IntN(len(siblings))]
+	}
 	if partner == host {
 		return
 	}
-	if e, found := s.bestExchange(host, partner, anchor, t); found {
+	if e, found := s.bestExchange(host, partner, anchor, t); found && s.Wires != nil {
+		s.makeCoupled(&e, host, partner, t)
+	} else if found {
 		for _, m := range e {
 			if m != noMove {
 				s.Move(int(m.vnf), int(m.to))
@@ -166,7 +208,7 @@ func (s *searcher) choosePool(own, anchor int) int {
 	switch draw := s.random.Float64(); {
 	case draw < anyPool:
 		return -1
-	case draw < anyPool+ownPool && len(s.byPool[own]) > 1:
+	case draw < anyPool+ownPool && own >= 0 && len(s.byPool[own]) > 1:
 		return own
 	}
 	favourites := s.favouritesOf(s.VNFs[anchor].Class)

@@ -49,6 +49,8 @@ type step struct{ vnf, from, to int }
 // A proposal is an exchange that brings VNFs to a host, with what it saved and how many VNFs it disturbed when it was tried.
 type proposal struct {
 	exchange
+	// layout, if not nil, replaces the exchange: it is new hosts for the anchor's whole flow.
+	layout       []int
 	anchor, host int
 	saving       float64
 	disturbed    int
@@ -92,6 +94,9 @@ func (s *searcher) propose(ctx context.Context, t *terms) (queue []proposal) {
 		s.running.exits[v] = unknown
 		if s.running.Movable(v) && s.disturbs(v) <= s.running.MaxMoves {
 			promise[v] = max(s.Gain(v, s.exit(v)), s.Gain(v, s.byPool[s.favouritesOf(s.VNFs[v].Class)[0].Pool][0])/2)
+			if s.Wires != nil {
+				promise[v] = max(promise[v], s.hopCost(v)/2)
+			}
 			candidates = append(candidates, v)
 		}
 	}
@@ -135,6 +140,9 @@ func (s *searcher) carryOut(queue []proposal, cutoff float64, t *terms) (saving 
 func (s *searcher) bestProposal(v int, t *terms) (best proposal, found bool) {
 	if !s.running.Movable(v) || s.disturbs(v) > s.running.MaxMoves {
 		return best, false
+	}
+	if s.Wires != nil {
+		best, found = s.proposeLayout(v, t)
 	}
 	for _, host := range s.targets(v) {
 		e, ok := s.bestExchange(s.VNFs[v].Host, host, v, t)
@@ -185,7 +193,7 @@ func (s *searcher) toExit(v, first int, t *terms) bundle {
 	if exit == model.Unplaced || exit == first {
 		return bundle{extra: math.Inf(1)}
 	}
-	return s.single(v, exit, s.Cost(v, exit)-s.pricedCost(v, s.VNFs[v].Host)+t.moveCost*float64(s.disturbs(v)))
+	return s.single(v, exit, s.Cost(v, exit)-s.pricedCost(v, s.VNFs[v].Host)+s.linkExtra(v, exit)+t.moveCost*float64(s.disturbs(v)))
 }
 
 // disturbs returns 1 if moving a VNF counts as a move, and else 0.
@@ -216,6 +224,10 @@ func (s *searcher) affords(e *exchange) bool {
 func (s *searcher) try(p *proposal) bool {
 	r, size := s.running, 0.0
 	p.saving, p.disturbed, r.leaving, r.entering = 0, 0, r.leaving[:0], r.entering[:0]
+	if p.layout != nil {
+		return s.tryLayout(p)
+	}
+	linkCost := s.Wires.Paid()
 	for _, m := range p.exchange {
 		if m == noMove {
 			continue
@@ -239,8 +251,15 @@ func (s *searcher) try(p *proposal) bool {
 	s.holdRoom(+1)
 	fits := s.land(r.leaving, p)
 	s.holdRoom(-1)
-	return fits && s.land(r.entering, p) &&
-		p.disturbed <= r.MaxMoves && p.saving > model.Negligible*size && p.saving >= r.MinSaving*float64(p.disturbed)
+	fits = fits && s.land(r.entering, p)
+	p.saving += linkCost - s.Wires.Paid()
+	// Links are checked again, since a VNF that stepped aside left its room on them to others.
+	return fits && s.keepsToLinks(r.leaving) && s.keepsToLinks(r.entering) && r.accepts(p, max(size, linkCost))
+}
+
+// accepts reports whether a proposal is within the limits, and saves more than rounding error in costs of some size.
+func (r *running) accepts(p *proposal, size float64) bool {
+	return p.disturbed <= r.MaxMoves && p.saving > model.Negligible*size && p.saving >= r.MinSaving*float64(p.disturbed)
 }
 
 func (s *searcher) holdRoom(change int) {

@@ -106,7 +106,13 @@ func (g *Guide) newRun(start []int, workers int) *run {
 func (s *run) runFixed(ctx context.Context, b Budget) {
 	left := b.Effort * min(max(fixedWork/float64(len(s.in.Servers)), leastWorkEach), mostWorkEach)
 	unit := math.Abs(b.Bound) / max(b.Effort, 1)
-	for work, previous := firstEpoch, math.Inf(1); ; work = min(work*growth, left) {
+	first := firstEpoch
+	if s.coupled() && b.Effort > 0 {
+		// Chains find their places slowly, so one long epoch does better than several.
+		left = b.Effort * coupledWork(len(s.in.VNFs)) / float64(len(s.in.Servers))
+		first = left
+	}
+	for work, previous := first, math.Inf(1); ; work = min(work*growth, left) {
 		s.epoch(ctx, work, 1)
 		cost := s.review(b)
 		if left -= work; left < work || ctx.Err() != nil || cost-b.Bound <= closeEnough*unit || previous-cost < littleGain*unit {
@@ -114,6 +120,12 @@ func (s *run) runFixed(ctx context.Context, b Budget) {
 		}
 		previous = cost
 	}
+}
+
+// coupledWork returns the fixed work for a coupled problem. A small one can afford more for each VNF, and needs it if its VNFs are large.
+func coupledWork(vnfs int) float64 {
+	const smallPerVNF, mostIfSmall, perVNF, most = 50_000, 120e6, 12_000, 1.5e9
+	return min(max(min(smallPerVNF*float64(vnfs), mostIfSmall), perVNF*float64(vnfs)), most)
 }
 
 // runUntil sizes each epoch to end before the deadline, since one that is cut short gains nothing.
@@ -148,23 +160,22 @@ func (s *run) review(b Budget) float64 {
 }
 
 // cost is +Inf while the assignment does not fit.
-func (s *run) cost() (total float64) {
+func (s *run) cost() float64 {
 	if !s.Fits {
 		return math.Inf(1)
 	}
-	for j, i := range s.Assignment {
-		total += s.in.Cost(j, i)
-	}
-	return total
+	return s.in.TotalCost(s.Assignment)
 }
 
-// attempt is how a shard stands: the fewer hosts overfull the better, and then the cheaper.
+// attempt is how a shard stands: the fewer hosts and links overfull the better, and then the cheaper.
 type attempt struct {
 	overfull int
 	cost     float64
 }
 
-func (s *searcher) attempt() attempt { return attempt{len(s.OverfullHosts()), s.TotalCost()} }
+func (s *searcher) attempt() attempt {
+	return attempt{len(s.OverfullHosts()) + len(s.Wires.Overloaded()), s.TotalCost()}
+}
 
 func (a attempt) beats(b attempt) bool {
 	return a.overfull < b.overfull || a.overfull == b.overfull && a.cost < b.cost
@@ -197,7 +208,13 @@ func (s *run) epoch(ctx context.Context, work float64, threads int) {
 	}
 }
 
-func (s *run) shardCount() int { return max(len(s.in.Servers)/shardSize, 1) }
+// shardCount is 1 for a coupled problem, whose chains and links would join the shards.
+func (s *run) shardCount() int {
+	if s.coupled() {
+		return 1
+	}
+	return max(len(s.in.Servers)/shardSize, 1)
+}
 
 // cut deals the servers into shards, each with its part of every pool, and returns so many copies of each in a row.
 func (s *run) cut(count, copies int) []*searcher {

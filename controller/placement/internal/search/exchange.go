@@ -105,7 +105,7 @@ func (s *searcher) listOutward(list *side, first, second, anchor int, t *terms) 
 		switch peer := s.Conflict(v, second); {
 		case peer < 0:
 			list.insert(b)
-		case s.VNFs[peer].Class != s.VNFs[v].Class:
+		case s.VNFs[peer].Host == second && (s.VNFs[peer].Class != s.VNFs[v].Class || s.Wires != nil):
 			for _, way := range s.waysOut(peer, first, t) {
 				list.insert(bundle{moves: [2]move{b.moves[0], way.moves[0]}, extra: b.extra + way.extra, signature: b.signature - way.signature})
 			}
@@ -132,7 +132,11 @@ func (s *searcher) waysOut(v, first int, t *terms) [2]bundle {
 }
 
 func (s *searcher) single(v, to int, extra float64) bundle {
-	return bundle{moves: [2]move{{int32(v), int32(to)}, noMove}, extra: extra, signature: model.MixBits(1, uint64(s.VNFs[v].Class))}
+	likeness := s.VNFs[v].Class
+	if s.Wires != nil {
+		likeness = v // VNFs of one class still differ in their neighbours
+	}
+	return bundle{moves: [2]move{{int32(v), int32(to)}, noMove}, extra: extra, signature: model.MixBits(1, uint64(likeness))}
 }
 
 // extra returns by how much a move would raise a VNF's priced cost, with the cost of moving, or +Inf if it cannot be made.
@@ -144,6 +148,9 @@ func (s *searcher) extra(v, to int, t *terms) float64 {
 	extra := s.Cost(v, to) - s.Cost(v, from) + t.moveCost*float64(s.disturbs(v))
 	if s.poolOf[from] != s.poolOf[to] {
 		extra += model.Worth(s.Demand(v, to), s.pricesOf(to)) - model.Worth(s.Demand(v, from), s.pricesOf(from))
+	}
+	if s.Wires != nil {
+		extra += s.linkExtra(v, to)
 	}
 	return extra
 }

@@ -24,6 +24,8 @@ type Guide struct {
 	typicalWorth float64
 	// typicalDemand is each resource's mean demand, weighted by itself so that the many small ones hardly count.
 	typicalDemand []float64
+	linkGuide
+	schedule
 }
 
 // NewGuide takes the dual prices of each pool, or nil for none, and an assignment by which to measure the problem.
@@ -34,6 +36,9 @@ func NewGuide(in *model.Instance, prices []float64, assignment []int) *Guide {
 		prices = make([]float64, len(in.Pools)*d)
 	}
 	g := &Guide{in: in, resources: d, prices: prices, favourites: make([][]model.PoolOffer, len(in.Classes)), typicalDemand: make([]float64, d)}
+	if g.schedule = plainSchedule; g.coupled() {
+		g.schedule, g.linkGuide = coupledSchedule, newLinkGuide(in)
+	}
 	worth, cost, demands := 0.0, 0.0, make([]float64, d)
 	for j, i := range assignment {
 		worth, cost = worth+model.Worth(in.Demand(j, i), prices[in.PoolOf[i]*d:]), cost+math.Abs(in.Cost(j, i))

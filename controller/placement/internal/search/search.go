@@ -10,10 +10,11 @@
 // VNFs move freely and even out the loads. As it rises, what overload remains is squeezed into gaps elsewhere or pushed
 // out to dearer servers.
 //
-// There is one state and one objective (this file), and two kinds of step:
+// There is one state and one objective (this file), and three kinds of step:
 //
 //	exchange.go  up to two VNFs each way between two servers, in a time that does not depend on the problem's size
 //	chain.go     an ejection chain through several servers, for problems small enough to rank every server for every VNF
+//	relay.go     one flow's whole chain, laid anew, where the problem is coupled; links.go adds the links to the objective
 //
 // What differs from one use to another is the schedule of penalties and of costs on a move:
 //
@@ -26,6 +27,7 @@ package search
 import (
 	"math/rand/v2"
 
+	"mvdp/controller/placement/internal/layout"
 	"mvdp/controller/placement/internal/model"
 )
 
@@ -39,6 +41,7 @@ type searcher struct {
 	// poolOf holds each host's pool, and byPool the hosts of each pool.
 	poolOf []int
 	byPool [][]int
+	linkSearch
 	// running is nil unless the placement is one that runs.
 	running *running
 	// work counts what the exchanges have done, in steps of a few nanoseconds.
@@ -67,6 +70,9 @@ func (g *Guide) newSearcher(state *model.State, seed uint64) *searcher {
 	for h := range state.Hosts {
 		pool := g.in.PoolOf[state.Hosts[h].Index]
 		s.poolOf[h], s.byPool[pool] = pool, append(s.byPool[pool], h)
+	}
+	if g.coupled() {
+		s.linkWeights, s.finder = make([]weight, len(g.linkPrices)), layout.NewFinder(g.in.Servers, g.in.Tree)
 	}
 	return s
 }
