@@ -30,6 +30,11 @@ func (v *View) Status(answers []Answer[api.Status]) *service.Status {
 	for _, chain := range v.Chains {
 		status.Flows = append(status.Flows, report.Flow(v.Model, chain))
 	}
+	for i, flow := range status.Flows {
+		if ingress := v.entering[flow.Name]; ingress != nil {
+			status.Flows[i].Ingress = ingress
+		}
+	}
 	return status
 }
 

@@ -21,15 +21,23 @@ type View struct {
 	// changing describes the changes under way, and busy holds their flows.
 	changing string
 	busy     map[string]bool
+	// entering holds where each of those is let in at present. Senders follow the status, so it must not run ahead.
+	entering map[string][]string
 	header   records.Header
 }
 
 // NewView takes a view of a state.
 func NewView(current *state.State, header records.Header) *View {
-	v := &View{Deployed: capacity.Declared(current), servers: current.RankedServers(), changing: current.Changing(), busy: map[string]bool{}, header: header}
+	v := &View{Deployed: capacity.Declared(current), servers: current.RankedServers(), changing: current.Changing(), busy: map[string]bool{}, entering: map[string][]string{}, header: header}
 	for change := range current.Changes {
 		for _, name := range current.Members(change) {
 			v.busy[name] = true
+			flow := current.Flows[name]
+			if next, stage := current.Next(flow); stage == state.Stopping && next != nil {
+				v.entering[name] = next.Ingress
+			} else if flow.Live != nil {
+				v.entering[name] = flow.Live.Ingress
+			}
 		}
 	}
 	for _, server := range v.servers {

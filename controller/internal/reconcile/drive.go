@@ -201,7 +201,7 @@ func (o *operation) obstacle(id uint64, roles map[string]*rollout.Role, behind m
 	for _, name := range sortedKeys(behind) {
 		switch err := behind[name]; {
 		case errors.Is(err, errSkipped) && roles[name].Gains:
-			errs = append(errs, serverFault{name, fmt.Errorf("server %s was lost or impaired before it had taken its new part", name)})
+			errs = append(errs, serverFault{name, fmt.Errorf("server %s is lost or impaired, and so cannot take its new part", name)})
 		case !errors.Is(err, errSkipped) && (roles[name].Gains || roles[name].Needed && !mends(progress)):
 			errs = append(errs, err)
 		}

@@ -67,7 +67,13 @@ type Status struct{}
 
 func (Status) run(o *operation) (any, error) {
 	view := o.view()
-	answers := askAll[api.Status](o, view.Names, Call{Method: GetStatus})
+	// Senders wait for this answer to learn where a flow enters now, so a server that has been given up gets little time.
+	answers := askEach[api.Status](o, view.Names, func(server string) Call {
+		if o.stored.State.Servers[server].Lost {
+			return Call{Method: GetStatus, Timeout: pulsePatience}
+		}
+		return Call{Method: GetStatus}
+	})
 	return computed(o, func() *service.Status { return view.Status(answers) })
 }
 
@@ -118,12 +124,16 @@ func ask[T any](o *operation, l *link, request Call) (*T, error) {
 
 // askAll makes one request of some servers' agents.
 func askAll[T any](o *operation, servers []string, request Call) []observe.Answer[T] {
+	return askEach[T](o, servers, func(string) Call { return request })
+}
+
+func askEach[T any](o *operation, servers []string, requestOf func(server string) Call) []observe.Answer[T] {
 	answers := make([]observe.Answer[T], len(servers))
 	errs := o.parallel(len(servers), func(o *operation, i int) (err error) {
 		if o.links[servers[i]] == nil {
 			return fmt.Errorf("server %s has left the deployment", servers[i])
 		}
-		answers[i].Value, err = ask[T](o, o.links[servers[i]], request)
+		answers[i].Value, err = ask[T](o, o.links[servers[i]], requestOf(servers[i]))
 		return err
 	})
 	for i, err := range errs {

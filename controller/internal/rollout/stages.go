@@ -5,8 +5,10 @@ package rollout
 import (
 	"slices"
 
+	"mvdp/agent/api"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
+	"mvdp/nfvm/steering"
 )
 
 // Undo holds the definitions that the main change has replaced.
@@ -21,7 +23,7 @@ type Undo struct {
 type Role struct {
 	// Starts holds the service IDs of the VNFs that the wave starts there.
 	Starts []int
-	// Gains means that the wave makes it take packets that it did not: in a VNF, or as a flow's chosen ingress.
+	// Gains means that the wave makes it take packets that it did not: in a new VNF, from a new hop, or as a flow's chosen ingress.
 	Gains bool
 	// Needed is false for a server that only passes on what still reaches it, as a former ingress or a relay.
 	Needed bool
@@ -39,7 +41,7 @@ func Roles(s *state.State, change uint64) map[string]*Role {
 			role := roles[server]
 			role.Needed = role.Needed || old.Needs(server) || next.Needs(server)
 			chosen := next != nil && len(next.Flow.Ingress) == 0 && slices.Contains(next.Ingress, server)
-			role.Gains = role.Gains || chosen && (old == nil || !slices.Contains(old.Ingress, server))
+			role.Gains = role.Gains || chosen && (old == nil || !slices.Contains(old.Ingress, server)) || takesNewHop(s, server, old, next)
 		}
 		for _, vnf := range next.Placed() {
 			if role := roles[vnf.Server]; !old.Runs(vnf) {
@@ -48,6 +50,29 @@ func Roles(s *state.State, change uint64) map[string]*Role {
 		}
 	}
 	return roles
+}
+
+// takesNewHop reports whether a running flow comes to send a server packets that it has no route for, as when a VNF is inserted before it.
+func takesNewHop(s *state.State, server string, old, next *state.Chain) bool {
+	sameID := func(a, b state.VNF) bool { return a.ID == b.ID }
+	if old == nil || next == nil || old.Flow.Egress.Server == next.Flow.Egress.Server && slices.EqualFunc(old.VNFs, next.VNFs, sameID) {
+		return false
+	}
+	taken := func(c *state.Chain) map[steering.Hop]bool {
+		desired, hops := api.Desired{Server: server}, map[steering.Hop]bool{}
+		transition{old: c, next: c, stage: state.Stopping}.addRoutes(&desired, s)
+		for _, route := range desired.Steering.Routes {
+			hops[route.Hop] = route.Local != 0 || route.Exit != nil && c.Flow.Egress.Server == server || hops[route.Hop]
+		}
+		return hops
+	}
+	before := taken(old)
+	for hop, takes := range taken(next) {
+		if takes && !before[hop] {
+			return true
+		}
+	}
+	return false
 }
 
 // Advance returns the step that follows a change's current stage. Behind holds the servers

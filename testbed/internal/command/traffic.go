@@ -2,7 +2,6 @@ package command
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"mvdp/controller/spec"
 	"mvdp/internal/cli"
 	"mvdp/testbed/internal/lab"
 	"mvdp/testbed/internal/traffic"
@@ -24,7 +22,8 @@ func newTrafficCommand() *cobra.Command {
 		Short: "Send a lab's flows through what is deployed",
 		Long: `Traffic sends the flows of DIR/deployment.yaml as 64-byte frames, and counts those
 that come out having passed every VNF of their own chain, in order. Other commands
-work meanwhile. Lost packets are a result, not a failure. Ctrl-C ends it early, with the counts so far.`,
+work meanwhile, and a flow whose ingress moves is sent to the new one.
+Lost packets are a result, not a failure. Ctrl-C ends it early, with the counts so far.`,
 		Example: `  testbed traffic --dir lab --duration 3s
   testbed traffic --dir lab --rate 60 -o json`,
 	}
@@ -47,7 +46,7 @@ work meanwhile. Lost packets are a result, not a failure. Ctrl-C ends it early, 
 		if err != nil {
 			return err
 		}
-		result, err := sendTraffic(command.Context(), l, deployment, load)
+		result, err := l.Send(command.Context(), deployment, load)
 		if err != nil {
 			return err
 		}
@@ -57,19 +56,6 @@ work meanwhile. Lost packets are a result, not a failure. Ctrl-C ends it early, 
 		return printTraffic(command.OutOrStdout(), result)
 	}
 	return command
-}
-
-func sendTraffic(ctx context.Context, l *lab.Lab, deployment *spec.Deployment, load traffic.Load) (traffic.Result, error) {
-	flows, err := l.Flows(ctx, deployment)
-	if err != nil {
-		return traffic.Result{}, err
-	}
-	wire, err := l.OpenWire()
-	if err != nil {
-		return traffic.Result{}, err
-	}
-	defer wire.Close()
-	return traffic.Run(ctx, wire, flows, load)
 }
 
 func printTraffic(out io.Writer, result traffic.Result) error {

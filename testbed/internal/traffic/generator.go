@@ -1,6 +1,7 @@
 package traffic
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"sync/atomic"
@@ -35,12 +36,13 @@ type stream struct {
 }
 
 type generator struct {
-	run     uint32
-	streams []stream
+	run       uint32
+	streams   []stream
+	redirects *Redirects
 }
 
 func newGenerator(run uint32, flows []Flow, load Load) *generator {
-	g := &generator{run: run, streams: make([]stream, len(flows))}
+	g := &generator{run: run, streams: make([]stream, len(flows)), redirects: load.Redirects}
 	for i, share := range Shares(flows) {
 		s := &g.streams[i]
 		s.framer, s.ingress = newFramer(flows[i].Match.Sample()), flows[i].Ingress
@@ -124,7 +126,7 @@ func (g *generator) sendBurst(wire Wire, flow int) error {
 	last := min(first+s.burst, s.total)
 	// The count goes up first, since the sink ignores a sequence number that it thinks has not been sent.
 	s.sent.Store(last)
-	ingress := s.ingress[first/s.burst%uint64(len(s.ingress))]
+	ingress := cmp.Or(g.redirects.of(flow), s.ingress[first/s.burst%uint64(len(s.ingress))])
 	for sequence := first; sequence < last; sequence++ {
 		frame, err := s.frame(tag{run: g.run, flow: uint32(flow), sequence: sequence})
 		if err == nil {

@@ -33,6 +33,8 @@ type Load struct {
 	FullRate float64
 	Percent  float64
 	Duration time.Duration
+	// Redirects may be nil.
+	Redirects *Redirects
 }
 
 // Rate is the packets a second that are asked for.
