@@ -13,7 +13,7 @@ import (
 )
 
 func (p *platform) Check(ctx context.Context) []nfvm.Problem {
-	var problems []nfvm.Problem
+	problems := p.catalogue.problems()
 	if info, err := os.Stat(p.host.Dir); err == nil && info.Mode().Perm()&0o002 != 0 {
 		problems = append(problems, nfvm.Problem{
 			Code: "platform-folder-open", Blocking: true,

@@ -8,6 +8,8 @@ import (
 	"net/netip"
 	"os"
 	"os/signal"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"syscall"
 
@@ -16,6 +18,7 @@ import (
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/nf"
 	"mvdp/nfvm/embedded/internal/steer"
+	"mvdp/nfvm/embedded/internal/stream"
 )
 
 // An NF learns which VNF it is from its environment, so that its command line is the catalogue's.
@@ -30,6 +33,7 @@ const (
 //
 //	FUNCTION -l CORELIST --file-prefix DIR -- -r SERVICE_ID -- FUNCTION_ARGS
 //
+// For a function of the operator's, FUNCTION_ARGS are its program's path and arguments.
 // CORELIST is there for people who read a process list: the agent has done the pinning.
 func Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -69,13 +73,13 @@ func parseCommandLine(args []string) (run func(context.Context) error, err error
 	if err := counters.CheckServiceID(*id); err != nil {
 		return nil, err
 	}
-	program, err := nf.Parse(args[0], service.Args())
-	if err != nil {
-		return nil, err
-	}
 	position, _ := strconv.Atoi(os.Getenv(positionVariable)) // unset for an NF that was started by hand
 	instance := nf.Instance{Dir: *dir, ServiceID: *id, Flow: os.Getenv(flowVariable), Position: position}
-	return func(ctx context.Context) error { return program.Run(ctx, instance, os.Stdout) }, nil
+	if !slices.Contains(nf.Names, args[0]) && filepath.IsAbs(service.Arg(0)) {
+		return func(ctx context.Context) error { return stream.Run(ctx, instance, service.Args(), os.Stdout) }, nil
+	}
+	program, err := nf.Parse(args[0], service.Args())
+	return func(ctx context.Context) error { return program.Run(ctx, instance, os.Stdout) }, err
 }
 
 func parseSteering(dir string, args []string) (run func(context.Context) error, err error) {

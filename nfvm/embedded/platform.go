@@ -22,7 +22,6 @@ import (
 	"mvdp/nfvm"
 	"mvdp/nfvm/embedded/internal/counters"
 	"mvdp/nfvm/embedded/internal/link"
-	"mvdp/nfvm/embedded/internal/nf"
 	"mvdp/nfvm/embedded/internal/route"
 	"mvdp/nfvm/embedded/internal/steer"
 	"mvdp/nfvm/steering"
@@ -39,6 +38,7 @@ const (
 type platform struct {
 	host                 nfvm.Host
 	program              string
+	catalogue            catalogue
 	address, defaultExit netip.AddrPort
 
 	steering sync.Mutex
@@ -61,6 +61,9 @@ func New(host nfvm.Host, settings Settings) (nfvm.Platform, error) {
 	if p.program, err = os.Executable(); err != nil {
 		return nil, err
 	}
+	if p.catalogue, err = settings.catalogue(); err != nil {
+		return nil, err
+	}
 	if p.defaultExit, err = settings.defaultExit(); err != nil {
 		return nil, err
 	}
@@ -72,8 +75,8 @@ func New(host nfvm.Host, settings Settings) (nfvm.Platform, error) {
 
 func (p *platform) Describe() nfvm.Description {
 	catalogue := map[string][]string{}
-	for _, name := range nf.Names {
-		catalogue[name] = append([]string{p.program}, commandLine(name, "{corelist}", p.host.Dir, "{service_id}", "{args}")...)
+	for _, name := range p.catalogue.names() {
+		catalogue[name] = append([]string{p.program}, commandLine(name, "{corelist}", p.host.Dir, "{service_id}", p.catalogue.template(name)...)...)
 	}
 	return nfvm.Description{
 		Name:           "embedded",
@@ -90,10 +93,11 @@ func (p *platform) Command(function nfvm.NF) (nfvm.Process, error) {
 	if err := counters.CheckServiceID(function.ServiceID); err != nil {
 		return nfvm.Process{}, err
 	}
-	if _, err := nf.Parse(function.Function, function.Args); err != nil {
+	args, err := p.catalogue.arguments(function.Function, function.Args)
+	if err != nil {
 		return nfvm.Process{}, err
 	}
-	process := p.process("nf-"+strconv.Itoa(function.ServiceID), function.Function, function.ServiceID, function.Cores, function.Args...)
+	process := p.process("nf-"+strconv.Itoa(function.ServiceID), function.Function, function.ServiceID, function.Cores, args...)
 	process.Env = append(process.Env, flowVariable+"="+function.Flow, positionVariable+"="+strconv.Itoa(function.Position))
 	return process, nil
 }

@@ -20,6 +20,10 @@ func TestMain(m *testing.M) {
 	if len(os.Args) > 1 && os.Args[1] == "nf" {
 		os.Exit(embedded.Main(os.Args[2:]))
 	}
+	if len(os.Args) > 2 && os.Args[1] == "pcap-program" {
+		pcapProgram(os.Args[2])
+		return
+	}
 	os.Exit(m.Run())
 }
 
@@ -31,10 +35,10 @@ type server struct {
 	address netip.AddrPort
 }
 
-func newServer(t *testing.T) *server {
+func newServer(t *testing.T, own ...embedded.Function) *server {
 	// The folder is longer than a socket's path can be.
 	host := nfvm.Host{Dir: filepath.Join(t.TempDir(), strings.Repeat("long name ", 15)), Reserved: []int{0, 1}}
-	platform, err := embedded.New(host, embedded.Settings{})
+	platform, err := embedded.New(host, embedded.Settings{Catalogue: &own})
 	if err != nil {
 		t.Fatal(err)
 	}

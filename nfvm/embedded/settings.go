@@ -23,6 +23,8 @@ type Settings struct {
 	// DefaultExit is the ip:port that receives the packets of flows whose egress has no address.
 	// Without it they are counted as delivered and discarded.
 	DefaultExit string `mapstructure:"default_exit"`
+	// Catalogue adds the operator's own programs to the built-in functions. It is a pointer so that Settings stay comparable.
+	Catalogue *[]Function `mapstructure:"catalogue" json:",omitempty"`
 }
 
 func (s Settings) dataAddress(dir string) (netip.AddrPort, error) {

@@ -26,6 +26,8 @@ const (
 	DropNFDown = "nf-down"
 	// DropNFFull is for a packet whose VNF has fallen too far behind.
 	DropNFFull = "nf-full"
+	// DropNFFiltered is for a packet that its VNF chose not to pass on, where the platform is told of that.
+	DropNFFiltered = "nf-filtered"
 )
 
 // PathCounts is what one server has seen of one direction of a flow. It counts from when the steering process

@@ -57,17 +57,29 @@ func usageSince(last map[process.ID]counters, lastRead time.Duration, now map[pr
 			before, known = counters{at: lastRead}, true
 		}
 		if known && after.at > before.at {
-			percent := 100 * float64(after.cpu-before.cpu) / float64(after.at-before.at)
+			// A descendant that has ended takes its CPU time with it.
+			percent := 100 * float64(max(after.cpu-before.cpu, 0)) / float64(after.at-before.at)
 			usage[id] = api.Usage{CPUPercent: percent, ResKB: after.resKB, HugepagesKB: after.hugepageKB}
 		}
 	}
 	return usage
 }
 
-// readCounters checks the identity last: a process that is still itself afterwards was so throughout.
-// It takes differences of Times because gopsutil's own percentages are lifetime averages, or count I/O wait.
+// readCounters sums a process and its descendants, such as the program behind an NF that relays a pcap stream.
+// It checks the identity last: a process that is still itself afterwards was so throughout.
 func readCounters(id process.ID) (counters, bool) {
-	subject := &gopsutil.Process{Pid: int32(id.PID)}
+	read, ok := readProcess(id.PID)
+	for _, pid := range process.Descendants(id.PID) {
+		if more, ok := readProcess(pid); ok {
+			read.cpu, read.resKB, read.hugepageKB = read.cpu+more.cpu, read.resKB+more.resKB, max(read.hugepageKB, more.hugepageKB)
+		}
+	}
+	return read, ok && id.Alive()
+}
+
+// readProcess gives CPU time to take differences of, because gopsutil's own percentages are lifetime averages, or count I/O wait.
+func readProcess(pid int) (counters, bool) {
+	subject := &gopsutil.Process{Pid: int32(pid)}
 	times, err := subject.Times()
 	if err != nil {
 		return counters{}, false
@@ -78,8 +90,8 @@ func readCounters(id process.ID) (counters, bool) {
 		return counters{}, false
 	}
 	read.resKB = memory.RSS / 1024
-	read.hugepageKB, err = process.HugepageKB(id.PID)
-	return read, err == nil && id.Alive()
+	read.hugepageKB, err = process.HugepageKB(pid)
+	return read, err == nil
 }
 
 // sinceBoot is the monotonic clock on which processes' start times are given.

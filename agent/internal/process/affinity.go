@@ -12,7 +12,7 @@ import (
 	"mvdp/agent/api"
 )
 
-// Repin puts the process back on its CPUs if it has strayed, and then returns where it was found.
+// Repin puts the process, with its descendants, back on its CPUs if it has strayed, and then returns where it was found.
 //
 // mainOnly is for a process that pins its own threads: DPDK keeps the main one on
 // the first CPU, and moves its control threads off the list.
@@ -23,6 +23,10 @@ func (h *Handle) Repin(cpus []int, mainOnly bool) (strayedTo []int, err error) {
 	threads, target := []int{h.id.PID}, cpus[:1]
 	if !mainOnly {
 		threads, _ = threadsOf(h.id.PID)
+		for _, descendant := range Descendants(h.id.PID) {
+			more, _ := threadsOf(descendant)
+			threads = append(threads, more...)
+		}
 		target = cpus
 	}
 	for _, thread := range threads {

@@ -60,6 +60,20 @@ func threadsOf(pid int) ([]int, error) {
 	return threads, nil
 }
 
+// Descendants returns the processes that one has started, and theirs. A kernel without CONFIG_PROC_CHILDREN shows none.
+func Descendants(pid int) (found []int) {
+	threads, _ := threadsOf(pid) // a process that has gone has none
+	for _, thread := range threads {
+		list, _ := readProc(procPath(pid, "task/"+strconv.Itoa(thread)+"/children"), unix.Read)
+		for field := range bytes.FieldsSeq(list) {
+			if child, err := strconv.Atoi(string(field)); err == nil {
+				found = append(append(found, child), Descendants(child)...)
+			}
+		}
+	}
+	return found
+}
+
 // HugepageKB returns the memory of a process that RES leaves out.
 func HugepageKB(pid int) (uint64, error) {
 	status, err := readProc(procPath(pid, "status"), unix.Read)

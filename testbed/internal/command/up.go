@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 
@@ -85,6 +86,12 @@ func labFlags(command *cobra.Command, options *lab.Options) {
 	cli.ChoiceFlag(command, &options.Platform, "platform", "", "what the emulated servers run, by default the first", lab.Embedded, lab.OpenNetVM)
 	flags.StringVar(&options.OpenNetVMHome, "onvm-home", os.Getenv("ONVM_HOME"), "`folder` of the OpenNetVM tree ($ONVM_HOME)")
 	flags.StringArrayVar(&options.Settings, "set", nil, "give every agent a setting, as `KEY=VALUE`")
+	flags.Func("agent-config", "give every agent the settings in this `file`", func(path string) (err error) {
+		if _, err = os.Stat(path); err == nil {
+			options.AgentConfig, err = filepath.Abs(path)
+		}
+		return err
+	})
 }
 
 func printLab(out io.Writer, started *lab.Started) error {

@@ -61,6 +61,9 @@ func (a agent) arguments() []string {
 		"--tls-ca", files.CA, "--tls-cert", files.Cert, "--tls-key", files.Key,
 		"--emulate-cpus", strconv.Itoa(a.CPUs),
 	}
+	if a.lab.AgentConfig != "" {
+		args = append(args, "--config", a.lab.AgentConfig)
+	}
 	if a.MemoryBytes > 0 {
 		args = append(args, "--emulate-memory", strconv.FormatUint(a.MemoryBytes, 10))
 	}

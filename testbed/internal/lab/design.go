@@ -35,6 +35,8 @@ type Options struct {
 	OpenNetVMHome string
 	// Settings go to every agent, as KEY=VALUE.
 	Settings []string
+	// AgentConfig is the absolute path of a settings file for every agent.
+	AgentConfig string
 }
 
 func (o Options) deployment() (*spec.Deployment, error) {
@@ -74,6 +76,8 @@ func (o Options) checkAgainst(l *Lab) error {
 		differs = "other servers"
 	case slices.ContainsFunc(o.Settings, func(setting string) bool { return !slices.Contains(l.Settings, setting) }):
 		differs = "other settings"
+	case o.AgentConfig != "" && o.AgentConfig != l.AgentConfig:
+		differs = "another settings file"
 	case l.Network != nil:
 		return needRoot("a lab with namespaces")
 	default:
@@ -84,7 +88,7 @@ func (o Options) checkAgainst(l *Lab) error {
 
 // design chooses a new lab's sizes and addresses. It makes nothing.
 func design(dir string, o Options) (*Lab, error) {
-	l := &Lab{Format: recordFormat, Dir: dir, Platform: cmp.Or(o.Platform, Embedded), Settings: o.Settings}
+	l := &Lab{Format: recordFormat, Dir: dir, Platform: cmp.Or(o.Platform, Embedded), Settings: o.Settings, AgentConfig: o.AgentConfig}
 	if l.Platform == OpenNetVM {
 		home, err := filepath.Abs(o.OpenNetVMHome)
 		if err != nil {

@@ -55,6 +55,8 @@ type Lab struct {
 	Network *netlab.Network `json:"network,omitempty"`
 	// Settings go to every agent, as KEY=VALUE.
 	Settings []string `json:"settings,omitempty"`
+	// AgentConfig is the settings file of every agent. The lab's own settings go over it.
+	AgentConfig string `json:"agent_config,omitempty"`
 	// Written is the SHA-256 of deployment.yaml as the lab wrote it, which tells whether it has been edited.
 	Written string `json:"written"`
 	// Down is set once the lab has been removed.

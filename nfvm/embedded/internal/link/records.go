@@ -36,6 +36,9 @@ func (b Batch) Append(t trail.Trail, frame []byte) Batch {
 	return append(append(b, t[:]...), frame...)
 }
 
+// AppendDropped adds a record without a frame, by which an NF says that it will not hand a packet back.
+func (b Batch) AppendDropped() Batch { return b.Append(trail.Trail{}, nil) }
+
 // Records yields each record. Ranged over a stream, it stops before a record that is cut short.
 func (b Batch) Records(yield func(Record) bool) {
 	for len(b) >= headSize {

@@ -7,7 +7,6 @@ import (
 	"io"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -16,7 +15,7 @@ import (
 	"mvdp/internal/suggest"
 )
 
-// Names lists the catalogue.
+// Names lists the built-in functions.
 var Names = []string{"forward", "monitor"}
 
 // function is what differs between NFs. Every one hands each packet on.
@@ -42,8 +41,7 @@ type Program struct {
 // Parse reads the arguments that a deployment file gives a function.
 func Parse(name string, args []string) (*Program, error) {
 	if !slices.Contains(Names, name) {
-		return nil, fmt.Errorf("%q is not in the embedded platform's catalogue (%s)%s",
-			name, strings.Join(Names, ", "), suggest.Hint(name, Names))
+		return nil, fmt.Errorf("%q is not a built-in function%s", name, suggest.Hint(name, Names))
 	}
 	flags := pflag.NewFlagSet(name, pflag.ContinueOnError)
 	flags.SetOutput(io.Discard)

@@ -16,17 +16,6 @@ import (
 	"mvdp/nfvm/embedded/internal/link"
 )
 
-// redial is the pause between looks for a steering process.
-const redial = 50 * time.Millisecond
-
-// Instance is where an NF runs, and which VNF it is.
-type Instance struct {
-	Dir       string
-	ServiceID int
-	Flow      string
-	Position  int
-}
-
 type process struct {
 	function function
 	stamp    trail.Stamp
@@ -34,7 +23,7 @@ type process struct {
 	log      io.Writer
 }
 
-// Run forwards packets until ctx ends. It outlives steering processes, and attaches to each new one.
+// Run forwards packets until ctx ends.
 func (p *Program) Run(ctx context.Context, instance Instance, log io.Writer) error {
 	release, err := holdMemory(p.hold)
 	if err != nil {
@@ -48,18 +37,7 @@ func (p *Program) Run(ctx context.Context, instance Instance, log io.Writer) err
 	defer file.Close()
 	nf := &process{function: p.function, stamp: trail.StampOf(instance.Flow, instance.Position), slot: &file.Slots[instance.ServiceID], log: log}
 	defer func() { nf.function.tick(time.Now(), true, log) }()
-	for {
-		conn, err := nf.attach(ctx, instance)
-		if ctx.Err() != nil {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		fmt.Fprintf(log, "%s is service %d, at position %d of flow %q\n", p.name, instance.ServiceID, instance.Position, instance.Flow)
-		if err := nf.forward(ctx, conn); ctx.Err() == nil {
-			fmt.Fprintf(log, "lost the steering process (%v): waiting for the next\n", err)
-		}
-	}
+	return Serve(ctx, p.name, instance, nf.slot, log, nf.forward)
 }
 
 // holdMemory makes bytes resident, outside the Go heap so that the collector does not count them.
@@ -77,25 +55,8 @@ func holdMemory(bytes int) (release func(), err error) {
 	return func() { _ = unix.Munmap(memory) }, nil
 }
 
-func (nf *process) attach(ctx context.Context, instance Instance) (*net.UnixConn, error) {
-	for ctx.Err() == nil {
-		nf.slot.Progress.Add(1)
-		// A frozen steering process must not make this NF look hung.
-		attempt, cancel := context.WithTimeout(ctx, 4*counters.Heartbeat)
-		conn, err := link.Ask(attempt, instance.Dir, link.Request{Attach: instance.ServiceID})
-		cancel()
-		if !errors.Is(err, link.ErrNoSteering) && !errors.Is(err, context.DeadlineExceeded) {
-			return conn, err
-		}
-		time.Sleep(redial)
-	}
-	return nil, ctx.Err()
-}
-
 // forward serves one connection, sleeping whenever it has nothing to read or no room to write.
-func (nf *process) forward(ctx context.Context, conn *net.UnixConn) error {
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
+func (nf *process) forward(conn *net.UnixConn) error {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return err

@@ -21,6 +21,8 @@ const (
 	SocketFull
 	OrphanFragment
 	NoSender
+	// NFFiltered is for a packet that its VNF chose not to pass on.
+	NFFiltered
 	// Reasons counts the reasons.
 	Reasons
 )
@@ -28,6 +30,7 @@ const (
 var dropNames = [Reasons]string{
 	steering.DropMalformed, steering.DropUnmatched, steering.DropNoRoute, steering.DropUnknownService, steering.DropTTLExpired,
 	steering.DropNFDown, steering.DropNFFull, "send-failed", "socket-full", steering.DropOrphanFragment, steering.DropNoSender,
+	steering.DropNFFiltered,
 }
 
 func (d Drop) String() string { return dropNames[d] }

@@ -98,6 +98,11 @@ func (p *plane) collect(nf *port) {
 	}
 	for record := range batch.Records {
 		nf.held -= min(nf.held, 1)
+		if len(record.Frame()) == 0 {
+			p.drop(route.NFFiltered, 1)
+			p.router.PathOf(nf.id).Dropped(route.NFFiltered, 1)
+			continue
+		}
 		p.apply(p.router.FromService(nf.id, (*[16]byte)(record.Trail()), record.Frame()), nf.id)
 	}
 	p.markBusy(nf)
