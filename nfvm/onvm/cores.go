@@ -15,6 +15,8 @@ const (
 	// spareLcore is the first lcore ID that no NF can have. Processes with one
 	// lcore ID share DPDK's unlocked caches, even where they are meant to share a CPU.
 	spareLcore = maxCPU + 1
+	// maxSteeringCores is MAX_WORKERS of nf/datapath.h.
+	maxSteeringCores = 4
 )
 
 // corePlan says which host CPUs the platform's own processes run on.
@@ -22,6 +24,8 @@ type corePlan struct {
 	// manager has a CPU for each thread: statistics, TX, RX and, with shared cores, wake-up.
 	manager  []int
 	steering int
+	// furtherSteering has a CPU for each of steering's packet threads after the first.
+	furtherSteering []int
 	// nfMask has a bit for each CPU that the manager may give to an NF.
 	nfMask uint64
 	// missingCPUs is how many more reserved CPUs it would take for no polling thread to share one.
@@ -41,6 +45,9 @@ func planCores(host nfvm.Host, s Settings) corePlan {
 	plan := corePlan{steering: nth(0), missingCPUs: max(0, threads-len(reserved))}
 	if len(reserved) > threads {
 		plan.steering = nth(threads)
+	}
+	for i := 1; i < s.SteeringCores; i++ {
+		plan.furtherSteering = append(plan.furtherSteering, nth(threads+i))
 	}
 	for i := range threads {
 		plan.manager = append(plan.manager, nth(i))

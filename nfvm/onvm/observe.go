@@ -35,7 +35,7 @@ func (p *platform) Observe(context.Context) (nfvm.Observation, error) {
 		activity := serviceActivity(report.Services[steering.ServiceID])
 		activity.PID = report.PID
 		observation.Daemons[steeringName] = activity
-		observation.Drops = report.Drops
+		observation.Drops, observation.Neighbours, observation.LinkDown = report.Drops, report.Neighbours, report.LinkDown
 	}
 	if steeringRuns && report.Age < staleAfter {
 		for id, service := range report.Services {

@@ -23,14 +23,21 @@ func TestPacketLogic(t *testing.T) {
 	t.Parallel()
 	h := compileHarness(t, "-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 	for name, test := range map[string]func(*testing.T, harness){
-		"the packets of the Go steering": testSharedPackets,
-		"cut and damaged packets":        testDamagedPackets,
-		"what only Ethernet has":         testEthernet,
-		"classifying as Match does":      testClassifier,
-		"damaged tables":                 testDamagedTables,
-		"a table of version 1":           testTableVersion1,
-		"the monitor":                    testMonitor,
-		"the report's layout":            testReportLayout,
+		"the packets of the Go steering":  testSharedPackets,
+		"cut and damaged packets":         testDamagedPackets,
+		"what only Ethernet has":          testEthernet,
+		"classifying as Match does":       testClassifier,
+		"damaged tables":                  testDamagedTables,
+		"a table of version 1":            testTableVersion1,
+		"the shared scenarios":            testScenarios,
+		"damaged frames of every feature": testDamagedScenarios,
+		"announcements":                   testAnnouncements,
+		"probes":                          testProbes,
+		"counts and samples":              testCountsAndSamples,
+		"a trace":                         testTrace,
+		"a capture":                       testCapture,
+		"the monitor":                     testMonitor,
+		"the report's layout":             testReportLayout,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, h) })
 	}
@@ -50,7 +57,15 @@ func checkVectors(t *testing.T, h harness, tableFile string, vectors []vector) {
 
 func testSharedPackets(t *testing.T, h harness) {
 	table, vectors := readVectors(t)
-	checkVectors(t, h, storeTable(t, table), vectors)
+	file := storeTable(t, table)
+	// Each needs a steering process of its own only if an earlier fragment could change its way.
+	alone := func(v vector) bool { return strings.Contains(v.name, "fragment") }
+	for _, v := range vectors {
+		if alone(v) {
+			checkVectors(t, h, file, []vector{v})
+		}
+	}
+	checkVectors(t, h, file, slices.DeleteFunc(vectors, alone))
 }
 
 // The sanitizers must find nothing, and a frame that is passed on must keep its last bytes.
@@ -111,73 +126,34 @@ func testEthernet(t *testing.T, h harness) {
 func testTableVersion1(t *testing.T, h harness) {
 	const fixture = "testdata/table-v1.txt"
 	table, vectors := ethernetCases()
-	written, _ := os.ReadFile(storeTable(t, table))
+	written, _ := os.ReadFile(filepath.Join(filepath.Dir(storeTable(t, table)), exchange.FirstTableName))
 	if kept, err := os.ReadFile(fixture); err != nil || !bytes.Equal(written, kept) {
 		t.Errorf("the table is no longer written as %s (%v):\n%s", fixture, err, written)
 	}
 	checkVectors(t, h, fixture, vectors)
 }
 
-func randomMatch(random *rand.Rand) steering.Match {
-	prefix := func() netip.Prefix {
-		address := netip.AddrFrom4([4]byte{10, 0, byte(random.IntN(2)), byte(random.IntN(256))})
-		return netip.PrefixFrom(address, []int{0, 24, 27, 30, 32, 32}[random.IntN(6)]).Masked()
-	}
-	ports := func() steering.PortRange {
-		first := uint16(1 + random.IntN(300))
-		return []steering.PortRange{{}, {First: first, Last: first}, {First: first, Last: first + uint16(random.IntN(40))}}[random.IntN(3)]
-	}
-	match := steering.Match{Protocol: []uint8{0, 1, steering.TCP, steering.UDP, steering.UDP}[random.IntN(5)], Source: prefix(), Destination: prefix()}
-	if match.Protocol >= steering.TCP {
-		match.SourcePorts, match.DestinationPorts = ports(), ports()
-	}
-	return match
-}
-
-func testClassifier(t *testing.T, h harness) {
-	for seed := range uint64(8) {
-		random := rand.New(rand.NewPCG(seed, 2))
-		var table steering.Table
-		var packets []steering.Packet
-		for path := uint32(1); path <= 400; path++ {
-			match := randomMatch(random)
-			near := match.Sample()
-			near.DestinationPort += uint16(random.IntN(3)) - 1
-			packets = append(packets, match.Sample(), near)
-			if !slices.ContainsFunc(table.Classifiers, func(c steering.Classifier) bool { return c.Match.Overlaps(match) }) {
-				table.Classifiers = append(table.Classifiers, steering.Classifier{Match: match, Path: path})
-				table.Routes = append(table.Routes, steering.Route{Hop: steering.Hop{Path: path}, Remote: peerMAC(1).String()})
-			}
-		}
-		var vectors []vector
-		for _, packet := range packets {
-			v := vector{fmt.Sprint("seed ", seed, ", ", packet), arrival{0, frameOf(packet)}, dropped("unmatched")}
-			if i := slices.IndexFunc(table.Classifiers, func(c steering.Classifier) bool { return c.Match.Contains(packet) }); i >= 0 {
-				v.want = passed("port", harnessPort, nshEthernet(peerMAC(1), harnessMAC), nshHeader(table.Routes[i].Hop, 63), v.frame)
-			}
-			vectors = append(vectors, v)
-		}
-		checkVectors(t, h, storeTable(t, table), vectors)
-	}
-}
-
 func testDamagedTables(t *testing.T, h harness) {
 	const head = "mvdp-steering-table 1 5\n"
 	for text, want := range map[string]string{
-		"mvdp-steering-table 2 5\nend\n":           "line 1: it is not a steering table of version 1",
-		"mvdp-steering-table 1 5":                  "line 1: it is not",
-		head + "local 1 0 2\n":                     "line 3: the table is cut short",
-		head + "local 1 0 2\nen":                   "line 3: the table is cut short",
-		head + "end\nlocal 1 0 2\n":                "line 2: text follows the end",
-		head + "local 1 0 2\nlocal 1 0 3\nend\n":   "line 3: the hop has two routes",
-		head + "service 1 0 32\nend\n":             "line 2: the line is not understood",
-		head + "local 1 0 1\nend\n":                "line 2: the line is not understood",
-		head + "local 0 0 2\nend\n":                "line 2: the line is not understood",
-		head + "local 1 255 2\nend\n":              "line 2: the line is not understood",
-		head + "remote 1 0 02:00:00:00:00\nend\n":  "line 2: the line is not understood",
-		head + "exit 1 0 02:00:00:00:00:01\nend\n": "line 2: the line is not understood",
-		head + "classify 1 6-6 0-0\nend\n":         "line 2: the line is not understood",
-		head + "\nend\n":                           "line 2: the line is not understood",
+		"mvdp-steering-table 3 5\nend\n":                                     "line 1: it is not a steering table of version 1 or 2",
+		head + "match 1 0 6 0 10.0.0.0/8 ::/0 0-65536 0-65536\nend\n":        "line 2: the line is not understood",
+		head + "match 1 0 6 0 10.0.0.0/33 10.0.0.0/8 0-65536 0-65536\nend\n": "line 2: the line is not understood",
+		head + "route 1 0 0 0 02:00:00:00:00:09 local 2 3\nend\n":            "line 2: the line is not understood",
+		head + "entry 00:00:00:00:00:00 0\nend\n":                            "line 2: the line is not understood",
+		"mvdp-steering-table 1 5":                                            "line 1: it is not",
+		head + "local 1 0 2\n":                                               "line 3: the table is cut short",
+		head + "local 1 0 2\nen":                                             "line 3: the table is cut short",
+		head + "end\nlocal 1 0 2\n":                                          "line 2: text follows the end",
+		head + "local 1 0 2\nlocal 1 0 3\nend\n":                             "line 3: the hop has two routes",
+		head + "service 1 0 32\nend\n":                                       "line 2: the line is not understood",
+		head + "local 1 0 1\nend\n":                                          "line 2: the line is not understood",
+		head + "local 0 0 2\nend\n":                                          "line 2: the line is not understood",
+		head + "local 1 255 2\nend\n":                                        "line 2: the line is not understood",
+		head + "remote 1 0 02:00:00:00:00\nend\n":                            "line 2: the line is not understood",
+		head + "exit 1 0 02:00:00:00:00:01\nend\n":                           "line 2: the line is not understood",
+		head + "classify 1 6-6 0-0\nend\n":                                   "line 2: the line is not understood",
+		head + "\nend\n":                                                     "line 2: the line is not understood",
 	} {
 		file := filepath.Join(t.TempDir(), "table")
 		must(t, os.WriteFile(file, []byte(text), 0o600))
@@ -213,7 +189,7 @@ func testMonitor(t *testing.T, h harness) {
 
 func testReportLayout(t *testing.T, h harness) {
 	want := exchange.RawReport{Time: 1, ManagerPID: 2, Table: 3, Refused: 4}
-	for i, reason := range []string{"no-port", "nf-down", "nf-full", "steering-full", "send-failed"} {
+	for i, reason := range []string{"no-port", "nf-down", "nf-full", "steering-full", "send-failed", "orphan-fragment", "no-sender"} {
 		want.Drops[slices.Index(exchange.DropReasons[:], reason)] = uint64(5 + i)
 	}
 	want.Services[31] = exchange.RawService{Instance: 10, Ready: 1, Progress: 11, Received: 12, Sent: 13, Dropped: 14, Queued: 15}
@@ -222,47 +198,4 @@ func testReportLayout(t *testing.T, h harness) {
 	if diff := cmp.Diff(want, got); diff != "" || !valid {
 		t.Errorf("valid: %v (-want +got):\n%s", valid, diff)
 	}
-}
-
-// BenchmarkSteering gives the C code's CPU time for a 64-byte packet, beside the 67.2 ns that a 10 Gbps link allows.
-func BenchmarkSteering(b *testing.B) {
-	h := compileHarness(b, "-O3")
-	for _, flows := range []int{14, 10000} {
-		table, work := benchmarkWork(flows)
-		file := storeTable(b, table)
-		for _, name := range []string{"classify-and-wrap", "unwrap", "wrap-from-NF"} {
-			b.Run(fmt.Sprintf("%s/%d-flows", name, flows), func(b *testing.B) {
-				var nanoseconds float64
-				_, err := fmt.Sscan(h.run(b, work[name], "bench", file, fmt.Sprint(b.N)), &nanoseconds)
-				must(b, err)
-				b.ReportMetric(nanoseconds, "ns/op")
-				b.ReportMetric(nanoseconds/67.2, "of-link-budget")
-			})
-		}
-	}
-}
-
-// benchmarkWork has each flow enter here, visit another server, and return to a local NF. Packets come in random order.
-func benchmarkWork(flows int) (table steering.Table, work map[string][]arrival) {
-	const services = 30
-	for i := range flows {
-		hop := func(position int) steering.Hop { return steering.Hop{Path: uint32(i + 1), Position: position} }
-		table.Classifiers = append(table.Classifiers, steering.Classifier{Match: steering.DefaultMatch(fmt.Sprint(i)), Path: hop(0).Path})
-		table.Routes = append(table.Routes, steering.Route{Hop: hop(0), Remote: peerMAC(1).String()},
-			steering.Route{Hop: hop(1), Local: 2 + i%services}, steering.Route{Hop: hop(2), Remote: peerMAC(2).String()})
-		if i < services {
-			table.Services = append(table.Services, steering.Service{ID: 2 + i, Hop: hop(1)})
-		}
-	}
-	work = map[string][]arrival{}
-	random := rand.New(rand.NewPCG(3, 3))
-	for range max(4096, 2*flows) {
-		i := random.IntN(flows)
-		frame := frameOf(table.Classifiers[i].Match.Sample())
-		wrapped := slices.Concat(nshEthernet(harnessMAC, peerMAC(1)), nshHeader(steering.Hop{Path: uint32(i + 1), Position: 1}, 63), frame)
-		work["classify-and-wrap"] = append(work["classify-and-wrap"], arrival{0, frame})
-		work["unwrap"] = append(work["unwrap"], arrival{0, wrapped})
-		work["wrap-from-NF"] = append(work["wrap-from-NF"], arrival{2 + i%services, frame})
-	}
-	return table, work
 }

@@ -2,8 +2,8 @@
 // programs in the folder nf, which are built against the operator's tree.
 //
 // The manager hands every arriving packet to service 1, our steering NF, and
-// every VNF hands its packets back there. The agent shares two files with
-// steering: the table, and a report of what it sees in the manager's memory.
+// every VNF hands its packets back there. The agent writes steering's table to a
+// file, reads its report of the manager's memory from another, and asks it about packets on a socket.
 package onvm
 
 import (
@@ -43,6 +43,7 @@ type platform struct {
 
 	statistics *mgrlog.Follower
 	tableMutex sync.Mutex
+	inspection
 }
 
 // New returns the platform. It starts nothing, and leaves running processes undisturbed.
@@ -59,13 +60,18 @@ func newPlatform(root string, host nfvm.Host, settings Settings) (*platform, err
 		return nil, errors.New("OpenNetVM needs reserved CPUs: three for its manager and one for steering")
 	}
 	p := &platform{root: root, host: host}
-	var errs [5]error
+	var errs [6]error
 	p.host.Dir, errs[0] = filepath.Abs(host.Dir)
 	p.settings, errs[1] = settings.withDefaults()
 	p.catalogue, errs[2] = newCatalogue(p.settings)
 	p.ports, errs[3] = parsePorts(settings.Ports)
 	p.mac, errs[4] = dataAddress(root, p.settings, p.ports)
 	p.cores = planCores(host, settings)
+	if needed := len(p.cores.manager) + settings.SteeringCores; settings.SteeringCores > 1 && len(host.Reserved) < needed {
+		errs[5] = fmt.Errorf("onvm.steering_cores: %d of them and the manager need %d reserved CPUs, but %d are reserved",
+			settings.SteeringCores, needed, len(host.Reserved))
+	}
+	p.Inspector.Dir = p.host.Dir
 	p.statistics = mgrlog.NewFollower(p.managerLog())
 	return p, errors.Join(errs[:]...)
 }
@@ -80,6 +86,7 @@ func (p *platform) Describe() nfvm.Description {
 		HugepageBytes:  uint64(p.settings.HugepageMiB) << 20,
 		Polling:        !p.settings.SharedCores,
 		PinsThreads:    true,
+		Capabilities:   p.capabilities(),
 		Catalogue:      map[string][]string{},
 	}
 	for name, function := range p.catalogue {

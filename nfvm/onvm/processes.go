@@ -62,9 +62,12 @@ func (p *platform) steeringProcess() nfvm.Process {
 			own = append(own, "-q", fmt.Sprintf("%s:%d", name, ringFrames))
 		}
 	}
-	cpus := []int{p.cores.steering}
+	for _, cpu := range p.cores.furtherSteering {
+		own = append(own, "-t", strconv.Itoa(cpu))
+	}
+	cpus := slices.Compact(slices.Sorted(slices.Values(append([]int{p.cores.steering}, p.cores.furtherSteering...))))
 	// Sharing its core lets it start at once, even if the manager still lists the previous steering process.
-	args := p.nfArgs(coreList(cpus), strconv.Itoa(steering.ServiceID), true, own)
+	args := p.nfArgs(strconv.Itoa(p.cores.steering), strconv.Itoa(steering.ServiceID), true, own)
 	return p.nfProcess(steeringName, p.settings.ownProgram("steering"), cpus, args)
 }
 

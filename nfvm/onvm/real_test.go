@@ -37,12 +37,14 @@ flows:
 
 // TestRealOpenNetVM runs two real managers in namespaces, through the commands that a user would type.
 func TestRealOpenNetVM(t *testing.T) {
-	lab := startRealLab(t, realHome(t), "nf", buildTestbed(t))
+	lab := startRealLab(t, realHome(t), "nf", buildTestbed(t), twoServers)
 	for _, step := range []struct {
 		name string
 		run  func(*testing.T, *realLab)
 	}{
 		{"every packet passes its own chain, in NSH between servers", testChains},
+		{"steering counts, traces, captures and samples", testInspection},
+		{"probes and the link's state show a cut cable", testCutCable},
 		{"a killed NF returns, and the other chain loses nothing", testKilledNF},
 		{"a VNF moves under traffic without loss", testMove},
 		{"flows resume after a manager's queue has overflowed", testOverflow},
@@ -59,7 +61,7 @@ func TestRealOpenNetVM(t *testing.T) {
 // TestRealOpenNetVMUpgrade replaces the release's agents with ours under traffic, and then its C programs.
 func TestRealOpenNetVMUpgrade(t *testing.T) {
 	home, release, testbed := realHome(t), testenv.Release(t), buildTestbed(t)
-	lab := startRealLab(t, home, filepath.Join(release.Source, "nfvm/onvm/nf"), release.Testbed)
+	lab := startRealLab(t, home, filepath.Join(release.Source, "nfvm/onvm/nf"), release.Testbed, twoServers)
 	before, finish := lab.processes(t), lab.trafficUnderWay(t)
 	lab.replaceAgents(t, testbed)
 	lab.awaitPackets(t, "across/0")

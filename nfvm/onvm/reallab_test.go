@@ -33,7 +33,7 @@ type realLab struct {
 type flowCounts map[string]struct{ Sent, Delivered uint64 }
 
 // begin starts a command, and returns the function that waits for its output.
-func begin(t *testing.T, program string, args ...string) (process *os.Process, finish func() string) {
+func begin(t testing.TB, program string, args ...string) (process *os.Process, finish func() string) {
 	t.Helper()
 	// Not the test's context, which ends before the cleaning up.
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
@@ -51,7 +51,7 @@ func begin(t *testing.T, program string, args ...string) (process *os.Process, f
 	}
 }
 
-func run(t *testing.T, program string, args ...string) string {
+func run(t testing.TB, program string, args ...string) string {
 	t.Helper()
 	_, finish := begin(t, program, args...)
 	return finish()
@@ -65,7 +65,7 @@ func decodeJSON(t *testing.T, text string, into any) {
 }
 
 // realHome returns a folder of links into ONVM_HOME, so that the test's builds leave the programs there alone.
-func realHome(t *testing.T) string {
+func realHome(t testing.TB) string {
 	if os.Getenv("ONVM_HOME") == "" || os.Geteuid() != 0 {
 		t.Skip("needs a built OpenNetVM tree in ONVM_HOME, root, 128 free hugepages of 2 MB and tshark")
 	}
@@ -77,7 +77,7 @@ func realHome(t *testing.T) string {
 	return home
 }
 
-func buildPrograms(t *testing.T, home, source string) {
+func buildPrograms(t testing.TB, home, source string) {
 	must(t, os.RemoveAll(filepath.Join(home, "mvdp")))
 	run(t, "make", "-C", source, "ONVM_HOME="+home)
 }
@@ -88,11 +88,11 @@ func buildTestbed(t *testing.T) string {
 	return program
 }
 
-// startRealLab deploys twoServers, with a testbed program and the C programs of a source folder.
-func startRealLab(t *testing.T, home, source, testbed string) *realLab {
+// startRealLab deploys a file's text, with a testbed program and the C programs of a source folder.
+func startRealLab(t *testing.T, home, source, testbed, deployment string) *realLab {
 	buildPrograms(t, home, source)
 	l, file := &realLab{testbed: testbed, dir: t.TempDir()}, filepath.Join(home, "servers.yaml")
-	must(t, os.WriteFile(file, []byte(twoServers), 0o600))
+	must(t, os.WriteFile(file, []byte(deployment), 0o600))
 	t.Cleanup(func() { l.down(t) })
 	decodeJSON(t, run(t, l.testbed, "up", "--dir", l.dir, "--netns", "--platform", "onvm", "--onvm-home", home, "-f", file, "-o", "json"), l)
 	t.Logf("controller apply:\n%s", l.controller(t, "apply", "-f", l.deploymentFile()))

@@ -39,6 +39,8 @@ type Settings struct {
 	EALArgs []string `mapstructure:"eal_args"`
 	// SharedCores lets idle NFs sleep and share cores, for small labs.
 	SharedCores bool `mapstructure:"shared_cores"`
+	// SteeringCores is how many reserved CPUs steer packets. The default is 1.
+	SteeringCores int `mapstructure:"steering_cores"`
 	// JumboFrames lets the ports carry full-sized frames with NSH around them.
 	JumboFrames bool `mapstructure:"jumbo_frames"`
 	// Catalogue adds to the functions "forward" and "monitor", or replaces them.
@@ -120,6 +122,12 @@ func (s Settings) validate() error {
 	}
 	if s.HugepageMiB < 0 {
 		reject("onvm.hugepage_mib: %d is negative", s.HugepageMiB)
+	}
+	if s.SteeringCores < 0 || s.SteeringCores > maxSteeringCores {
+		reject("onvm.steering_cores: %d is not from 1 to %d", s.SteeringCores, maxSteeringCores)
+	}
+	if s.SteeringCores > 1 && s.SharedCores {
+		reject("onvm.steering_cores: further steering cores poll, so they cannot be used with onvm.shared_cores")
 	}
 	if s.ManagerLog != "" && !s.Attach {
 		reject("onvm.manager_log: it names the log of your own manager, so it needs onvm.attach")

@@ -20,16 +20,16 @@ func (p *platform) Steer(ctx context.Context, table steering.Table) error {
 	}
 	p.tableMutex.Lock()
 	defer p.tableMutex.Unlock()
-	id, err := exchange.StoreTable(p.host.Dir, table)
+	ids, err := exchange.StoreTable(p.host.Dir, steering.MAC(p.mac), table)
 	if err != nil {
 		return err
 	}
 	err = await(ctx, func() (bool, error) {
 		report, running := exchange.ReadReport(p.host.Dir)
-		if running && report.Refused == id {
+		if running && slices.Contains(ids, report.Refused) {
 			return false, errors.New("steering refused it, and its log says why")
 		}
-		return !running || report.Table == id, nil
+		return !running || slices.Contains(ids, report.Table), nil
 	})
 	if err != nil {
 		return fmt.Errorf("loading the steering table: %w", err)

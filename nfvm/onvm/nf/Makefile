@@ -11,14 +11,16 @@ RTE_TARGET ?= $(or $(notdir $(patsubst %/libonvm.a,%,$(firstword $(wildcard $(ON
 OUT ?= $(abspath $(ONVM_HOME))/mvdp
 
 programs := steering monitor release
-steering_sources := steering_main.c control.c datapath.c manager.c nf_stats.c reload.c steer.c table.c unread_queue.c
-monitor_sources := monitor_main.c flows.c manager.c
+# The first list knows nothing of DPDK, and the tests compile it by itself.
+steering_logic := beacon.c classifier.c decide.c evidence.c fragments.c headers.c inspect.c journal.c prepare.c solicitation.c table.c table_text.c
+steering_sources := $(steering_logic) steering_main.c agent_socket.c control.c datapath.c manager.c nf_stats.c nic.c reload.c unread_queue.c
+monitor_sources := monitor_main.c flows.c headers.c manager.c
 release_sources := release_main.c
 
 onvm := $(abspath $(ONVM_HOME))/onvm
 onvm_libraries := $(onvm)/onvm_nflib/$(RTE_TARGET)/libonvm.a $(onvm)/lib/$(RTE_TARGET)/libonvmhelper.a
 # OpenNetVM's headers define variables, and read a packet's metadata through a cast.
-flags := -std=gnu11 -O3 -Wall -Wextra -D_GNU_SOURCE -fcommon -fno-strict-aliasing -isystem $(onvm)/onvm_nflib -isystem $(onvm)/lib
+flags := -std=gnu11 -O3 -flto -Wall -Wextra -D_GNU_SOURCE -fcommon -fno-strict-aliasing -isystem $(onvm)/onvm_nflib -isystem $(onvm)/lib
 
 ifdef APP
 

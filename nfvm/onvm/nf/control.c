@@ -3,10 +3,13 @@
 #include <err.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <time.h>
+#include <sys/socket.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
-enum { TICK_MICROSECONDS = 20000, NO_MANAGER = -1 };
+#define READ_NIC_EVERY (250 * MILLISECONDS)
+
+enum { NO_MANAGER = -1 };
 
 /* Returns the PID of DPDK's primary process, which is 0 in another PID namespace. */
 static pid_t lock_holder(const char *path)
@@ -52,9 +55,7 @@ void control_prepare(struct control *control, const char *folder_path, const cha
 		usleep(TICK_MICROSECONDS);
 
 	reloader_init(&control->reloader, folder);
-	/* Packets can be waiting before the first burst, so the first table is installed directly. */
-	if (reloader_poll(&control->reloader))
-		datapath.steerer.table = atomic_exchange(&datapath.pending, NULL);
+	control->listener = agent_socket_open(folder);
 }
 
 static uint64_t send_failures(void)
@@ -74,27 +75,71 @@ static void reset_rollovers(void)
 		unread_queue_reset_rollover(&datapath.unread[i], received);
 }
 
-static void write_report(struct control *control)
+static void read_nic(struct control *control, uint64_t now)
 {
-	struct timespec now;
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	struct report report = {
-		.time = (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec,
-		.manager_pid = (uint64_t)control->manager,
-		.table = control->reloader.in_use->id,
-		.refused = control->reloader.refused,
-	};
+	if (now < control->read_nic_at)
+		return;
+	control->read_nic_at = now + READ_NIC_EVERY;
+	struct nic_drops drops = nic_drops();
+	control->health.link = nic_link(&control->nic);
+	control->health.nic_missed = drops.missed - control->earlier_nic_drops.missed;
+	control->health.nic_errors = drops.errors - control->earlier_nic_drops.errors;
+}
+
+static void fill_report(struct control *control, struct report *report)
+{
 	/* Queues are read after the table's ID, so that the report counts every packet that the previous table queued. */
-	nf_stats_collect(&control->stats, &report);
+	report->table = control->reloader.in_use->id;
+	report->refused = control->reloader.refused;
+	uint64_t absorbed = read_counter(&datapath.absorbed);
+	nf_stats_collect(&control->stats, report);
+	struct service_report *own = &report->services[control->self->service_id];
+	own->received -= RTE_MIN(absorbed, own->received);
 
 	for (int reason = 0; reason < DROP_REASONS; reason++)
-		report.drops[reason] = atomic_load_explicit(&datapath.drops[reason], memory_order_relaxed);
-	report.drops[DROP_STEERING_FULL] = control->self->stats.rx_drop;
-	report.drops[DROP_SEND_FAILED] = control->self->stats.tx_drop + send_failures() - control->earlier_send_failures;
+		report->drops[reason] = read_counter(&datapath.steerer.drops[reason]);
+	report->drops[DROP_STEERING_FULL] = control->self->stats.rx_drop;
+	report->drops[DROP_SEND_FAILED] += send_failures() - control->earlier_send_failures;
+	report->checksum = checksum_of(report, sizeof *report);
+}
 
-	report_set_checksum(&report);
-	if (pwrite(control->report_file, &report, sizeof report, 0) < 0)
-		return; /* the agent sees the report grow old, and packets go on */
+static void write_report(struct control *control, uint64_t now)
+{
+	struct report report = {.format = REPORT_FORMAT, .time = now, .manager_pid = (uint64_t)control->manager};
+	fill_report(control, &report);
+
+	struct health health = control->health;
+	uint64_t *verdicts = calloc(control->beacon.neighbour_count + 1, sizeof *verdicts);
+	for (uint32_t i = 0; verdicts && i < control->beacon.neighbour_count; i++) {
+		const struct neighbour *neighbour = &control->beacon.neighbours[i];
+		if (neighbour->judged)
+			verdicts[health.neighbour_count++] = neighbour->mac << 8 | neighbour->reachable;
+	}
+	struct iovec parts[] = {{&report, sizeof report}, {&health, sizeof health}, {verdicts, health.neighbour_count * sizeof *verdicts}};
+	health.time = now;
+	health.checksum = checksum_of(&health, sizeof health) + checksum_of(verdicts, parts[2].iov_len);
+	/* If this fails the agent sees the report grow old, and packets go on. */
+	ssize_t written = pwritev(control->report_file, parts, RTE_DIM(parts), 0);
+	(void)written;
+	free(verdicts);
+}
+
+static void tick(struct control *control)
+{
+	pthread_mutex_lock(&control->lock);
+	uint64_t now = monotonic_time();
+	if (reloader_retire(&control->reloader))
+		beacon_follow(&control->beacon, control->reloader.in_use);
+	inspector_take_events(&control->inspector);
+	if (onvm_nf_is_valid(control->self))
+		beacon_send(&control->beacon, control->reloader.in_use, now);
+	read_nic(control, now);
+	write_report(control, now);
+	pthread_mutex_unlock(&control->lock);
+
+	reloader_load(&control->reloader);
+	datapath_wake();
+	reset_rollovers();
 }
 
 static void *control_loop(void *argument)
@@ -105,11 +150,7 @@ static void *control_loop(void *argument)
 			warnx("the manager has gone");
 			_exit(EXIT_FAILURE); /* the library's own shutdown needs a manager */
 		}
-		/* With shared cores the packet thread sleeps until it gets a packet or a message. */
-		if (reloader_poll(&control->reloader) && rte_ring_empty(control->self->msg_q))
-			send_message(control->stats.messages, control->self->msg_q, MSG_NOOP, NULL);
-		reset_rollovers();
-		write_report(control);
+		tick(control);
 		usleep(TICK_MICROSECONDS);
 	}
 	return NULL;
@@ -120,12 +161,22 @@ void control_start(struct control *control, struct onvm_nf *self)
 	control->self = self;
 	control->stats.messages = rte_mempool_lookup(_NF_MSG_POOL_NAME);
 	control->earlier_send_failures = send_failures();
-	if (pthread_create(&control->thread, NULL, control_loop, control) != 0)
+	control->earlier_nic_drops = nic_drops();
+	nic_open(&control->nic, datapath.steerer.port);
+	control->beacon = (struct beacon){.mac = datapath.steerer.mac, .outbox = &datapath.outbox};
+	beacon_follow(&control->beacon, control->reloader.in_use);
+	control->inspector.steerer = &datapath.steerer;
+	control->inspector.beacon = &control->beacon;
+	pthread_mutex_init(&control->lock, NULL);
+	if (pthread_create(&control->thread, NULL, control_loop, control) != 0 ||
+	    pthread_create(&control->socket_thread, NULL, agent_socket_serve, control) != 0)
 		errx(EXIT_FAILURE, "could not start a thread");
 }
 
 void control_stop(struct control *control)
 {
 	atomic_store(&control->stopping, true);
+	shutdown(control->listener, SHUT_RDWR);
 	pthread_join(control->thread, NULL);
+	pthread_join(control->socket_thread, NULL);
 }

@@ -1,100 +1,321 @@
 #include "datapath.h"
 
+#include <err.h>
+
+#include <onvm_threading.h>
+
+#include "evidence.h"
+
 enum {
 	/*
 	 * An NF's queue can hold half of the manager's packet buffers, so that two
 	 * dead NFs would starve every chain. Nothing is added to a queue this long.
 	 */
 	LONGEST_QUEUE = 4096,
-	/* The length is on another core's cache line, so it is read only this often. */
-	PACKETS_PER_QUEUE_CHECK = 256,
+	/* How many packets ahead their memory is fetched from the core that wrote it last. */
+	PREFETCH_DISTANCE = 12,
+	/* A reply has this in vlan_tci_outer while a VNF has it. NFs leave that field alone, and a new buffer has it cleared. */
+	REPLY_MARK = 0x7e91,
+	OUTBOX_BYTES = 1 << 16,
 };
 
 struct datapath datapath;
 
-static uint64_t handled;
-
-static bool queue_is_full(uint8_t service)
+static inline void await_turn(uint64_t ticket)
 {
-	static uint32_t credit[SERVICE_COUNT];
-	if (!credit[service]) {
-		struct onvm_nf *nf = &nfs[services[service][0]];
-		if (onvm_nf_is_valid(nf) && rte_ring_count(nf->rx_q) >= LONGEST_QUEUE)
-			return true;
-		credit[service] = PACKETS_PER_QUEUE_CHECK;
-	}
-	credit[service]--;
-	return false;
-}
-
-/* The port is checked here because the manager leaks a packet that is sent to a port that it lacks. */
-static struct verdict drop_if_undeliverable(struct verdict verdict)
-{
-	if (verdict.action == ACTION_TO_PORT && (verdict.target >= RTE_MAX_ETHPORTS || !ports->init[verdict.target]))
-		return (struct verdict){ACTION_DROP, DROP_NO_PORT};
-	if (verdict.action == ACTION_TO_SERVICE && !nf_per_service_count[verdict.target])
-		return (struct verdict){ACTION_DROP, DROP_NF_DOWN};
-	if (verdict.action == ACTION_TO_SERVICE && queue_is_full(verdict.target))
-		return (struct verdict){ACTION_DROP, DROP_NF_FULL};
-	return verdict;
-}
-
-static void count_drop(uint8_t reason)
-{
-	uint64_t count = atomic_load_explicit(&datapath.drops[reason], memory_order_relaxed);
-	atomic_store_explicit(&datapath.drops[reason], count + 1, memory_order_relaxed);
-}
-
-int datapath_handle_packet(struct rte_mbuf *packet, struct onvm_pkt_meta *meta, struct onvm_nf_local_ctx *context)
-{
-	static const uint8_t actions[] = {
-		[ACTION_DROP] = ONVM_NF_ACTION_DROP,
-		[ACTION_TO_SERVICE] = ONVM_NF_ACTION_TONF,
-		[ACTION_TO_PORT] = ONVM_NF_ACTION_OUT,
-	};
-	(void)context;
-	uint8_t *start = rte_pktmbuf_mtod(packet, uint8_t *);
-	struct frame frame = {packet->buf_addr, start, start + packet->data_len};
-
-	handled++;
-	if (datapath.unread_count && !meta->src && is_filler(start, packet->data_len)) {
-		meta->action = ONVM_NF_ACTION_DROP;
-		return 0;
-	}
-
-	/* The source is the instance that last had the packet, and 0 for a port. */
-	struct verdict verdict = meta->src ? steer_from_service(&datapath.steerer, nfs[meta->src].service_id, &frame)
-					   : steer_from_port(&datapath.steerer, &frame);
-	verdict = drop_if_undeliverable(verdict);
-	if (verdict.action == ACTION_DROP)
-		count_drop(verdict.target);
-
-	int moved = (int)(frame.start - start);
-	packet->data_off += moved;
-	packet->data_len -= moved;
-	packet->pkt_len -= moved;
-	meta->action = actions[verdict.action];
-	meta->destination = verdict.target;
-	return 0;
+	while (atomic_load_explicit(&datapath.turn, memory_order_acquire) != ticket)
+		rte_pause();
 }
 
 /*
  * Switches tables once the packets that were waiting when the new one arrived
  * have passed. Some may come from a VNF that only the old table knows.
  */
-int datapath_after_burst(struct onvm_nf_local_ctx *context)
+static void switch_table_when_due(const struct rte_ring *queue)
 {
-	static bool waiting;
-	static uint64_t switch_at;
 	const struct table *pending = atomic_load_explicit(&datapath.pending, memory_order_acquire);
 	if (!pending)
-		return 0;
-	if (!waiting)
-		switch_at = handled + rte_ring_count(context->nf->rx_q);
-	waiting = handled < switch_at;
-	if (!waiting) {
-		datapath.steerer.table = pending;
-		atomic_store_explicit(&datapath.pending, NULL, memory_order_release);
+		return;
+	if (!datapath.intake.switching)
+		datapath.intake.switch_at = datapath.intake.packets + rte_ring_count(queue);
+	datapath.intake.switching = datapath.intake.packets < datapath.intake.switch_at;
+	if (datapath.intake.switching)
+		return;
+	await_turn(datapath.intake.next_ticket);
+	datapath.intake.table = pending;
+	atomic_store_explicit(&datapath.pending, NULL, memory_order_release);
+}
+
+/* Returns false if there is nothing to do. Otherwise the worker has a ticket, perhaps for the outbox alone. */
+static bool take_burst(struct worker *worker, struct rte_ring *queue, uint32_t *count)
+{
+	rte_spinlock_lock(&datapath.intake.lock);
+	switch_table_when_due(queue);
+	*count = rte_ring_sc_dequeue_burst(queue, (void **)worker->buffers, BURST, NULL);
+	bool taken = *count || !journal_empty(&datapath.outbox);
+	if (taken) {
+		datapath.intake.packets += *count;
+		worker->ticket = datapath.intake.next_ticket++;
+		worker->table = datapath.intake.table;
 	}
-	return 0;
+	rte_spinlock_unlock(&datapath.intake.lock);
+	return taken;
+}
+
+/* The frame's address is guessed from how the manager lays out its buffers, since reading it would wait for the first line. */
+static inline void prefetch(const struct rte_mbuf *buffer)
+{
+	__builtin_prefetch(buffer, 1);
+	__builtin_prefetch((const char *)buffer + RTE_CACHE_LINE_SIZE, 1);
+	__builtin_prefetch((const char *)(buffer + 1) + RTE_PKTMBUF_HEADROOM, 1);
+}
+
+static inline void describe(struct packet *packet, struct rte_mbuf *buffer)
+{
+	/* The source is the instance that last had the packet, and 0 for a port. */
+	uint16_t source = onvm_get_pkt_meta(buffer)->src;
+	packet->from = source ? (uint8_t)nfs[source].service_id : FROM_PORT;
+	packet->buffer = buffer->buf_addr;
+	packet->start = rte_pktmbuf_mtod(buffer, uint8_t *);
+	packet->end = packet->start + buffer->data_len;
+	packet->port = (uint8_t)buffer->port;
+	packet->reply = buffer->vlan_tci_outer == REPLY_MARK;
+}
+
+static void prepare_burst(struct worker *worker, uint32_t count)
+{
+	for (uint32_t i = 0; i < PREFETCH_DISTANCE && i < count; i++)
+		prefetch(worker->buffers[i]);
+	for (uint32_t first = 0; first < count; first += PREPARE_AT_ONCE) {
+		uint32_t end = RTE_MIN(first + PREPARE_AT_ONCE, count);
+		for (uint32_t i = first; i < end; i++) {
+			if (i + PREFETCH_DISTANCE < count)
+				prefetch(worker->buffers[i + PREFETCH_DISTANCE]);
+			describe(&worker->packets[i], worker->buffers[i]);
+		}
+		steer_prepare(worker->table, datapath.mac, worker->packets + first, end - first);
+	}
+}
+
+static int32_t room_at(uint8_t service)
+{
+	struct onvm_nf *nf = datapath.nf_of_service[service] = &nfs[services[service][0]];
+	if (!nf_per_service_count[service] || !onvm_nf_is_valid(nf))
+		return NF_IS_DOWN;
+	return LONGEST_QUEUE - (int32_t)RTE_MIN(rte_ring_count(nf->rx_q), (unsigned)LONGEST_QUEUE);
+}
+
+static inline void add(struct batch *batch, struct rte_mbuf *buffer) { batch->buffers[batch->count++] = buffer; }
+
+static inline void direct(struct rte_mbuf *buffer, uint8_t action, uint8_t destination)
+{
+	struct onvm_pkt_meta *meta = onvm_get_pkt_meta(buffer);
+	meta->action = action;
+	meta->destination = destination;
+}
+
+/* Returns NULL if the manager has no buffer left. */
+static struct rte_mbuf *new_buffer(const uint8_t *frame, uint32_t length)
+{
+	struct rte_mbuf *buffer = rte_pktmbuf_alloc(datapath.pool);
+	if (buffer) {
+		memcpy(rte_pktmbuf_append(buffer, (uint16_t)length), frame, length);
+		*onvm_get_pkt_meta(buffer) = (struct onvm_pkt_meta){0};
+	}
+	return buffer;
+}
+
+/* The manager would leak a frame that is sent to a port that it lacks. */
+static void send_own(struct worker *worker, const uint8_t *frame, uint32_t length, uint8_t port)
+{
+	struct rte_mbuf *buffer = port < RTE_MAX_ETHPORTS && ports->init[port] ? new_buffer(frame, length) : NULL;
+	if (!buffer)
+		return;
+	direct(buffer, ONVM_NF_ACTION_OUT, port);
+	add(&worker->to_port, buffer);
+	worker->own_frames++;
+}
+
+static inline void decide(struct worker *worker, struct packet *packet, struct rte_mbuf *buffer)
+{
+	struct steerer *steerer = &datapath.steerer;
+	if (unlikely(datapath.unread_count && packet->from == FROM_PORT && is_filler(packet->start, length_of(packet))))
+		packet->action = ACTION_ABSORB;
+	else
+		steer_decide(steerer, packet);
+	if (unlikely(steerer->own.length)) {
+		send_own(worker, steerer->own.frame, steerer->own.length, steerer->own.port);
+		steerer->own.length = 0;
+	}
+
+	buffer->pkt_len += length_of(packet) - buffer->data_len;
+	buffer->data_len = (uint16_t)length_of(packet);
+	buffer->data_off = (uint16_t)(packet->start - packet->buffer);
+	if (packet->action == ACTION_TO_SERVICE) {
+		buffer->vlan_tci_outer = packet->reply ? REPLY_MARK : 0;
+		direct(buffer, ONVM_NF_ACTION_TONF, packet->target);
+		add(&worker->to_service[packet->target], buffer);
+	} else if (likely(packet->action == ACTION_TO_PORT)) {
+		direct(buffer, ONVM_NF_ACTION_OUT, packet->target);
+		add(&worker->to_port, buffer);
+	} else {
+		worker->drops += packet->action == ACTION_DROP;
+		add_to(&datapath.absorbed, packet->action == ACTION_ABSORB && packet->from == FROM_PORT);
+		add(&worker->to_free, buffer);
+	}
+}
+
+static void __rte_noinline empty_outbox(struct worker *worker)
+{
+	struct record record;
+	uint8_t frame[TRACE_SIZE];
+	for (int i = 0; i < OUTBOX_BURST && journal_take(&datapath.outbox, &record, frame); i++) {
+		struct rte_mbuf *buffer;
+		if (record.kind == RECORD_SEND) {
+			send_own(worker, frame, record.kept, datapath.steerer.port);
+		} else if ((buffer = new_buffer(frame, record.kept))) {
+			struct packet packet;
+			describe(&packet, buffer);
+			packet.from = FROM_AGENT;
+			steer_prepare(worker->table, datapath.mac, &packet, 1);
+			decide(worker, &packet, buffer);
+		}
+	}
+}
+
+static void free_batch(struct batch *batch)
+{
+	for (uint32_t i = 0; i < batch->count; i++)
+		rte_pktmbuf_free(batch->buffers[i]);
+	batch->count = 0;
+}
+
+static void lose_batch(struct batch *batch, enum drop_reason reason)
+{
+	add_to(&datapath.steerer.drops[reason], batch->count);
+	free_batch(batch);
+}
+
+/* Returns how many packets the queue took, which is all or none. */
+static uint32_t enqueue(struct batch *batch, struct rte_ring *queue)
+{
+	uint32_t taken = rte_ring_enqueue_bulk(queue, (void **)batch->buffers, batch->count, NULL);
+	if (unlikely(batch->count -= taken))
+		lose_batch(batch, DROP_SEND_FAILED);
+	return taken;
+}
+
+/* Keeps the manager's counters as its library would. */
+static void pass_on(struct worker *worker, struct onvm_nf *self)
+{
+	uint32_t to_services = 0, to_port = 0;
+	for (uint32_t asked = datapath.steerer.asked; asked; asked &= asked - 1) {
+		struct batch *batch = &worker->to_service[__builtin_ctz(asked)];
+		struct onvm_nf *nf = datapath.nf_of_service[__builtin_ctz(asked)];
+		/* The manager frees the queue of an NF that has stopped. */
+		if (unlikely(!onvm_nf_is_valid(nf)))
+			lose_batch(batch, DROP_NF_DOWN);
+		uint32_t taken = batch->count ? enqueue(batch, nf->rx_q) : 0;
+		if (taken)
+			nf->stats.rx += taken;
+		to_services += taken;
+	}
+	if (worker->to_port.count && (to_port = enqueue(&worker->to_port, self->tx_q)))
+		to_port -= worker->own_frames;
+	self->stats.act_tonf += to_services;
+	self->stats.act_out += to_port;
+	self->stats.tx += to_services + to_port;
+	self->stats.act_drop += worker->drops;
+	datapath.steerer.asked = worker->own_frames = worker->drops = 0;
+}
+
+static bool is_called_for(void)
+{
+	return atomic_load_explicit(&datapath.pending, memory_order_relaxed) || !journal_empty(&datapath.outbox);
+}
+
+static void __attribute__((flatten)) steer_burst(struct worker *worker, struct onvm_nf *self)
+{
+	uint32_t count;
+	if ((rte_ring_empty(self->rx_q) && !is_called_for()) || !take_burst(worker, self->rx_q, &count))
+		return;
+	prepare_burst(worker, count);
+	uint64_t now = monotonic_time();
+
+	await_turn(worker->ticket);
+	datapath.steerer.table = worker->table;
+	datapath.steerer.now = RTE_MAX(now, datapath.steerer.now);
+	for (uint32_t i = 0; i < count; i++)
+		decide(worker, &worker->packets[i], worker->buffers[i]);
+	if (unlikely(!journal_empty(&datapath.outbox)))
+		empty_outbox(worker);
+	pass_on(worker, self);
+	atomic_store_explicit(&datapath.turn, worker->ticket + 1, memory_order_release);
+	free_batch(&worker->to_free);
+}
+
+static bool keep_running(void) { return rte_atomic16_read(&datapath.context->keep_running); }
+
+/* The first thread also does what the library's own loop would: it takes messages and, with shared cores, sleeps. */
+static void *run_first_worker(void *worker)
+{
+	struct onvm_nf *self = datapath.context->nf;
+	struct rte_mempool *messages = rte_mempool_lookup(_NF_MSG_POOL_NAME);
+	bool sleeps = cores_are_shared();
+	onvm_threading_core_affinitize(self->thread_info.core);
+	if (onvm_nflib_nf_ready(self) != 0)
+		errx(EXIT_FAILURE, "could not tell the manager that steering is ready");
+
+	while (keep_running()) {
+		if (sleeps && rte_ring_empty(self->rx_q) && rte_ring_empty(self->msg_q) && !is_called_for()) {
+			rte_atomic16_set(self->shared_core.sleep_state, 1);
+			sem_wait(self->shared_core.nf_mutex);
+		}
+		steer_burst(worker, self);
+		void *message;
+		if (unlikely(!rte_ring_empty(self->msg_q)) && rte_ring_dequeue(self->msg_q, &message) == 0) {
+			onvm_nflib_handle_msg(message, datapath.context);
+			rte_mempool_generic_put(messages, &message, 1, NULL);
+		}
+	}
+	return NULL;
+}
+
+static void *run_further_worker(void *argument)
+{
+	struct worker *worker = argument;
+	if (onvm_threading_core_affinitize((int)worker->cpu) != 0)
+		errx(EXIT_FAILURE, "could not put a packet thread on CPU %u", worker->cpu);
+	while (keep_running())
+		steer_burst(worker, datapath.context->nf);
+	return NULL;
+}
+
+void datapath_wake(void)
+{
+	if (cores_are_shared() && is_called_for())
+		sem_post(datapath.context->nf->shared_core.nf_mutex);
+}
+
+void datapath_init(struct onvm_nf_local_ctx *context)
+{
+	datapath.context = context;
+	datapath.pool = rte_mempool_lookup(PKTMBUF_POOL_NAME);
+	datapath.mac = datapath.steerer.mac;
+	journal_init(&datapath.outbox, OUTBOX_BYTES);
+	steerer_init(&datapath.steerer);
+	datapath.steerer.ask_room = room_at;
+	for (int port = 0; port < RTE_MAX_ETHPORTS && port < 32; port++)
+		datapath.steerer.ports |= (uint32_t)(ports->init[port] != 0) << port;
+}
+
+void datapath_run(void)
+{
+	for (int i = 0; i < datapath.worker_count; i++) {
+		struct worker *worker = &datapath.workers[i];
+		if (pthread_create(&worker->thread, NULL, i ? run_further_worker : run_first_worker, worker) != 0)
+			errx(EXIT_FAILURE, "could not start a thread");
+	}
+	for (int i = 0; i < datapath.worker_count; i++)
+		pthread_join(datapath.workers[i].thread, NULL);
 }

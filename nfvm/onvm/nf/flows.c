@@ -3,26 +3,28 @@
 #include <inttypes.h>
 
 /* Returns NULL for a new flow when there is no room for it. */
-static struct flow *find(struct flows *flows, struct flow_key key)
+static struct flow *find(struct flows *flows, const struct key *key)
 {
-	for (uint32_t slot = hash_key(key);; slot++) {
+	uint64_t addresses = key->word[KEY_ADDRESSES], rest = key->word[KEY_REST] & (PROTOCOL_MASK | PORTS_MASK);
+	for (uint32_t slot = hash_word(addresses * GOLDEN_RATIO + rest);; slot++) {
 		struct flow *flow = &flows->slots[slot % FLOW_SLOTS];
-		if (flow->packets && keys_equal(flow->key, key))
+		if (flow->packets && flow->addresses == addresses && flow->rest == rest)
 			return flow;
 		if (flow->packets)
 			continue;
 		if (flows->count == MAX_FLOWS)
 			return NULL;
 		flows->count++;
-		flow->key = key;
+		*flow = (struct flow){.addresses = addresses, .rest = rest};
 		return flow;
 	}
 }
 
 void flows_count(struct flows *flows, const uint8_t *frame, uint32_t length)
 {
-	struct flow_key key;
-	struct flow *flow = frame_key(frame, length, &key) == KEY_FOUND ? find(flows, key) : NULL;
+	struct headers headers;
+	read_headers(frame, length, &headers);
+	struct flow *flow = headers.network == IPV4 ? find(flows, &headers.key) : NULL;
 	flows->packets++;
 	if (!flow) {
 		flows->others++;
@@ -32,19 +34,20 @@ void flows_count(struct flows *flows, const uint8_t *frame, uint32_t length)
 	flow->bytes += length;
 }
 
-static void print_end(FILE *out, uint32_t address, uint32_t port)
+static void print_end(FILE *out, uint32_t address, uint16_t port, bool has_port)
 {
 	fprintf(out, "%u.%u.%u.%u", address >> 24, address >> 16 & 0xff, address >> 8 & 0xff, address & 0xff);
-	if (port != NO_PORT)
+	if (has_port)
 		fprintf(out, ":%u", port);
 }
 
 static void print_flow(FILE *out, const struct flow *flow)
 {
-	fprintf(out, "  protocol %u ", key_protocol(flow->key));
-	print_end(out, (uint32_t)(flow->key.addresses >> 32), key_source_port(flow->key));
+	const struct key key = {{[KEY_REST] = flow->rest}};
+	fprintf(out, "  protocol %u ", key_protocol(&key));
+	print_end(out, (uint32_t)(flow->addresses >> 32), key_source_port(&key), flow->rest & PORTS_MASK);
 	fputs(" > ", out);
-	print_end(out, (uint32_t)flow->key.addresses, key_destination_port(flow->key));
+	print_end(out, (uint32_t)flow->addresses, key_destination_port(&key), flow->rest & PORTS_MASK);
 	fprintf(out, ": %" PRIu64 " packets, %" PRIu64 " bytes\n", flow->packets, flow->bytes);
 }
 

@@ -4,12 +4,12 @@
 
 #include <stdio.h>
 
-#include "packet.h"
+#include "headers.h"
 
 enum { FLOW_SLOTS = 1 << 13, MAX_FLOWS = FLOW_SLOTS / 2, PRINTED_FLOWS = 16 };
 
 struct flow {
-	struct flow_key key;
+	uint64_t addresses, rest; /* of its key, without the VLAN */
 	uint64_t packets, bytes;
 };
 

@@ -15,8 +15,11 @@ extern struct port_info *ports;
 extern uint16_t **services;
 extern uint16_t *nf_per_service_count;
 
-/* Registers this process as an NF, or exits. The caller then runs onvm_nflib_run and onvm_nflib_stop. */
+/* Registers this process as an NF, or exits. The caller then runs its loop and onvm_nflib_stop. */
 struct onvm_nf_local_ctx *register_nf(int argc, char **argv, const char *tag, struct onvm_nf_function_table callbacks);
+
+/* Whether the manager runs with shared cores, where an idle NF sleeps on its semaphore. */
+static inline bool cores_are_shared(void) { return onvm_nflib_get_onvm_config()->flags.ONVM_NF_SHARE_CORES; }
 
 /* Parses a whole number within bounds, or exits with an error that names the option. */
 unsigned long number_option(int option, const char *text, unsigned long least, unsigned long most);

@@ -1,4 +1,4 @@
-/* Reads each NF's counters from the manager's memory, and probes whether it is alive. */
+/* Reads each NF's counters from the manager's memory, and finds out whether an idle one is alive. */
 #ifndef MVDP_NF_STATS_H
 #define MVDP_NF_STATS_H
 
@@ -6,17 +6,20 @@
 #include "report.h"
 
 /*
- * A stock NF has no heartbeat, but its loop takes messages as well as packets.
- * So the probe is an empty message, and the NF answers by taking it from its queue.
+ * A stock NF has no heartbeat, so one that handles no packet is nudged. A polling NF gets an empty message, and
+ * answers by taking it. With shared cores its semaphore is raised instead, and it answers by lowering it. Messages would
+ * stall those NFs: each returns its message to one pool, on whose ring all others spin if it is preempted meanwhile.
  */
 struct liveness {
 	uint16_t instance;
-	bool probe_pending, has_answered;
-	uint64_t first_seen, probed_at, handled, progress;
+	bool nudged, has_answered;
+	uint64_t first_seen, nudged_at, handled, progress;
 };
 
 struct nf_stats {
 	struct rte_mempool *messages;
+	/* By instance ID, opened when first needed. The manager keeps them as long as it runs. */
+	sem_t *semaphores[MAX_NFS];
 	struct liveness liveness[SERVICE_COUNT];
 };
 

@@ -1,4 +1,4 @@
-/* Reading frames. Nothing here assumes alignment, or reads past a frame's length. */
+/* Ethernet's constants, and reading and writing a frame's fields at any alignment. */
 #ifndef MVDP_PACKET_H
 #define MVDP_PACKET_H
 
@@ -7,32 +7,31 @@
 #include <stdint.h>
 #include <string.h>
 
+#define MILLISECONDS UINT64_C(1000000)
+#define SECONDS (1000 * MILLISECONDS)
+
 enum {
 	MAC_SIZE = 6,
 	ETHERTYPE_OFFSET = 12,
 	ETHERNET_SIZE = 14,
-	VLAN_SIZE = 4,
-	MAX_VLANS = 2,
+	SHORTEST_FRAME = 60,
 	IPV4_SIZE = 20,
-	PORTS_SIZE = 4,
+	IPV6_SIZE = 40,
 
 	TYPE_IPV4 = 0x0800,
+	TYPE_ARP = 0x0806,
 	TYPE_VLAN = 0x8100,
+	TYPE_IPV6 = 0x86dd,
 	TYPE_OUTER_VLAN = 0x88a8,
+	TYPE_CONTROL = 0x88b5,
 	TYPE_NSH = 0x894f,
-
-	FRAGMENT_OFFSET = 0x1fff,
-	/* The port number of a packet without TCP or UDP ports. */
-	NO_PORT = 1 << 16,
 };
 
-/* A five-tuple in two words, so that masking and comparing it are cheap. */
-struct flow_key {
-	uint64_t addresses; /* source << 32 | destination */
-	uint64_t rest;      /* protocol << 48 | source port << 24 | destination port */
-};
+/* A MAC address, read as a big-endian number. */
+typedef uint64_t mac_t;
+#define BROADCAST UINT64_C(0xffffffffffff)
 
-enum key_result { KEY_FOUND, KEY_NOT_IPV4, KEY_MALFORMED };
+static inline bool is_multicast(mac_t mac) { return mac >> 40 & 1; }
 
 static inline uint16_t load16(const uint8_t *at)
 {
@@ -48,6 +47,9 @@ static inline uint32_t load32(const uint8_t *at)
 	return ntohl(value);
 }
 
+static inline uint64_t load64(const uint8_t *at) { return (uint64_t)load32(at) << 32 | load32(at + 4); }
+static inline mac_t load_mac(const uint8_t *at) { return (mac_t)load32(at) << 16 | load16(at + 4); }
+
 static inline void store16(uint8_t *at, uint16_t value)
 {
 	value = htons(value);
@@ -60,68 +62,29 @@ static inline void store32(uint8_t *at, uint32_t value)
 	memcpy(at, &value, sizeof value);
 }
 
-static inline struct flow_key make_key(uint32_t protocol, uint32_t source, uint32_t destination,
-				       uint32_t source_port, uint32_t destination_port)
+static inline void store_mac(uint8_t *at, mac_t mac)
 {
-	return (struct flow_key){
-		.addresses = (uint64_t)source << 32 | destination,
-		.rest = (uint64_t)protocol << 48 | (uint64_t)source_port << 24 | destination_port,
-	};
+	store32(at, (uint32_t)(mac >> 16));
+	store16(at + 4, (uint16_t)mac);
 }
 
-static inline uint32_t key_protocol(struct flow_key key) { return (uint32_t)(key.rest >> 48); }
-static inline uint32_t key_source_port(struct flow_key key) { return key.rest >> 24 & 0xffffff; }
-static inline uint32_t key_destination_port(struct flow_key key) { return key.rest & 0xffffff; }
-
-static inline bool keys_equal(struct flow_key a, struct flow_key b)
+static inline void address_frame(uint8_t *frame, mac_t destination, mac_t source)
 {
-	return a.addresses == b.addresses && a.rest == b.rest;
+	store_mac(frame, destination);
+	store_mac(frame + MAC_SIZE, source);
 }
+
+#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
 
 /* Every bit of the word reaches the result's low bits, which index the tables. */
-static inline uint32_t hash_word(uint64_t word)
-{
-	const uint64_t golden_ratio = 0x9e3779b97f4a7c15;
-	return (uint32_t)((word ^ word >> 32) * golden_ratio >> 32);
-}
+static inline uint32_t hash_word(uint64_t word) { return (uint32_t)((word ^ word >> 32) * GOLDEN_RATIO >> 32); }
 
-static inline uint32_t hash_key(struct flow_key key)
+/* SplitMix64's finalizer. */
+static inline uint64_t mix(uint64_t x)
 {
-	const uint64_t odd = 0xff51afd7ed558ccd;
-	return hash_word(key.addresses * odd + key.rest);
-}
-
-static inline enum key_result ipv4_key(const uint8_t *ip, uint32_t length, struct flow_key *key)
-{
-	if (length < IPV4_SIZE || ip[0] >> 4 != 4)
-		return KEY_MALFORMED;
-	uint32_t header = (ip[0] & 0x0fu) * 4, total = load16(ip + 2);
-	if (header < IPV4_SIZE || total < header || total > length)
-		return KEY_MALFORMED;
-
-	uint32_t protocol = ip[9], source_port = NO_PORT, destination_port = NO_PORT;
-	if ((protocol == IPPROTO_UDP || protocol == IPPROTO_TCP) && !(load16(ip + 6) & FRAGMENT_OFFSET)) {
-		if (total < header + PORTS_SIZE)
-			return KEY_MALFORMED;
-		source_port = load16(ip + header);
-		destination_port = load16(ip + header + 2);
-	}
-	*key = make_key(protocol, load32(ip + 12), load32(ip + 16), source_port, destination_port);
-	return KEY_FOUND;
-}
-
-static inline enum key_result frame_key(const uint8_t *frame, uint32_t length, struct flow_key *key)
-{
-	if (length < ETHERNET_SIZE)
-		return KEY_MALFORMED;
-	uint32_t header = ETHERNET_SIZE, type = load16(frame + ETHERTYPE_OFFSET);
-	for (int tags = 0; tags < MAX_VLANS && (type == TYPE_VLAN || type == TYPE_OUTER_VLAN); tags++) {
-		header += VLAN_SIZE;
-		if (length < header)
-			return KEY_MALFORMED;
-		type = load16(frame + header - 2);
-	}
-	return type == TYPE_IPV4 ? ipv4_key(frame + header, length - header, key) : KEY_NOT_IPV4;
+	x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9;
+	x = (x ^ x >> 27) * 0x94d049bb133111eb;
+	return x ^ x >> 31;
 }
 
 #endif

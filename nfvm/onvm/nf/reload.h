@@ -1,4 +1,4 @@
-/* Watches the table's file, and hands each new table to the packet thread. */
+/* Watches the table's file, and hands each new table to the packet threads. */
 #ifndef MVDP_RELOAD_H
 #define MVDP_RELOAD_H
 
@@ -15,9 +15,11 @@ struct reloader {
 	uint64_t refused;
 };
 
-/* Gives the packet thread, which has not started, an empty table. */
+/* Gives the packet threads, which have not started, the stored table or else an empty one. */
 void reloader_init(struct reloader *reloader, int folder);
-/* Frees a replaced table and reads a new one. Returns true while the packet thread has yet to switch. */
-bool reloader_poll(struct reloader *reloader);
+/* Frees the table that the packet threads have left, if they have switched. Returns true if so. */
+bool reloader_retire(struct reloader *reloader);
+/* Reads a new table, unless one is pending. It changes nothing that other threads read of the table in use. */
+void reloader_load(struct reloader *reloader);
 
 #endif

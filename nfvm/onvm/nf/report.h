@@ -2,7 +2,7 @@
 #ifndef MVDP_REPORT_H
 #define MVDP_REPORT_H
 
-#include "steer.h"
+#include "table.h"
 
 #define REPORT_FORMAT UINT64_C(0x317065727064766d) /* "mvdprep1" */
 
@@ -12,6 +12,7 @@ struct service_report {
 	uint64_t progress, received, sent, dropped, queued;
 };
 
+/* This is all that the first release writes and reads. */
 struct report {
 	uint64_t format, checksum;
 	uint64_t time; /* nanoseconds of CLOCK_MONOTONIC */
@@ -23,17 +24,23 @@ struct report {
 
 _Static_assert(DROP_REASONS <= 16, "the report has no room for another reason");
 
-/* Sets the format, and a checksum that makes the words sum to zero, so that a reader can detect a torn read. */
-static inline void report_set_checksum(struct report *report)
+/* It follows the report, and is followed by a word for each neighbour: its MAC << 8 | whether it is reachable. */
+struct health {
+	uint64_t checksum;
+	uint64_t time; /* the report's, which shows that it is not left over from another process */
+	uint64_t link, nic_missed, nic_errors;
+	uint64_t neighbour_count;
+};
+
+/* Returns the checksum that makes the words sum to zero, so that a reader can detect a torn read. Its own word must be 0. */
+static inline uint64_t checksum_of(const void *words, size_t size)
 {
-	report->format = REPORT_FORMAT;
-	report->checksum = 0;
 	uint64_t sum = 0, word;
-	for (size_t at = 0; at < sizeof *report; at += sizeof word) {
-		memcpy(&word, (const char *)report + at, sizeof word);
+	for (size_t at = 0; at < size; at += sizeof word) {
+		memcpy(&word, (const char *)words + at, sizeof word);
 		sum += word;
 	}
-	report->checksum = -sum;
+	return -sum;
 }
 
 #endif

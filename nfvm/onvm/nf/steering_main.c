@@ -3,9 +3,10 @@
 #include <getopt.h>
 
 #include "control.h"
+#include "table_text.h"
 
 static const char usage[] = "usage: steering EAL_ARGS -- NF_ARGS -- -d FOLDER -c DPDK_CONFIG -a MAC -p PORT -f LARGEST_FRAME"
-			    " [-q INTERFACE:QUEUE_FRAMES]...";
+			    " [-q INTERFACE:QUEUE_FRAMES]... [-t FURTHER_CPU]...";
 
 struct options {
 	const char *folder, *manager_lock;
@@ -21,16 +22,24 @@ static void add_unread_queue(const char *text)
 	datapath.unread[datapath.unread_count++].frames = (unsigned)number_option('q', colon + 1, 1, 1 << 15);
 }
 
+static void add_worker(const char *cpu)
+{
+	if (datapath.worker_count == MAX_WORKERS)
+		errx(2, "steering has at most %d packet threads", MAX_WORKERS);
+	datapath.workers[datapath.worker_count++].cpu = (unsigned)number_option('t', cpu, 0, CPU_SETSIZE - 1);
+}
+
 static void parse_options(int argc, char **argv, struct options *options, struct steerer *steerer)
 {
-	for (int option; (option = getopt(argc, argv, "d:c:a:p:f:q:")) != -1;) {
+	for (int option; (option = getopt(argc, argv, "d:c:a:p:f:q:t:")) != -1;) {
 		switch (option) {
 		case 'd': options->folder = optarg; break;
 		case 'c': options->manager_lock = optarg; break;
-		case 'a': options->has_mac = parse_mac(optarg, steerer->mac); break;
+		case 'a': options->has_mac = parse_mac(optarg, &steerer->mac); break;
 		case 'p': steerer->port = (uint8_t)number_option(option, optarg, 0, RTE_MAX_ETHPORTS - 1); break;
 		case 'f': steerer->largest_frame = (uint32_t)number_option(option, optarg, 60, UINT16_MAX); break;
 		case 'q': add_unread_queue(optarg); break;
+		case 't': add_worker(optarg); break;
 		default: errx(2, usage);
 		}
 	}
@@ -42,19 +51,20 @@ int main(int argc, char **argv)
 {
 	static struct options options;
 	static struct control control;
+	datapath.worker_count = 1; /* on the core that the manager gives */
 	setlinebuf(stdout);
 	int own = own_arguments(argc, argv);
 	parse_options(argc - own, argv + own, &options, &datapath.steerer);
 	control_prepare(&control, options.folder, options.manager_lock);
 
-	struct onvm_nf_function_table callbacks = {.pkt_handler = datapath_handle_packet, .user_actions = datapath_after_burst};
-	struct onvm_nf_local_ctx *context = register_nf(argc, argv, "mvdp_steering", callbacks);
+	struct onvm_nf_local_ctx *context = register_nf(argc, argv, "mvdp_steering", (struct onvm_nf_function_table){0});
 	/* The manager has its ports open by now, and discards what arrives until we run. */
 	for (int i = 0; i < datapath.unread_count; i++)
 		unread_queue_fill(&datapath.unread[i], datapath.steerer.mac);
 
+	datapath_init(context);
 	control_start(&control, context->nf);
-	onvm_nflib_run(context);
+	datapath_run();
 	control_stop(&control);
 	onvm_nflib_stop(context);
 	return 0;

@@ -8,7 +8,6 @@
 #include <sys/socket.h>
 
 enum {
-	SHORTEST_FRAME = 60,
 	PROTOCOL_OFFSET = 9,
 	EXPERIMENTAL_PROTOCOL = 253, /* RFC 3692 */
 	/* About half the frames reach the unread queue, so two queues' worth would only just do. */
@@ -23,8 +22,7 @@ static bool send_fillers(const struct unread_queue *queue, unsigned count)
 {
 	struct sockaddr_ll to = {.sll_family = AF_PACKET, .sll_protocol = htons(TYPE_IPV4), .sll_ifindex = queue->index};
 	uint8_t frame[SHORTEST_FRAME] = {0}, *ip = frame + ETHERNET_SIZE;
-	memcpy(frame, queue->mac, MAC_SIZE);
-	memcpy(frame + MAC_SIZE, queue->mac, MAC_SIZE);
+	address_frame(frame, queue->mac, queue->mac);
 	store16(frame + ETHERTYPE_OFFSET, TYPE_IPV4);
 	ip[0] = 4 << 4 | IPV4_SIZE / 4;
 	store16(ip + 2, IPV4_SIZE);
@@ -40,7 +38,7 @@ static bool send_fillers(const struct unread_queue *queue, unsigned count)
 	return true;
 }
 
-void unread_queue_fill(struct unread_queue *queue, const uint8_t mac[MAC_SIZE])
+void unread_queue_fill(struct unread_queue *queue, mac_t mac)
 {
 	queue->mac = mac;
 	queue->index = (int)if_nametoindex(queue->interface);

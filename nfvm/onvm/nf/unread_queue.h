@@ -15,12 +15,12 @@ struct unread_queue {
 	unsigned frames;
 
 	int sender, index;
-	const uint8_t *mac;
+	mac_t mac;
 	/* How many frames the manager had received at the last reset of the rollover. */
 	uint64_t reset_at;
 };
 
-void unread_queue_fill(struct unread_queue *queue, const uint8_t mac[MAC_SIZE]);
+void unread_queue_fill(struct unread_queue *queue, mac_t mac);
 
 /*
  * Once the manager's queue has been three quarters full, the kernel stops rolling frames

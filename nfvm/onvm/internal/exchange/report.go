@@ -2,11 +2,15 @@ package exchange
 
 import (
 	"encoding/binary"
+	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"mvdp/nfvm/steering"
 )
 
 // ReportName is the file that steering keeps locked, and rewrites every 20 ms.
@@ -15,10 +19,10 @@ const ReportName = "report"
 // reportFormat is "mvdprep1" read as a little-endian number.
 const reportFormat = 0x317065727064766d
 
-// DropReasons names the counters of drops, in the order of nf/steer.h.
+// DropReasons names the counters of drops, in the order of nf/drops.h.
 var DropReasons = [...]string{
 	"malformed", "unmatched", "no-route", "unknown-service", "ttl-expired", "other-address", "too-big",
-	"no-port", "nf-down", "nf-full", "steering-full", "send-failed",
+	"no-port", "nf-down", "nf-full", "steering-full", "send-failed", steering.DropOrphanFragment, steering.DropNoSender,
 }
 
 // Report is what the steering NF sees.
@@ -30,6 +34,9 @@ type Report struct {
 	Drops          map[string]uint64
 	// Services holds those that the manager lists as running, steering's own too.
 	Services map[int]Service
+	// Neighbours is ordered by address. The first release reports neither it nor LinkDown.
+	Neighbours []steering.Neighbour
+	LinkDown   bool
 }
 
 // Service is the state of one NF.
@@ -68,22 +75,39 @@ func ReadReport(dir string) (report Report, running bool) {
 	}
 	// A read during a write can mix two reports, which the checksum detects.
 	const attempts = 5
-	data := make([]byte, binary.Size(RawReport{}))
 	for range attempts {
-		if _, err := file.ReadAt(data, 0); err != nil {
+		data, err := readAtOnce(file)
+		if err != nil {
 			break
 		}
-		if raw, valid := DecodeReport(data); valid {
-			return raw.report(pid), true
+		raw, valid := DecodeReport(data)
+		if !valid {
+			continue
+		}
+		report, running = raw.report(pid), true
+		if rest := data[binary.Size(raw):]; len(rest) == 0 || report.addHealth(rest, raw.Time) {
+			break
 		}
 	}
-	return Report{}, false
+	return report, running
+}
+
+// readAtOnce reads a whole file with one call, so that a write seldom falls within it.
+func readAtOnce(file *os.File) ([]byte, error) {
+	for size := 4096; ; size *= 4 {
+		data := make([]byte, size)
+		if n, err := file.ReadAt(data, 0); errors.Is(err, io.EOF) {
+			return data[:n], nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
 }
 
 // DecodeReport reads the file's content. It is valid if its format and checksum are right.
 func DecodeReport(data []byte) (raw RawReport, valid bool) {
-	_, err := binary.Decode(data, binary.NativeEndian, &raw)
-	return raw, err == nil && raw.Format == reportFormat && sum(data) == 0
+	size, err := binary.Decode(data, binary.NativeEndian, &raw)
+	return raw, err == nil && raw.Format == reportFormat && sum(data[:size]) == 0
 }
 
 // Encode returns the file as steering would write it now.

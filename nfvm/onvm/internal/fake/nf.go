@@ -87,7 +87,7 @@ func runSteering(p *process) {
 		raw := exchange.RawReport{ManagerPID: uint64(manager), Services: serviceReports(p.memory(), progress)}
 		raw.Drops[slices.Index(exchange.DropReasons[:], "unmatched")] = 7
 		if table, err := os.ReadFile(filepath.Join(dir, exchange.TableName)); err == nil {
-			_, err = fmt.Sscanf(string(table), "mvdp-steering-table 1 %d", &raw.Table)
+			_, err = fmt.Sscanf(string(table), "mvdp-steering-table 2 %d", &raw.Table)
 			must(err)
 		}
 		_, err := unix.Pwrite(report, raw.Encode(), 0)

@@ -1,0 +1,51 @@
+package exchange
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"mvdp/nfvm/steering"
+)
+
+// The reasons under which a report has the NICs' own drops.
+const (
+	nicMissed = "nic-missed"
+	nicErrors = "nic-errors"
+)
+
+// linkDown is LINK_DOWN of nf/nic.h.
+const linkDown = 2
+
+// rawHealth follows the report in its file, except in the first release. A word for each neighbour follows it in turn.
+type rawHealth struct {
+	Checksum, Time                             uint64
+	Link, NICMissed, NICErrors, NeighbourCount uint64
+}
+
+// addHealth reads what follows a report that was written at a time. It returns false if that is torn, or is left over from another process.
+func (r *Report) addHealth(data []byte, time uint64) bool {
+	var health rawHealth
+	size, err := binary.Decode(data, binary.NativeEndian, &health)
+	if err != nil || health.Time != time || health.NeighbourCount > uint64(len(data)-size)/8 {
+		return false
+	}
+	if data = data[:size+8*int(health.NeighbourCount)]; sum(data) != 0 {
+		return false
+	}
+	r.LinkDown = health.Link == linkDown
+	for reason, count := range map[string]uint64{nicMissed: health.NICMissed, nicErrors: health.NICErrors} {
+		if count > 0 {
+			r.Drops[reason] = count
+		}
+	}
+	for bytes := range slices.Chunk(data[size:], 8) {
+		word := binary.NativeEndian.Uint64(bytes)
+		r.Neighbours = append(r.Neighbours, steering.Neighbour{Address: macText(word >> 8), Reachable: word&1 != 0})
+	}
+	return true
+}
+
+// macText writes out an address that steering holds as a number.
+func macText(number uint64) string {
+	return steering.MAC(binary.BigEndian.AppendUint64(nil, number)[2:]).String()
+}

@@ -1,0 +1,153 @@
+/*
+ * Times an NF that runs on another CPU, through its real queues. The manager and all other NFs are stopped
+ * meanwhile, and this program does their part: it writes each packet, queues it, and polls every queue for it.
+ * So the NF finds each packet in another core's cache, as it would in service. It fails if a packet is lost or overtaken.
+ *
+ *	ring_bench EAL_ARGS -- SERVICE_ID ROUNDS    reads lines of FROM HEX, as harness.c does, and prints nanoseconds a packet
+ */
+#include <err.h>
+
+#include <rte_cycles.h>
+
+#include "manager.h"
+
+enum { ROUND = 1024, MAX_SAMPLES = 1 << 16, SAMPLE_SIZE = 128 };
+
+struct sample {
+	uint16_t instance, length;
+	uint8_t frame[SAMPLE_SIZE];
+};
+
+static struct sample samples[MAX_SAMPLES];
+static struct onvm_nf *by_service[MAX_SERVICES];
+
+static size_t read_samples(void)
+{
+	char hex[2 * SAMPLE_SIZE + 1];
+	size_t count = 0;
+	for (unsigned from; count < MAX_SAMPLES && scanf("%u %256s", &from, hex) == 2; count++) {
+		struct sample *sample = &samples[count];
+		sample->instance = from ? by_service[from]->instance_id : 0;
+		sample->length = (uint16_t)(strlen(hex) / 2);
+		for (int i = 0; i < sample->length; i++)
+			sample->frame[i] = (uint8_t)strtoul((char[]){hex[2 * i], hex[2 * i + 1], 0}, NULL, 16);
+	}
+	return count;
+}
+
+static void write_packet(struct rte_mbuf *packet, const struct sample *sample, uint16_t number)
+{
+	rte_pktmbuf_reset(packet);
+	memcpy(rte_pktmbuf_append(packet, sample->length), sample->frame, sample->length);
+	packet->hash.rss = 0;
+	packet->hash.fdir.hi = number; /* a field that no NF here uses */
+	*onvm_get_pkt_meta(packet) = (struct onvm_pkt_meta){.src = sample->instance};
+}
+
+/* The packets of a round as they came out, each with its queue: a service ID, or 0 for the one to the ports. */
+static struct {
+	struct rte_mbuf *packets[ROUND];
+	uint8_t queues[ROUND];
+	unsigned count;
+} out;
+
+/* The round's buffers, sorted. */
+static struct rte_mbuf *ours[ROUND];
+
+static int ascending(const void *a, const void *b) { return (*(uint64_t *)a > *(uint64_t *)b) - (*(uint64_t *)a < *(uint64_t *)b); }
+
+static unsigned collect(struct rte_ring *queue, int number)
+{
+	unsigned count = rte_ring_dequeue_burst(queue, (void **)out.packets + out.count, ROUND - out.count, NULL);
+	memset(out.queues + out.count, number, count);
+	out.count += count;
+	return count;
+}
+
+/* Takes out the probes and announcements that steering has sent meanwhile. */
+static void discard_strangers(void)
+{
+	unsigned kept = 0;
+	for (unsigned i = 0; i < out.count; i++) {
+		if (bsearch(&out.packets[i], ours, ROUND, sizeof *ours, ascending)) {
+			out.packets[kept] = out.packets[i];
+			out.queues[kept++] = out.queues[i];
+		} else {
+			rte_pktmbuf_free(out.packets[i]);
+		}
+	}
+	out.count = kept;
+}
+
+static void collect_round(struct onvm_nf *timed, uint64_t start)
+{
+	while (out.count < ROUND) {
+		collect(timed->tx_q, 0);
+		for (int service = 1; service < MAX_SERVICES; service++) {
+			struct onvm_nf *nf = by_service[service];
+			if (nf && nf != timed && collect(nf->rx_q, service))
+				nf->stats.tx++; /* an NF writes to the cache line where its sender counts too */
+		}
+		if (rte_rdtsc() - start > 10 * rte_get_tsc_hz())
+			errx(1, "only %u of %d packets came out", out.count, ROUND);
+	}
+}
+
+/* Returns the cycles from queueing a round of packets until the last has come out. */
+static uint64_t time_round(struct onvm_nf *timed, struct rte_mbuf **packets)
+{
+	out.count = 0;
+	rte_mb();
+	uint64_t start = rte_rdtsc();
+	rte_ring_enqueue_bulk(timed->rx_q, (void **)packets, ROUND, NULL);
+	collect_round(timed, start);
+	uint64_t took = rte_rdtsc() - start;
+	for (discard_strangers(); out.count < ROUND; discard_strangers())
+		collect_round(timed, start);
+	return took;
+}
+
+static void check_order(void)
+{
+	int last[MAX_SERVICES] = {0};
+	for (int i = 0; i < ROUND; i++) {
+		int number = (int)out.packets[i]->hash.fdir.hi;
+		if (number <= last[out.queues[i]])
+			errx(1, "packet %d came out after packet %d", number, last[out.queues[i]]);
+		last[out.queues[i]] = number;
+	}
+}
+
+int main(int argc, char **argv)
+{
+	int service = atoi(argv[argc - 2]), rounds = atoi(argv[argc - 1]);
+	if (rte_eal_init(argc, argv) < 0)
+		errx(1, "could not attach to the manager's memory");
+	puts("attached"); /* which takes a running manager */
+	fflush(stdout);
+	struct onvm_nf *all = rte_memzone_lookup(MZ_NF_INFO)->addr;
+	for (int instance = 1; instance < MAX_NFS; instance++)
+		if (onvm_nf_is_valid(&all[instance]))
+			by_service[all[instance].service_id] = &all[instance];
+
+	struct rte_mbuf *packets[ROUND];
+	struct rte_mempool *pool = rte_mempool_lookup(PKTMBUF_POOL_NAME);
+	uint64_t *cycles = calloc((size_t)rounds, sizeof *cycles);
+	size_t count = read_samples(), next = 0;
+	if (!count || !cycles || rte_mempool_generic_get(pool, (void **)packets, ROUND, NULL) != 0)
+		errx(1, "there are no packets");
+	memcpy(ours, packets, sizeof ours);
+	qsort(ours, ROUND, sizeof *ours, ascending);
+	for (int round = 0; round < rounds; round++) {
+		for (int i = 0; i < ROUND; i++)
+			write_packet(packets[i], &samples[next++ % count], (uint16_t)(i + 1));
+		cycles[round] = time_round(by_service[service], packets);
+		check_order();
+	}
+	rte_mempool_generic_put(pool, (void **)packets, ROUND, NULL);
+
+	/* The median leaves out the rounds in which either process lost its CPU. */
+	qsort(cycles, (size_t)rounds, sizeof *cycles, ascending);
+	printf("nanoseconds %f\n", (double)cycles[rounds / 2] * 1e9 / (double)rte_get_tsc_hz() / ROUND);
+	return 0;
+}
