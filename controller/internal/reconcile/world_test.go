@@ -32,6 +32,10 @@ type world struct {
 	disk    *records.Records
 	events  []service.Event
 	saveErr error
+	// searchTime is added to the next Compute.
+	searchTime time.Duration
+	// cut holds the pairs of servers between which no packet passes, the lesser name first.
+	cut map[[2]string]bool
 
 	queue       []*delivery
 	lastCommand uint64
@@ -54,12 +58,17 @@ type fakeAgent struct {
 	startID, dataAddress string
 	capabilities         []string
 	hung, diskFull       bool
+	// off means that no packet passes the server, and fault is what it reports of itself.
+	off   bool
+	fault string
+	// states holds the state of the VNFs of each flow whose VNFs do not run.
+	states map[string]api.State
 }
 
 func newWorld(t *testing.T, servers int, seed uint64) *world {
 	w := &world{
 		T: t, random: rand.New(rand.NewPCG(seed, 0)), clock: time.Unix(1e9, 0), agents: map[string]*fakeAgent{},
-		disk: &records.Records{State: state.New()}, replies: map[uint64]Reply{},
+		disk: &records.Records{State: state.New()}, replies: map[uint64]Reply{}, cut: map[[2]string]bool{},
 	}
 	for n := range servers {
 		w.agents[fmt.Sprint("s", n+1)] = &fakeAgent{startID: "first", dataAddress: fmt.Sprintf("192.0.2.%d:4790", n+1)}
@@ -102,6 +111,9 @@ func (w *world) step(input Input) {
 			d.at = w.clock.Add(time.Duration(sleep))
 		} else if call, is := work.Action.(Call); is && w.agentAt(call.Address).hung {
 			d.at, d.err = w.clock.Add(call.Timeout), ErrTimeout
+		}
+		if _, is := work.Action.(Compute); is {
+			d.at, w.searchTime = d.at.Add(w.searchTime), 0
 		}
 		w.queue = append(w.queue, d)
 	}
@@ -165,7 +177,12 @@ func (w *world) perform(action Action) (any, error) {
 			}
 		}
 		w.transcript = append(w.transcript, line)
-		return w.agentAt(action.Address).answer(action)
+		answer, err := w.agentAt(action.Address).answer(action)
+		if status, is := answer.(api.Status); is {
+			status.Neighbours = w.neighboursOf(w.agentAt(action.Address))
+			return status, err
+		}
+		return answer, err
 	}
 	return nil, nil
 }
@@ -186,9 +203,9 @@ func (a *fakeAgent) answer(call Call) (any, error) {
 		}
 		a.desired = *call.Desired
 	}
-	status := api.Status{Version: a.desired.Version, Server: a.desired.Server, AgentPID: 1, StartID: a.startID, Capabilities: a.capabilities, Steered: true}
+	status := api.Status{Version: a.desired.Version, Server: a.desired.Server, AgentPID: 1, StartID: a.startID, Capabilities: a.capabilities, Steered: true, Fault: a.fault}
 	for _, vnf := range a.desired.VNFs {
-		status.VNFs = append(status.VNFs, api.VNFStatus{VNF: vnf, Process: api.Process{State: api.Running}})
+		status.VNFs = append(status.VNFs, api.VNFStatus{VNF: vnf, Process: api.Process{State: cmp.Or(a.states[vnf.Flow], api.Running)}})
 	}
 	return status, nil
 }

@@ -227,15 +227,15 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 func pinnedAtDrained(p *plan.Plan) (warnings []string) {
 	pinned := map[string][]string{}
 	for _, chain := range p.After {
-		for _, name := range slices.Compact(slices.Sorted(slices.Values(append(slices.Clone(chain.Flow.Ingress), chain.Flow.Egress.Server)))) {
-			if i := p.Index(name); i != placement.Unplaced && p.Servers[i].Drained {
+		for _, name := range chain.Servers() {
+			if i := p.Index(name); i != placement.Unplaced && p.Servers[i].Drained && chain.Needs(name) {
 				pinned[name] = append(pinned[name], chain.Flow.Name)
 			}
 		}
 	}
 	for _, server := range p.Servers {
-		if flows := pinned[server.Name]; len(flows) > 0 && !server.Down() {
-			warnings = append(warnings, fmt.Sprintf("%s is drained, but must stay on for the flows whose `ingress` or `egress` names it: %s", server.Name, strings.Join(flows, ", ")))
+		if flows := pinned[server.Name]; len(flows) > 0 {
+			warnings = append(warnings, fmt.Sprintf("%s is drained, but must be on for the flows that are pinned there: %s", server.Name, strings.Join(flows, ", ")))
 		}
 	}
 	return warnings

@@ -55,14 +55,16 @@ func Roles(s *state.State, change uint64) map[string]*Role {
 // takesNewHop reports whether a running flow comes to send a server packets that it has no route for, as when a VNF is inserted before it.
 func takesNewHop(s *state.State, server string, old, next *state.Chain) bool {
 	sameID := func(a, b state.VNF) bool { return a.ID == b.ID }
-	if old == nil || next == nil || old.Flow.Egress.Server == next.Flow.Egress.Server && slices.EqualFunc(old.VNFs, next.VNFs, sameID) {
+	if old == nil || next == nil || old.Flow.Egress.Server == next.Flow.Egress.Server &&
+		old.Flow.Symmetric == next.Flow.Symmetric && old.ReplyEgress == next.ReplyEgress && slices.EqualFunc(old.VNFs, next.VNFs, sameID) {
 		return false
 	}
 	taken := func(c *state.Chain) map[steering.Hop]bool {
 		desired, hops := api.Desired{Server: server}, map[steering.Hop]bool{}
 		transition{old: c, next: c, stage: state.Stopping}.addRoutes(&desired, s)
 		for _, route := range desired.Steering.Routes {
-			hops[route.Hop] = route.Local != 0 || route.Exit != nil && c.Flow.Egress.Server == server || hops[route.Hop]
+			named := !route.Reply && c.Flow.Egress.Server == server || route.Reply && c.ReplyEgress == server
+			hops[route.Hop] = hops[route.Hop] || route.Local != 0 || route.Exit != nil && named
 		}
 		return hops
 	}
