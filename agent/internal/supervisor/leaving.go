@@ -152,9 +152,15 @@ func mergeTable(desired api.Desired, held map[int]bool, wirings []state.Wiring) 
 			served[service.ID] = service.Hop
 		}
 	}
+	// A hop is withheld whole. Without one replica's route, its packets would go to another's server, which sends them back.
+	withheld := map[steering.Hop]bool{}
 	for _, route := range desired.Steering.Routes {
-		routed[route.Hop] = true
-		if !held[route.Local] {
+		if routed[route.Hop] = true; held[route.Local] {
+			withheld[route.Hop] = true
+		}
+	}
+	for _, route := range desired.Steering.Routes {
+		if !withheld[route.Hop] {
 			table.Routes = append(table.Routes, route)
 		}
 	}

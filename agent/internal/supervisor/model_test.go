@@ -233,6 +233,13 @@ func TestLeavingVNFsAreWiredInBehindTheDesiredRoutes(t *testing.T) {
 			steering.Table{Services: services(steering.Service{ID: 2, Hop: hop(9, 0)}), Routes: routes(steering.Route{Hop: hop(9, 0), Local: 2})}, onward,
 			steering.Table{Services: services(old), Routes: routes(onward, in)},
 		},
+		"its service ID goes to one of two replicas": {
+			steering.Table{
+				Services: services(steering.Service{ID: 2, Hop: hop(9, 0)}),
+				Routes:   routes(steering.Route{Hop: hop(9, 0), Local: 2}, steering.Route{Hop: hop(9, 0), Replica: 1, Remote: "s2"}),
+			}, onward,
+			steering.Table{Services: services(old), Routes: routes(onward, in)},
+		},
 		"it is restarted in place": {
 			steering.Table{Services: services(old), Routes: routes(in, onward)}, onward,
 			steering.Table{Services: services(old), Routes: routes(onward)},
