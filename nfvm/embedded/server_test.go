@@ -36,9 +36,16 @@ type server struct {
 }
 
 func newServer(t *testing.T, own ...embedded.Function) *server {
+	return newServerWith(t, embedded.Settings{Catalogue: &own})
+}
+
+func newServerWith(t *testing.T, settings embedded.Settings) *server {
 	// The folder is longer than a socket's path can be.
 	host := nfvm.Host{Dir: filepath.Join(t.TempDir(), strings.Repeat("long name ", 15)), Reserved: []int{0, 1}}
-	platform, err := embedded.New(host, embedded.Settings{Catalogue: &own})
+	if err := os.Mkdir(host.Dir, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	platform, err := embedded.New(host, settings)
 	if err != nil {
 		t.Fatal(err)
 	}

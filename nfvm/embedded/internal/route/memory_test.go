@@ -125,13 +125,16 @@ func TestASymmetricFlowSpeaksPlainVXLANWithOrdinaryHosts(t *testing.T) {
 	}
 	table.Classifiers = append(table.Classifiers, steering.Classifier{Match: web.Reversed(), Path: 1, Reply: true})
 	table.Routes = append(table.Routes, steering.Route{Hop: steering.Hop{Path: 1, Reply: true}, Exit: &steering.Exit{}})
-	router := newRouter(t, table)
-	if v := router.FromNetwork(request(), origin(peerA)); v.To != peerB || !bytes.Equal(v.Tunnel, plainVXLAN) || steering.MAC(v.Frame) != receiver {
+	router, host := newRouter(t, table), netip.MustParseAddr("203.0.113.1")
+	if v := router.FromNetwork(request(), origin(netip.AddrPortFrom(host, 50000))); v.To != peerB || !bytes.Equal(v.Tunnel, plainVXLAN) || steering.MAC(v.Frame) != receiver {
 		t.Errorf("the request: %+v", v)
 	}
 	v := router.FromNetwork(datagramOf(web.Sample().Reversed()), origin(peerB))
-	if v.To != peerA || !bytes.Equal(v.Tunnel, network7) || steering.MAC(v.Frame) != (steering.MAC{5: 1}) {
+	if v.To != netip.AddrPortFrom(host, self.Port()) || !bytes.Equal(v.Tunnel, network7) || steering.MAC(v.Frame) != (steering.MAC{5: 1}) {
 		t.Errorf("the reply: %+v", v)
+	}
+	if v = router.FromNetwork(append(bytes.Clone(v.Tunnel), v.Frame...), nil); v.Action != Discard || v.Reason != TTLExpired {
+		t.Errorf("the reply enters again: %+v", v)
 	}
 }
 

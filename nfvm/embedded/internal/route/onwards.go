@@ -10,6 +10,10 @@ import (
 // The direction travels in the frame because some NFs hand back nothing else.
 var ReplyMark = steering.MAC{0x72, 'e', 'p', 'l', 'y', 0}
 
+// spent is the source MAC of a frame that leaves in plain VXLAN, and so looks like a sender's.
+// No server admits it, or an exit that led to an ingress by mistake would make a loop.
+var spent = steering.TransitAddress(steering.MAC{}, 0)
+
 // plainVXLAN is the header of network 0.
 var plainVXLAN = []byte{0x08, nsh.GPESize - 1: 0}
 
@@ -89,14 +93,15 @@ func (r *Router) leave(v *Verdict, t *target) {
 	v.To, v.Header.TTL = t.to, nsh.InitialTTL
 	if t.vxlan {
 		v.Tunnel = plainVXLAN
-		readdress(v.Frame, t.mac, r.table.own)
+		readdress(v.Frame, t.mac, spent)
 	} else if t.toSender {
 		if back := r.senderFor(v.Hop.Path, v.Frame); back != nil {
 			v.To, v.Returns = back.address, true
-			readdress(v.Frame, back.mac, r.table.own)
+			source := r.table.own
 			if !nsh.IsGPE(back.tunnel[:]) {
-				v.Tunnel = back.tunnel[:]
+				v.Tunnel, source = back.tunnel[:], spent
 			}
+			readdress(v.Frame, back.mac, source)
 		} else if !t.to.IsValid() {
 			v.drop(NoSender)
 			return

@@ -90,6 +90,9 @@ func (r *Router) fromSender(tunnel, frame []byte, from Origin) *Verdict {
 	if kind == packet.NotIP {
 		return v.drop(Unmatched)
 	}
+	if steering.MAC(frame[macSize:]) == spent {
+		return v.drop(TTLExpired)
+	}
 	var rule int
 	orphan := r.orphan()
 	if orphan {
@@ -127,7 +130,7 @@ func (r *Router) orphan() bool {
 // takeOwn decides on a frame if it is meant for steering itself.
 func (r *Router) takeOwn(v *Verdict, tunnel []byte, from Origin) bool {
 	answer := func(frame []byte) {
-		*v = Verdict{Action: Answer, Tunnel: tunnel, Frame: frame, To: from.Source(), Returns: true}
+		*v = Verdict{Action: Answer, Tunnel: tunnel, Frame: frame, To: r.wayBack(from, tunnel), Returns: true}
 	}
 	if target, asks := packet.Solicited(v.Frame); asks {
 		mac, ours := r.table.answered[target]

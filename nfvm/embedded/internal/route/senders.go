@@ -31,8 +31,18 @@ type host struct {
 
 func (h host) slot() uint64 { return (hashOf(h.ip) + uint64(h.path)) % senderSlots }
 
+// wayBack returns where a sender listens. In plain VXLAN both ends use one port, and
+// a source port is only a hash. That cannot be so for a sender with the server's own IP address.
+func (r *Router) wayBack(from Origin, tunnel []byte) netip.AddrPort {
+	source, own := from.Source(), r.table.address
+	if nsh.IsGPE(tunnel) || source.Addr() == own.Addr() {
+		return source
+	}
+	return netip.AddrPortFrom(source.Addr(), own.Port())
+}
+
 func (r *Router) learn(path *Path, from Origin, tunnel, frame []byte) {
-	path.latest = sender{from.Source(), [nsh.GPESize]byte(tunnel), steering.MAC(frame[macSize:])}
+	path.latest = sender{r.wayBack(from, tunnel), [nsh.GPESize]byte(tunnel), steering.MAC(frame[macSize:])}
 	h := host{r.headers.Source, path.first.Path, r.headers.IPv6}
 	slot := &r.senders[h.slot()]
 	slot.host, slot.sender = h, path.latest

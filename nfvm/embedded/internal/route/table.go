@@ -11,6 +11,7 @@ import (
 
 // Table is a steering table, compiled for one server. Once a Router has loaded it, only that Router may use it.
 type Table struct {
+	address  netip.AddrPort
 	own      steering.MAC
 	carriage steering.Carriage
 
@@ -66,7 +67,7 @@ func Compile(table steering.Table, own, defaultExit netip.AddrPort) (*Table, err
 		return nil, err
 	}
 	t := &Table{
-		own: OwnMAC(own), carriage: table.Carriage, neighbours: neighbours, answered: map[netip.Addr]steering.MAC{},
+		address: own, own: OwnMAC(own), carriage: table.Carriage, neighbours: neighbours, answered: map[netip.Addr]steering.MAC{},
 		byLabel: make(map[uint32]*stop, len(table.Routes)), byAddress: make(map[steering.MAC]*stop, len(table.Routes)), paths: map[steering.Hop]*Path{},
 	}
 	t.addRoutes(table.Routes, own.String(), defaultExit)
