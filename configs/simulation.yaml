@@ -11,7 +11,7 @@ quick_runs: 3   # for --quick; the fewest that give a usable confidence interval
 topology:
   access_switches: 450          # the only size that the paper names
   servers_per_access_switch: 2  # 900 servers, of whose CPU 5,000 flows use about two thirds
-  access_per_aggregation: 15    # a common fan-in; it changes the switches passed, never a cost
+  access_per_aggregation: 15    # a common fan-in; only the figure `network` gives the switches links
 
 servers:
   # equal: as many of each type, since the paper's table lists them without counts.
@@ -109,3 +109,15 @@ churn:
   turnover: 0.125      # the share replaced in an epoch: all flows three times over
   drift: 0.8           # popularity swings by this share, through one cycle in all
   max_moves: 100       # an epoch's budget for rebalancing, about 2% of the VNFs
+
+# The figure `network`, which is ours: the same workload with links that have speeds and costs.
+# Each flow enters at a server drawn at random, and senders and receivers are at the core.
+network:
+  access_switches: 60            # small, since every scheme places each workload twice
+  flows: [160, 320, 480, 640]    # up to the share of the CPU that by_flows reaches
+  frame_size: 512
+  # Ordinary port speeds, oversubscribed 1.25 to 1 and 1.5 to 1. The cost is for each Gbps
+  # at each crossing, so a hop across the core costs a median flow 1.2: less than most VNFs.
+  server: {speed: 25Gbps, cost: 1}
+  access: {speed: 40Gbps, cost: 1}
+  aggregation: {speed: 400Gbps, cost: 1}

@@ -56,7 +56,7 @@ Finished runs are kept in DIR/runs.jsonl, so the same command goes on after an i
 	flags.Uint64Var(&f.seed, "seed", 0, "seed, in place of the settings'")
 	flags.BoolVar(&f.Fresh, "fresh", false, "repeat the runs that the folder has already")
 	flags.IntVar(&f.Workers, "workers", 0, "runs at once (default one for each CPU)")
-	flags.StringVar(&f.export, "export", "", "print a scenario as a deployment file: flows=N, switches=N, length=N, small=N, a=X, exponent=X or churn=EPOCH")
+	flags.StringVar(&f.export, "export", "", "print a scenario as a deployment file: flows=N, switches=N, length=N, small=N, a=X, exponent=X, network=N or churn=EPOCH")
 	flags.IntVar(&f.run, "run", 1, "which run's scenario to export")
 	f.format = cli.FormatFlag(command)
 	command.MarkFlagsMutuallyExclusive("quick", "runs")

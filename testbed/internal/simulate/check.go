@@ -78,6 +78,7 @@ func (s *Settings) check(file section) {
 	s.Flows.Chain.check(file.in("flows"), "chain", 1, maxChain)
 	within(file.in("flows"), "rate_sigma", 0, 10, s.Flows.RateSigma)
 	s.checkStudies(file)
+	s.checkNetwork(file.in("network"))
 	if file.checker.Err() != nil {
 		return
 	}

@@ -66,7 +66,7 @@ type cluster struct {
 
 func runChurn(ctx context.Context, s scenario) ([]outcome, error) {
 	d, epochs := s.drawChurn()
-	all := spec.NewModel(d).Problem()
+	all := inThePapersModel(spec.NewModel(d).Problem())
 	var outcomes []outcome
 	// Policies that refuse nothing share the bound of an epoch.
 	bounds := map[string]float64{}

@@ -47,6 +47,7 @@ var figures = []figure{
 			return []string{r.meansNote(), fmt.Sprintf("%d of %d flows are replaced in each epoch. The bound is for the flows that a scheme admitted.",
 				r.replacedEachEpoch(), r.Churn.Flows)}
 		}},
+	{"network", "Cost and link load, planned without and with the network", []study{byNetwork}, (*results).networkSheet, (*results).networkNotes},
 }
 
 // FigureNames lists the figures.

@@ -38,6 +38,8 @@ type scenario struct {
 	priceExponent  float64
 	// epochs is how many follow the first, under churn.
 	epochs int
+	// wired gives the switches links, which the paper's model lacks.
+	wired bool
 }
 
 func (s scenario) servers() int { return s.switches * s.Topology.ServersPerSwitch }
@@ -63,6 +65,9 @@ func (s scenario) deployment() *spec.Deployment {
 	rng, popularity := s.random(flowStream), slices.Repeat([]float64{1}, len(d.Functions))
 	for range s.size {
 		d.Flows = append(d.Flows, s.drawFlow(rng, d, popularity))
+	}
+	if s.wired {
+		s.wire(d)
 	}
 	return d
 }

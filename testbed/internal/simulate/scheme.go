@@ -58,6 +58,9 @@ type outcome struct {
 	// Switches is the mean number that a packet passes between one VNF and the next.
 	Switches   float64 `json:"switches,omitempty"`
 	Iterations int     `json:"iterations,omitempty"`
+	// LinkCost is a part of Cost, and LinkLoad the largest share of any link's speed.
+	LinkCost float64 `json:"link_cost,omitempty"`
+	LinkLoad float64 `json:"link_load,omitempty"`
 	// Seconds is the CPU time of the one thread that placed the workload.
 	Seconds float64 `json:"seconds,omitempty"`
 }
@@ -65,7 +68,8 @@ type outcome struct {
 // A trial is a workload on which schemes are compared.
 type trial struct {
 	scenario
-	problem *placement.Problem
+	// The schemes are given problem, and their plans are judged on actual.
+	problem, actual *placement.Problem
 	// a is Algorithm 2's parameter, or 0 for its default.
 	a float64
 }
@@ -88,7 +92,7 @@ func (t *trial) measure(ctx context.Context, s scheme) (outcome, error) {
 	case err != nil:
 		return outcome{}, err
 	}
-	o := t.assess(t.problem, result.Assignment)
+	o := t.assess(t.actual, result.Assignment)
 	o.Scheme, o.Bound, o.Proved, o.Iterations, o.Seconds = s.name, result.LowerBound, result.Optimal, result.Iterations, seconds
 	return o, nil
 }
@@ -128,7 +132,7 @@ func (t *trial) placeByArrival(ctx context.Context, s scheme) (*placement.Result
 	}
 	assignment := slices.Repeat([]int{placement.Unplaced}, len(p.VNFs))
 	for _, flow := range p.Flows {
-		servers, err := placer.Admit(ctx, chainOf(p, flow), flow.Spread, s.algorithm)
+		servers, err := placer.AdmitFlow(ctx, chainOf(p, flow), flow, s.algorithm)
 		if err != nil && !isRefusal(err) {
 			return nil, err
 		}
@@ -147,8 +151,9 @@ func chainOf(p *placement.Problem, flow placement.Flow) []placement.Kind {
 
 // assess recomputes cost and loads from an assignment, trusting nothing else that a scheme says.
 func (s scenario) assess(p *placement.Problem, assignment []int) outcome {
-	evaluation := placement.Evaluate(p, assignment)
+	evaluation := placement.Evaluate(withoutRefused(p, assignment), assignment)
 	o := outcome{Cost: evaluation.Cost, PeakLoad: evaluation.PeakLoad}
+	o.assessLinks(p, evaluation)
 	for _, v := range evaluation.Violations {
 		if v.Rule == placement.RuleCapacity {
 			o.Excess = append(o.Excess, float32(evaluation.Loads[v.Server][v.Resource]/p.Servers[v.Server].Capacity[v.Resource]-1))

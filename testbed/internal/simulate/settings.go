@@ -69,6 +69,14 @@ type Settings struct {
 		Drift          float64 `mapstructure:"drift"`
 		MaxMoves       int     `mapstructure:"max_moves"`
 	} `mapstructure:"churn"`
+	Network struct {
+		AccessSwitches int   `mapstructure:"access_switches"`
+		Flows          []int `mapstructure:"flows"`
+		FrameSize      int   `mapstructure:"frame_size"`
+		Server         layer `mapstructure:"server"`
+		Access         layer `mapstructure:"access"`
+		Aggregation    layer `mapstructure:"aggregation"`
+	} `mapstructure:"network"`
 
 	// changes is the text of the user's file, for the report.
 	changes string

@@ -26,6 +26,7 @@ by_length: {lengths: [2, 3], flows: 3}
 small: {flows: [2]}
 overbooking: {a: [0.5, 1000], price_exponents: [0, 1]}
 churn: {access_switches: 4, flows: 24, epochs: 2, max_moves: 5}
+network: {access_switches: 4, flows: [3]}
 `
 
 func mustLoad(t *testing.T, text string) *Settings {
@@ -187,6 +188,23 @@ func TestAnOverfullClusterShowsAsRefusals(t *testing.T) {
 			byArrival && (o.Refused == 0 || o.Refused == 60 || len(o.Excess) > 0),
 			o.Scheme == auto.name && (!o.Failed || o.Refused != 60):
 			t.Errorf("got %+v", o)
+		}
+	}
+}
+
+func TestOnlyPlansMadeWithTheNetworkKeepToItsLinks(t *testing.T) {
+	s := mustLoad(t, "{network: {access_switches: 4, server: {speed: 4Gbps}}, opt_effort: 0.00001}")
+	outcomes, err := s.execute(t.Context(), job{point{byNetwork, 16}, 1})
+	if err != nil {
+		t.Fatal(err)
+	}
+	run := sample{record: &record{Outcomes: outcomes}}
+	for i, scheme := range withNetwork {
+		if with := run.of(scheme); with.Failed || with.LinkCost <= 0 || !scheme.overbook && with.LinkLoad > 1+1e-9 {
+			t.Errorf("with the network: %+v", with.outcome)
+		}
+		if without := run.of(withoutNetwork[i]); without.Failed || without.LinkLoad <= 1 {
+			t.Errorf("without the network: %+v", without.outcome)
 		}
 	}
 }

@@ -24,9 +24,10 @@ const (
 	byA        study = "a"
 	byExponent study = "exponent"
 	byEpoch    study = "churn"
+	byNetwork  study = "network"
 )
 
-var studies = []study{byFlows, bySwitches, byLength, bySmall, byA, byExponent, byEpoch}
+var studies = []study{byFlows, bySwitches, byLength, bySmall, byA, byExponent, byEpoch, byNetwork}
 
 // A point is one value of a study. Churn has a single one, since its epochs follow from each other.
 type point struct {
@@ -54,6 +55,8 @@ func (s *Settings) values(of study) []float64 {
 		return s.Overbooking.A
 	case byExponent:
 		return s.Overbooking.PriceExponents
+	case byNetwork:
+		return asFloats(s.Network.Flows)
 	default:
 		return []float64{float64(s.Churn.Epochs)}
 	}
@@ -94,6 +97,8 @@ func (s *Settings) scenario(at point, run int) scenario {
 		sc.priceExponent = at.X
 	case byEpoch:
 		sc.switches, sc.size, sc.epochs = s.Churn.AccessSwitches, s.Churn.Flows, x
+	case byNetwork:
+		sc.switches, sc.size, sc.wired = s.Network.AccessSwitches, x, true
 	}
 	return sc
 }
@@ -112,6 +117,9 @@ func schemesOf(of study) []scheme {
 // optWork is about how many VNFs the other schemes place in the time of Opt's usual work.
 const optWork = 3e6
 
+// networkWork is about how many times as long a scheme takes with the network as without.
+const networkWork = 10
+
 // work is a job's rough share of the time, for telling how much is left.
 func (s *Settings) work(j job) float64 {
 	sc := s.scenario(j.point, j.Run)
@@ -121,6 +129,8 @@ func (s *Settings) work(j job) float64 {
 		return vnfs * (j.X + 1) * float64(len(policies))
 	case bySmall:
 		return s.OptEffort * optWork
+	case byNetwork:
+		return vnfs * float64(len(withoutNetwork)+networkWork*len(withNetwork))
 	default:
 		return vnfs * float64(len(schemesOf(j.Study)))
 	}
@@ -131,12 +141,20 @@ func (s *Settings) execute(ctx context.Context, j job) ([]outcome, error) {
 	if j.Study == byEpoch {
 		return runChurn(ctx, sc)
 	}
-	t := trial{scenario: sc, problem: spec.NewModel(sc.deployment()).Problem()}
+	if j.Study == byNetwork {
+		return runNetwork(ctx, sc)
+	}
+	problem := inThePapersModel(spec.NewModel(sc.deployment()).Problem())
+	t := trial{scenario: sc, problem: problem, actual: problem}
 	if j.Study == byA {
 		t.a = j.X
 	}
+	return t.measureAll(ctx, schemesOf(j.Study))
+}
+
+func (t *trial) measureAll(ctx context.Context, of []scheme) ([]outcome, error) {
 	var outcomes []outcome
-	for _, scheme := range schemesOf(j.Study) {
+	for _, scheme := range of {
 		o, err := t.measure(ctx, scheme)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", scheme.label, err)
