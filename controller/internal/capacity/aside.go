@@ -45,6 +45,32 @@ func (m *Model) SetAside(s *state.State, assignment []int) {
 		}
 	}
 	m.Problem.Servers = servers
+	if m.Problem.Network != nil {
+		m.setLinksAside(s, assignment)
+	}
+}
+
+// setLinksAside slows each link by the most that a changing flow takes of it beyond what it will in the end.
+// A speed holds for both directions, so both lose as much as either needs.
+func (m *Model) setLinksAside(s *state.State, assignment []int) {
+	loads, uplinks := placement.Evaluate(m.Problem, assignment).LinkLoads, slices.Clone(m.Problem.Network.Uplinks)
+	for _, change := range s.ChangeIDs() {
+		for _, name := range s.Members(change) {
+			extra, final := map[int]float64{}, m.Crossings(s.Flows[name].Final())
+			for _, form := range s.Flows[name].Forms() {
+				for link, gbps := range m.Crossings(form) {
+					extra[link.Node] = max(extra[link.Node], gbps-final[link])
+				}
+			}
+			for node, gbps := range extra {
+				if speed := uplinks[node].Gbps; speed > 0 {
+					const oneBit = 1 / BitsPerGbps // a speed of 0 would be no limit
+					uplinks[node].Gbps = max(speed-gbps, min(speed, max(loads[node].Up, loads[node].Down, oneBit)))
+				}
+			}
+		}
+	}
+	m.Problem.Network = &placement.Network{Uplinks: uplinks}
 }
 
 // withholdsID reports whether a service ID belongs to a VNF that is set aside.

@@ -3,6 +3,7 @@ package capacity
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"mvdp/controller/internal/state"
@@ -43,25 +44,20 @@ func (m *Model) WayOf(chain *state.Chain) (placement.Flow, placement.Way) {
 	return flow, placement.Ways(alone, m.ServersOf(chain))[0]
 }
 
-// LinkLoads returns the Gbps that some chains put on each uplink of the problem's network. It skips a chain that is nil.
-func (m *Model) LinkLoads(chains ...*state.Chain) []placement.Duplex {
-	p := &placement.Problem{Servers: m.Problem.Servers, Network: m.Problem.Network}
-	var servers []int
-	for _, chain := range chains {
-		if chain != nil {
-			flow := m.Flow(&chain.Flow, chain.Ingress)
-			flow.First = len(servers)
-			p.Flows, servers = append(p.Flows, flow), append(servers, m.ServersOf(chain)...)
+// Crossings returns the Gbps that a chain takes of each link that it crosses, its replies included. The chain may be nil.
+func (m *Model) Crossings(chain *state.Chain) map[placement.Link]float64 {
+	if chain == nil {
+		return nil
+	}
+	taken := map[placement.Link]float64{}
+	flow, way := m.WayOf(chain)
+	for _, crossing := range way.Crossings {
+		taken[crossing.Link] += crossing.Gbps
+		if flow.Traffic.Symmetric {
+			taken[placement.Link{Node: crossing.Link.Node, Down: !crossing.Link.Down}] += crossing.Gbps
 		}
 	}
-	// Only links are asked about, so every VNF is of one kind that needs nothing.
-	p.Resources, p.Kinds, p.VNFs = m.Problem.Resources, []placement.Kind{m.Weightless()}, make([]int, len(servers))
-	return placement.Evaluate(p, servers).LinkLoads
-}
-
-// Weightless returns a kind of VNF that costs nothing and needs nothing.
-func (m *Model) Weightless() placement.Kind {
-	return placement.Kind{Cost: []float64{0}, Demand: make([]float64, len(m.Problem.Resources))}
+	return taken
 }
 
 // Together reports whether two servers count as one for the spreading of a flow of the problem. The first may be placement.Unplaced.
@@ -99,12 +95,18 @@ func (m *Model) DescribeLink(link placement.Link) string {
 func (m *Model) DescribeLinkShortages(shortages []placement.LinkShortage, has string) string {
 	const shown = 3
 	rate := func(gbps float64) string { return quantity.FormatRate(gbps * BitsPerGbps) }
+	// Most flows load both directions alike, so one is enough of each link.
+	seen := map[int]bool{}
+	shortages = slices.DeleteFunc(slices.Clone(shortages), func(s placement.LinkShortage) (again bool) {
+		again, seen[s.Link.Node] = seen[s.Link.Node], true
+		return again
+	})
 	var parts []string
 	for _, s := range shortages[:min(len(shortages), shown)] {
 		parts = append(parts, fmt.Sprintf("needs %s on %s, which %s %s (%s short)", rate(s.Needed), m.DescribeLink(s.Link), has, rate(s.Available), rate(s.Needed-s.Available)))
 	}
 	if len(shortages) > shown {
-		parts = append(parts, fmt.Sprintf("is short on %d more", len(shortages)-shown))
+		parts = append(parts, fmt.Sprintf("is short on %d more links", len(shortages)-shown))
 	}
 	return strings.Join(parts, ", and ")
 }

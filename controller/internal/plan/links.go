@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"maps"
 	"slices"
 
 	"mvdp/controller/internal/capacity"
@@ -34,7 +35,7 @@ func (p *Plan) scheduleWithinLinks() error {
 		for _, f := range next.flows {
 			notBefore[f] = next.wave + 1
 		}
-		if round == mostPostponements || len(next.flows) == 0 || again(notBefore) != nil || len(p.Breaks) > breaks {
+		if round == mostPostponements || again(notBefore) != nil || len(p.Breaks) > breaks {
 			p.Strained = first.limits
 			return again(nil)
 		}
@@ -54,68 +55,58 @@ func (p *Plan) firstStrain() *strain {
 	if p.Waves < 2 {
 		return nil
 	}
-	forms := make([]*state.Chain, len(p.After))
+	forms, loads := make([]*state.Chain, len(p.After)), linkLoads{}
 	for f, before := range p.Before {
 		if before != nil { // a new rate is not the work of any wave
 			forms[f] = new(*before)
 			forms[f].Flow.Rate, forms[f].Flow.FrameSize = p.After[f].Flow.Rate, p.After[f].Flow.FrameSize
+			loads.add(p.Crossings(forms[f]), +1)
 		}
 	}
-	atFirst := p.LinkLoads(forms...)
+	atFirst := maps.Clone(loads)
 	for wave := range p.Waves - 1 {
-		found, earlier := &strain{wave: wave}, map[int]*state.Chain{}
+		// growing lists, for each link, the flows that take more of it than before this wave.
+		found, growing := &strain{wave: wave}, map[placement.Link][]int{}
 		for f, pending := range p.Pending {
-			if at := slices.IndexFunc(pending, func(form state.Pending) bool { return form.Wave == wave }); at >= 0 {
-				earlier[f], forms[f] = forms[f], pending[at].Chain
-			}
-		}
-		overloaded := p.overloaded(atFirst, p.LinkLoads(forms...))
-		for _, link := range overloaded {
-			found.limits = append(found.limits, p.DescribeLink(link))
-		}
-		for f := range forms {
-			old, changed := earlier[f]
-			if !changed {
+			at := slices.IndexFunc(pending, func(form state.Pending) bool { return form.Wave == wave })
+			if at < 0 {
 				continue
 			}
-			late := p.late(forms[f]) && !p.late(old)
-			if late {
-				found.limits = append(found.limits, "the max_latency of flow "+forms[f].Flow.Name)
+			next := pending[at].Chain
+			growth := linkLoads{}
+			growth.add(p.Crossings(next), +1)
+			growth.add(p.Crossings(forms[f]), -1)
+			loads.add(growth, +1)
+			for link, gbps := range growth {
+				if gbps > 0 {
+					growing[link] = append(growing[link], f)
+				}
 			}
-			if late || len(overloaded) > 0 && p.addsTo(overloaded, old, forms[f]) {
-				found.flows = append(found.flows, f)
+			if p.late(next) && !p.late(forms[f]) {
+				found.limits, found.flows = append(found.limits, "the max_latency of flow "+next.Flow.Name), append(found.flows, f)
+			}
+			forms[f] = next
+		}
+		for link, flows := range growing {
+			if speed := p.Problem.Network.Uplinks[link.Node].Gbps; speed > 0 && loads[link] > max(speed, atFirst[link])*(1+capacity.LoadTolerance) {
+				found.limits, found.flows = append(found.limits, p.DescribeLink(link)), append(found.flows, flows...)
 			}
 		}
 		if len(found.limits) > 0 {
+			slices.Sort(found.limits)
 			return found
 		}
 	}
 	return nil
 }
 
-// overloaded returns the links that carry more than their speed, and more than they did at first.
-func (p *Plan) overloaded(atFirst, loads []placement.Duplex) (links []placement.Link) {
-	for node, uplink := range p.Problem.Network.Uplinks {
-		for _, link := range []placement.Link{{Node: node}, {Node: node, Down: true}} {
-			if uplink.Gbps > 0 && loadOn(link, loads) > max(uplink.Gbps, loadOn(link, atFirst))*(1+capacity.LoadTolerance) {
-				links = append(links, link)
-			}
-		}
-	}
-	return links
-}
+// linkLoads is in Gbps.
+type linkLoads map[placement.Link]float64
 
-func loadOn(link placement.Link, loads []placement.Duplex) float64 {
-	if link.Down {
-		return loads[link.Node].Down
+func (l linkLoads) add(other linkLoads, sign float64) {
+	for link, gbps := range other {
+		l[link] += sign * gbps
 	}
-	return loads[link.Node].Up
-}
-
-// addsTo reports whether a flow's next form takes more of any of some links than its old one, which may be nil.
-func (p *Plan) addsTo(links []placement.Link, old, next *state.Chain) bool {
-	before, after := p.LinkLoads(old), p.LinkLoads(next)
-	return slices.ContainsFunc(links, func(link placement.Link) bool { return loadOn(link, after) > loadOn(link, before) })
 }
 
 func (p *Plan) late(chain *state.Chain) bool {

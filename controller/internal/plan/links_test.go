@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"mvdp/controller/internal/admission"
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/state"
 )
@@ -57,5 +58,22 @@ func TestAnOverloadThatNoOrderAvoidsIsWarnedOf(t *testing.T) {
 	shown, _ := deploy(t, s, threeLinks+pinned("x", "6Gbps", "s2")+pinned("y", "6Gbps", "s1"))
 	if shown.Changes.Breaks > 0 || shown.Changes.Waves != 2 || !strings.Contains(fmt.Sprint(shown.Warnings), "until the change is done: the link from s1 to the root") {
 		t.Errorf("got %+v and %q", shown.Changes, shown.Warnings)
+	}
+}
+
+func TestAnArrivalIsKeptFromALinkThatAMovingFlowStillCrosses(t *testing.T) {
+	s := state.New()
+	deploy(t, s, threeLinks+pinned("leaving", "6Gbps", "s1"))
+	update, _ := mustMake(t, s, plan.Request{Deployment: parse(t, threeLinks+pinned("leaving", "6Gbps", "s2"))}).Begin("apply")
+	s.Apply(update)
+	for rate, fits := range map[string]bool{"3Gbps": true, "6Gbps": false} {
+		admitter, err := admission.New(s, nil, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, err = admitter.Admit(t.Context(), parse(t, threeLinks+pinned("coming", rate, "s1")).Flows[0], "")
+		if fits != (err == nil) {
+			t.Errorf("at %s: %v", rate, err)
+		}
 	}
 }

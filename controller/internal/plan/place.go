@@ -157,7 +157,7 @@ func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError
 	} else if len(noFit.Shortages) > 0 {
 		lines = append(lines, "the deployment "+p.DescribeShortages(noFit.Shortages, "the servers offer"))
 	} else if len(noFit.Links) > 0 {
-		lines = append(lines, "the deployment "+p.DescribeLinkShortages(noFit.Links, "carries"))
+		lines = append(lines, "the closest attempt "+p.DescribeLinkShortages(noFit.Links, "carries"))
 	}
 	if totals := noFit.Totals; slices.ContainsFunc(noFit.Shortages, func(s placement.Shortage) bool { return !slices.Contains(totals, s) }) || noFit.Shortages == nil {
 		lines = append(lines, p.describeTotals(totals)...)

@@ -55,8 +55,7 @@ func (p *Plan) rescue(ctx context.Context, placer *placement.Placer, flow placem
 			arriving[i], staying[i] = alone.Without(shunned).Kinds[0], placement.Unplaced
 			continue
 		}
-		arriving[i] = p.Weightless()
-		arriving[i].Allowed = &placement.ServerSet{}
+		arriving[i] = placement.Kind{Cost: []float64{0}, Demand: make([]float64, len(p.Open.Resources)), Allowed: &placement.ServerSet{}}
 		arriving[i].Allowed.Add(server)
 	}
 	placer.ReleaseFlow(kinds, flow, servers)
