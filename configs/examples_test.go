@@ -34,6 +34,33 @@ func TestEveryExampleCanBePlaced(t *testing.T) {
 	}
 }
 
+func TestTheTestbedFitsItsLinksAtPktgensFullRate(t *testing.T) {
+	d, err := spec.Load("testbed.yaml", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	sent := 0.0
+	for i := range d.Flows {
+		sent += d.Flows[i].WireRate(0)
+	}
+	if sent < 9.99e9 {
+		t.Errorf("the flows take %g bits a second of Pktgen's 10G link", sent)
+	}
+	problem := spec.NewModel(d).Problem()
+	for _, algorithm := range []placement.Algorithm{placement.Opt, placement.Offline, placement.Online} {
+		result, err := placement.Solve(t.Context(), problem, placement.Options{Algorithm: algorithm})
+		if err != nil {
+			t.Fatalf("%s: %v", algorithm, err)
+		}
+		loads := placement.Evaluate(problem, result.Assignment).LinkLoads
+		for server := range d.Servers {
+			if load := loads[server]; max(load.Up, load.Down) > 10 {
+				t.Errorf("%s loads the link of %s with %+v Gbps", algorithm, d.Servers[server].Name, load)
+			}
+		}
+	}
+}
+
 func TestTestbedIsThePapers(t *testing.T) {
 	d, err := spec.Load("testbed.yaml", nil)
 	if err != nil {

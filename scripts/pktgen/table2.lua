@@ -14,7 +14,7 @@ local source_mac = "02:00:00:00:fe:fe"
 
 ---@class Packet
 ---@field flow string
----@field mac string the data address of the flow's ingress server, as `controller status` shows it
+---@field mac string the flow's entry address, or the data address of its ingress server, as `controller status` shows it
 ---@field protocol "udp"|"tcp" in lower case, since Pktgen takes "UDP" for TCP
 ---@field src string
 ---@field sport integer
@@ -23,20 +23,20 @@ local source_mac = "02:00:00:00:fe:fe"
 
 ---@type Packet[]
 local packets = {
-  { flow = "f01", mac = "02:00:00:00:00:01", protocol = "udp", src = "198.18.0.1", sport = 49152, dst = "198.19.0.1", dport = 5001 },
-  { flow = "f02", mac = "02:00:00:00:00:02", protocol = "udp", src = "198.18.0.2", sport = 49152, dst = "198.19.0.2", dport = 5002 },
-  { flow = "f03", mac = "02:00:00:00:00:03", protocol = "udp", src = "198.18.0.3", sport = 49152, dst = "198.19.0.3", dport = 5003 },
-  { flow = "f04", mac = "02:00:00:00:00:04", protocol = "udp", src = "198.18.0.4", sport = 49152, dst = "198.19.0.4", dport = 5004 },
-  { flow = "f05", mac = "02:00:00:00:00:05", protocol = "udp", src = "198.18.0.5", sport = 49152, dst = "198.19.0.5", dport = 5005 },
-  { flow = "f06", mac = "02:00:00:00:00:01", protocol = "udp", src = "198.18.0.6", sport = 49152, dst = "198.19.0.6", dport = 5006 },
-  { flow = "f07", mac = "02:00:00:00:00:02", protocol = "udp", src = "198.18.0.7", sport = 49152, dst = "198.19.0.7", dport = 5007 },
-  { flow = "f08", mac = "02:00:00:00:00:03", protocol = "udp", src = "198.18.0.8", sport = 49152, dst = "198.19.0.8", dport = 5008 },
-  { flow = "f09", mac = "02:00:00:00:00:04", protocol = "udp", src = "198.18.0.9", sport = 49152, dst = "198.19.0.9", dport = 5009 },
-  { flow = "f10", mac = "02:00:00:00:00:05", protocol = "udp", src = "198.18.0.10", sport = 49152, dst = "198.19.0.10", dport = 5010 },
-  { flow = "f11", mac = "02:00:00:00:00:01", protocol = "udp", src = "198.18.0.11", sport = 49152, dst = "198.19.0.11", dport = 5011 },
-  { flow = "f12", mac = "02:00:00:00:00:02", protocol = "udp", src = "198.18.0.12", sport = 49152, dst = "198.19.0.12", dport = 5012 },
-  { flow = "f13", mac = "02:00:00:00:00:03", protocol = "udp", src = "198.18.0.13", sport = 49152, dst = "198.19.0.13", dport = 5013 },
-  { flow = "f14", mac = "02:00:00:00:00:04", protocol = "udp", src = "198.18.0.14", sport = 49152, dst = "198.19.0.14", dport = 5014 },
+  { flow = "f01", mac = "36:b6:b3:c3:6a:88", protocol = "udp", src = "198.18.0.1", sport = 49152, dst = "198.19.0.1", dport = 5001 },
+  { flow = "f02", mac = "82:03:7d:2b:42:29", protocol = "udp", src = "198.18.0.2", sport = 49152, dst = "198.19.0.2", dport = 5002 },
+  { flow = "f03", mac = "d6:19:5f:87:c9:c8", protocol = "udp", src = "198.18.0.3", sport = 49152, dst = "198.19.0.3", dport = 5003 },
+  { flow = "f04", mac = "8a:05:1a:67:43:91", protocol = "udp", src = "198.18.0.4", sport = 49152, dst = "198.19.0.4", dport = 5004 },
+  { flow = "f05", mac = "fa:d9:4a:ab:b2:c2", protocol = "udp", src = "198.18.0.5", sport = 49152, dst = "198.19.0.5", dport = 5005 },
+  { flow = "f06", mac = "b6:7d:28:d3:4b:7a", protocol = "udp", src = "198.18.0.6", sport = 49152, dst = "198.19.0.6", dport = 5006 },
+  { flow = "f07", mac = "ba:19:c2:82:3a:69", protocol = "udp", src = "198.18.0.7", sport = 49152, dst = "198.19.0.7", dport = 5007 },
+  { flow = "f08", mac = "fe:5b:de:44:c8:84", protocol = "udp", src = "198.18.0.8", sport = 49152, dst = "198.19.0.8", dport = 5008 },
+  { flow = "f09", mac = "92:0d:fe:21:bf:1a", protocol = "udp", src = "198.18.0.9", sport = 49152, dst = "198.19.0.9", dport = 5009 },
+  { flow = "f10", mac = "f6:0d:bb:32:28:e2", protocol = "udp", src = "198.18.0.10", sport = 49152, dst = "198.19.0.10", dport = 5010 },
+  { flow = "f11", mac = "4a:c6:5f:85:55:98", protocol = "udp", src = "198.18.0.11", sport = 49152, dst = "198.19.0.11", dport = 5011 },
+  { flow = "f12", mac = "46:d9:30:86:b8:49", protocol = "udp", src = "198.18.0.12", sport = 49152, dst = "198.19.0.12", dport = 5012 },
+  { flow = "f13", mac = "fe:5e:eb:52:b2:42", protocol = "udp", src = "198.18.0.13", sport = 49152, dst = "198.19.0.13", dport = 5013 },
+  { flow = "f14", mac = "a2:83:d0:c0:17:61", protocol = "udp", src = "198.18.0.14", sport = 49152, dst = "198.19.0.14", dport = 5014 },
 }
 
 ---@param ports string

@@ -171,7 +171,7 @@ func (r *pktgenRequest) addresses(command *cobra.Command, deployment *spec.Deplo
 		if status, err = r.controller.Status(command.Context()); err != nil {
 			return status, err
 		}
-	} else if len(r.macs) == 0 {
+	} else if len(r.macs) == 0 && slices.ContainsFunc(deployment.Flows, func(flow spec.Flow) bool { return !deploy.EntersByItself(deployment, &flow) }) {
 		fmt.Fprintln(command.ErrOrStderr(), "Assuming that the servers' onvm.mac settings count up from 02:00:00:00:00:01. Otherwise give --deployed or --mac.")
 		for i, name := range names {
 			mac := net.HardwareAddr{2, 0, 0, byte((i + 1) >> 16), byte((i + 1) >> 8), byte(i + 1)}

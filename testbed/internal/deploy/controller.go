@@ -32,6 +32,7 @@ type Plan struct {
 type VNF struct {
 	Flow     string    `json:"flow"`
 	Position int       `json:"position"`
+	Replica  int       `json:"replica"`
 	ID       int       `json:"id"`
 	Server   string    `json:"server"`
 	CoreList string    `json:"corelist"`

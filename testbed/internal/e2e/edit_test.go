@@ -1,9 +1,7 @@
 package e2e
 
 import (
-	"bytes"
 	"errors"
-	"os"
 	"strings"
 	"testing"
 
@@ -48,16 +46,12 @@ func (l *lab) editChain() {
 }
 
 func (l *lab) applyChain(functions []string) {
-	d, err := spec.Load(l.file(), nil)
-	check(l.t, err)
-	d.Flows[0].Chain = nil
-	for _, function := range functions {
-		d.Flows[0].Chain = append(d.Flows[0].Chain, spec.Step{Function: function})
-	}
-	var text bytes.Buffer
-	check(l.t, spec.Write(&text, d))
-	check(l.t, os.WriteFile(l.file(), text.Bytes(), 0o600))
-	l.apply()
+	l.edit(func(d *spec.Deployment) {
+		d.Flows[0].Chain = nil
+		for _, function := range functions {
+			d.Flows[0].Chain = append(d.Flows[0].Chain, spec.Step{Function: function})
+		}
+	})
 }
 
 // whileSending does something under traffic that began before it, and that goes on after it.

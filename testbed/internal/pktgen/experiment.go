@@ -138,6 +138,6 @@ func repeats(streams []stream) []int {
 // fitsSequence reports whether Pktgen can build a round by itself. Any other needs a pcap.
 func fitsSequence(round []stream) bool {
 	return len(round) <= slots && !slices.ContainsFunc(round, func(s stream) bool {
-		return s.packet.Protocol != steering.UDP && s.packet.Protocol != steering.TCP
+		return s.packet.Protocol != steering.UDP && s.packet.Protocol != steering.TCP || s.packet.Source.Is6() || s.packet.VLAN != 0
 	})
 }

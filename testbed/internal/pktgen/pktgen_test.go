@@ -52,7 +52,8 @@ func TestShippedScript(t *testing.T) {
 	var want []string
 	for _, rate := range []int{60, 80, 100} {
 		for i := 1; i <= 14; i++ {
-			want = append(want, fmt.Sprintf("sends at %d: 02:00:00:00:fe:fe>02:00:00:00:00:0%d udp 198.18.0.%d:49152>198.19.0.%[3]d:%d 64", rate, (i-1)%5+1, i, 5000+i))
+			entry := steering.EntryAddress(fmt.Sprintf("f%02d", i), false)
+			want = append(want, fmt.Sprintf("sends at %d: 02:00:00:00:fe:fe>%s udp 198.18.0.%d:49152>198.19.0.%[3]d:%d 64", rate, entry, i, 5000+i))
 		}
 	}
 	for _, release := range releases {

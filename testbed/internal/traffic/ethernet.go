@@ -60,11 +60,11 @@ func openPacketSocket(index int) (int, error) {
 	if unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, receiveBuffer) != nil {
 		_ = unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer) // as much as it may have
 	}
-	ipv4 := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP))
+	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	// A flow's egress may name any MAC. The interface is promiscuous only while the socket is open.
 	promiscuous := &unix.PacketMreq{Ifindex: int32(index), Type: unix.PACKET_MR_PROMISC}
 	if err := errors.Join(
-		unix.Bind(socket, &unix.SockaddrLinklayer{Protocol: ipv4, Ifindex: index}),
+		unix.Bind(socket, &unix.SockaddrLinklayer{Protocol: all, Ifindex: index}),
 		unix.SetsockoptPacketMreq(socket, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, promiscuous),
 	); err != nil {
 		unix.Close(socket)

@@ -27,8 +27,9 @@ const (
 
 // stream is the sending side of one flow.
 type stream struct {
-	*framer
-	ingress []string
+	// connections take turns.
+	connections []*framer
+	ingress     []string
 	// rate is in packets a second, and phase, from 0 to 1, keeps flows from bursting together.
 	rate, phase  float64
 	burst, total uint64
@@ -45,12 +46,21 @@ func newGenerator(run uint32, flows []Flow, load Load) *generator {
 	g := &generator{run: run, streams: make([]stream, len(flows)), redirects: load.Redirects}
 	for i, share := range Shares(flows) {
 		s := &g.streams[i]
-		s.framer, s.ingress = newFramer(flows[i].Match.Sample()), flows[i].Ingress
+		s.connections, s.ingress = connectionsOf(flows[i]), flows[i].Ingress
 		s.rate, s.phase = share*load.Rate(), float64(i)/float64(len(flows))
 		s.burst = uint64(min(max(share*load.FullRate*burstGap.Seconds(), 1), maxBurst))
 		s.total = uint64(max(math.Round(s.rate*load.Duration.Seconds()), 1))
 	}
 	return g
+}
+
+func connectionsOf(flow Flow) []*framer {
+	packet := flow.Match.Sample()
+	framers := []*framer{newFramer(packet)}
+	for packet.SourcePort--; len(framers) < flow.Connections && flow.Match.Contains(packet); packet.SourcePort-- {
+		framers = append(framers, newFramer(packet))
+	}
+	return framers
 }
 
 // Shares divides 1 among the flows.
@@ -128,7 +138,7 @@ func (g *generator) sendBurst(wire Wire, flow int) error {
 	s.sent.Store(last)
 	ingress := cmp.Or(g.redirects.of(flow), s.ingress[first/s.burst%uint64(len(s.ingress))])
 	for sequence := first; sequence < last; sequence++ {
-		frame, err := s.frame(tag{run: g.run, flow: uint32(flow), sequence: sequence})
+		frame, err := s.connections[sequence%uint64(len(s.connections))].frame(tag{run: g.run, flow: uint32(flow), sequence: sequence})
 		if err == nil {
 			err = wire.Send(ingress, frame)
 		}

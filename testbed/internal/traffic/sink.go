@@ -16,7 +16,8 @@ const (
 // arrivals is the receiving side of one flow.
 type arrivals struct {
 	Counts
-	whole trail.Trail
+	// whole holds every trail that is right. It is nil if there are too many to list.
+	whole map[trail.Trail]bool
 	// seen has a bit for each sequence number.
 	seen []uint64
 }
@@ -33,9 +34,29 @@ type sink struct {
 func newSink(run uint32, flows []Flow, generator *generator) *sink {
 	s := &sink{run: run, generator: generator, flows: make([]arrivals, len(flows))}
 	for i, flow := range flows {
-		s.flows[i].whole = trail.Whole(flow.Name, flow.VNFs...)
+		s.flows[i].whole = wholeTrails(flow)
 	}
 	return s
+}
+
+func wholeTrails(flow Flow) map[trail.Trail]bool {
+	const mostTrails = 1 << 16
+	trails := map[trail.Trail]bool{{}: true}
+	for _, replicas := range flow.Steps {
+		if len(trails)*len(replicas) > mostTrails {
+			return nil
+		}
+		longer := map[trail.Trail]bool{}
+		for _, id := range replicas {
+			stamp := trail.StampOf(flow.Name, id)
+			for passed := range trails {
+				passed.Add(stamp)
+				longer[passed] = true
+			}
+		}
+		trails = longer
+	}
+	return trails
 }
 
 func (s *sink) receive(wire Wire, finished <-chan struct{}) error {
@@ -86,8 +107,9 @@ func (s *sink) check(frame []byte, passed *trail.Trail) {
 		return
 	}
 	s.distinct++
-	s.sawTrail = s.sawTrail || passed != nil
-	if passed != nil && *passed != flow.whole {
+	checked := passed != nil && flow.whole != nil
+	s.sawTrail = s.sawTrail || checked
+	if checked && !flow.whole[*passed] {
 		flow.Misrouted++
 	} else {
 		flow.Delivered++

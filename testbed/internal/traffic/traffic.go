@@ -19,9 +19,11 @@ const DefaultFullRate = 28000
 type Flow struct {
 	Name  string
 	Match steering.Match
-	// VNFs holds the IDs of the VNFs that each packet must have passed, in order.
-	VNFs []int
-	// Ingress holds the data addresses of its ingress servers, which take turns.
+	// Steps holds the IDs of the replicas at each position. A packet must have passed one of each, in order.
+	Steps [][]int
+	// Connections is how many source ports to take turns with, as far as the match allows, so that replicas share the packets.
+	Connections int
+	// Ingress holds its entry address, or else the data addresses of its ingress servers, which take turns.
 	Ingress []string
 	// Rate sets its share of the packets. A flow without one gets the mean of the others'.
 	Rate float64

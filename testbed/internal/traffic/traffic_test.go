@@ -53,7 +53,7 @@ func (*memoryWire) Close() {}
 
 func flowsNamed(names ...string) (flows []Flow) {
 	for _, name := range names {
-		flows = append(flows, Flow{Name: name, Match: steering.DefaultMatch(name), VNFs: []int{0, 1, 2}, Ingress: []string{"s1"}})
+		flows = append(flows, Flow{Name: name, Match: steering.DefaultMatch(name), Steps: [][]int{{0}, {1}, {2}}, Ingress: []string{"s1"}})
 	}
 	return flows
 }
