@@ -2,12 +2,19 @@ package plan_test
 
 import (
 	"fmt"
+	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
 	"mvdp/controller/internal/admission"
+	"mvdp/controller/internal/capacity"
 	"mvdp/controller/internal/plan"
+	"mvdp/controller/internal/report"
+	"mvdp/controller/internal/rollout"
+	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
 )
 
 func TestAKeptIngressIsChargedLikeANamedOne(t *testing.T) {
@@ -75,5 +82,53 @@ func TestAnArrivalIsKeptFromALinkThatAMovingFlowStillCrosses(t *testing.T) {
 		if fits != (err == nil) {
 			t.Errorf("at %s: %v", rate, err)
 		}
+	}
+}
+
+// drawWired returns a file with few cores and slow links, so that changes take several waves.
+func drawWired(random *rand.Rand) string {
+	text := "switches: [{name: rack, count: 2, uplink: {speed: 16Gbps}}]\nfunctions: [{name: a, demand: {cores: 1}}, {name: b, demand: {cores: 1}}]\nservers:\n"
+	for n := range 5 {
+		text += fmt.Sprintf("  - {name: s%d, price: %d, capacity: {cores: 2}, uplink: {to: rack-%d, speed: 10Gbps, cost: 0.01}}\n", n, 1+random.IntN(5), 1+n%2)
+	}
+	text += "flows:\n"
+	for _, f := range random.Perm(5)[:4] {
+		chain := []string{"a", "b", "a, b", "{function: a, replicas: 2}"}[random.IntN(4)]
+		text += fmt.Sprintf("  - {name: f%d, rate: %dGbps, chain: [%s]}\n", f, 1+f, chain)
+	}
+	return text
+}
+
+func TestNoWaveOverloadsALinkUnlessThePlanWarns(t *testing.T) {
+	random, checked := rand.New(rand.NewPCG(1, 2)), 0
+	s := state.New()
+	for range 40 {
+		d := parse(t, drawWired(random))
+		request := plan.Request{Deployment: d, Inventories: machinesFor(d), Options: placement.ReviseOptions{MaxMoves: 10}}
+		p, err := plan.Make(t.Context(), s, request)
+		if err != nil && service.AsError(err).Code == service.CodeNoFit {
+			continue
+		} else if err != nil {
+			t.Fatal(err)
+		}
+		update, _ := p.Begin("apply")
+		for s.Apply(update); len(s.Changes) > 0; s.Apply(update) {
+			update = rollout.Advance(s, state.MainChange, nil)
+			if s.Changes[state.MainChange].Stage != state.Starting || s.Changes[state.MainChange].Wave == 0 || len(p.Strained) > 0 {
+				continue
+			}
+			live := s.Clone()
+			for name, flow := range s.Flows {
+				live.Flows[name] = &state.Flow{Live: flow.Live}
+			}
+			deployed := capacity.Declared(live)
+			links, _ := report.Links(deployed.Model, deployed.Assignment)
+			if checked++; slices.ContainsFunc(links, func(link service.LinkLoad) bool { return link.Load > 1 }) {
+				t.Fatalf("before %v the links are %+v", s.Changes[state.MainChange], links)
+			}
+		}
+	}
+	if checked == 0 {
+		t.Error("no change took several waves")
 	}
 }

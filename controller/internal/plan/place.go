@@ -159,7 +159,7 @@ func (p *Plan) explainNoFit(open *placement.Problem, noFit *placement.NoFitError
 	} else if len(noFit.Links) > 0 {
 		lines = append(lines, "the closest attempt "+p.DescribeLinkShortages(noFit.Links, "carries"))
 	}
-	if totals := noFit.Totals; slices.ContainsFunc(noFit.Shortages, func(s placement.Shortage) bool { return !slices.Contains(totals, s) }) || noFit.Shortages == nil {
+	if totals := noFit.Totals; slices.ContainsFunc(noFit.Shortages, func(s placement.Shortage) bool { return !slices.Contains(totals, s) }) || noFit.Shortages == nil && noFit.Links == nil {
 		lines = append(lines, p.describeTotals(totals)...)
 	}
 	if len(p.Closed) > 0 {
