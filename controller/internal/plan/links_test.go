@@ -87,9 +87,9 @@ func TestAnArrivalIsKeptFromALinkThatAMovingFlowStillCrosses(t *testing.T) {
 
 // drawWired returns a file with few cores and slow links, so that changes take several waves.
 func drawWired(random *rand.Rand) string {
-	text := "switches: [{name: rack, count: 2, uplink: {speed: 16Gbps}}]\nfunctions: [{name: a, demand: {cores: 1}}, {name: b, demand: {cores: 1}}]\nservers:\n"
+	text := "switches: [{name: rack, count: 2, uplink: {speed: 14Gbps}}]\nfunctions: [{name: a, demand: {cores: 1}}, {name: b, demand: {cores: 1}}]\nservers:\n"
 	for n := range 5 {
-		text += fmt.Sprintf("  - {name: s%d, price: %d, capacity: {cores: 2}, uplink: {to: rack-%d, speed: 10Gbps, cost: 0.01}}\n", n, 1+random.IntN(5), 1+n%2)
+		text += fmt.Sprintf("  - {name: s%d, price: %d, capacity: {cores: 2}, uplink: {to: rack-%d, speed: 8Gbps, cost: 0.01}}\n", n, 1+random.IntN(5), 1+n%2)
 	}
 	text += "flows:\n"
 	for _, f := range random.Perm(5)[:4] {
