@@ -27,6 +27,8 @@ listen: 127.0.0.1:7400
 
 # embedded:
 #   data_address: 192.0.2.1:4790
+#   catalogue:
+#     - {name: tcpdump, path: /usr/bin/tcpdump, args: [-r, "-", -w, "-", -U, "{args}"]}
 
 # onvm:
 #   home: /opt/openNetVM

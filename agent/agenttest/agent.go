@@ -13,11 +13,14 @@ import (
 	"crypto/tls"
 	"log/slog"
 	"net"
+	"os"
+	"path/filepath"
 	"sync"
 	"testing"
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/agent/internal/filestore"
 	"mvdp/agent/internal/host"
 	"mvdp/agent/internal/meter"
 	"mvdp/agent/internal/server"
@@ -62,6 +65,8 @@ type Agent struct {
 	machine   *machine
 	address   string
 	port      *port
+	// files is the one real folder of the machine. It is made only if a function has files.
+	files string
 	// begin starts an agent. end stops the present one, and waits for it.
 	begin func() error
 	end   func()
@@ -75,6 +80,7 @@ func Start(t testing.TB, options Options) *Agent {
 		t.Fatal(err)
 	}
 	a := newAgent(t, options, listener.Addr().String())
+	a.files = filepath.Join(os.TempDir(), "mvdp-agenttest-"+rand.Text())
 	a.port, a.begin = &port{Listener: listener}, a.listen
 	a.Restart()
 	var serving sync.WaitGroup
@@ -83,6 +89,7 @@ func Start(t testing.TB, options Options) *Agent {
 		a.Kill()
 		listener.Close()
 		serving.Wait()
+		os.RemoveAll(a.files)
 	})
 	return a
 }
@@ -193,7 +200,7 @@ func (a *Agent) supervisorConfig(s *session) supervisor.Config {
 	timing.HangAfter = cmp.Or(a.options.HangAfter, timing.HangAfter)
 	return supervisor.Config{
 		Platform: platform{s}, Runner: runner{s}, Store: disk{s}, Timing: timing, Log: slog.New(slog.DiscardHandler),
-		Capabilities: a.options.keep(supervisor.AgentCapabilities()...), StartID: rand.Text(),
+		Capabilities: a.options.keep(supervisor.AgentCapabilities()...), StartID: rand.Text(), FilesFolder: a.files,
 		CPUs: func() ([]api.CPU, error) { return a.inventory.CPUs, nil },
 	}
 }
@@ -209,6 +216,7 @@ func (a *Agent) assemble(s *session) (*server.Server, error) {
 	return server.New(server.Config{
 		Supervisor:     supervision,
 		Platform:       platform{s},
+		Files:          &filestore.Store{Folder: a.files},
 		Meter:          meter.New(gauge{a.machine}, len(a.inventory.CPUs), keptSamples),
 		Inventory:      func() (api.Inventory, error) { return a.inventory, nil },
 		Checks:         a.machine.checks,

@@ -12,6 +12,8 @@ import (
 const (
 	// CapFunctionArgs is the agent's: it passes a VNF's Args to its function.
 	CapFunctionArgs = "function-args"
+	// CapFunctionFiles is the agent's: it stores a function's files, and puts their paths in its Args.
+	CapFunctionFiles = "function-files"
 	// CapIPv4Match is the first of the steering process's, which package steering lists.
 	CapIPv4Match = steering.CapIPv4Match
 )
@@ -27,6 +29,7 @@ func (d Desired) Needs() (capabilities []string) {
 		}
 	}
 	need(CapFunctionArgs, slices.ContainsFunc(d.VNFs, func(vnf VNF) bool { return len(vnf.Args) > 0 }))
+	need(CapFunctionFiles, len(d.bundles()) > 0)
 	need(steering.CapReplicas, slices.ContainsFunc(d.VNFs, func(vnf VNF) bool { return vnf.Replica != 0 }))
 	for _, capability := range d.Steering.Needs() {
 		need(capability, !slices.Contains(capabilities, capability))

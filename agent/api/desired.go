@@ -3,6 +3,8 @@
 //
 //	PUT /v1/desired                    Desired in, Status out, once it is on disk
 //	GET /v1/desired                    Desired
+//	POST /v1/files/missing             digests in, and out those whose files it lacks
+//	PUT /v1/files                      a function's files in, by name; their digest out
 //	GET /v1/status?wait=10s            Status; with wait, held until it is settled or a VNF has failed
 //	GET /v1/status?brief=true          Status without its Daemons and VNFs
 //	GET /v1/inventory                  Inventory

@@ -55,6 +55,8 @@ type Function struct {
 	// Run names an entry of the agents' catalogue.
 	Run  string   `json:"run"`
 	Args []string `json:"args,omitempty"`
+	// Files are shipped to the servers that run it, by name. In Args, {file:NAME} stands for the path of one there.
+	Files map[string][]byte `json:"files,omitempty"`
 	Profile
 	// Latency is the seconds that a packet spends in it.
 	Latency float64 `json:"latency,omitempty"`

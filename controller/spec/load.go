@@ -3,6 +3,7 @@ package spec
 import (
 	"errors"
 	"io"
+	"path/filepath"
 
 	"mvdp/internal/document"
 )
@@ -14,17 +15,21 @@ func Load(path string, stdin io.Reader) (*Deployment, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Parse(name, data)
+	return parse(name, data, filepath.Dir(path))
 }
 
 // Parse is Load for a file that has been read already. Its name gives the format, and is used in messages.
-func Parse(name string, data []byte) (*Deployment, error) {
+// It reads nothing else, so a function's files must come with their contents.
+func Parse(name string, data []byte) (*Deployment, error) { return parse(name, data, "") }
+
+func parse(name string, data []byte, folder string) (*Deployment, error) {
 	root, err := document.Decode(name, data)
 	if err != nil && !errors.Is(err, document.ErrOverLimit) {
 		return nil, err
 	}
 	// A file that was too large to read whole is still checked, since a limit of ours says more.
 	r := newReader(name)
+	r.folder = folder
 	if r.limits(root); r.Err() != nil {
 		return nil, r.Err()
 	}

@@ -23,7 +23,7 @@ var (
 	needsKeys    = []string{"cost", "demand", "demand_per_gbps"}
 	typeKeys     = append([]string{"type"}, needsKeys...)
 	profileKeys  = slices.Concat([]string{"by_type", "only", "avoid"}, needsKeys, scalingKeys)
-	functionKeys = append([]string{"name", "run", "args", "latency"}, profileKeys...)
+	functionKeys = append([]string{"name", "run", "args", "files", "latency"}, profileKeys...)
 	stepKeys     = append([]string{"function"}, profileKeys...)
 	flowKeys     = []string{"name", "chain", "rate", "spread", "match", "ingress", "egress", "entry", "symmetric", "replies", "frame_size", "max_latency"}
 	egressKeys   = []string{"server", "address", "mac", "port"}
@@ -36,6 +36,9 @@ type reader struct {
 	file   string
 	places places
 	notes  []string
+	// folder is where functions' files are read from, or empty where none may be. fileBytes is their size so far.
+	folder    string
+	fileBytes int
 	// texts lets the many uses of one word share a string that does not hold on to the document.
 	texts map[string]string
 }
@@ -163,6 +166,7 @@ func (r *reader) function(n document.Node) Function {
 	name := r.required(n, "a function", "name")
 	function := Function{Name: name, Run: cmp.Or(r.word(n.Get("run")), name), Profile: r.profile(n)}
 	function.Latency = document.Value(r.Checker, n.Get("latency"), 0, quantity.ParseSeconds)
+	function.Files = r.files(n.Get("files"))
 	for arg := range r.List(n.Get("args")) {
 		if arg.Kind() != document.Scalar {
 			r.Errorf(arg, "an argument must be a single value; put it in quotes")

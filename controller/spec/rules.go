@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"mvdp/internal/bundle"
 	"mvdp/internal/document"
 	"mvdp/internal/quantity"
 )
@@ -88,6 +89,7 @@ func (s subject) String() string { return fmt.Sprintf("%s %q", s.kind, s.name) }
 func (r *rules) deployment() {
 	r.checkServers()
 	r.checkNetwork()
+	fileBytes := 0
 	for i := range r.d.Functions {
 		function, at := &r.d.Functions[i], nodeAt(r.places.functions, i)
 		about := subject{"function", function.Name}
@@ -98,6 +100,10 @@ func (r *rules) deployment() {
 		}
 		r.profile(about, &function.Profile, at)
 		r.latency(about, "latency", function.Latency, at)
+		fileBytes += r.files(about, function, at)
+	}
+	if fileBytes > bundle.MaxDeploymentBytes {
+		r.Errorf(document.Node{}, "%v", errTooManyFileBytes)
 	}
 	flows := names[int]{entries: make(map[string]named[int], len(r.d.Flows))}
 	for i := range r.d.Flows {

@@ -27,7 +27,7 @@ func TestSchemaHasTheParsersKeys(t *testing.T) {
 	schema.Properties["x-*"] = nil // it is among the patternProperties
 	schema.Defs["file"] = schema.object
 	for part, keys := range map[string][]string{
-		"file": fileKeys, "server": serverKeys, "function": functionKeys, "type": typeKeys,
+		"file": fileKeys, "server": serverKeys, "function": functionKeys, "type": typeKeys, "inlineFile": inlineFileKeys,
 		"flow": flowKeys, "step": stepKeys, "match": matchKeys, "egress": egressKeys, "replies": repliesKeys, "switch": switchKeys, "uplink": uplinkKeys,
 	} {
 		if got, want := slices.Sorted(maps.Keys(schema.Defs[part].Properties)), slices.Sorted(slices.Values(keys)); !slices.Equal(got, want) {

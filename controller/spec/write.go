@@ -185,7 +185,7 @@ func amountsEntry(amounts Amounts) (e entry) {
 
 func functionEntry(f *Function) entry {
 	return entry{}.with("name", scalar(f.Name)).with("run", unless(f.Run, f.Name)).with("args", list(f.Args, scalar)).
-		withAmount("latency", f.Latency, quantity.ExactSeconds).withProfile(&f.Profile)
+		with("files", filesList(f.Files)).withAmount("latency", f.Latency, quantity.ExactSeconds).withProfile(&f.Profile)
 }
 
 func (e entry) withNeeds(n *Needs) entry {

@@ -54,6 +54,6 @@ func (c *components) supervisor(log *slog.Logger) (*supervisor.Supervisor, error
 	timing.HangAfter = c.settings.HangAfter
 	return supervisor.New(supervisor.Config{
 		Platform: c.platform, Runner: supervisor.Linux{}, Store: c.folder, CPUs: c.server.CPUs, Timing: timing, Log: log,
-		Capabilities: supervisor.AgentCapabilities(), StartID: rand.Text(),
+		Capabilities: supervisor.AgentCapabilities(), StartID: rand.Text(), FilesFolder: c.folder.FilesPath(),
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/agent/internal/filestore"
 	"mvdp/agent/internal/meter"
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/server"
@@ -109,6 +110,7 @@ func (c *components) serverConfig(log *slog.Logger) (server.Config, error) {
 	}
 	return server.Config{
 		Platform:       c.platform,
+		Files:          &filestore.Store{Folder: c.folder.FilesPath()},
 		Meter:          meter.New(&meter.Top{}, c.server.HostCPUs(), c.settings.Samples()),
 		Inventory:      func() (api.Inventory, error) { return c.server.Inventory(c.platform.Describe()) },
 		Checks:         c.check,

@@ -21,6 +21,8 @@ func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("PUT /v1/desired", s.answer(s.putDesired))
 	mux.Handle("GET /v1/desired", s.answer(func(*http.Request, *query) (any, error) { return s.Supervisor.Desired(), nil }))
+	mux.Handle("POST /v1/files/missing", s.answer(s.postMissingFiles))
+	mux.Handle("PUT /v1/files", s.answer(s.putFiles))
 	mux.Handle("GET /v1/status", s.answer(s.getStatus, "wait", "brief"))
 	mux.Handle("GET /v1/inventory", s.answer(func(*http.Request, *query) (any, error) { return s.Inventory() }))
 	mux.Handle("GET /v1/checks", s.answer(s.getChecks))

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/agent/internal/filestore"
 	"mvdp/agent/internal/meter"
 	"mvdp/agent/internal/supervisor"
 	"mvdp/internal/graceful"
@@ -33,6 +34,7 @@ type Config struct {
 	Supervisor *supervisor.Supervisor
 	Platform   nfvm.Platform
 	Meter      *meter.Meter
+	Files      *filestore.Store
 	// Inventory and Checks look at the host afresh.
 	Inventory func() (api.Inventory, error)
 	Checks    func(context.Context) []api.Problem
@@ -75,6 +77,7 @@ func (s *Server) Run(ctx context.Context, listener net.Listener) error {
 	var supervised error
 	tasks.Go(func() { supervised = s.Supervisor.Run(supervising) })
 	tasks.Go(func() { s.sampleEvery(ctx) })
+	tasks.Go(func() { s.sweepFiles(ctx) })
 	served := s.serve(ctx, listener)
 	cancel()
 	if s.StopNFs {

@@ -3,6 +3,7 @@ package state
 import (
 	"errors"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -62,7 +63,7 @@ func (f *Folder) SaveDesired(desired *Desired) error {
 	return f.save(desiredFile, desired.format(), storeDesired(desired))
 }
 
-// ForgetDesired deletes the stored state.
+// ForgetDesired deletes the stored state, and its functions' files.
 func (f *Folder) ForgetDesired() error {
-	return errors.Join(removeIfPresent(filepath.Join(f.path, desiredFile)), f.sync())
+	return errors.Join(removeIfPresent(filepath.Join(f.path, desiredFile)), os.RemoveAll(f.FilesPath()), f.sync())
 }

@@ -5,6 +5,7 @@
 //	settings.json    the settings of the last run, by which its NFs can be stopped
 //	endpoint.json    where the agent listens
 //	processes/BOOT/  one file for each process started in that boot
+//	files/DIGEST/    a function's files
 //	platform/        the platform's own files
 package state
 
@@ -52,6 +53,9 @@ func At(path string) (*Folder, error) {
 
 // Path returns where the folder is.
 func (f *Folder) Path() string { return f.path }
+
+// FilesPath returns the folder of the functions' files.
+func (f *Folder) FilesPath() string { return filepath.Join(f.path, "files") }
 
 // PlatformPath returns the folder of the platform's own files.
 func (f *Folder) PlatformPath() string { return filepath.Join(f.path, "platform") }

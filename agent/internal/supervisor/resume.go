@@ -39,7 +39,7 @@ func New(config Config) (*Supervisor, error) {
 
 func (s *Supervisor) hostInfo() (hostInfo, error) {
 	cpus, err := s.config.CPUs()
-	return hostInfo{cpus: cpus, description: s.description, platform: s.config.Platform}, err
+	return hostInfo{cpus: cpus, description: s.description, platform: s.config.Platform, filesFolder: s.config.FilesFolder}, err
 }
 
 func (s *Supervisor) adopt(host hostInfo) error {

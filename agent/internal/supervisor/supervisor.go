@@ -29,6 +29,8 @@ type Config struct {
 	Platform nfvm.Platform
 	Runner   Runner
 	Store    Store
+	// FilesFolder is where the functions' files are kept.
+	FilesFolder string
 	// CPUs returns the server's CPUs as they are now.
 	CPUs func() ([]api.CPU, error)
 	// Capabilities are the agent's own, normally AgentCapabilities. The platform adds steering's.

@@ -12,6 +12,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/agent/internal/host"
+	"mvdp/internal/bundle"
 	"mvdp/internal/suggest"
 	"mvdp/nfvm"
 	"mvdp/nfvm/steering"
@@ -74,6 +75,7 @@ type hostInfo struct {
 	cpus        []api.CPU
 	description nfvm.Description
 	platform    nfvm.Platform
+	filesFolder string
 }
 
 // validate returns a slot for each VNF of a normalized state, or every reason to refuse it.
@@ -143,10 +145,11 @@ func (h hostInfo) slots(vnfs []api.VNF) []*slot {
 
 func (h hostInfo) process(vnf api.VNF) (nfvm.Process, error) {
 	cpus, err := api.ParseCoreList(vnf.CoreList)
-	if err := cmp.Or(err, h.checkIdentity(vnf), h.checkProgram(vnf), h.checkCPUs(cpus)); err != nil {
+	args, argsErr := bundle.Locate(vnf.Args, h.filesFolder)
+	if err := cmp.Or(err, argsErr, h.checkIdentity(vnf), h.checkProgram(vnf), h.checkCPUs(cpus)); err != nil {
 		return nfvm.Process{}, err
 	}
-	return h.platform.Command(nfvm.NF{ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Run, Args: vnf.Args, Cores: cpus})
+	return h.platform.Command(nfvm.NF{ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Run, Args: args, Cores: cpus})
 }
 
 func (h hostInfo) checkIdentity(vnf api.VNF) error {

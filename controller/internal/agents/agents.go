@@ -37,6 +37,9 @@ func (p *Pool) Do(ctx context.Context, call reconcile.Call) (any, error) {
 func send(ctx context.Context, client *api.Client, call reconcile.Call) (any, error) {
 	switch call.Method {
 	case reconcile.SetDesired:
+		if err := client.SendFiles(ctx, *call.Desired, call.Bundles); err != nil {
+			return api.Status{}, err
+		}
 		return client.SetDesired(ctx, *call.Desired)
 	case reconcile.GetStatus:
 		return client.Status(ctx, call.Wait)

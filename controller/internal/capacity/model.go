@@ -11,6 +11,7 @@ import (
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
+	"mvdp/internal/bundle"
 )
 
 // The resources that stand for the platforms' limits. A file's resources are in lower case, so none can clash.
@@ -59,7 +60,9 @@ func NewModel(d *spec.Deployment, servers []*state.Server, demands feedback.Dema
 		}
 	}
 	for i := range d.Functions {
-		m.functions[d.Functions[i].Name] = &d.Functions[i]
+		function := d.Functions[i]
+		function.Args = bundle.Pin(function.Args, function.Files)
+		m.functions[function.Name] = &function
 		m.Timed = m.Timed || d.Functions[i].Latency > 0
 	}
 	m.switches = d.Network.Switches

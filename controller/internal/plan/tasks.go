@@ -9,6 +9,7 @@ import (
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
+	"mvdp/internal/bundle"
 )
 
 // task is a part of a flow's change that takes effect all at once.
@@ -104,6 +105,8 @@ func (p *Plan) reasonFor(f, index int) string {
 		return fmt.Sprintf("the chain has %s in place of %s", vnf.Function, old.Function)
 	case old.Server != vnf.Server:
 		return p.reasonToLeave(&p.After[f].Flow, old, p.moves[p.Problem.Flows[f].First+index])
+	case old.Run == vnf.Run && !slices.Equal(bundle.Digests(old.Args), bundle.Digests(vnf.Args)):
+		return "its files changed"
 	case old.Run != vnf.Run || !slices.Equal(old.Args, vnf.Args):
 		return "its program or its arguments changed"
 	case p.demandIfUnchanged(f, old) == nil:

@@ -160,7 +160,7 @@ func (o *operation) push(l *link) (api.Version, *api.Status, error) {
 		return l.held.Version, nil, nil
 	}
 	desired.TakeOver = o.takeOver
-	status, err := call[api.Status](o, l, Call{Method: SetDesired, Desired: desired})
+	status, err := call[api.Status](o, l, Call{Method: SetDesired, Desired: desired, Bundles: o.stored.State.Bundles})
 	if refusal, is := errors.AsType[*api.Error](err); is && refusal.Code == api.CodeStorage {
 		l.unstorable = "it cannot store its state: " + refusal.Message
 	} else if err == nil {

@@ -7,6 +7,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/records"
+	"mvdp/internal/bundle"
 )
 
 // Input is something that has happened: a Submit, a Cancel or a Done.
@@ -76,6 +77,7 @@ type Call struct {
 
 	// The arguments, each for the methods that take it.
 	Desired          *api.Desired
+	Bundles          map[string]bundle.Bundle
 	Wait, Window     time.Duration
 	ServiceID, Lines int
 }

@@ -42,11 +42,11 @@ func optional[From, To any](value *From, convert func(From) To) *To {
 }
 
 func storeFunction(f spec.Function) function {
-	return function{f.Name, f.Run, f.Args, storeProfile(f.Profile), f.Latency}
+	return function{f.Name, f.Run, f.Args, f.Files, storeProfile(f.Profile), f.Latency}
 }
 
 func (f function) load() spec.Function {
-	return spec.Function{Name: f.Name, Run: f.Run, Args: f.Args, Profile: f.profile.load(), Latency: f.Latency}
+	return spec.Function{Name: f.Name, Run: f.Run, Args: f.Args, Files: f.Files, Profile: f.profile.load(), Latency: f.Latency}
 }
 
 func storeProfile(p spec.Profile) profile {

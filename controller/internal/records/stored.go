@@ -27,9 +27,10 @@ type Header struct {
 }
 
 type function struct {
-	Name string   `json:"name"`
-	Run  string   `json:"run"`
-	Args []string `json:"args,omitempty"`
+	Name  string            `json:"name"`
+	Run   string            `json:"run"`
+	Args  []string          `json:"args,omitempty"`
+	Files map[string][]byte `json:"files,omitempty"`
 	profile
 	Latency float64 `json:"latency,omitempty"`
 }

@@ -95,6 +95,8 @@ func troubles(status *service.Status) []string {
 		name := vnf.Name() + " on " + vnf.Server
 		if vnf.State != api.Running && vnf.Reason != "" {
 			explain(name, vnf.State, vnf.Reason, vnf.LastLines)
+		} else if vnf.Restarts > 0 && vnf.LastFailure != "" {
+			explain(name, "", "runs again; the process before it: "+vnf.LastFailure, nil)
 		}
 		if vnf.Repins > 0 {
 			explain(name, "", fmt.Sprintf("something changed its affinity, and it was pinned again %s", cli.Count(vnf.Repins, "time")), nil)

@@ -128,6 +128,8 @@ type VNFStatus struct {
 	Repins    int       `json:"repins,omitempty"`
 	Reason    string    `json:"reason,omitempty"`
 	LastLines []string  `json:"last_lines,omitempty"`
+	// LastFailure says what ended the process before this one. Unlike Reason it stays once it runs again.
+	LastFailure string `json:"last_failure,omitempty"`
 }
 
 // Logs is the end of a VNF's output.

@@ -15,6 +15,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/spec"
+	"mvdp/internal/bundle"
 )
 
 // State is all that the controller intends. The records in it are never
@@ -28,6 +29,9 @@ type State struct {
 	Changes map[uint64]*Progress
 	// Remnants holds what servers that were left behind may still be forwarding by, by path.
 	Remnants map[uint32]*Remnant
+
+	// Bundles holds the functions' files, by their digests. It is replaced, never changed.
+	Bundles map[string]bundle.Bundle
 
 	// involved lists, for each server, the flows that it has a part in, and relayed the paths that it relays.
 	involved map[string]map[string]bool

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"mvdp/controller/spec"
+	"mvdp/internal/bundle"
 	"mvdp/nfvm/steering"
 )
 
@@ -66,7 +67,12 @@ func (s *State) Apply(u Update) []string {
 		}
 	}
 	if u.Functions.Set {
-		s.Functions = u.Functions.Value
+		s.Functions, s.Bundles = u.Functions.Value, map[string]bundle.Bundle{}
+		for _, function := range s.Functions {
+			if len(function.Files) > 0 {
+				s.Bundles[bundle.Digest(function.Files)] = function.Files
+			}
+		}
 	}
 	if u.Network.Set {
 		if s.Network.Carriage != u.Network.Value.Carriage {

@@ -142,7 +142,11 @@ func (l *Lab) writeDeployment(deployment spec.Deployment) error {
 	if err := l.save(); err != nil {
 		return err
 	}
-	return renameio.WriteFile(l.DeploymentFile(), text.Bytes(), 0o644, renameio.WithTempDir(l.Dir))
+	mode := os.FileMode(0o644)
+	if slices.ContainsFunc(deployment.Functions, func(f spec.Function) bool { return len(f.Files) > 0 }) {
+		mode = 0o600 // it holds their contents, which may be keys
+	}
+	return renameio.WriteFile(l.DeploymentFile(), text.Bytes(), mode, renameio.WithTempDir(l.Dir))
 }
 
 func (s *Started) start(ctx context.Context, ephemeral bool) error {
