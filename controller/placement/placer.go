@@ -27,7 +27,8 @@ type PlacerOptions struct {
 }
 
 // PlacerState is what a Placer has learned, in a form for storing as JSON: its Format, a Revision that counts how often
-// prices were learned, counts of Flows, Arrivals, Departures and MostFlows, the recent Turnover, and its Tiers.
+// prices were learned, counts of Flows, Arrivals, Departures and MostFlows, the recent Turnover, the flows that
+// were Expected, whether the VNFs were Large for the servers, and its Tiers.
 type PlacerState = online.PlacerState
 
 // TierPrices is the learned Prices of a group of alike servers, for a unit of each resource. Open, ServerPrice and

@@ -1,9 +1,12 @@
 package online
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"mvdp/controller/placement/internal/model"
 	"mvdp/controller/placement/internal/relax/lp"
@@ -20,6 +23,8 @@ const (
 	overloadMargin = 1.02
 	// loadMarkup is how much dearer a resource is on a full server than on an empty one of its tier.
 	loadMarkup = 0.01
+	// largeShare is the share of a server from which a typical VNF counts as large.
+	largeShare = 0.15
 )
 
 // DualPrices prices the room that is left in a cluster, by an LP over a forecast of the
@@ -32,6 +37,8 @@ type DualPrices struct {
 	// prices has a row of resources for each tier.
 	prices []float64
 	row    []float64
+	// tight makes a fuller server the cheaper one, which suits large VNFs.
+	tight bool
 	// Iterations counts the steps of all the LPs.
 	Iterations int
 }
@@ -50,6 +57,8 @@ type Forecast struct {
 	VNFs   float64
 	// Turnover is the share of today's load that will leave meanwhile.
 	Turnover float64
+	// Doubt is the share that is taken off the prices, because the forecast may not come true.
+	Doubt float64
 }
 
 // NewDualPrices returns prices of 0 for the cluster of a problem.
@@ -94,12 +103,18 @@ func (dp *DualPrices) SampleLimit() int {
 
 // On returns a server's prices: its tier's, raised a little by its own load. A VNF
 // then goes where its mix of demands evens out the loads, and no resource is stranded
-// on a server that has run out of another. The next call overwrites the prices.
+// on a server that has run out of another. With large VNFs that would leave a gap on every
+// server and room for the largest on none, so the load lowers the prices instead.
+// The next call overwrites them.
 func (dp *DualPrices) On(server int) []float64 {
 	dp.row = append(dp.row[:0], dp.pricesOf(server)...)
+	markup := loadMarkup
+	if dp.tight {
+		markup = -loadMarkup
+	}
 	for k, capacity := range dp.cluster.Hosts[server].Capacity {
 		if capacity > 0 {
-			dp.row[k] *= 1 + loadMarkup*dp.cluster.Hosts[server].Load[k]/capacity
+			dp.row[k] *= 1 + markup*dp.cluster.Hosts[server].Load[k]/capacity
 		}
 	}
 	return dp.row
@@ -133,9 +148,31 @@ func (dp *DualPrices) Learn(ctx context.Context, forecast Forecast, workers int)
 		return err
 	}
 	if dp.Iterations += solution.Iterations; solution.Feasible {
-		copy(dp.prices, solution.Prices)
+		floats.ScaleTo(dp.prices, 1-forecast.Doubt, solution.Prices)
 	}
 	return nil
+}
+
+// large reports whether, on most servers that could hold them, the VNFs of a sample take a large share.
+func (dp *DualPrices) large(sample []model.Kind) bool {
+	balance := 0
+	for _, tier := range dp.tiers {
+		// Weighting each share by itself keeps many small VNFs from hiding the large ones.
+		shares, squares := 0.0, 0.0
+		for at := range sample {
+			share := 0.0
+			for k, amount := range sample[at].DemandOn(&tier.example) {
+				if amount > 0 {
+					share = max(share, amount/tier.example.Capacity[k])
+				}
+			}
+			if share <= 1 {
+				shares, squares = shares+share, squares+share*share
+			}
+		}
+		balance += len(tier.members) * cmp.Compare(squares, largeShare*shares)
+	}
+	return balance > 0
 }
 
 // program is the LP in which the forecast shares the room. A kind that no tier could take is left out.

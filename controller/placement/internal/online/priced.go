@@ -17,6 +17,10 @@ const (
 	finestStep = 1.0 / 64
 	// shortestMemory is the least number of recent VNFs that a forecast rests on.
 	shortestMemory = 64
+	// An unknown load is expected to fill usualFill of the scarcest resource, but to grow no more than so many times.
+	usualFill, mostGrowth, mostGrowthIfLarge = 0.8, 8.0, 1.0
+	// guessDoubt is the doubt in a guess at the load, and packingDoubt that in an LP which splits large VNFs.
+	guessDoubt, packingDoubt = 0.3, 0.05
 	// placerStateFormat is the version of PlacerState.
 	placerStateFormat = 1
 )
@@ -34,6 +38,10 @@ type PlacerState struct {
 	MostFlows int `json:"most_flows"`
 	// Turnover is the recent ratio of departures to arrivals, at most 1.
 	Turnover float64 `json:"turnover"`
+	// Expected is the number of flows that it had been told to expect, or 0.
+	Expected int `json:"expected,omitempty"`
+	// Large means that the VNFs were large for the servers.
+	Large bool `json:"large,omitempty"`
 	// Tiers has an entry for each group of alike servers.
 	Tiers []TierPrices `json:"tiers"`
 }
@@ -121,32 +129,50 @@ func (r *Priced) Due() bool {
 
 // Relearn finds the prices for what it now expects.
 func (r *Priced) Relearn(ctx context.Context) error {
-	next := PlacerState{Revision: r.state.Revision + 1, Flows: r.flows, MostFlows: r.flows, Turnover: r.state.Turnover}
+	sample := r.recent[len(r.recent)-min(len(r.recent), r.SampleLimit(), max(r.vnfs, shortestMemory)):]
+	next := PlacerState{
+		Revision: r.state.Revision + 1, Flows: r.flows, MostFlows: r.flows, Turnover: r.state.Turnover, Expected: r.expected, Large: r.large(sample),
+	}
 	if arrivals, departures := float64(r.state.Arrivals), float64(r.state.Departures); arrivals+departures > 0 {
 		next.Turnover = (next.Turnover + departures/max(arrivals, departures)) / 2
 	}
-	if err := r.Learn(ctx, r.forecast(next.Turnover), r.workers); err != nil {
+	forecast := Forecast{}
+	if r.flows > 0 {
+		// Where flows leave in waves, those that replace them will fill the trough again.
+		replacing := next.Turnover * max(1, float64(r.state.MostFlows)/float64(r.flows))
+		forecast = Forecast{Sample: sample, VNFs: (r.growth(next) + replacing) * float64(r.vnfs), Turnover: next.Turnover, Doubt: r.doubt(next)}
+	}
+	if err := r.Learn(ctx, forecast, r.workers); err != nil {
 		return err
 	}
-	r.state, r.stale = next, false
+	r.state, r.tight, r.stale = next, next.Large, false
 	return nil
 }
 
-// forecast expects the flows that replace those that leave, and those by which their number grows.
-func (r *Priced) forecast(turnover float64) Forecast {
-	if r.flows <= 0 {
-		return Forecast{}
-	}
-	// With no number to go by, a cluster that is growing is as likely to double as
-	// not, and as likely to take half of its free room as not.
-	growth := (1 - turnover) * min(1, r.headroom()/2)
+// growth returns by how many times today's flows their number is expected to grow. With no number to go by, a cluster
+// is taken to have been built for a load that fills most of it. Large VNFs leave so much to chance that it seldom pays to
+// keep room for them long in advance.
+func (r *Priced) growth(next PlacerState) float64 {
 	if r.expected > r.flows {
-		growth = float64(r.expected-r.flows) / float64(r.flows)
+		return float64(r.expected-r.flows) / float64(r.flows)
 	}
-	// Where flows leave in waves, those that replace them will fill the trough again.
-	replacing := turnover * max(1, float64(r.state.MostFlows)/float64(r.flows))
-	memory := min(len(r.recent), r.SampleLimit(), max(r.vnfs, shortestMemory))
-	return Forecast{Sample: r.recent[len(r.recent)-memory:], VNFs: (growth + replacing) * float64(r.vnfs), Turnover: turnover}
+	headroom, most := r.headroom(), mostGrowth
+	if next.Large {
+		most = mostGrowthIfLarge
+	}
+	return (1 - next.Turnover) * min(most, max(min(1, headroom/2), usualFill*(1+headroom)-1))
+}
+
+// doubt returns the share that is taken off the LP's prices. At the full prices a VNF that finds two servers equally good
+// may take the dearer, for a gain that comes only if the forecast is exact.
+func (r *Priced) doubt(next PlacerState) float64 {
+	switch {
+	case r.expected <= r.flows:
+		return guessDoubt
+	case next.Large:
+		return max(packingDoubt, guessDoubt*next.Turnover)
+	}
+	return guessDoubt * next.Turnover
 }
 
 // headroom returns how many times today's load would fit in the free room.
@@ -191,14 +217,14 @@ func (r *Priced) Restore(state *PlacerState) error {
 		return fmt.Errorf("the stored prices have format %d, and this version reads format %d", state.Format, placerStateFormat)
 	}
 	r.stale = false
-	r.stale = !slices.EqualFunc(state.Tiers, r.Save().Tiers, func(saved, now TierPrices) bool {
+	r.stale = state.Expected != r.expected || !slices.EqualFunc(state.Tiers, r.Save().Tiers, func(saved, now TierPrices) bool {
 		return saved.Open == now.Open && saved.ServerPrice == now.ServerPrice && slices.Equal(saved.Capacity, now.Capacity) &&
 			len(saved.Prices) == len(now.Prices) && model.CheckRange("price", saved.Prices, 0) == nil
 	})
 	for t := 0; t < len(state.Tiers) && !r.stale; t++ {
 		copy(r.pricesOf(r.tiers[t].members[0]), state.Tiers[t].Prices)
 	}
-	r.state = *state
+	r.state, r.tight = *state, state.Large
 	r.state.Tiers, r.state.Turnover = nil, min(1, max(0, state.Turnover))
 	return nil
 }
