@@ -125,7 +125,7 @@ func runRevision(ctx context.Context, p *Problem, current []int, o ReviseOptions
 	if o.MaxMoves > 0 && !o.Overbook {
 		timed, cancel := timer.allot(ctx, 1)
 		defer cancel()
-		revision.Saving = d.Rebalance(timed, relaxed, o.MaxMoves, o.MinSaving, o.AllowBreaks)
+		d, revision.Saving = d.Reach(timed, relaxed, o.MaxMoves, o.MinSaving, o.AllowBreaks, o.Workers)
 	}
 	revision.Assignment, revision.Moves, revision.Interrupted = d.Assignment(), d.Moves(), ctx.Err() != nil
 	return revision, nil

@@ -145,7 +145,7 @@ func (s *searcher) extra(v, to int, t *terms) float64 {
 		return math.Inf(1)
 	}
 	from := s.VNFs[v].Host
-	extra := s.Cost(v, to) - s.Cost(v, from) + t.moveCost*float64(s.disturbs(v))
+	extra := s.Cost(v, to) - s.Cost(v, from) + t.moveCost*float64(s.disturbs(v)) + s.awayCost(v, to)
 	if s.poolOf[from] != s.poolOf[to] {
 		extra += model.Worth(s.Demand(v, to), s.pricesOf(to)) - model.Worth(s.Demand(v, from), s.pricesOf(from))
 	}

@@ -26,6 +26,8 @@ type Guide struct {
 	typicalDemand []float64
 	linkGuide
 	schedule
+	// home is nil, except after Near.
+	home []int
 }
 
 // NewGuide takes the dual prices of each pool, or nil for none, and an assignment by which to measure the problem.
