@@ -27,6 +27,8 @@ type Deployment struct {
 	Functions []Function `json:"functions"`
 	Flows     []Flow     `json:"flows"`
 	Network   Network    `json:"network,omitzero"`
+	// ExpectedFlows is how many flows will run at once, those that arrive later included, or 0 where nobody knows.
+	ExpectedFlows int `json:"expected_flows,omitempty"`
 	// Notes tell the user how spellings that tools disagree on were read. Whoever loads a file shows them.
 	Notes []string `json:"-"`
 }

@@ -12,10 +12,11 @@ const (
 	MaxResources = 16
 	MaxChain     = steering.MaxChain
 
-	maxFunctions    = 100_000
-	maxNameBytes    = 253
-	maxSwitches     = 100_000
-	maxSwitchLevels = 16
+	maxFunctions     = 100_000
+	maxNameBytes     = 253
+	maxExpectedFlows = 1_000_000_000
+	maxSwitches      = 100_000
+	maxSwitchLevels  = 16
 	// longestLatency is in seconds.
 	longestLatency = 60
 	maxLabels      = 64
@@ -82,6 +83,8 @@ func (r *rules) sizes() {
 		r.Errorf(whole, overVNFs)
 	case len(r.d.Servers) > MaxServers:
 		r.Errorf(whole, overServers)
+	case r.d.ExpectedFlows < 0 || r.d.ExpectedFlows > maxExpectedFlows:
+		r.Errorf(whole, "expected_flows is %d, but must be from 0 to %d", r.d.ExpectedFlows, maxExpectedFlows)
 	case len(r.d.Network.Switches) > maxSwitches:
 		r.Errorf(whole, overSwitches)
 	case len(r.d.Functions) > maxFunctions:

@@ -16,7 +16,7 @@ const FormatVersion = 1
 
 // The keys of each part of a file. The JSON Schema is held to these.
 var (
-	fileKeys     = []string{"servers", "functions", "flows", "switches", "carriage", "version", "$schema", "x-*"}
+	fileKeys     = []string{"servers", "functions", "flows", "switches", "carriage", "expected_flows", "version", "$schema", "x-*"}
 	serverKeys   = []string{"name", "count", "agent", "type", "price", "capacity", "labels", "uplink"}
 	switchKeys   = []string{"name", "count", "uplink"}
 	uplinkKeys   = []string{"to", "speed", "cost", "latency"}
@@ -69,7 +69,7 @@ func (r *reader) deployment(root document.Node) *Deployment {
 	if root.Get("servers").Len() == 0 {
 		r.Missing(cmp.Or(root.Get("servers"), root), "the file lists no servers")
 	}
-	d.Network = r.network(root)
+	d.Network, d.ExpectedFlows = r.network(root), r.Int(root.Get("expected_flows"), 0, 0, maxExpectedFlows)
 	for entry := range r.List(root.Get("functions")) {
 		if r.isEntry(entry, "a function", functionKeys) {
 			d.Functions, r.places.functions = append(d.Functions, r.function(entry)), append(r.places.functions, entry)

@@ -18,6 +18,9 @@ import (
 // Write writes a deployment as a YAML file that Parse reads back as the same values.
 func Write(w io.Writer, d *Deployment) error {
 	out := bufio.NewWriter(w)
+	if d.ExpectedFlows > 0 {
+		fmt.Fprintf(out, "expected_flows: %d\n\n", d.ExpectedFlows)
+	}
 	writeNetwork(out, &d.Network)
 	fmt.Fprintln(out, "servers:")
 	for rest := d.Servers; len(rest) > 0; {

@@ -55,7 +55,7 @@ func New(s *state.State, demands feedback.Demands, prices *placement.PlacerState
 			a.leaving.Add(live.Claim())
 		}
 	}
-	a.placer, err = placement.NewPlacer(d.Problem, d.Assignment, placement.PlacerOptions{Closed: d.Closed, State: prices})
+	a.placer, err = placement.NewPlacer(d.Problem, d.Assignment, placement.PlacerOptions{Closed: d.Closed, Expected: s.ExpectedFlows, State: prices})
 	return a, err
 }
 

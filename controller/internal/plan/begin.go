@@ -15,9 +15,12 @@ import (
 // moves VNFs, and becomes a change for each flow, or for each group of flows that wait for each other's room.
 func (p *Plan) Begin(cause string) (state.Update, rollout.Undo) {
 	u := state.Update{Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}, Changes: map[uint64]*state.Progress{}}
-	undo := rollout.Undo{Functions: p.State.Functions, Network: p.State.Network, Servers: map[string]*state.Server{}}
+	undo := rollout.Undo{Functions: p.State.Functions, Network: p.State.Network, ExpectedFlows: p.State.ExpectedFlows, Servers: map[string]*state.Server{}}
 	if !state.Alike(p.State.Functions, p.deployment.Functions) {
 		u.Functions = state.Some(p.deployment.Functions)
+	}
+	if p.State.ExpectedFlows != p.deployment.ExpectedFlows {
+		u.ExpectedFlows = state.Some(p.deployment.ExpectedFlows)
 	}
 	if !state.Alike(p.State.Network, p.deployment.Network) {
 		u.Network = state.Some(p.deployment.Network)

@@ -127,7 +127,7 @@ func (p *Plan) gatherFlows(request Request) error {
 	if file == nil {
 		file = p.State.Deployment(slices.DeleteFunc(slices.Clone(running), func(c *state.Chain) bool { return c.Online }))
 	}
-	p.deployment = &spec.Deployment{Servers: file.Servers, Network: file.Network, Functions: file.Functions, Flows: slices.Clip(file.Flows)}
+	p.deployment = &spec.Deployment{Servers: file.Servers, Network: file.Network, ExpectedFlows: file.ExpectedFlows, Functions: file.Functions, Flows: slices.Clip(file.Flows)}
 	p.Before = make([]*state.Chain, len(file.Flows))
 	chains := make([]state.Chain, len(file.Flows))
 	listed := make(map[*state.Chain]bool, len(running))

@@ -18,6 +18,7 @@ const (
 	recordPrefix = "deployment/"
 	headerKey    = recordPrefix + "header"
 	functionsKey = recordPrefix + "functions"
+	expectedKey  = recordPrefix + "expected_flows"
 	networkKey   = recordPrefix + "network"
 	// progressKey holds the main change. The others lie under changePrefix.
 	progressKey = recordPrefix + "progress"
@@ -52,13 +53,14 @@ func decode(entries map[string][]byte) (*Records, error) {
 	var (
 		functions []function
 		links     network
+		expected  int
 		back      undo
 		demands   []estimate
 	)
 	r := &Records{State: state.New()}
 	servers, flows := map[string]*server{}, map[string]*flow{}
 	changes, remnants := map[uint64]*progress{}, map[uint32]*remnant{}
-	single := map[string]any{headerKey: &r.Header, functionsKey: &functions, networkKey: &links, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices}
+	single := map[string]any{headerKey: &r.Header, functionsKey: &functions, networkKey: &links, expectedKey: &expected, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices}
 	for key, value := range entries {
 		target := single[key]
 		if name, found := strings.CutPrefix(key, serverPrefix); found {
@@ -83,7 +85,7 @@ func decode(entries map[string][]byte) (*Records, error) {
 	r.Undo, r.Demands = back.load(), each(demands, estimate.load)
 	r.State.Apply(state.Update{
 		Functions: state.Some(each(functions, function.load)), Changes: eachValue(changes, progress.load), Remnants: eachValue(remnants, remnant.load),
-		Servers: eachValue(servers, server.load), Flows: eachValue(flows, flow.load), Network: state.Some(links.load()),
+		Servers: eachValue(servers, server.load), Flows: eachValue(flows, flow.load), Network: state.Some(links.load()), ExpectedFlows: state.Some(max(expected, 0)),
 	})
 	r.State.LastPath = cmp.Or(r.Header.LastPath, r.State.LastPath)
 	if err := r.State.Check(); err != nil {
@@ -127,6 +129,7 @@ func encode(t *Transaction, changes store.Changes) (failure error) {
 	put(true, headerKey, header)
 	put(t.Functions.Set, functionsKey, each(t.Functions.Value, storeFunction))
 	put(t.Network.Set, networkKey, storeNetwork(t.Network.Value))
+	put(t.ExpectedFlows.Set, expectedKey, t.ExpectedFlows.Value)
 	put(t.Undo.Set, undoKey, storeUndo(t.Undo.Value))
 	put(t.Demands.Set, demandsKey, each(t.Demands.Value, storeEstimate))
 	put(t.Prices.Set, pricesKey, t.Prices.Value)

@@ -191,11 +191,11 @@ func (r remnant) load() state.Remnant {
 }
 
 func storeUndo(u rollout.Undo) undo {
-	return undo{each(u.Functions, storeFunction), eachValue(u.Servers, storeServer), storeNetwork(u.Network)}
+	return undo{each(u.Functions, storeFunction), eachValue(u.Servers, storeServer), storeNetwork(u.Network), u.ExpectedFlows}
 }
 
 func (u undo) load() rollout.Undo {
-	return rollout.Undo{Functions: each(u.Functions, function.load), Servers: eachValue(u.Servers, server.load), Network: u.Network.load()}
+	return rollout.Undo{Functions: each(u.Functions, function.load), Servers: eachValue(u.Servers, server.load), Network: u.Network.load(), ExpectedFlows: u.ExpectedFlows}
 }
 
 func storeEstimate(e feedback.Estimate) estimate {

@@ -256,9 +256,10 @@ type progress struct {
 }
 
 type undo struct {
-	Functions []function         `json:"functions"`
-	Servers   map[string]*server `json:"servers"`
-	Network   network            `json:"network,omitzero"`
+	Functions     []function         `json:"functions"`
+	Servers       map[string]*server `json:"servers"`
+	Network       network            `json:"network,omitzero"`
+	ExpectedFlows int                `json:"expected_flows,omitempty"`
 }
 
 type estimate struct {

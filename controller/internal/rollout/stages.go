@@ -13,8 +13,9 @@ import (
 
 // Undo holds the definitions that the main change has replaced.
 type Undo struct {
-	Functions []spec.Function
-	Network   spec.Network
+	Functions     []spec.Function
+	Network       spec.Network
+	ExpectedFlows int
 	// Servers holds nil for one that the change has added.
 	Servers map[string]*state.Server
 }
@@ -195,13 +196,15 @@ func (undo Undo) restore(s *state.State, u *state.Update) {
 		}
 	}
 	u.Functions, u.Network = state.Some(functions), state.Some(restoredNetwork(s, undo, u.Servers))
+	u.ExpectedFlows = state.Some(undo.ExpectedFlows)
 }
 
 // Teardown returns the step that ends every flow and every change at once, and retires every server.
 func Teardown(s *state.State) state.Update {
 	u := state.Update{
 		Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}, Functions: state.Some[[]spec.Function](nil), Network: state.Some(spec.Network{}),
-		Changes: map[uint64]*state.Progress{}, Remnants: map[uint32]*state.Remnant{},
+		ExpectedFlows: state.Some(0),
+		Changes:       map[uint64]*state.Progress{}, Remnants: map[uint32]*state.Remnant{},
 	}
 	for name, flow := range s.Flows {
 		forms := flow.Forms()

@@ -23,8 +23,10 @@ import (
 type State struct {
 	Functions []spec.Function
 	Network   spec.Network
-	Servers   map[string]*Server
-	Flows     map[string]*Flow
+	// ExpectedFlows is the load that the file states, or 0.
+	ExpectedFlows int
+	Servers       map[string]*Server
+	Flows         map[string]*Flow
 	// Changes holds the changes that are under way, by their IDs.
 	Changes map[uint64]*Progress
 	// Remnants holds what servers that were left behind may still be forwarding by, by path.
@@ -124,7 +126,7 @@ func (s *State) Chains() []*Chain {
 
 // Deployment returns the listed servers, the network and the functions, with some chains' flows.
 func (s *State) Deployment(chains []*Chain) *spec.Deployment {
-	d := &spec.Deployment{Functions: s.Functions, Network: s.Network, Flows: make([]spec.Flow, len(chains))}
+	d := &spec.Deployment{Functions: s.Functions, Network: s.Network, ExpectedFlows: s.ExpectedFlows, Flows: make([]spec.Flow, len(chains))}
 	for _, server := range s.RankedServers() {
 		if !server.Retired {
 			d.Servers = append(d.Servers, server.Server)

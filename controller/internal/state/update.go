@@ -11,18 +11,22 @@ import (
 
 // Update is one step of a State. In its maps, nil deletes a record.
 type Update struct {
-	Functions Optional[[]spec.Function]
-	Network   Optional[spec.Network]
-	Servers   map[string]*Server
-	Flows     map[string]*Flow
-	Changes   map[uint64]*Progress
-	Remnants  map[uint32]*Remnant
+	Functions     Optional[[]spec.Function]
+	Network       Optional[spec.Network]
+	ExpectedFlows Optional[int]
+	Servers       map[string]*Server
+	Flows         map[string]*Flow
+	Changes       map[uint64]*Progress
+	Remnants      map[uint32]*Remnant
 }
 
 // Merge adds another update, which must touch other records.
 func (u *Update) Merge(other Update) {
 	if other.Functions.Set {
 		u.Functions = other.Functions
+	}
+	if other.ExpectedFlows.Set {
+		u.ExpectedFlows = other.ExpectedFlows
 	}
 	if other.Network.Set {
 		u.Network = other.Network
@@ -41,7 +45,7 @@ func merged[K comparable, V any](into, from map[K]V) map[K]V {
 
 // Redefines reports whether the update changes more than the progress of a change.
 func (u *Update) Redefines() bool {
-	return len(u.Flows)+len(u.Servers) > 0 || u.Functions.Set || u.Network.Set
+	return len(u.Flows)+len(u.Servers) > 0 || u.Functions.Set || u.Network.Set || u.ExpectedFlows.Set
 }
 
 // Optional is a value that an Update may leave as it is.
@@ -73,6 +77,9 @@ func (s *State) Apply(u Update) []string {
 				s.Bundles[bundle.Digest(function.Files)] = function.Files
 			}
 		}
+	}
+	if u.ExpectedFlows.Set {
+		s.ExpectedFlows = u.ExpectedFlows.Value
 	}
 	if u.Network.Set {
 		if s.Network.Carriage != u.Network.Value.Carriage {
@@ -113,7 +120,7 @@ func (s *State) Apply(u Update) []string {
 // Clone returns a copy that later updates do not affect.
 func (s *State) Clone() *State {
 	clone := New()
-	clone.Apply(Update{Functions: Some(s.Functions), Network: Some(s.Network), Servers: s.Servers, Flows: s.Flows, Changes: s.Changes, Remnants: s.Remnants})
+	clone.Apply(Update{Functions: Some(s.Functions), Network: Some(s.Network), ExpectedFlows: Some(s.ExpectedFlows), Servers: s.Servers, Flows: s.Flows, Changes: s.Changes, Remnants: s.Remnants})
 	clone.LastPath, clone.LastRank, clone.LastChange = s.LastPath, s.LastRank, s.LastChange
 	return clone
 }
