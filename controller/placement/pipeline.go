@@ -222,9 +222,12 @@ func (pl *pipeline) searchSmall(timed context.Context) {
 	// Where servers are few or all unlike, ejection chains and the exact methods make better use of the work than annealing.
 	thorough := len(pl.in.Servers) >= max(manyServers, 2*len(pl.relaxed.Pools)) && len(pl.in.VNFs) > manyVNFs
 	work := pl.work(min(maxAutoWork, autoWorkPerPair*pl.pairs()))
-	pl.anneal(timed, thorough, thorough && pl.fits() && pl.Algorithm != Opt)
+	if !exact.Tiny(pl.in.Problem) {
+		if pl.anneal(timed, thorough, thorough && pl.fits() && pl.Algorithm != Opt); pl.Algorithm == Opt {
+			pl.branchAndBound(timed, work, false)
+		}
+	}
 	if pl.Algorithm == Opt {
-		pl.branchAndBound(timed, work, false)
 		work = pl.work(optWork)
 	}
 	if pl.timer.limited() {

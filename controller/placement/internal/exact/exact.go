@@ -30,12 +30,19 @@ const (
 	walkWorkPerVNF parallel.Work = 30_000
 	// glanceWork is enough for the counting search to solve most problems with few kinds of VNF.
 	glanceWork parallel.Work = 5_000_000
+	// cutWork is enough to strengthen the counting search's relaxation of a tiny problem.
+	cutWork parallel.Work = 20_000_000
+	// On a tiny problem the counting search, with its cuts, is nearly always the one that finds the proof.
+	tinyCountingShares = 8
 	// mostProvingShare bounds an exact search's work in a round, in walks.
 	mostProvingShare = 64
 )
 
 // Suits reports whether a problem is small enough.
 func Suits(p *model.Problem) bool { return len(p.VNFs)*len(p.Servers) <= MaxPairs }
+
+// Tiny reports whether a problem is so small that the exact methods often finish before a local search has begun to pay.
+func Tiny(p *model.Problem) bool { return len(p.VNFs)*len(p.Servers) <= 400 }
 
 // Options says where a search starts and how far it goes.
 type Options struct {
@@ -61,6 +68,8 @@ type Options struct {
 type prover struct {
 	run    func(*table.Answer, *parallel.Budget)
 	budget *parallel.Budget
+	// shares is how many grants of work it gets in a round.
+	shares parallel.Work
 }
 
 type rounds struct {
@@ -99,17 +108,21 @@ func Search(ctx context.Context, in *model.Instance, o Options) *table.Answer {
 // tryCounting brings in the counting search where it knows something that the
 // knapsacks do not: several resources, spread, or what is alike.
 func (s *rounds) tryCounting(ctx context.Context, t *table.Table) {
-	counts := counting.New(t)
+	counts := counting.New(t, parallel.NewBudget(ctx, min(cutWork, s.Work)))
 	if counts == nil || t.Resources == 1 && len(t.Groups) == 0 && !counts.Symmetric() {
 		return
 	}
 	budget := parallel.NewBudget(ctx, min(glanceWork, s.Work))
 	counts.Run(s.answer, budget)
-	s.provers = append(s.provers, prover{counts.Run, budget})
+	shares := parallel.Work(1)
+	if s.Prove && Tiny(t.Problem) {
+		shares = tinyCountingShares
+	}
+	s.provers = append(s.provers, prover{counts.Run, budget, shares})
 }
 
 func (s *rounds) prepare(ctx context.Context, t *table.Table) {
-	s.provers = append(s.provers, prover{knapsack.New(t, s.Prices).Run, parallel.NewBudget(ctx, 0)})
+	s.provers = append(s.provers, prover{knapsack.New(t, s.Prices).Run, parallel.NewBudget(ctx, 0), 1})
 	s.walkWork = max(1, min(walkWorkPerVNF*parallel.Work(t.VNFs), s.Work/mostWalks))
 	count := int(min(max(s.Work/s.walkWork/4, leastWalks), mostWalks))
 	if s.Work == parallel.Unlimited {
@@ -127,7 +140,8 @@ func (s *rounds) round(ctx context.Context) {
 	answers := make([]*table.Answer, len(s.provers))
 	for i, p := range s.provers {
 		answers[i] = s.answer.Fork()
-		p.budget.Grant(provingWork)
+		p.budget.Grant(provingWork * p.shares)
+		s.Work -= provingWork * p.shares
 		tasks = append(tasks, func() { p.run(answers[i], p.budget) })
 	}
 	plans := make([]search.Plan, len(s.walkers))
@@ -141,7 +155,7 @@ func (s *rounds) round(ctx context.Context) {
 		tasks = slices.Insert(tasks, 0, func() { packed = s.Packer.Run(budget) })
 	}
 	parallel.For(s.Workers, len(tasks), func(task int) { tasks[task]() })
-	s.Work -= provingWork*parallel.Work(len(answers)) + s.walkWork*parallel.Work(len(s.walkers))
+	s.Work -= s.walkWork * parallel.Work(len(s.walkers))
 	if packed != nil {
 		s.answer.Offer(packed)
 	}

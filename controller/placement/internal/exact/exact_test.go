@@ -110,7 +110,7 @@ func TestEachExactSearchEqualsBruteForceAndKeepsItsBoundValid(t *testing.T) {
 		}
 		want := enumerate(problem, nil)
 		for name, run := range map[string]func(*table.Answer, *parallel.Budget){
-			"counting": counting.New(problem).Run,
+			"counting": counting.New(problem, parallel.NewBudget(t.Context(), parallel.Unlimited)).Run,
 			"knapsack": knapsack.New(problem, prices).Run,
 		} {
 			answer := table.NewAnswer(problem)
@@ -132,7 +132,7 @@ func TestTheExactSearchesAgreeBeyondBruteForce(t *testing.T) {
 		p, prices := correlated(rand.New(rand.NewPCG(seed, 1)), 11, 4, 1+int(seed%2), 1)
 		problem := table.New(model.NewInstance(p))
 		counted, packed := table.NewAnswer(problem), table.NewAnswer(problem)
-		counting.New(problem).Run(counted, parallel.NewBudget(t.Context(), parallel.Unlimited))
+		counting.New(problem, parallel.NewBudget(t.Context(), parallel.Unlimited)).Run(counted, parallel.NewBudget(t.Context(), parallel.Unlimited))
 		knapsack.New(problem, prices).Run(packed, parallel.NewBudget(t.Context(), parallel.Unlimited))
 		if counted.Cost != packed.Cost || counted.Assignment == nil || !counted.Proved() || !packed.Proved() {
 			t.Errorf("seed %d: counting gave %+v, and the knapsacks %+v", seed, counted, packed)

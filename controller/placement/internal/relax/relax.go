@@ -22,6 +22,7 @@ const (
 )
 
 // A Relaxation is the solved LP of an instance, whose pools may be coarser than those that were given.
+// Unless it was solved ForRounding and to the end, it may have only prices, and no Shares.
 type Relaxation struct {
 	*model.Instance
 	*lp.Solution
@@ -66,7 +67,7 @@ func solveLP(ctx context.Context, in *model.Instance, o Options) (*Relaxation, e
 		in = in.Coarsen(min(max(tableBudget/max(len(in.Classes), 1), leastPools), mostPools))
 	}
 	best := &lp.Solution{Feasible: true, Bound: math.Inf(-1), Prices: make([]float64, len(in.Pools)*len(in.Resources))}
-	options := lp.Options{Workers: o.Workers, Reached: func(bound float64, prices []float64) {
+	options := lp.Options{Workers: o.Workers, Rough: !o.ForRounding, Reached: func(bound float64, prices []float64) {
 		if bound <= best.Bound {
 			return
 		}
@@ -89,6 +90,9 @@ func solveLP(ctx context.Context, in *model.Instance, o Options) (*Relaxation, e
 	}
 	if !solution.Feasible {
 		return nil, explainExcess(in, solution)
+	}
+	if in.Coarse && best.Bound > solution.Bound {
+		solution.Bound, solution.Prices = best.Bound, best.Prices // an estimate may end below prices that it passed
 	}
 	premium, stuck := spreadPremium(in, solution.Prices)
 	if stuck >= 0 {

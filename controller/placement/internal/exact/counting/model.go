@@ -36,6 +36,8 @@ type formulation struct {
 	program      program
 	// totals holds, for each kind and server, the variables that add up to its count there.
 	totals [][][]term
+	// knapsacks holds the rows of the capacities.
+	knapsacks []knapsack
 }
 
 // formulate returns nil if the model is too large, or has no variable.
@@ -131,6 +133,7 @@ func (m *formulation) addServerRows(server int) {
 			usable = min(1, math.Floor(capacity/grain*(1+roundoff))*grain/capacity)
 		}
 		m.program.addRow(terms, 0, usable, 0)
+		m.knapsacks = append(m.knapsacks, knapsack{terms, usable})
 	}
 	for kind, vnfs := range m.kinds {
 		m.program.addRow(m.totals[kind][server], 0, m.mostThatFit(vnfs[0], server), rankServerTotal)

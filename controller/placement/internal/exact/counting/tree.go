@@ -38,12 +38,13 @@ type node struct {
 
 type mean struct{ sum, count float64 }
 
-// New prepares a search. It returns nil if the model would be too large for a dense tableau.
-func New(t *table.Table) *Search {
+// New prepares a search, and strengthens its relaxation as far as the budget goes. It returns nil if the model would be too large for a dense tableau.
+func New(t *table.Table, budget *parallel.Budget) *Search {
 	m := formulate(t)
 	if m == nil {
 		return nil
 	}
+	m.addCuts(budget)
 	root := node{narrowed: interval{0, m.program.lower[0], m.program.upper[0]}, bound: math.Inf(-1)}
 	return &Search{model: m, lp: newSimplex(&m.program), open: []node{root}, gains: make([][2]mean, len(m.program.lower))}
 }

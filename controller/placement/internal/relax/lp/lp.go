@@ -11,7 +11,8 @@
 //
 // Solve first maximises L with each minimum softened, at falling temperatures, which leaves nearly every item
 // with one candidate bin. A simplex whose basis has a row for each price then decides the rest exactly.
-// The table of items by bins is read row by row and never stored.
+// The table of items by bins is read row by row and never stored. Many unlike bins with many resources are the exception:
+// they get an interior point method (interior.go).
 package lp
 
 import (
@@ -44,11 +45,13 @@ type Options struct {
 	// Tolerance, if positive, decides for an estimate: a Bound within about this share of the optimum, and Shares in
 	// whole units that may exceed a capacity by a few. It may miss that a problem is just infeasible.
 	Tolerance float64
+	// Rough allows the same where the optimum would take many seconds, and even a solution with no Shares.
+	Rough bool
 	// Reached, if not nil, is told L at prices that are passed on the way, and may keep them.
 	Reached func(bound float64, prices []float64)
 }
 
-// Solution is an optimal vertex with its dual, or the proof that there is none.
+// Solution is an optimum with its dual, or the proof that there is none. It is a vertex, unless the interior point method found it.
 type Solution struct {
 	Feasible bool
 	// Cost is that of Shares, and Bound is L at Prices. They agree to about nine digits.
@@ -79,7 +82,7 @@ var (
 // Solve solves p. Its only error is that of ctx.
 func Solve(ctx context.Context, p *Problem, o Options) (*Solution, error) {
 	s := newSolver(ctx, p, o.Workers)
-	if s.reached = o.Reached; o.Tolerance > 0 {
+	if s.reached, s.rough = o.Reached, o.Rough; o.Tolerance > 0 {
 		s.tolerance, s.fewDivided = o.Tolerance, 0
 	}
 	solution, err := s.solve(o.Prices)
@@ -108,6 +111,7 @@ type solver struct {
 	tolerance, fewDivided float64
 	scales
 	iterations int
+	rough      bool
 	reached    func(bound float64, prices []float64)
 	// lists is the latest scan at a positive temperature, whose memory the next one takes over.
 	lists []*shortlist
@@ -130,6 +134,11 @@ func newSolver(ctx context.Context, p *Problem, workers int) *solver {
 func (s *solver) solve(guess []float64) (*Solution, error) {
 	if err := s.measureScales(); err != nil {
 		return nil, err
+	}
+	if guess == nil && s.tolerance == 0 && s.manyResources() {
+		if solution, err := s.solveWithManyResources(s.rough); solution != nil || err != nil {
+			return solution, err
+		}
 	}
 	start, err := s.anneal(guess)
 	if err != nil {

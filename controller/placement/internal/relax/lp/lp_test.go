@@ -208,6 +208,45 @@ func TestLargeProblemsAreSolvedExactly(t *testing.T) {
 	}
 }
 
+func TestTheInteriorPointMethodAgreesWithTheSmoothDual(t *testing.T) {
+	converged := 0
+	for seed := range uint64(150) {
+		p := awkward(seed, 60, 12)
+		want, s := mustSolve(t, p, Options{}), newSolver(t.Context(), &p.Problem, 1)
+		if s.measureScales() != nil || s.spread == 0 || slices.Contains(p.Weights, 0) {
+			continue
+		}
+		got, err := s.solveByInterior(interiorGap)
+		if err != nil && want.Feasible || got != nil && !want.Feasible {
+			t.Fatalf("seed %d: got %v and %v, but feasible is %v", seed, got, err, want.Feasible)
+		}
+		if got == nil {
+			continue
+		}
+		converged++
+		for _, value := range []float64{got.Cost, got.Bound, p.dual(got.Prices, 1)} {
+			if math.Abs(value-want.Bound) > 1e-7*math.Abs(want.Bound)+1e-9 {
+				t.Errorf("seed %d: %v, where the optimum is %v", seed, value, want.Bound)
+			}
+		}
+	}
+	if converged < 40 {
+		t.Errorf("it converged only %d times", converged)
+	}
+}
+
+func TestASamplesPricesGiveAValidBound(t *testing.T) {
+	p := correlated(4000, 16, 4)
+	s := newSolver(t.Context(), &p.Problem, 0)
+	if err := s.measureScales(); err != nil {
+		t.Fatal(err)
+	}
+	got, err := s.priceBySample()
+	if optimum := mustSolve(t, p, Options{}).Bound; err != nil || got.Bound < 0.99*optimum || math.Abs(got.Bound-p.dual(got.Prices, 1)) > 1e-9*optimum {
+		t.Errorf("got %v and %v, where the optimum is %v", got.Bound, err, optimum)
+	}
+}
+
 func TestAgreesWithADenseSimplex(t *testing.T) {
 	for size := range 12 {
 		items, bins, d := 6+size, 2+size%3, 1+size%2

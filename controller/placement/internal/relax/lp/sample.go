@@ -1,6 +1,12 @@
 package lp
 
-import "errors"
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 const (
 	// A problem with itemsPerRow items for each row starts from a sample of one item in sampleRatio.
@@ -47,4 +53,62 @@ func (s *solver) sample() *Problem {
 		}
 	}
 	return &Problem{s.Resources, weights, s.Capacity, func(j int, cost, demand []float64) { s.Row(items[j], cost, demand) }}
+}
+
+// priceSample is how many items are drawn to find prices for many resources.
+const priceSample = 1200
+
+// priceBySample returns the prices of a sample, with L of the whole problem at those prices, and no Shares.
+// It returns nil if the sample misleads.
+func (s *solver) priceBySample() (*Solution, error) {
+	small := newSolver(s.ctx, s.sampleBySize(), s.workers)
+	if err := small.measureScales(); err != nil {
+		return nil, err
+	}
+	// Prices on the way give a bound too, should time run out. A scan costs little beside a step.
+	var solution *Solution
+	small.reached = func(_ float64, prices []float64) {
+		if _, bound, err := s.scan(floats.MulTo(make([]float64, s.rows), prices, s.Capacity), 0); err == nil && (solution == nil || bound > solution.Bound) {
+			solution = &Solution{Feasible: true, Bound: bound, Prices: prices, Iterations: small.iterations}
+		}
+	}
+	if sampled, _ := small.solveByInterior(roughGap); sampled == nil { // that the sample does not fit proves nothing
+		return nil, s.ctx.Err()
+	}
+	return solution, nil
+}
+
+// sampleBySize draws items with odds in proportion to their demands, and weights them to make up for that. It scales
+// the capacities so that each resource is as scarce for the sample as for the whole.
+func (s *solver) sampleBySize() *Problem {
+	d, r := s.Resources, reader{solver: s, cost: make([]float64, s.bins), demand: make([]float64, s.rows)}
+	needs, total, sampled := make([]float64, len(s.Weights)*d), make([]float64, d), make([]float64, d)
+	for item, w := range s.Weights {
+		r.read(item)
+		need := needs[item*d:][:d]
+		for demand := range slices.Chunk(r.demand, d) {
+			floats.AddScaled(need, w, demand)
+		}
+		floats.Add(total, need)
+	}
+	sample, items := &Problem{Resources: d, Capacity: slices.Clone(s.Capacity)}, []int(nil)
+	for item, passed := 0, 0.0; item < len(s.Weights); item++ {
+		// Half the odds are even, so that the many small items, which may cost much, are not left to a few draws.
+		odds := priceSample / 2 / float64(len(s.Weights))
+		for k, need := range needs[item*d:][:d] {
+			odds += priceSample / 2 * need / cmp.Or(total[k], 1) / float64(d)
+		}
+		odds = min(odds, 1)
+		if passed += odds; passed >= 1 {
+			passed, items, sample.Weights = passed-1, append(items, item), append(sample.Weights, s.Weights[item]/odds)
+			floats.AddScaled(sampled, 1/odds, needs[item*d:][:d])
+		}
+	}
+	for row := range sample.Capacity {
+		if k := row % d; sampled[k] > 0 {
+			sample.Capacity[row] *= sampled[k] / total[k]
+		}
+	}
+	sample.Row = func(j int, cost, demand []float64) { s.Row(items[j], cost, demand) }
+	return sample
 }
