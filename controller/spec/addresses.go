@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"mvdp/agent/api"
-	"mvdp/internal/fivetuple"
+	"mvdp/internal/packet"
 	"mvdp/internal/suggest"
 	"mvdp/nfvm/steering"
 )
@@ -37,12 +37,12 @@ func parseAgent(text string) (string, error) {
 }
 
 func parseProtocol(text string) (uint8, error) {
-	if protocol, named := fivetuple.Protocols[strings.ToLower(text)]; named {
+	if protocol, named := packet.Protocols[strings.ToLower(text)]; named {
 		return protocol, nil
 	}
 	number, err := strconv.ParseUint(text, 10, 8)
 	if err != nil {
-		names := slices.Sorted(maps.Keys(fivetuple.Protocols))
+		names := slices.Sorted(maps.Keys(packet.Protocols))
 		return 0, fmt.Errorf("%q is not one of %s, or a number up to 255%s", text, strings.Join(names, ", "), suggest.Hint(text, names))
 	}
 	return uint8(number), nil

@@ -10,7 +10,7 @@ import (
 
 	"mvdp/controller/internal/overlap"
 	"mvdp/internal/document"
-	"mvdp/internal/fivetuple"
+	"mvdp/internal/packet"
 	"mvdp/nfvm/steering"
 )
 
@@ -164,7 +164,7 @@ func matchEntry(f *Flow) entry {
 	}
 	whole := func(number float64) string { return strconv.Itoa(int(number)) }
 	return entry{}.withAmount("priority", float64(f.Priority), whole).withAmount("vlan", float64(m.VLAN), whole).
-		with("protocol", fivetuple.ProtocolName(m.Protocol)).
+		with("protocol", packet.ProtocolName(m.Protocol)).
 		with("source", network(m.Source)).with("source_port", ports(m.SourcePorts, f.MorePorts.Source)).
 		with("destination", network(m.Destination)).with("destination_port", ports(m.DestinationPorts, f.MorePorts.Destination))
 }

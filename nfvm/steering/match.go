@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"mvdp/internal/classify"
-	"mvdp/internal/fivetuple"
 	"mvdp/internal/packet"
 )
 
@@ -208,7 +207,7 @@ func (m Match) String() string {
 		}
 		return text + ":" + ports.String()
 	}
-	text := fmt.Sprintf("%s %s > %s", fivetuple.ProtocolName(m.Protocol), end(m.Source, m.SourcePorts), end(m.Destination, m.DestinationPorts))
+	text := fmt.Sprintf("%s %s > %s", packet.ProtocolName(m.Protocol), end(m.Source, m.SourcePorts), end(m.Destination, m.DestinationPorts))
 	if m.DualStack {
 		text += " (IPv4 and IPv6)"
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"net/netip"
 
-	"mvdp/internal/fivetuple"
 	"mvdp/internal/packet"
 )
 
@@ -32,7 +31,7 @@ func (p Packet) String() string {
 	if hasPorts(p.Protocol) {
 		text = fmt.Sprintf("%s > %s", netip.AddrPortFrom(p.Source, p.SourcePort), netip.AddrPortFrom(p.Destination, p.DestinationPort))
 	}
-	return vlanPrefix(p.VLAN) + fivetuple.ProtocolName(p.Protocol) + " " + text
+	return vlanPrefix(p.VLAN) + packet.ProtocolName(p.Protocol) + " " + text
 }
 
 func vlanPrefix(vlan uint16) string {

@@ -194,7 +194,7 @@ func storeWiring(w Wiring) wiringV1 {
 func (w wiringV1) load() Wiring {
 	wiring := Wiring{Service: w.Service.load(), Inbound: []Inbound{{Hop: w.Service.hopV1.load()}}}
 	if w.Inbound != nil {
-		wiring.Inbound = convert(*w.Inbound, func(i inboundV1) Inbound { return Inbound{i.hopV1.load(), i.Replica} })
+		wiring.Inbound = convert(*w.Inbound, func(i inboundV1) Inbound { return Inbound{i.load(), i.Replica} })
 	}
 	if w.Onward != nil {
 		wiring.Onward = convert(append([]routeV1{*w.Onward}, w.MoreOnward...), routeV1.load)

@@ -8,7 +8,7 @@ import (
 	"text/template"
 	"unicode"
 
-	"mvdp/internal/fivetuple"
+	"mvdp/internal/packet"
 	"mvdp/nfvm/steering"
 )
 
@@ -36,7 +36,7 @@ func (e Experiment) WriteScript(out io.Writer) (needsPcap bool, err error) {
 	var sequence []slot
 	if fitsSequence(round) {
 		for _, s := range round {
-			sequence = append(sequence, slot{s.flow, s.ingress.String(), fivetuple.ProtocolName(s.packet.Protocol), s.packet})
+			sequence = append(sequence, slot{s.flow, s.ingress.String(), packet.ProtocolName(s.packet.Protocol), s.packet})
 		}
 	}
 	return sequence == nil, scriptTemplate.Execute(out, map[string]any{

@@ -12,7 +12,6 @@ import (
 
 	"github.com/google/gopacket"
 
-	"mvdp/internal/fivetuple"
 	"mvdp/internal/packet"
 )
 
@@ -110,7 +109,7 @@ func (m *monitor) report(now time.Time) string {
 	for _, flow := range flows[:min(len(flows), printedFlows)] {
 		counts := m.flows[flow]
 		fmt.Fprintf(&text, "  %s %s > %s packets=%d bytes=%d\n",
-			strings.ToUpper(fivetuple.ProtocolName(flow.protocol)), flow.source, flow.destination, counts.packets, counts.bytes)
+			strings.ToUpper(packet.ProtocolName(flow.protocol)), flow.source, flow.destination, counts.packets, counts.bytes)
 	}
 	return text.String()
 }
