@@ -13,8 +13,8 @@ import (
 	"mvdp/controller/internal/state"
 )
 
-// No change waits for a server for good. If one fails before the wave has switched, the wave is taken back, and
-// after that it is completed. Either way the server is left behind, as the holder of a state.Remnant.
+// No change waits for a server for good. If one fails that has yet to take over its new part, the wave is taken
+// back, and otherwise it is completed. Either way the server is left behind, as the holder of a state.Remnant.
 
 // driver is the right to take the agents through one change. A change without one was interrupted.
 type driver struct {
@@ -123,10 +123,10 @@ func (o *operation) finish(id uint64) error {
 		if o.Err() != nil {
 			return fmt.Errorf("interrupted (%s); run the command again to finish: %w", progress, o.Err())
 		}
-		next := &step{change: id, from: progress, behind: map[string]bool{}}
-		if !progress.Stage.Switched() {
-			next.failure = o.obstacle(id, roles, behind)
+		if progress.Stage == state.SwitchingRemote && slices.ContainsFunc(sortedKeys(behind), func(name string) bool { return roles[name].Gains && errors.Is(behind[name], errOvertaken) }) {
+			continue // so late in a wave, finishing it is the quickest way out
 		}
+		next := &step{change: id, from: progress, behind: map[string]bool{}, failure: o.obstacle(id, progress, roles, behind)}
 		for name := range roles {
 			servers[name], next.behind[name] = true, behind[name] != nil
 			if err := behind[name]; err != nil && !errors.Is(err, errSkipped) && !errors.Is(err, errOvertaken) {
@@ -155,15 +155,15 @@ func mends(p *state.Progress) bool { return p.Cause == causeFailover || p.Cause 
 // awaitStage returns why each server has not taken the current stage of a change. It does not wait
 // for one that is down, nor for one that has failed in an earlier stage unless the wave depends on it.
 func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed map[string]error) map[string]error {
-	current, d := o.stored.State, o.drivers[id]
+	current, d, overtaken := o.stored.State, o.drivers[id], o.drivers[id].overtaken
 	progress, flows, behind := current.Changes[id], setOf(current.Wave(id)), map[string]error{}
 	var awaited []string
 	for _, name := range sortedKeys(roles) {
-		vital := roles[name].Gains && !progress.Stage.Switched()
+		vital := roles[name].Gains && progress.Stage != state.Stopping
 		doubtful := (mends(progress) || !roles[name].Needed) && o.isQuiet(name)
 		switch {
-		case d.overtaken != nil:
-			behind[name] = d.overtaken
+		case overtaken != nil && !(vital && progress.Stage.Switched()):
+			behind[name] = overtaken
 		case current.Servers[name].Down(), !vital && (failed[name] != nil || doubtful):
 			behind[name] = errSkipped
 		default:
@@ -172,7 +172,7 @@ func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed
 	}
 	o.Fork(1, func(t *task.Task) {
 		stage := *o
-		if stage.Task, d.stage = t, t; d.overtaken != nil {
+		if stage.Task, d.stage = t, t; overtaken == nil && d.overtaken != nil {
 			t.Cancel(d.overtaken)
 		}
 		for i, err := range stage.awaitEach(awaited, func(server string) goal {
@@ -190,19 +190,22 @@ func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed
 	return behind
 }
 
-// obstacle returns why a wave that has not switched cannot go on, or nil. An operator's
-// change stops for any server that it needs, since taking it back harms no flow.
-func (o *operation) obstacle(id uint64, roles map[string]*rollout.Role, behind map[string]error) error {
-	progress := o.stored.State.Changes[id]
-	if overtaken := o.drivers[id].overtaken; overtaken != nil || progress == nil {
+// obstacle returns why a wave must be taken back, or nil. Until it has switched, an operator's change stops for any
+// server that it needs, since that harms no flow. After that, only a server that gains by the wave can stop it: among
+// replicas, that one sends some packets to the old VNFs until it has taken the last switch, so they could not be relayed to it.
+func (o *operation) obstacle(id uint64, progress *state.Progress, roles map[string]*rollout.Role, behind map[string]error) error {
+	early := !progress.Stage.Switched()
+	if overtaken := o.drivers[id].overtaken; overtaken != nil && early {
 		return overtaken
+	} else if progress.Stage == state.Stopping {
+		return nil
 	}
 	var errs []error
 	for _, name := range sortedKeys(behind) {
 		switch err := behind[name]; {
 		case errors.Is(err, errSkipped) && roles[name].Gains:
 			errs = append(errs, serverFault{name, fmt.Errorf("server %s is lost or impaired, and so cannot take its new part", name)})
-		case !errors.Is(err, errSkipped) && (roles[name].Gains || roles[name].Needed && !mends(progress)):
+		case !errors.Is(err, errSkipped) && (roles[name].Gains || early && roles[name].Needed && !mends(progress)):
 			errs = append(errs, err)
 		}
 	}

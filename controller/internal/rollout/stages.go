@@ -79,7 +79,7 @@ func takesNewHop(s *state.State, server string, old, next *state.Chain) bool {
 }
 
 // Advance returns the step that follows a change's current stage. Behind holds the servers
-// that have not taken that stage. Before the wave has switched, none of those may gain by it.
+// that have not taken that stage. Before the last stage, none of those may gain by the wave.
 func Advance(s *state.State, change uint64, behind map[string]bool) state.Update {
 	progress := *s.Changes[change]
 	running := func(flow string) bool { return s.Flows[flow].Live != nil }
@@ -132,7 +132,7 @@ func leave(s *state.State, u *state.Update, gone, stays *state.Chain, holders []
 	}
 }
 
-// Abandon returns the step that gives up a change whose wave has not switched. Earlier
+// Abandon returns the step that gives up a change whose wave has stopped no VNF. Earlier
 // waves stay, with the definitions that they need; all else is as it was before.
 func Abandon(s *state.State, change uint64, undo Undo) state.Update {
 	u := ending(change)

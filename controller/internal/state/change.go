@@ -39,8 +39,7 @@ const (
 	Stopping Stage = "stopping"
 )
 
-// Switched reports whether every hop of the new form is taken by its own server.
-// Until then a wave that fails is taken back, and from then on it is completed.
+// Switched reports whether packets are sent the new way.
 func (s Stage) Switched() bool { return s == SwitchingRemote || s == Stopping }
 
 // Busy reports whether the flow belongs to a change. It may be nil.
