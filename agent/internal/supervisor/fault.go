@@ -1,7 +1,9 @@
 package supervisor
 
 import (
+	"errors"
 	"fmt"
+	"syscall"
 	"time"
 )
 
@@ -41,6 +43,10 @@ func (m *model) fault(now time.Time) string {
 		}
 	}
 	for _, err := range []error{m.storage.shortage, m.storage.failure} {
+		// The cause alone, since the rest names a temporary file that differs at each try.
+		if cause, is := errors.AsType[syscall.Errno](err); is {
+			err = cause
+		}
 		if err != nil {
 			return "it cannot store its state: " + err.Error()
 		}

@@ -4,6 +4,7 @@ package plan
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"mvdp/agent/api"
@@ -100,7 +101,10 @@ func Make(ctx context.Context, s *state.State, request Request) (*Plan, error) {
 			p.FixIngress(f, kept)
 		}
 	}
-	if err := p.place(ctx, request); err != nil {
+	err := p.place(ctx, request)
+	if gaps, is := errors.AsType[gapsError](err); is {
+		return Make(ctx, gaps.leftOut(s), request)
+	} else if err != nil {
 		return nil, err
 	}
 	p.layOut()

@@ -2,9 +2,9 @@ package plan
 
 import (
 	"context"
-	"errors"
 	"slices"
 
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 )
 
@@ -23,11 +23,35 @@ func (p *Plan) salvage(ctx context.Context, assignment []int, request Request) e
 			p.rescue(ctx, placer, flow, servers, p.indexes(request.Shun[name]))
 		}
 	}
-	if slices.Contains(assignment, placement.Unplaced) {
-		return errors.New("there is no room to start the VNFs that have no server")
+	var gaps gapsError
+	for f, flow := range p.Open.Flows {
+		if slices.Contains(assignment[flow.First:flow.First+flow.Length], placement.Unplaced) {
+			gaps = append(gaps, p.After[f].Flow.Name)
+		}
+	}
+	if len(gaps) > 0 {
+		return gaps
 	}
 	p.settleFor(assignment)
 	return nil
+}
+
+// gapsError names the flows that a salvage leaves with a VNF that has no server at all, which a plan cannot express.
+type gapsError []string
+
+func (gapsError) Error() string { return "there is no room to start the VNFs that have no server" }
+
+// leftOut returns a copy of a state in which a change is removing the flows. A plan then neither
+// places them nor uses their room, so they keep no other flow from being saved.
+func (flows gapsError) leftOut(s *state.State) *state.State {
+	id := s.LastChange + 1
+	u := state.Update{Flows: map[string]*state.Flow{}, Changes: map[uint64]*state.Progress{id: {Cause: "salvage", Waves: 1, Stage: state.Starting}}}
+	for _, name := range flows {
+		u.Flows[name] = &state.Flow{Live: s.Flows[name].Final(), Change: id, Pending: []state.Pending{{}}}
+	}
+	copied := s.Clone()
+	copied.Apply(u)
+	return copied
 }
 
 func (p *Plan) indexes(servers []string) (listed []int) {

@@ -88,6 +88,8 @@ func (o *operation) enact(in intent) (*proposal, error) {
 		o.timeout = defaultTimeout
 		if _, restoring := o.enact(o.salvage(causeRecovery, plan.Request{})); restoring != nil {
 			err = fmt.Errorf("%w\nstarting again the VNFs that had made way: %w", err, restoring)
+		} else if stranded := o.stored.State.StrandedFlows(); len(stranded) > 0 {
+			err = fmt.Errorf("%w\nthere is no room to start again the VNFs of the flows %s", err, report.Abridge(stranded))
 		}
 	}
 	return p, err

@@ -123,7 +123,7 @@ func (o *operation) finish(id uint64) error {
 		if o.Err() != nil {
 			return fmt.Errorf("interrupted (%s); run the command again to finish: %w", progress, o.Err())
 		}
-		if progress.Stage == state.SwitchingRemote && slices.ContainsFunc(sortedKeys(behind), func(name string) bool { return roles[name].Gains && errors.Is(behind[name], errOvertaken) }) {
+		if progress.Stage.Switched() && reversible(id, progress) && slices.ContainsFunc(sortedKeys(behind), func(name string) bool { return roles[name].Gains && errors.Is(behind[name], errOvertaken) }) {
 			continue // so late in a wave, finishing it is the quickest way out
 		}
 		next := &step{change: id, from: progress, behind: map[string]bool{}, failure: o.obstacle(id, progress, roles, behind)}
@@ -152,6 +152,12 @@ func (o *operation) finish(id uint64) error {
 
 func mends(p *state.Progress) bool { return p.Cause == causeFailover || p.Cause == causeRecovery }
 
+// reversible reports whether the current wave of a change can still be taken back. A move can until its VNFs stop, and is if a new
+// ingress or replica misses the last switch. A file's wave may have taken a classifier from a server that then fell silent, and so cannot.
+func reversible(id uint64, p *state.Progress) bool {
+	return !p.Stage.Switched() || p.Stage == state.SwitchingRemote && id != state.MainChange
+}
+
 // awaitStage returns why each server has not taken the current stage of a change. It does not wait
 // for one that is down, nor for one that has failed in an earlier stage unless the wave depends on it.
 func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed map[string]error) map[string]error {
@@ -159,7 +165,7 @@ func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed
 	progress, flows, behind := current.Changes[id], setOf(current.Wave(id)), map[string]error{}
 	var awaited []string
 	for _, name := range sortedKeys(roles) {
-		vital := roles[name].Gains && progress.Stage != state.Stopping
+		vital := roles[name].Gains && reversible(id, progress)
 		doubtful := (mends(progress) || !roles[name].Needed) && o.isQuiet(name)
 		switch {
 		case overtaken != nil && !(vital && progress.Stage.Switched()):
@@ -190,14 +196,13 @@ func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed
 	return behind
 }
 
-// obstacle returns why a wave must be taken back, or nil. Until it has switched, an operator's change stops for any
-// server that it needs, since that harms no flow. After that, only a server that gains by the wave can stop it: among
-// replicas, that one sends some packets to the old VNFs until it has taken the last switch, so they could not be relayed to it.
+// obstacle returns why a wave must be taken back, or nil. Until it has switched,
+// an operator's change stops for any server that it needs, since that harms no flow.
 func (o *operation) obstacle(id uint64, progress *state.Progress, roles map[string]*rollout.Role, behind map[string]error) error {
 	early := !progress.Stage.Switched()
 	if overtaken := o.drivers[id].overtaken; overtaken != nil && early {
 		return overtaken
-	} else if progress.Stage == state.Stopping {
+	} else if !reversible(id, progress) {
 		return nil
 	}
 	var errs []error

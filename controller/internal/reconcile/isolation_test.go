@@ -8,6 +8,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/internal/state"
 )
 
 // Trouble delays only the flows that it concerns, and an answer is true.
@@ -168,4 +169,22 @@ func TestMovesCheckCapabilitiesFirst(t *testing.T) {
 	if w.runUntil(func() bool { return w.forwards("x") }); w.runs("s3") != "x" || w.count(service.EventFailed) > 0 {
 		t.Errorf("s3 runs %s, after %v", w.runs("s3"), w.events)
 	}
+}
+
+func TestAFlowWithAGapThatFitsNowhereHoldsUpNoOther(t *testing.T) {
+	w := newWorld(t, 5, 1)
+	w.do(w.file(bOnS2, "{name: gapped, chain: [{function: forward, only: s2}], ingress: s5}"))
+	w.do(underLock(func(o *operation) error {
+		chain := *o.stored.State.Flows["gapped"].Live
+		chain.VNFs = []state.VNF{{Function: "forward", Run: "forward"}}
+		return o.commit(o.transaction(state.Update{Flows: map[string]*state.Flow{"gapped": {Live: &chain}}, Servers: map[string]*state.Server{"s2": cordoned(o, "s2")}}))
+	}))
+	w.watch()
+	w.wantPromptFailover()
+}
+
+func cordoned(o *operation, name string) *state.Server {
+	server := *o.stored.State.Servers[name]
+	server.Cordoned = true
+	return &server
 }

@@ -71,7 +71,7 @@ func describeObstacle(p *plan.Plan, a placement.Alternative, f int) string {
 	case p.Servers[a.Server].OnlyCordoned():
 		return "the server is cordoned"
 	case !p.Servers[a.Server].Open():
-		return "the server is drained or lost"
+		return "the server is impaired, drained or lost"
 	case a.Obstacle == placement.ObstacleForbidden:
 		return "it is not allowed there"
 	case a.Obstacle == placement.ObstacleTooSmall:

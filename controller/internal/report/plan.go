@@ -166,7 +166,16 @@ func assumptions(p *plan.Plan) []string {
 		notes = append(notes, fmt.Sprintf("a match without addresses takes only IPv4 at %s, until mvdp is upgraded there and the file is applied again", Abridge(servers)))
 	}
 	if len(closed) > 0 {
-		notes = append(notes, "drained or lost, and so given no VNF: "+Abridge(closed))
+		notes = append(notes, "impaired, drained or lost, and so given no VNF: "+Abridge(closed))
+	}
+	var redirected []string
+	for f, before := range p.Before {
+		if after := p.After[f]; before != nil && !after.Addressed && len(after.Flow.Ingress) == 0 && !slices.Contains(before.Ingress, after.Ingress[0]) {
+			redirected = append(redirected, after.Flow.Name+" at "+after.Ingress[0])
+		}
+	}
+	if len(redirected) > 0 {
+		notes = append(notes, "senders must follow the flows that enter at another server: "+Abridge(redirected))
 	}
 	if changing := p.State.Changing(); changing != "" {
 		notes = append(notes, fmt.Sprintf("a change is unfinished (%s), and this plan starts from its end", changing))

@@ -79,7 +79,7 @@ func takesNewHop(s *state.State, server string, old, next *state.Chain) bool {
 }
 
 // Advance returns the step that follows a change's current stage. Behind holds the servers
-// that have not taken that stage. Before the last stage, none of those may gain by the wave.
+// that have not taken that stage. Before the wave has switched, none of those may gain by it.
 func Advance(s *state.State, change uint64, behind map[string]bool) state.Update {
 	progress := *s.Changes[change]
 	running := func(flow string) bool { return s.Flows[flow].Live != nil }
