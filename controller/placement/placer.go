@@ -59,7 +59,7 @@ func NewPlacer(p *Problem, assignment []int, o PlacerOptions) (*Placer, error) {
 		return nil, err
 	}
 	placer := &Placer{cluster: model.NewCluster(p, o.Overbook), paper: online.NewAlgorithm2(p, o.A), resources: len(p.Resources)}
-	placer.network = online.NewNetwork(p, placer.cluster)
+	placer.network = online.NewNetwork(p, placer.cluster, o.Expected)
 	placer.priced = online.NewPriced(p, placer.cluster, o.Expected, o.Workers)
 	for _, server := range p.Servers {
 		placer.types = max(placer.types, server.Type+1)

@@ -173,7 +173,7 @@ func (s *search) price(m *master, tolerance float64) (total float64) {
 		func(server, k int) layout.Tariff { return tariff(s.resource(server, k)) },
 		func(link model.LinkID) layout.Tariff { return tariff(s.links + int(link)) })
 	for f, chain := range s.chains {
-		found := s.finder.Cheapest(chain, nil, pricing)
+		found := s.finder.Cheapest(chain, pricing)
 		total += found.Floor
 		if found.Servers != nil && found.Cost+s.charges[f] < -tolerance &&
 			!slices.ContainsFunc(m.columns, func(c *column) bool { return c.flow == f && slices.Equal(c.servers, found.Servers) }) {

@@ -196,7 +196,7 @@ func (d *dual) shortest(chains []layout.Chain, prices []float64) (cost float64, 
 				return layout.Within(d.tree.Limit(link), prices[d.firstLink+int(link)])
 			})
 		for at, end := parallel.Span(len(chains), parts, part); at < end; at++ {
-			sum += finder.Shortest(chains[at], layout.Use{Resources: use[:d.firstLink], Links: use[d.firstLink:]})
+			sum += finder.Shortest(chains[at], use)
 		}
 		costs[part], uses[part] = sum, use
 	})

@@ -13,7 +13,7 @@ import (
 // more than mostNodes unless the VNFs tell more servers apart.
 const pairBudget, leastNodes, mostNodes = 1_000_000, 48, 256
 
-// pooledTree is a tree in which alike nodes with alike parents are one. Each has the best cost and speed of those that
+// pooledTree is a tree in which alike nodes with alike parents are one. Each has the best cost, speed and latency of those that
 // it stands for, so every real layout has an image in it that costs no more.
 type pooledTree struct {
 	layout.Pooled
@@ -77,7 +77,8 @@ func numberNodes(in *model.Instance, like likeness) (nodeOf []int, nodes int) {
 			own = append(own, math.MaxUint64)
 		}
 		if like.links {
-			own = append(own, math.Float64bits(tree.Speed(model.UpFrom(node))), math.Float64bits(tree.Speed(model.DownTo(node))), math.Float64bits(uplink.Cost))
+			up, down := tree.Speed(model.UpFrom(node)), tree.Speed(model.DownTo(node))
+			own = append(own, math.Float64bits(up), math.Float64bits(down), math.Float64bits(uplink.Cost), uint64(uplink.Latency))
 		}
 		if sorts[node] = number(own...); like.links && uplink.To != model.Root {
 			traits[uplink.To] = append(traits[uplink.To], uint64(sorts[node]))
@@ -102,10 +103,11 @@ func newPooledTree(in *model.Instance, nodeOf []int) *pooledTree {
 	}
 	for _, members := range model.MembersOf(nodeOf) {
 		first := in.Tree[members[0]]
-		uplink, up, down, parents := model.Uplink{To: first.To, Cost: first.Cost}, 0.0, 0.0, map[int]bool{}
+		uplink, up, down, parents := model.Uplink{To: first.To, Cost: first.Cost, Latency: first.Latency}, 0.0, 0.0, map[int]bool{}
 		for _, node := range members {
 			own := in.Tree[node]
 			uplink.Cost, uplink.Gbps, parents[own.To] = min(uplink.Cost, own.Cost), max(uplink.Gbps, own.Gbps), true
+			uplink.Latency = min(uplink.Latency, own.Latency)
 			up, down = up+in.Tree.Limit(model.UpFrom(node)), down+in.Tree.Limit(model.DownTo(node))
 		}
 		if math.IsInf(up, 1) {

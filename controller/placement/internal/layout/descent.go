@@ -46,8 +46,9 @@ type undoing struct {
 }
 
 // Cheapest returns the cheapest layout that it finds within the effort. A layout keeps to spread and latency, and pays no
-// infinite charge. If current is not nil, the search starts from that layout, and returns it unless another is cheaper.
-func (f *Finder) Cheapest(chain Chain, current []int, effort Effort) Layout {
+// infinite charge. The search starts from the best of some known layouts, the first of equals, and returns that unless
+// it finds a cheaper one.
+func (f *Finder) Cheapest(chain Chain, effort Effort, known ...[]int) Layout {
 	if chain.Length == 0 {
 		return Layout{Servers: []int{}}
 	}
@@ -65,10 +66,10 @@ func (f *Finder) Cheapest(chain Chain, current []int, effort Effort) Layout {
 		f.at[vnf] = model.Unplaced
 	}
 	entry := f.chargeLegs(chain.Legs[:len(chain.Traffic.Ingresses)], anyStop)
-	if current != nil && entry < never {
-		f.follow(current, entry)
-	}
 	if entry < never {
+		for _, servers := range known {
+			f.follow(servers, entry)
+		}
 		f.extend(0, entry)
 	}
 	f.undo(0)
@@ -76,8 +77,11 @@ func (f *Finder) Cheapest(chain Chain, current []int, effort Effort) Layout {
 	return f.found
 }
 
-// follow offers a given layout as the best so far.
+// follow offers a given layout as the best so far. It ignores an empty one.
 func (f *Finder) follow(servers []int, cost float64) {
+	if len(servers) == 0 {
+		return
+	}
 	mark := len(f.trail)
 	for vnf := 0; vnf < len(servers) && cost < never; vnf++ {
 		if servers[vnf] == model.Unplaced || f.chain.Rival(f.at, vnf, servers[vnf]) >= 0 {

@@ -42,8 +42,8 @@ type Chain struct {
 	Extra func(vnf, server int) float64
 	// Toll, if not nil, is charged when a leg crosses a link. It may be negative, unless the route forks.
 	Toll func(link model.LinkID, inner bool) float64
-	// Tie is charged for going from one server to another.
-	Tie float64
+	// Tie is charged for going from one server to another, and Haste for each nanosecond on a link.
+	Tie, Haste float64
 }
 
 // A Finder lays out chains on some of a problem's servers. It is not safe for concurrent use.
@@ -60,6 +60,7 @@ type Finder struct {
 	chain                    Chain
 	paths
 	descent
+	traces [3]trace
 	// Work counts what the finder has done, in steps of a few nanoseconds.
 	Work int
 }

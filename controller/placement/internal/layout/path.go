@@ -96,7 +96,7 @@ func (f *Finder) priceLinks() {
 // flatCharge returns what the whole flow pays to cross a link of the subtree, apart from the tariff.
 func (f *Finder) flatCharge(link int, inner bool) float64 {
 	node := f.nodes[link/2]
-	charge := f.tree[node].Cost * f.chain.Charged()
+	charge := f.tree[node].Cost*f.chain.Charged() + f.chain.Haste*float64(f.tree[node].Latency)
 	if inner && link%2 == 0 && link/2 < f.candidates {
 		charge += f.chain.Tie
 	}

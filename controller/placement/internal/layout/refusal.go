@@ -16,23 +16,21 @@ func (f *Finder) Explain(chain Chain, failed Layout) *model.NoFitError {
 	for link := range f.linkTariffs {
 		f.linkTariffs[link].Penalty = model.MaxAmount
 	}
-	if found := f.Cheapest(chain, nil, Thorough); found.Servers != nil {
+	if found := f.Cheapest(chain, Thorough); found.Servers != nil {
 		refusal.Links = f.lackingLinks(&route, found.Servers)
 		return refusal
 	}
 	for link := range f.linkTariffs {
 		f.linkTariffs[link] = Within(never, 0)
 	}
-	traffic.MaxLatency, chain.Toll = 0, func(link model.LinkID, _ bool) float64 {
-		return model.MaxAmount * float64(f.tree[link.Node()].Latency)
-	}
-	if found := f.Cheapest(chain, nil, Thorough); found.Servers != nil {
+	traffic.MaxLatency, chain.Haste = 0, model.MaxAmount
+	if found := f.Cheapest(chain, Thorough); found.Servers != nil {
 		refusal.Latency = route.Latency(f.tree, found.Servers)
 		return refusal
 	}
 	if route.Spread {
 		route.Spread = false
-		refusal.Spread = f.Cheapest(chain, nil, Thorough).Servers != nil
+		refusal.Spread = f.Cheapest(chain, Thorough).Servers != nil
 	}
 	return refusal
 }

@@ -10,8 +10,10 @@ import (
 
 const (
 	// A Gbps on a full link costs congestionShare of what the flows that are present pay for each Gbps of their rate.
-	// Below that, the price falls with the power congestionPower of the load.
-	congestionShare, congestionPower = 0.5, 6
+	// The price goes with the power congestionPower of the load, up to mostCongestion times the speed.
+	congestionShare, congestionPower, mostCongestion = 0.2, 6, 1.3
+	// Where the number of flows to come is known, the load is the one to expect by then, but at most mostGrowth times today's.
+	mostGrowth = 4
 	// tieShare, of a VNF's cost, is charged for going to another server, so that ties keep a chain together.
 	tieShare = 1e-9
 )
@@ -27,13 +29,15 @@ type Network struct {
 	finder *layout.Finder
 	// hosting and gbps add up the costs and rates of the flows that load links.
 	hosting, gbps float64
+	// flows counts those, and expected is how many there will be in the end, or 0.
+	flows, expected float64
 }
 
-// NewNetwork returns a problem's links, which carry nothing yet.
-func NewNetwork(p *model.Problem, cluster *model.Cluster) *Network {
+// NewNetwork returns a problem's links, which carry nothing yet. expected is as for NewPriced.
+func NewNetwork(p *model.Problem, cluster *model.Cluster, expected int) *Network {
 	tree := model.TreeOf(p)
 	matters := slices.ContainsFunc(tree, func(u model.Uplink) bool { return u.Cost > 0 || u.Gbps > 0 })
-	return &Network{Wires: model.NewWires(tree), problem: p, cluster: cluster, matters: matters}
+	return &Network{Wires: model.NewWires(tree), problem: p, cluster: cluster, matters: matters, expected: float64(expected)}
 }
 
 // Couples reports whether a flow's VNFs must be placed with regard to each other, beyond plain Spread.
@@ -51,7 +55,7 @@ func (n *Network) Carry(flow model.Flow, chain []model.Kind, servers []int, chan
 	flow.Length = len(chain)
 	route := model.NewRoute(flow)
 	n.Charge(route, route.Legs, servers, change)
-	n.gbps += change * route.Charged()
+	n.flows, n.gbps = n.flows+change, n.gbps+change*route.Charged()
 	for vnf, server := range servers {
 		if server != model.Unplaced {
 			n.hosting += change * math.Abs(chain[vnf].CostOn(&n.problem.Servers[server]))
@@ -96,7 +100,7 @@ func (n *Network) Lay(flow model.Flow, chain []model.Kind, weight float64, conge
 		n.finder = layout.NewFinder(n.problem.Servers, n.Tree)
 		n.finder.Among(model.Indexes(len(n.problem.Servers)))
 	}
-	fullPrice := 0.0
+	fullPrice, growth := 0.0, min(max(n.expected/(n.flows+1), 1), mostGrowth)
 	if congestion && n.gbps > model.Negligible {
 		fullPrice = congestionShare * max(0, n.hosting+n.Cost) / n.gbps
 	}
@@ -107,7 +111,7 @@ func (n *Network) Lay(flow model.Flow, chain []model.Kind, weight float64, conge
 		func(link model.LinkID) layout.Tariff {
 			price := fullPrice
 			for range congestionPower {
-				price *= min(1, n.Load[link]/n.Tree.Limit(link))
+				price *= min(mostCongestion, growth*n.Load[link]/n.Tree.Limit(link))
 			}
 			return layout.Within(n.Room(link), price)
 		})
@@ -117,7 +121,7 @@ func (n *Network) Lay(flow model.Flow, chain []model.Kind, weight float64, conge
 		}
 		return 0
 	}}
-	found := n.finder.Cheapest(request, nil, layout.Thorough)
+	found := n.finder.Cheapest(request, layout.Thorough)
 	if found.Servers != nil {
 		return slices.Clone(found.Servers), nil
 	}

@@ -76,7 +76,7 @@ func (d *Draft) relay(route *model.Route, weight float64, pinned bool, reason Mo
 			return d.layer.moveCharge
 		}
 		return 0
-	}}, nil, layout.Thorough)
+	}}, layout.Thorough)
 	if found.Servers == nil {
 		d.Lay(route, former)
 		return false

@@ -25,8 +25,8 @@ type linkSearch struct {
 	linkWeights []weight
 	finder      *layout.Finder
 	// The rest is scratch for one chain.
-	candidates, former []int
-	kinds              []model.Kind
+	candidates, former, hasty []int
+	kinds                     []model.Kind
 }
 
 func newLinkGuide(in *model.Instance) (g linkGuide) {

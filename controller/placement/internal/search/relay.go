@@ -46,7 +46,7 @@ func (s *searcher) lift(route *model.Route) {
 // layCheapest lays a chain that was lifted from former, with a charge for each VNF that leaves its place there.
 // If it finds no layout it puts the chain back, and reports what it found.
 func (s *searcher) layCheapest(route *model.Route, moveCost float64, effort layout.Effort) layout.Layout {
-	found := s.finder.Cheapest(s.chainOf(route, moveCost), s.former, effort)
+	found := s.cheapest(route, moveCost, effort)
 	if found.Servers == nil {
 		s.Lay(route, s.former)
 	} else {
@@ -54,6 +54,19 @@ func (s *searcher) layCheapest(route *model.Route, moveCost float64, effort layo
 	}
 	s.work, s.finder.Work = s.work+s.finder.Work+40*route.Length, 0
 	return found
+}
+
+// cheapest searches for a lifted chain's layout. Where latency is limited, the finder would spend it on the first hops
+// that pay. So it is also given the layout that it finds with a price on time, which differs from one search to the next.
+func (s *searcher) cheapest(route *model.Route, moveCost float64, effort layout.Effort) layout.Layout {
+	const leastPower, powers = -2, 8 // of 2, in typical worths for the whole of the limit
+	chain := s.chainOf(route, moveCost)
+	if s.hasty = s.hasty[:0]; route.Traffic.MaxLatency > 0 {
+		hasty := chain
+		hasty.Haste = math.Exp2(leastPower+powers*s.random.Float64()) * s.typicalWorth / float64(route.Traffic.MaxLatency)
+		s.hasty = append(s.hasty, s.finder.Cheapest(hasty, briefly).Servers...)
+	}
+	return s.finder.Cheapest(chain, effort, s.former, s.hasty)
 }
 
 func (s *searcher) chainOf(route *model.Route, moveCost float64) layout.Chain {
@@ -173,7 +186,7 @@ func (s *searcher) hopCost(v int) float64 {
 func (s *searcher) proposeLayout(v int, t *terms) (p proposal, found bool) {
 	route, _, _ := s.RouteOf(v)
 	s.lift(route)
-	cheapest := s.finder.Cheapest(s.chainOf(route, t.moveCost), s.former, briefly)
+	cheapest := s.cheapest(route, t.moveCost, briefly)
 	if s.Lay(route, s.former); cheapest.Servers == nil || slices.Equal(cheapest.Servers, s.former) {
 		return p, false
 	}
