@@ -45,6 +45,12 @@ var rows = []row{
 	{"opt-gap", (*session).optGap},
 	{"priced", (*session).priced},
 	{"clusters", (*session).clusters},
+	{"wired-testbed", (*session).wiredTestbed},
+	{"trees", (*session).trees},
+	{"racks", (*session).racksAutoAndPriced},
+	{"racks-scale", (*session).racksScale},
+	{"racks-peer", (*session).racksPeer},
+	{"racks-varied", (*session).racksVaried},
 	{"files", (*session).files},
 }
 

@@ -124,8 +124,8 @@ func (s *run) runFixed(ctx context.Context, b Budget) {
 
 // coupledWork returns the fixed work for a coupled problem. A small one can afford more for each VNF, and needs it if its VNFs are large.
 func coupledWork(vnfs int) float64 {
-	const smallPerVNF, mostIfSmall, perVNF, most = 50_000, 120e6, 12_000, 1.2e9
-	return min(max(min(smallPerVNF*float64(vnfs), mostIfSmall), perVNF*float64(vnfs)), most)
+	const least, smallPerVNF, mostIfSmall, perVNF, most = 20e6, 50_000, 120e6, 12_000, 1.2e9
+	return min(max(least, min(smallPerVNF*float64(vnfs), mostIfSmall), perVNF*float64(vnfs)), most)
 }
 
 // runUntil sizes each epoch to end before the deadline, since one that is cut short gains nothing.

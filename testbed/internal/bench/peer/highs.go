@@ -77,7 +77,9 @@ func highsProgram(method string) run {
 		printed, err := output(ctx, HiGHS, model.MPS, "--options_file", settings, "--time_limit", seconds(limit), "--solution_file", path)
 		// Its exit status is 1 where the time ran out.
 		took := highsTime.FindStringSubmatch(printed)
-		if took == nil {
+		if strings.Contains(printed, "Parser reached timeout") {
+			return Outcome{Seconds: limit.Seconds()}, nil // its limit covers reading the model
+		} else if took == nil {
 			return Outcome{}, errors.Join(err, fmt.Errorf("it printed no result: %s", printed[max(0, len(printed)-300):]))
 		}
 		solution, err := os.ReadFile(path)

@@ -90,8 +90,11 @@ type Cloud struct {
 
 // Write draws the deployment and writes it to a folder.
 func (w Cloud) Write(dir string, seed uint64) (*Input, error) {
-	random := rand.New(rand.NewPCG(seed, 1))
-	c := cluster{spread: w.Spread}
+	return w.draw(rand.New(rand.NewPCG(seed, 1))).write(dir, fmt.Sprintf("cloud-%d-%g", w.Flows, w.Load), 2)
+}
+
+func (w Cloud) draw(random *rand.Rand) *cluster {
+	c := &cluster{spread: w.Spread}
 	for range 12 {
 		c.functions = append(c.functions, function{
 			cost: float64(5 + random.IntN(36)), cpuPerGbps: between(random, 0.1, 1.2),
@@ -105,7 +108,7 @@ func (w Cloud) Write(dir string, seed uint64) (*Input, error) {
 	for i := range c.shapes {
 		c.shapes[i].count = count
 	}
-	return c.write(dir, fmt.Sprintf("cloud-%d-%g", w.Flows, w.Load), 2)
+	return c
 }
 
 // Rough is a deployment in which packing decides the cost: 36 shapes of server,
@@ -184,14 +187,23 @@ func (c *cluster) makeUnlike(random *rand.Rand) {
 	c.shapes = servers
 }
 
-// write states the cluster twice, in its first d resources: as a file, and as the problem to check answers against.
 func (c *cluster) write(dir, name string, d int) (*Input, error) {
+	in, file := c.state(dir, name, d)
+	return in, writeJSON(in.Path, file)
+}
+
+// state states the cluster twice, in its first d resources: as the problem to check answers against, and as a file's lists.
+func (c *cluster) state(dir, name string, d int) (*Input, map[string][]object) {
 	in := &Input{Name: name, Path: filepath.Join(dir, name+".json"), Problem: &placement.Problem{Resources: resources[:d]}}
-	data, err := json.Marshal(object{"servers": c.addServers(in), "functions": c.listFunctions(), "flows": c.addFlows(in)})
+	return in, map[string][]object{"servers": c.addServers(in), "functions": c.listFunctions(), "flows": c.addFlows(in)}
+}
+
+func writeJSON(path string, file any) error {
+	data, err := json.Marshal(file)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return in, os.WriteFile(in.Path, data, 0o600)
+	return os.WriteFile(path, data, 0o600)
 }
 
 type object map[string]any

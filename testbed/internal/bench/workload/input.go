@@ -13,6 +13,9 @@ import (
 	"mvdp/controller/placement"
 )
 
+// tolerance is the share of a capacity by which a load may pass it.
+const tolerance = 1e-9
+
 // Input is a file for the controller, with the problem that it states.
 type Input struct {
 	Name, Path string
@@ -46,6 +49,7 @@ type claim struct {
 	VNFs       []struct {
 		Flow     string `json:"flow"`
 		Position int    `json:"position"`
+		Replica  int    `json:"replica"`
 		Server   string `json:"server"`
 	} `json:"vnfs"`
 }
@@ -89,10 +93,15 @@ func (in *Input) assignmentOf(c *claim) []int {
 	for _, vnf := range c.VNFs {
 		server, knownServer := servers[vnf.Server]
 		f, knownFlow := flows[vnf.Flow]
-		if !knownServer || !knownFlow || vnf.Position < 0 || vnf.Position >= in.Problem.Flows[f].Length {
+		if !knownServer || !knownFlow {
 			return nil
 		}
-		assignment[in.Problem.Flows[f].First+vnf.Position] = server
+		flow := in.Problem.Flows[f]
+		positions := byPosition(assignment[flow.First:][:flow.Length], flow.Traffic)
+		if vnf.Position < 0 || vnf.Position >= len(positions) || vnf.Replica < 0 || vnf.Replica >= len(positions[vnf.Position]) {
+			return nil
+		}
+		positions[vnf.Position][vnf.Replica] = server
 	}
 	return assignment
 }
@@ -107,7 +116,6 @@ func indexOf(names []string) map[string]int {
 
 // Cost returns what an assignment costs, or the first rule that it breaks.
 func (in *Input) Cost(assignment []int) (float64, error) {
-	const tolerance = 1e-9
 	p, d := in.Problem, len(in.Problem.Resources)
 	if len(assignment) != len(p.VNFs) {
 		return 0, fmt.Errorf("the answer does not list the %d VNFs", len(p.VNFs))
@@ -124,11 +132,6 @@ func (in *Input) Cost(assignment []int) (float64, error) {
 			}
 		}
 	}
-	for f, flow := range p.Flows {
-		servers := slices.Sorted(slices.Values(assignment[flow.First:][:flow.Length]))
-		if flow.Spread && len(slices.Compact(servers)) < flow.Length {
-			return 0, fmt.Errorf("flow %d is not spread", f)
-		}
-	}
-	return cost, nil
+	onLinks, err := checkFlows(p, assignment)
+	return cost + onLinks, err
 }
