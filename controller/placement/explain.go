@@ -95,7 +95,7 @@ const (
 	ObstacleNone = model.ObstacleNone
 )
 
-// Alternative is a server on which a VNF would cost less.
+// Alternative is a server on which a VNF would cost less, links included.
 type Alternative struct {
 	Server   int
 	Saving   float64
@@ -104,7 +104,7 @@ type Alternative struct {
 	Peer int
 	// Shortages sets the VNF's demand against the capacity for ObstacleTooSmall, and otherwise against what is free.
 	Shortages []Shortage
-	// Displaced is what the room that it would take is worth to other VNFs, less the
+	// Displaced is what the room that it would take, on links too, is worth to other VNFs, less the
 	// worth of the room that it would leave. A move pays only if Saving is more.
 	Displaced float64
 }
@@ -121,6 +121,11 @@ func Alternatives(p *Problem, result *Result, vnf int) []Alternative {
 		}
 		if result.Prices != nil {
 			a.Displaced = model.Worth(p.Demand(vnf, i), result.Prices[i]) - model.Worth(p.Demand(vnf, here), result.Prices[here])
+		}
+		if _, changes := s.Preview(vnf, i); result.LinkPrices != nil {
+			for _, c := range changes {
+				a.Displaced += c.Gbps * c.Link.In(result.LinkPrices)
+			}
 		}
 		switch a.Obstacle {
 		case ObstacleTooSmall:

@@ -110,7 +110,7 @@ func runAlgorithm(ctx context.Context, p *Problem, o Options) (*Result, error) {
 	}
 	result, err := solve(ctx, p, o)
 	if err == nil && o.Algorithm != Offline {
-		ties.Gather(grace, p, result.Assignment, nil)
+		ties.Settle(grace, p, result.Assignment)
 	}
 	return result, err
 }

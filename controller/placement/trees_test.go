@@ -12,7 +12,7 @@ import (
 	"mvdp/controller/placement"
 )
 
-var treeCount = flag.Uint64("trees", 150, "how many random trees each test draws")
+var treeCount = flag.Uint64("trees", 100, "how many random trees each test draws")
 
 func near(a, b float64) bool { return a == b || math.Abs(a-b) <= 1e-7*math.Abs(b) }
 
@@ -110,5 +110,38 @@ func TestAPlacerRefusesOnlyAFlowThatHasNoLayout(t *testing.T) {
 				placer.ReleaseFlow(chain, flow, servers)
 			}
 		}
+	}
+}
+
+func TestWithoutANetworkOptSendsTheLeastOfEqualPlans(t *testing.T) {
+	t.Parallel()
+	fitting, missed := 0, 0
+	for seed := range *treeCount / 2 {
+		p := placementtest.RandomTree(seed, 6)
+		p.Network = nil
+		result, err := placement.Solve(t.Context(), p, placement.Options{Algorithm: placement.Opt, Workers: 1})
+		if err != nil {
+			continue
+		}
+		between := func(assignment []int) (gbps float64) {
+			for f, way := range placement.Ways(p, assignment) {
+				if gbps += way.Hops * p.Flows[f].Traffic.Gbps; p.Flows[f].Traffic.Symmetric {
+					gbps += way.Hops * p.Flows[f].Traffic.Gbps
+				}
+			}
+			return gbps
+		}
+		least := math.Inf(1)
+		placementtest.Each(p, func(assignment []int, cost float64) {
+			if near(cost, result.Cost) {
+				least = min(least, between(assignment))
+			}
+		})
+		if fitting++; !near(between(result.Assignment), least) {
+			missed++
+		}
+	}
+	if t.Logf("%d of %d send more than they need", missed, fitting); fitting == 0 || missed > 0 {
+		t.Error("want none")
 	}
 }

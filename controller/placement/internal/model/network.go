@@ -55,6 +55,14 @@ func (l LinkID) Reverse() LinkID { return l ^ 1 }
 // Link returns the form that callers see.
 func (l LinkID) Link() Link { return Link{l.Node(), l&1 == 1} }
 
+// In returns the link's figure in a table by node.
+func (l LinkID) In(table []Duplex) float64 {
+	if l.Link().Down {
+		return table[l.Node()].Down
+	}
+	return table[l.Node()].Up
+}
+
 // ByNode turns a table by LinkID into one by node, and nil into nil.
 func ByNode(byLink []float64) []Duplex {
 	if byLink == nil {

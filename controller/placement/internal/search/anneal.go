@@ -46,12 +46,21 @@ var (
 func (s *searcher) improve(ctx context.Context, work int) {
 	s.anneal(ctx, work)
 	t := terms{sample: sampleSize, paired: pairedSize}
-	if s.makeFit(ctx, t, int(s.patience*float64(work)), max(12*work, fittingWork)) {
+	if s.makeFit(ctx, t, int(s.patience*float64(work)), max(12*work, s.leastFittingWork())) {
 		s.polish(ctx, firstIdleShare, work/8)
 		s.polish(ctx, 1, work/8)
-		s.makeFit(ctx, t, 1, fittingWork)
+		s.makeFit(ctx, t, 1, s.leastFittingWork())
 	}
 	s.Recount()
+}
+
+// leastFittingWork is less for a tiny coupled problem, which the exact method settles sooner.
+func (s *searcher) leastFittingWork() int {
+	const perVNF = 100_000
+	if s.coupled() {
+		return min(fittingWork, perVNF*len(s.VNFs))
+	}
+	return fittingWork
 }
 
 // fitGently tries to make the state fit by moving or swapping single VNFs, each at a cost, which keeps the moves few.
@@ -66,7 +75,7 @@ func (s *searcher) fitGently(ctx context.Context) bool {
 func (s *searcher) fitByForce(ctx context.Context) bool {
 	s.setPenalties(lowLevel)
 	t := terms{threshold: heat * s.typicalWorth, sample: sampleSize, paired: pairedSize}
-	return s.makeFit(ctx, t, 1, max(50*firstEpoch*len(s.Hosts), fittingWork))
+	return s.makeFit(ctx, t, 1, max(50*firstEpoch*len(s.Hosts), s.leastFittingWork()))
 }
 
 // anneal evens out the loads under mild penalties. It leaves some hosts overfull.

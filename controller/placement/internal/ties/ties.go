@@ -131,7 +131,7 @@ func (g *gathering) grow(route *model.Route, server, at, direction int, swaps bo
 		if g.assignment[route.First+at] == server {
 			continue
 		}
-		more, brought := g.bring(route.First+at, server, swaps)
+		more, brought := g.bring(route.First+at, server, direction, swaps)
 		if !brought {
 			break
 		}
@@ -149,7 +149,8 @@ func (g *gathering) grow(route *model.Route, server, at, direction int, swaps bo
 func (g *gathering) looks(things int) int { return max(0, min(things, mostLooks, g.credit)) }
 
 // bring puts a VNF on a server at no cost, if it can, and returns how much more traffic there is then.
-func (g *gathering) bring(vnf, server int, swaps bool) (more float64, brought bool) {
+// It does not displace the part of its own chain that lies behind it in a direction.
+func (g *gathering) bring(vnf, server, direction int, swaps bool) (more float64, brought bool) {
 	kind, home := g.kind(vnf), g.assignment[vnf]
 	from, to := &g.hosts[home], &g.hosts[server]
 	if g.movable != nil && !g.movable(vnf) || !kind.Allowed.Has(server) {
@@ -171,7 +172,7 @@ func (g *gathering) bring(vnf, server int, swaps bool) (more float64, brought bo
 		if dearer > theirs.CostOn(&to.Server)-theirs.CostOn(&from.Server) || !to.HasRoomInstead(kind, theirs) || !from.HasRoomInstead(theirs, kind) {
 			continue
 		}
-		if !theirs.Allowed.Has(home) {
+		if !theirs.Allowed.Has(home) || g.routeOf[other] == g.routeOf[vnf] && (other-vnf)*direction < 0 {
 			continue
 		}
 		if harm := g.trafficAfter(other, home); harm < least && g.lawfulAfterSwap(vnf, other) {
