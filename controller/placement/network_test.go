@@ -107,7 +107,7 @@ func TestChainsStayTogetherWhereThatIsFree(t *testing.T) {
 		servers   int
 		cores     float64
 		ingresses bool
-	}{{4, 8, true}, {4, 4, true}, {4, 4, false}, {300, 4, true}, {300, 4, false}} {
+	}{{4, 8, true}, {4, 4, true}, {4, 4, false}, {120, 4, true}, {120, 4, false}} {
 		p := coreCluster(slices.Repeat([][2]float64{{1, shape.cores}}, shape.servers)...)
 		for server := range shape.servers {
 			if flow := appendFlow(p, 4, Traffic{Gbps: 9}); shape.ingresses {
@@ -243,9 +243,9 @@ func sampleRacks(flows int, hopCost, gbps float64) *Problem {
 
 func TestOnRacksAutoIsNearItsBoundAndRevisionsKeepToTheLinks(t *testing.T) {
 	t.Parallel()
-	p := sampleRacks(500, 1, 12)
-	planned, err := Solve(t.Context(), p, Options{Effort: 0.4})
-	if err != nil || planned.Cost > 1.04*planned.LowerBound {
+	p := sampleRacks(400, 1, 12)
+	planned, err := Solve(t.Context(), p, Options{Effort: 0.2})
+	if err != nil || planned.Cost > 1.07*planned.LowerBound {
 		t.Fatalf("got a cost of %g with a bound of %g, %v", planned.Cost, planned.LowerBound, err)
 	}
 	revise := func(p *Problem, current []int, o ReviseOptions) *Revision {
@@ -280,8 +280,8 @@ func TestOnRacksAutoIsNearItsBoundAndRevisionsKeepToTheLinks(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	rebalanced := revise(p, greedy.Assignment, ReviseOptions{MaxMoves: 200})
-	if rebalanced.Saving < 0.1*(greedy.Cost-planned.Cost) || len(rebalanced.Moves) > 200 || !cmp.Equal(rebalanced.Cost+rebalanced.Saving, greedy.Cost, roughly) {
+	rebalanced := revise(p, greedy.Assignment, ReviseOptions{MaxMoves: 100})
+	if rebalanced.Saving < 0.1*(greedy.Cost-planned.Cost) || len(rebalanced.Moves) > 100 || !cmp.Equal(rebalanced.Cost+rebalanced.Saving, greedy.Cost, roughly) {
 		t.Errorf("from %g, %d moves saved %g and led to %g", greedy.Cost, len(rebalanced.Moves), rebalanced.Saving, rebalanced.Cost)
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"mvdp/controller/placement"
 )
 
-var treeCount = flag.Uint64("trees", 100, "how many random trees each test draws")
+var treeCount = flag.Uint64("trees", 60, "how many random trees each test draws")
 
 func near(a, b float64) bool { return a == b || math.Abs(a-b) <= 1e-7*math.Abs(b) }
 

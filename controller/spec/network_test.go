@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"mvdp/controller/placement"
 )
@@ -55,7 +56,7 @@ func TestTheProblemHasTheNetworkAndTheTraffic(t *testing.T) {
 		Length: 2, Spread: true, Domains: &placement.Domains{Of: []int{0, 0, 1, 2}},
 		Traffic: &placement.Traffic{Gbps: 0.5, FrameSize: 64, Processing: 20 * time.Microsecond, MaxLatency: 100 * time.Microsecond},
 	}
-	if diff := cmp.Diff(uplinks, p.Network.Uplinks) + cmp.Diff(flow, p.Flows[0]); diff != "" {
+	if diff := cmp.Diff(uplinks, p.Network.Uplinks, cmpopts.EquateComparable(placement.Uplink{})) + cmp.Diff(flow, p.Flows[0]); diff != "" {
 		t.Error(diff)
 	}
 	// ids avoids a label, and c lacks the one that the flow is spread over.

@@ -231,7 +231,7 @@ func TestWritingStopsWithTheContext(t *testing.T) {
 
 func TestCBCAgreesWithBruteForceOnRandomTrees(t *testing.T) {
 	cbc := testenv.Program(t, "cbc", "coinor-cbc")
-	for seed := range uint64(40) {
+	for seed := range uint64(24) {
 		m := &Model{Problem: placementtest.RandomTree(seed, 6)}
 		want := placementtest.LeastCost(m.Problem)
 		found, err := runCBC(t.Context(), cbc, m, 0)

@@ -18,6 +18,9 @@ import (
 
 // racks returns the cloud in racks, with links that cost something and hardly bind.
 func (s *session) racks(flows int) workload.Racks {
+	if s.Quick {
+		flows /= 2 // these searches take longer than those without a network
+	}
 	return workload.Racks{Cloud: s.cloud(flows), Name: "racks", HopCost: 2, ServerGbps: 25, RackGbps: 100}
 }
 
@@ -212,7 +215,9 @@ func (s *session) racksVaried(ctx context.Context) error {
 			return err
 		}
 		_, gap := t.gap()
-		s.note(t.work, fmt.Sprintf("fits, %s, in %.3g s", gap, t.seconds), "")
+		if s.note(t.work, fmt.Sprintf("fits, %s, in %.3g s", gap, t.seconds), ""); s.Quick {
+			break
+		}
 	}
 	return nil
 }

@@ -12,8 +12,8 @@ const (
 	// A Gbps on a full link costs congestionShare of what the flows that are present pay for each Gbps of their rate.
 	// The price goes with the power congestionPower of the load, up to mostCongestion times the speed.
 	congestionShare, congestionPower, mostCongestion = 0.2, 6, 1.3
-	// Where the number of flows to come is known, the load is the one to expect by then, but at most mostGrowth times today's.
-	mostGrowth = 4
+	// Where the number of flows to come is known, the load is the one to expect by then, but at most mostForesight times today's.
+	mostForesight = 4
 	// tieShare, of a VNF's cost, is charged for going to another server, so that ties keep a chain together.
 	tieShare = 1e-9
 )
@@ -100,7 +100,7 @@ func (n *Network) Lay(flow model.Flow, chain []model.Kind, weight float64, conge
 		n.finder = layout.NewFinder(n.problem.Servers, n.Tree)
 		n.finder.Among(model.Indexes(len(n.problem.Servers)))
 	}
-	fullPrice, growth := 0.0, min(max(n.expected/(n.flows+1), 1), mostGrowth)
+	fullPrice, growth := 0.0, min(max(n.expected/(n.flows+1), 1), mostForesight)
 	if congestion && n.gbps > model.Negligible {
 		fullPrice = congestionShare * max(0, n.hosting+n.Cost) / n.gbps
 	}

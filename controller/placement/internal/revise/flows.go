@@ -23,38 +23,44 @@ type chainLayer struct {
 // until none is left. If that is not enough, it expels the flows that are still to blame.
 func (d *Draft) mendFlows(ctx context.Context) {
 	var crossing []*model.Route
+	overloads := func(route *model.Route) bool { return d.Wires.Overloads(route, d.Layout(route)) }
 	for f := range d.in.Routes {
-		route := &d.in.Routes[f]
-		if route.Late(d.in.Tree, d.Layout(route)) && (ctx.Err() != nil || !d.relay(route, 0, false, MoveLatency)) {
-			d.expelFlow(route, MoveLatency)
-		}
-		if d.Wires.Overloads(route, d.Layout(route)) {
+		if route := &d.in.Routes[f]; route.Late(d.in.Tree, d.Layout(route)) {
+			if d.blame(route, MoveLatency); ctx.Err() != nil || !d.relay(route, 0, false) {
+				d.expelFlow(route)
+			}
+		} else if overloads(route) {
+			d.blame(route, MoveLink)
 			crossing = append(crossing, route)
 		}
 	}
 	slices.SortStableFunc(crossing, func(a, b *model.Route) int { return cmp.Compare(b.Load(true), a.Load(true)) })
 	for _, route := range crossing {
-		if ctx.Err() == nil && d.Wires.Overloads(route, d.Layout(route)) {
-			d.relay(route, 0, false, MoveLink)
+		if ctx.Err() == nil && overloads(route) {
+			d.relay(route, 0, false)
 		}
 	}
-	crossing = slices.DeleteFunc(crossing, func(route *model.Route) bool { return !d.Wires.Overloads(route, d.Layout(route)) })
-	for _, route := range crossing {
-		d.expelFlow(route, MoveLink)
+	for _, route := range slices.DeleteFunc(crossing, func(route *model.Route) bool { return !overloads(route) }) {
+		d.expelFlow(route)
 	}
 }
 
-func (d *Draft) expelFlow(route *model.Route, reason MoveReason) {
+// blame gives a reason to whichever of a flow's VNFs will move, unless they have one.
+func (d *Draft) blame(route *model.Route, reason MoveReason) {
 	for vnf := route.First; vnf < route.First+route.Length; vnf++ {
-		if d.VNFs[vnf].Host != model.Unplaced {
-			d.expel(vnf, reason)
-		}
+		d.reasons[vnf] = cmp.Or(d.reasons[vnf], reason)
 	}
 }
 
-// relay gives a flow the layout that fits and moves the fewest of its running VNFs, for a reason, or none if they are
+func (d *Draft) expelFlow(route *model.Route) {
+	for vnf := route.First; vnf < route.First+route.Length; vnf++ {
+		d.put(vnf, model.Unplaced)
+	}
+}
+
+// relay gives a flow the layout that fits and moves the fewest of its running VNFs, or none if they are
 // pinned. The cluster's prices count at a weight. If there is no such layout, it changes nothing and reports false.
-func (d *Draft) relay(route *model.Route, weight float64, pinned bool, reason MoveReason) bool {
+func (d *Draft) relay(route *model.Route, weight float64, pinned bool) bool {
 	if d.layer.Finder == nil {
 		d.layer = chainLayer{layout.NewFinder(d.in.Servers, d.in.Tree), 2 * model.Ceiling(d.in)}
 		d.layer.Among(model.Indexes(len(d.Hosts)))
@@ -83,10 +89,8 @@ func (d *Draft) relay(route *model.Route, weight float64, pinned bool, reason Mo
 	}
 	d.Lay(route, found.Servers)
 	for at, host := range found.Servers {
-		if vnf := route.First + at; host != former[at] {
-			if d.stamp(vnf); former[at] != model.Unplaced {
-				d.reasons[vnf] = cmp.Or(d.reasons[vnf], reason)
-			}
+		if host != former[at] {
+			d.stamp(route.First + at)
 		}
 	}
 	return true

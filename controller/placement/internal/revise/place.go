@@ -126,7 +126,7 @@ func (d *Draft) placeByPrices(ctx context.Context, workers int) error {
 // placeAtPrices places a VNF, in a coupled problem with all that its flow lacks, and returns the servers that it loaded.
 func (d *Draft) placeAtPrices(vnf int) []int {
 	if d.Wires != nil {
-		if route, hosts, at := d.RouteOf(vnf); hosts[at] == model.Unplaced && d.relay(route, 1, true, "") {
+		if route, hosts, at := d.RouteOf(vnf); hosts[at] == model.Unplaced && d.relay(route, 1, true) {
 			return hosts
 		}
 	} else if server := d.Destination(vnf, 1, model.Unplaced); server != model.Unplaced {
@@ -164,7 +164,7 @@ func (d *Draft) makeRoom(ctx context.Context) bool {
 	for _, j := range d.hardestFirst(d.unplaced()) {
 		if d.Wires != nil {
 			// Its own chain may make way before any other does.
-			if route, hosts, at := d.RouteOf(j); hosts[at] != model.Unplaced || d.relay(route, 0, false, "") {
+			if route, hosts, at := d.RouteOf(j); hosts[at] != model.Unplaced || d.relay(route, 0, false) {
 				continue
 			}
 		}
