@@ -30,6 +30,12 @@ func TestMain(m *testing.M) {
 	if role == "" {
 		os.Exit(m.Run())
 	}
+	if role == "parent" {
+		child := exec.Command(os.Args[0])
+		child.Env, child.Stdin, child.Stdout = append(os.Environ(), roleVariable+"=idle"), os.Stdin, os.Stdout
+		_ = child.Run()
+		return
+	}
 	held, _ := syscall.Mmap(-1, 0, heldKB<<10, syscall.PROT_WRITE, syscall.MAP_PRIVATE|syscall.MAP_ANON|syscall.MAP_POPULATE)
 	_ = os.WriteFile("/proc/self/comm", []byte("a) R 1 (b"), 0)
 	fmt.Println("ready")
@@ -61,6 +67,15 @@ func startSubject(t *testing.T, role string) (*exec.Cmd, process.ID) {
 		t.Fatal(err)
 	}
 	return subject, id
+}
+
+func TestAChildCountsWithItsParent(t *testing.T) {
+	_, parent := startSubject(t, "parent")
+	var gauge meter.Top
+	gauge.Read([]process.ID{parent})
+	if usage := gauge.Read([]process.ID{parent})[parent]; usage.ResKB < heldKB {
+		t.Errorf("the child holds %d KB, and the reading is %+v", heldKB, usage)
+	}
 }
 
 // besideTop returns top's second frame, and our reading of the time that top ran. Its first frame covers only an instant.

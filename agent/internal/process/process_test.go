@@ -216,6 +216,23 @@ func TestWhatAWrapperLeavesBehindIsKilled(t *testing.T) {
 	awaitGone(t, child)
 }
 
+func TestRepinHoldsAChildToo(t *testing.T) {
+	cpus := allowedCPUs(t, 2)[:2]
+	spec := role(t, "wrapper")
+	spec.CPUs = cpus[:1]
+	handle, line := start(t, spec)
+	child, _ := strconv.Atoi(line)
+	var other unix.CPUSet
+	other.Set(cpus[1])
+	if err := unix.SchedSetaffinity(child, &other); child == 0 || err != nil {
+		t.Fatalf("the wrapper wrote %q: %v", line, err)
+	}
+	strayed, err := handle.Repin(spec.CPUs, false)
+	if now, _ := process.Affinity(child); err != nil || !slices.Equal(strayed, cpus[1:]) || !slices.Equal(now, spec.CPUs) {
+		t.Errorf("it was found on %v, and is on %v: %v", strayed, now, err)
+	}
+}
+
 func TestRepinHoldsEveryThreadOrOnlyTheMainOne(t *testing.T) {
 	cpus := allowedCPUs(t, 2)[:2]
 	spec := role(t, "idle")
