@@ -58,7 +58,7 @@ func (o *operation) sweep() (relays []string, err error) {
 			return o.links[name] == nil || o.links[name].loaded >= remnant.Generation
 		})
 		if len(holders) == 0 {
-			update.Remnants[path], relays = nil, append(relays, remnant.Relays()...)
+			update.Remnants[path], relays = nil, slices.Concat(relays, remnant.Relays(), o.stored.State.Flows[remnant.Flow].Final().Servers())
 		} else if len(holders) < len(remnant.Holders) {
 			update.Remnants[path] = new(*remnant)
 			update.Remnants[path].Holders = holders

@@ -155,3 +155,17 @@ func TestAnOpenIngressOutlivesItsServer(t *testing.T) {
 		t.Errorf("it took %v: %v", took, w.events)
 	}
 }
+
+func TestTheHopOfARemovedVNFIsRelayedThroughLaterMoves(t *testing.T) {
+	w := newWorld(t, 4, 1)
+	w.do(w.file("{name: x, chain: [{function: tuned, only: s1}, {function: forward, avoid: s1}], ingress: s1}"))
+	w.watch()
+	w.agents["s1"].hung = true
+	w.runFor(2 * grace)
+	for _, command := range []Command{w.file("{name: x, chain: [{function: forward, avoid: s1}], ingress: s1}"), Drain{Server: "s2"}, Drain{Server: "s3"}} {
+		id := w.submit(command)
+		if w.losslessFor(grace, "x", "s1"); w.await(id) != nil {
+			t.Fatal(w.await(id))
+		}
+	}
+}

@@ -14,28 +14,56 @@ import (
 // Relays form no loop. Each leads to a server that took the hop later than the relay's
 // own server did, and whose table is no older than that, even if it has fallen silent since.
 func addRelays(s *state.State, desired *api.Desired) {
-	for _, path := range s.RelayedBy(desired.Server) {
+	for _, path := range remnantsOn(s, desired.Server) {
 		flow := s.Flows[s.Remnants[path].Flow]
 		if flow == nil || flow.Live == nil || flow.Live.Path != path {
 			continue
 		}
-		current, stage := s.Next(flow)
-		if !stage.Switched() || current == nil {
-			current = flow.Live
+		current := flow.Live
+		next, stage := s.Next(flow)
+		if stage.Switched() && next != nil {
+			current = next
 		}
-		relays := api.Desired{Server: desired.Server}
-		for _, form := range slices.Backward(s.Remnants[path].Forms) {
-			older := api.Desired{Server: desired.Server}
-			transition{old: form, next: current, stage: state.Stopping}.addRoutes(&older, s)
-			relays.Steering.Routes = withFallback(relays.Steering.Routes, older.Steering.Routes)
+		routesTo := func(chain *state.Chain) (routes []steering.Route) {
+			for _, form := range slices.Backward(s.Remnants[path].Forms) {
+				older := api.Desired{Server: desired.Server}
+				transition{old: form, next: chain, stage: state.Stopping}.addRoutes(&older, s)
+				routes = withFallback(routes, older.Steering.Routes)
+			}
+			return routes
 		}
+		own := &desired.Steering.Routes
 		if stage == state.Starting {
 			// The routes that this stage adds assume that no packet takes them yet, and may lead to a VNF that is still starting.
-			desired.Steering.Routes = withFallback(relays.Steering.Routes, desired.Steering.Routes)
-		} else {
-			desired.Steering.Routes = withFallback(desired.Steering.Routes, relays.Steering.Routes)
+			*own = withFallback(routesTo(current), *own)
+			continue
+		}
+		if stage == state.SwitchingLocal && next != nil {
+			// As with its flow's own hops, a new VNF's server takes a relayed hop before any other sends it there.
+			ahead := routesTo(next)
+			local := map[steering.Hop]bool{}
+			for _, route := range ahead {
+				local[route.Hop] = local[route.Hop] || route.Remote == ""
+			}
+			*own = withFallback(*own, slices.DeleteFunc(ahead, func(route steering.Route) bool { return !local[route.Hop] }))
+		}
+		*own = withFallback(*own, routesTo(current))
+	}
+}
+
+// remnantsOn returns the paths whose remnants concern a server: as a relay, or as one that a relay may lead to.
+func remnantsOn(s *state.State, server string) []uint32 {
+	if len(s.Remnants) == 0 {
+		return nil
+	}
+	paths := s.RelayedBy(server)
+	for name := range s.FlowsOn(server) {
+		if live := s.Flows[name].Live; live != nil && s.Remnants[live.Path] != nil {
+			paths = append(paths, live.Path)
 		}
 	}
+	slices.Sort(paths)
+	return slices.Compact(paths)
 }
 
 // withFallback adds to some routes those of a second list whose hops the first has none for.

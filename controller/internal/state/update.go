@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -102,6 +103,9 @@ func (s *State) Apply(u Update) []string {
 	}
 	for path, remnant := range u.Remnants {
 		mark(s.Remnants[path].Relays())
+		if either := cmp.Or(remnant, s.Remnants[path]); either != nil {
+			touch(either.Flow)
+		}
 		s.replaceRemnant(path, remnant)
 		mark(remnant.Relays())
 	}
