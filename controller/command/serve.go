@@ -55,7 +55,7 @@ func (at *location) addServeFlags(command *cobra.Command) {
 	flags.DurationVar(&s.Lease, "lease", etcd.DefaultLease, "how long a leader in etcd may be silent before another takes over")
 	flags.DurationVar(&s.Grace, "grace", cluster.DefaultGrace, "how long a server may be silent before its VNFs are placed elsewhere")
 	flags.DurationVar(&s.Interval, "interval", cluster.DefaultInterval, "time between two rounds of reconciling")
-	flags.DurationVar(&s.Epoch, "epoch", 0, "move VNFs by their measured demands this often (default never)")
+	flags.DurationVar(&s.Epoch, "epoch", 0, "move VNFs by their measured demands, and add or remove replicas, this often (default never)")
 	flags.IntVar(&s.MaxMoves, "max-moves", cluster.DefaultMaxMoves, "most `moves` in an epoch")
 	flags.Float64Var(&s.MinGain, "min-gain", cluster.DefaultMinGain, "least `share` of the cost that an epoch's moves must save")
 	flags.DurationVar(&s.Watch, "watch", overview.DefaultInterval, "time between two readings for the dashboard and the metrics")

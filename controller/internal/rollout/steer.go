@@ -141,6 +141,12 @@ func (r rerouting) targetsFrom(server string, hop int) (all targets) {
 		add(old[0], next.first())
 		return all
 	}
+	if r.stage == state.SwitchingLocal && !slices.ContainsFunc(next, func(to *target) bool { return old.withKey(to.key) != nil }) {
+		// No replica stays, so a server with a new one takes the whole hop, as it does where there is only one.
+		if own := slices.DeleteFunc(slices.Clone(next), func(to *target) bool { return !to.isOn(server) }); len(own) > 0 {
+			return own
+		}
+	}
 	for _, to := range next {
 		add(old.withKey(to.key), to)
 	}

@@ -117,6 +117,31 @@ func TestPrioritiesReplicasAndCarriage(t *testing.T) {
 	})
 }
 
+func TestLosingAReplicaLeavesTheOthersRunning(t *testing.T) {
+	t.Parallel()
+	l := up(t, "-f", "testdata/symmetric.yaml")
+	l.edit(func(d *spec.Deployment) {
+		d.Flows[0].Spread, d.Functions[0].Only, d.Servers[1].Capacity[spec.Cores] = true, []string{"a"}, 2
+	})
+	l.serve("--grace=2s")
+	before := l.status()
+	const lost = "b"
+	if countOn(before, lost) != 2 || countOn(before, "c") != 1 {
+		t.Fatalf("the VNFs are %+v", before.VNFs)
+	}
+	l.crash(before, lost)
+	after := l.awaitStatus(func(s deploy.Status) bool {
+		return countOn(s, lost) == 0 && len(s.VNFs) == len(before.VNFs) && s.Changing == ""
+	})
+	for i, vnf := range before.VNFs {
+		if vnf.Server != lost && after.VNFs[i] != vnf {
+			t.Errorf("%+v has become %+v", vnf, after.VNFs[i])
+		}
+	}
+	l.awaitBusy(len(before.VNFs))
+	l.expectNoLoss(l.probe())
+}
+
 func TestDropsAddAReplicaAndQuietRemovesIt(t *testing.T) {
 	t.Parallel()
 	l := up(t, "-f", "testdata/scaling.yaml", "--set", "hang_after=10m", "--set", "sample_interval=100ms").apply()

@@ -13,7 +13,7 @@ export const isDown = (server) => !["ready", "cordoned", "drained"].includes(ser
 function describe(vnf) {
   const { reading } = vnf;
   return [
-    `${vnf.flow}, position ${vnf.position}: ${vnf.function}`,
+    `${vnf.flow}, position ${vnf.position}${vnf.replica ? `, replica ${vnf.replica}` : ""}: ${vnf.function}`,
     vnf.reason ? `${vnf.state}: ${vnf.reason}` : vnf.state,
     vnf.cores ? `CPU ${vnf.cores.join(", ")}` : "shares the platform's CPUs",
     reading ? `${format.percent(reading.cpu_percent)} CPU, ${format.bytes(reading.memory_bytes)}, ${format.rate(reading.pps)}` : "no reading",

@@ -5,7 +5,7 @@
  * @typedef {{cpu_percent: number, memory_bytes: number, pps: number, dropped_pps: number}} Reading
  * @typedef {{time: string, cost: number, lower_bound: number, reading?: Reading}} Point
  * @typedef {{name: string, state: string, load: number, ailing?: number}} Brief
- * @typedef {{flow: string, position: number, function: string, state: string, reason?: string, cores?: number[], reading?: Reading}} VNF
+ * @typedef {{flow: string, position: number, replica?: number, function: string, state: string, reason?: string, cores?: number[], reading?: Reading}} VNF
  * @typedef {Brief & {type: string, reason?: string, cores: number[], reading?: Reading, vnfs: VNF[], uplink?: Link}} Server
  * @typedef {{name: string, chain: string[], servers: string[], forwarding: boolean, pps?: number, way?: Way}} Flow
  * @typedef {{name: string, switch?: boolean, to?: string, speed: number, up: number, down: number, load: number}} Link
