@@ -29,6 +29,7 @@ Exit status: 0 done, 1 failed while running, 2 bad input or usage, 3 does not fi
 	}
 	root.AddCommand(
 		newApplyCommand(),
+		newCaptureCommand(),
 		newCordonCommand(),
 		newDashboardCommand(),
 		newDestroyCommand(),
@@ -47,6 +48,7 @@ Exit status: 0 done, 1 failed while running, 2 bad input or usage, 3 does not fi
 		newStateCommand(),
 		newStatusCommand(),
 		newTopCommand(),
+		newTraceCommand(),
 		newUndrainCommand(),
 		newValidateCommand(),
 	)

@@ -19,15 +19,20 @@ type Pool struct {
 	clients sync.Map // of addresses to *api.Client
 }
 
+// Client returns the client for an address.
+func (p *Pool) Client(address string) *api.Client {
+	client, known := p.clients.Load(address)
+	if !known {
+		client, _ = p.clients.LoadOrStore(address, api.NewClient(address, p.TLS))
+	}
+	return client.(*api.Client)
+}
+
 // Do makes a call. If that is cut short, the error is ErrTimeout or the context's cause.
 func (p *Pool) Do(ctx context.Context, call reconcile.Call) (any, error) {
-	client, known := p.clients.Load(call.Address)
-	if !known {
-		client, _ = p.clients.LoadOrStore(call.Address, api.NewClient(call.Address, p.TLS))
-	}
 	ctx, cancel := context.WithTimeoutCause(ctx, call.Timeout, reconcile.ErrTimeout)
 	defer cancel()
-	value, err := send(ctx, client.(*api.Client), call)
+	value, err := send(ctx, p.Client(call.Address), call)
 	if _, refused := errors.AsType[*api.Error](err); err != nil && !refused && ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}

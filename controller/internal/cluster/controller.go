@@ -40,6 +40,8 @@ type Controller struct {
 	db     *records.DB
 	agents agents.Pool
 	logger *slog.Logger
+	// patience is how long an agent may take to answer.
+	patience time.Duration
 
 	// mutex is held for each step of the reconciler, and never while waiting.
 	mutex       sync.Mutex
@@ -62,11 +64,11 @@ func Open(ctx context.Context, from store.Store, settings Settings) (*Controller
 	}
 	c := &Controller{
 		db: db, agents: agents.Pool{TLS: settings.TLS}, logger: cmp.Or(settings.Logger, slog.New(slog.DiscardHandler)),
-		replies: map[uint64]chan<- reconcile.Reply{}, working: map[uint64]context.CancelCauseFunc{},
+		replies: map[uint64]chan<- reconcile.Reply{}, working: map[uint64]context.CancelCauseFunc{}, patience: cmp.Or(settings.Patience, defaultPatience),
 	}
 	c.idle.L = &c.mutex
 	c.reconciler = reconcile.New(time.Now(), stored, reconcile.Config{
-		Term: from.Term(), NewOwner: rand.Text(), Patience: cmp.Or(settings.Patience, defaultPatience), Logger: c.logger,
+		Term: from.Term(), NewOwner: rand.Text(), Patience: c.patience, Logger: c.logger,
 	})
 	return c, nil
 }

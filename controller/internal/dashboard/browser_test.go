@@ -130,6 +130,8 @@ func TestInChromium(t *testing.T) {
 		page.counts(".chart .line:not(.second)", 4)
 		page.shows("#charts", "3.0% over bound 560")
 		page.shows("#charts", "84 kpps")
+		page.shows("#flows", "18 Mbps in, 17 Mbps out")
+		page.shows("#flows", "50 lost as nf-full on s2")
 		page.shows("#events", "s1 was drained")
 		page.await("location.hash", "")
 		page.shoot("small")

@@ -39,6 +39,9 @@ func newFleet(servers, flows []string) *fleet {
 			f.top.VNFs = append(f.top.VNFs, service.VNFUsage{VNF: vnf, Usage: api.Usage{CPUPercent: 30}, Traffic: &api.Traffic{ReceivedPPS: 1500}})
 		}
 	}
+	f.top.Flows = []service.FlowUsage{{
+		Flow: flows[0], InPackets: 900, Rates: &api.PathRates{InBPS: 18e6, OutBPS: 17e6}, Losses: []service.Loss{{Server: servers[1], Reason: "nf-full", Packets: 50}},
+	}}
 	f.events.Events = []service.Event{{
 		ID: 1, Time: time.Now(), Kind: service.EventMoved, Flow: flows[0], Position: new(1), From: servers[0], Server: servers[1], Message: servers[0] + " was drained",
 	}}

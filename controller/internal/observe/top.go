@@ -19,7 +19,7 @@ const (
 // Top sets measured use beside declared use. It takes no answers from retired servers. If windowed, it adds the maxima and the samples.
 func (v *View) Top(answers []Answer[api.Readings], windowed bool) *service.Top {
 	loads := report.Loads(v.Deployed)
-	top := &service.Top{VNFs: []service.VNFUsage{}, Servers: []service.ServerUsage{}}
+	top := &service.Top{VNFs: []service.VNFUsage{}, Servers: []service.ServerUsage{}, Flows: v.flowUsages(answers)}
 	usages := map[Process]*service.VNFUsage{}
 	for i, a := range answers {
 		if err := checkFresh(a); err != nil {

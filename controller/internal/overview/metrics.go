@@ -10,7 +10,7 @@ import (
 )
 
 // Collect gives the deployment's metrics, as of the watcher's last poll. Those
-// of single VNFs are left to the agents, so that the series grow only with the servers.
+// of single VNFs are left to the agents, so that the series grow only with the servers and the flows that carry packets.
 func (w *Watcher) Collect(out chan<- prometheus.Metric) {
 	w.mutex.Lock()
 	latest, events := w.latest, maps.Clone(w.events)
@@ -21,6 +21,7 @@ func (w *Watcher) Collect(out chan<- prometheus.Metric) {
 	latest.collectTotals(out)
 	latest.collectServers(out)
 	latest.collectLinks(out)
+	latest.collectFlows(out)
 	counted := emitter(out).family(prometheus.CounterValue, "events_total", "Events since this controller began to lead, by kind.", "kind")
 	for kind, count := range events {
 		counted(float64(count), kind)

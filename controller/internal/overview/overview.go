@@ -111,6 +111,8 @@ type Flow struct {
 	// PPS is the packets a second that reach its first VNF.
 	PPS *float64     `json:"pps,omitempty"`
 	Way *service.Way `json:"way,omitempty"`
+	// Usage has each direction that has had a packet, and that all its servers count.
+	Usage []service.FlowUsage `json:"usage,omitempty"`
 }
 
 // Reading is measured use. It is left out, never zero, where there was no measurement.

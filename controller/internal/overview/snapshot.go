@@ -36,6 +36,12 @@ func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snaps
 	byServer, byVNF, rates := readings(top)
 	servers := s.addServers(byServer)
 	flows := s.addFlows()
+	for _, usage := range top.Flows {
+		// A sum that lacks a server would look like a loss, or like a counter's reset.
+		if flow := flows[usage.Flow]; flow != nil && usage.HasPackets() && len(usage.Uncounted) == 0 {
+			flow.Usage = append(flow.Usage, usage)
+		}
+	}
 	running := map[vnfKey]bool{}
 	for _, vnf := range status.VNFs {
 		s.states[vnf.State]++

@@ -13,6 +13,7 @@ import (
 	"mvdp/controller/internal/service"
 	"mvdp/controller/spec"
 	"mvdp/internal/cli"
+	"mvdp/nfvm/steering"
 )
 
 // Top prints readings beside what was declared.
@@ -26,6 +27,7 @@ func Top(out io.Writer, top *service.Top) error {
 	}
 	p.lines(remarks(top)...)
 	if len(top.Servers) > 0 {
+		p.flowUsages(top)
 		p.processUsages(top)
 	}
 	return p.err
@@ -91,6 +93,9 @@ func remarks(top *service.Top) []string {
 		if len(drops) > 0 {
 			lines = append(lines, fmt.Sprintf("Steering on %s has dropped packets: %s.", server.Name, strings.Join(drops, ", ")))
 		}
+	}
+	if slices.ContainsFunc(top.Servers, func(s service.ServerUsage) bool { return s.Drops[steering.DropUnmatched] > 0 }) {
+		lines = append(lines, "'controller trace --drops' shows the unmatched ones, and the nearest matches.")
 	}
 	for _, unread := range top.Unread {
 		lines = append(lines, fmt.Sprintf("No reading from %s: %s.", unread.Server, unread.Reason))

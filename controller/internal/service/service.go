@@ -17,6 +17,7 @@ import (
 // be repeated: the second time finds nothing left to do.
 type Service interface {
 	Viewer
+	Inspector
 	Operator
 }
 
@@ -27,6 +28,7 @@ type Viewer interface {
 	Top(ctx context.Context, request TopRequest) (*Top, error)
 	Logs(ctx context.Context, request LogsRequest) (*Logs, error)
 	Events(ctx context.Context, request EventsRequest) (*Events, error)
+	Classify(ctx context.Context, request ClassifyRequest) (*Classification, error)
 }
 
 // Operator holds the requests that change what runs.

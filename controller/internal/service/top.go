@@ -9,6 +9,7 @@ import (
 type Top struct {
 	VNFs    []VNFUsage    `json:"vnfs"`
 	Servers []ServerUsage `json:"servers"`
+	Flows   []FlowUsage   `json:"flows,omitempty"`
 	// Unread lists the servers that gave no fresh reading.
 	Unread []Unread `json:"unread,omitempty"`
 }
@@ -45,4 +46,35 @@ type ServerUsage struct {
 type Unread struct {
 	Server string `json:"server"`
 	Reason string `json:"reason"`
+}
+
+// FlowUsage is one direction of a flow, summed over its servers. Each counts from when its steering
+// process started or began to carry the flow. Bytes are those of the Ethernet frames, without carriage.
+type FlowUsage struct {
+	Flow  string `json:"flow"`
+	Reply bool   `json:"reply,omitempty"`
+	// In is what was admitted, and Out what reached an exit.
+	InPackets  uint64 `json:"in_packets"`
+	InBytes    uint64 `json:"in_bytes"`
+	OutPackets uint64 `json:"out_packets"`
+	OutBytes   uint64 `json:"out_bytes"`
+	// Rates are absent until each server that has seen a packet has two readings.
+	Rates *api.PathRates `json:"rates,omitempty"`
+	// Losses are the packets that steering dropped, the most first.
+	Losses []Loss `json:"losses,omitempty"`
+	// Unaccounted is the rest of the difference: packets on their way, lost on a link, or dropped by a VNF without
+	// steering's knowledge. Servers are read at different moments, so under traffic it varies by about a sample interval's packets.
+	Unaccounted uint64 `json:"unaccounted,omitempty"`
+	// Uncounted lists the flow's servers whose counts are missing from the sums.
+	Uncounted []string `json:"uncounted,omitempty"`
+}
+
+// HasPackets reports whether anything was counted.
+func (u *FlowUsage) HasPackets() bool { return u.InPackets+u.OutPackets > 0 || len(u.Losses) > 0 }
+
+// Loss is the packets of a flow that one server dropped for one reason.
+type Loss struct {
+	Server  string `json:"server"`
+	Reason  string `json:"reason"`
+	Packets uint64 `json:"packets"`
 }

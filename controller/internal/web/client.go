@@ -86,6 +86,8 @@ func (c *Client) Close() { c.http.CloseIdleConnections() }
 type message struct {
 	method, target, key string
 	body                []byte
+	// read, if set, takes a successful answer as it arrives.
+	read func(io.Reader) error
 }
 
 func (o operation[Request, Answer]) send(ctx context.Context, c *Client, request Request) (*Answer, error) {
@@ -98,12 +100,12 @@ func (o operation[Request, Answer]) send(ctx context.Context, c *Client, request
 		return nil, tooLarge()
 	}
 	outgoing := message{method: o.method, target: o.path + "?" + o.shape.encodeQuery(value), body: body}
-	if o.changes {
+	if o.access == changes {
 		outgoing.key = rand.Text()
 	}
 	text, err := c.deliver(ctx, outgoing)
 	if err != nil {
-		if ctx.Err() != nil && o.changes {
+		if ctx.Err() != nil && o.access == changes {
 			err = fmt.Errorf("stopped waiting (%w); if the controller got the request it goes on, as 'controller status' will show", context.Cause(ctx))
 		}
 		return nil, err
@@ -181,6 +183,9 @@ func (c *Client) attempt(ctx context.Context, server string, outgoing message) (
 		return nil, transportError(server, errors.Unwrap(err))
 	}
 	defer response.Body.Close()
+	if response.StatusCode == http.StatusOK && outgoing.read != nil {
+		return nil, outgoing.read(response.Body)
+	}
 	body, err := io.ReadAll(response.Body)
 	if err != nil {
 		return nil, transportError(server, err)

@@ -81,3 +81,18 @@ func (c *Client) Undrain(ctx context.Context, request service.UndrainRequest) (*
 func (c *Client) Rebalance(ctx context.Context, request service.RebalanceRequest) (*service.Plan, error) {
 	return rebalanceRoute.send(ctx, c, request)
 }
+
+// Classify implements service.Service.
+func (c *Client) Classify(ctx context.Context, request service.ClassifyRequest) (*service.Classification, error) {
+	return classifyRoute.send(ctx, c, request)
+}
+
+// Trace implements service.Service.
+func (c *Client) Trace(ctx context.Context, request service.TraceRequest) (*service.Trace, error) {
+	return traceRoute.send(ctx, c, request)
+}
+
+// Drops implements service.Service.
+func (c *Client) Drops(ctx context.Context, request service.DropsRequest) (*service.Drops, error) {
+	return dropsRoute.send(ctx, c, request)
+}

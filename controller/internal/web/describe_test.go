@@ -18,7 +18,7 @@ import (
 
 type object = map[string]any
 
-const introduction = `Every request needs a client certificate from 'controller pki'. A viewer's allows the operations that change nothing.
+const introduction = `Every request needs a client certificate from 'controller pki'. A viewer's allows the operations that change nothing, except trace, drops and capture.
 
 A deployment or a flow is the request's body, written as in a deployment file, of at most 16 MiB. Options are query parameters, and an unknown one is refused.
 
@@ -66,7 +66,11 @@ func (d describer) operation(id, summary, media string, answer object) object {
 
 func (d describer) route(r *route) object {
 	id := strings.ReplaceAll(strings.TrimPrefix(r.path, "/v1/"), "/", "_")
-	operation := d.operation(id, r.summary, "application/json", d.schema(r.answer))
+	media := "application/json"
+	if r == captureRoute {
+		media = linesMedia
+	}
+	operation := d.operation(id, r.summary, media, d.schema(r.answer))
 	parameters := []object{}
 	for _, parameter := range r.shape.parameters {
 		schema := object{"type": "string", "examples": []string{"10s"}}
@@ -78,7 +82,7 @@ func (d describer) route(r *route) object {
 		}
 		parameters = append(parameters, d.commented(object{"name": parameter.name, "in": "query", "required": parameter.required, "schema": schema}, r.request, parameter.index))
 	}
-	if r.changes {
+	if r.access == changes {
 		parameters = append(parameters, object{"name": keyHeader, "in": "header", "schema": object{"type": "string"},
 			"description": "A request repeated with the same key, for up to an hour, gets the first one's answer and changes nothing."})
 	}
@@ -107,6 +111,8 @@ func (d describer) schema(of reflect.Type) object {
 		return object{"type": "number"}
 	case of.Kind() == reflect.Pointer:
 		return d.schema(of.Elem())
+	case of == reflect.TypeFor[[]byte]():
+		return object{"type": []string{"string", "null"}, "contentEncoding": "base64"}
 	case of.Kind() == reflect.Slice:
 		return object{"type": []string{"array", "null"}, "items": d.schema(of.Elem())}
 	case of.Kind() == reflect.Map:

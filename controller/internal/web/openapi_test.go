@@ -88,6 +88,10 @@ func TestEveryFieldCrossesTheWireAsDescribed(t *testing.T) {
 	client.http = &http.Client{Transport: checker}
 
 	for method := range reflect.TypeFor[Leader]().Methods() {
+		if method.Name == "Capture" {
+			checkCaptureCrossesTheWire(t, client, controller)
+			continue
+		}
 		arguments, sent := []reflect.Value{reflect.ValueOf(t.Context())}, reflect.ValueOf(struct{}{})
 		if method.Type.NumIn() == 3 {
 			sent = reflect.New(method.Type.In(2)).Elem()

@@ -23,11 +23,10 @@ type Leader struct {
 // route is one operation, whatever its types.
 type route struct {
 	method, path, summary string
-	// changes means that it needs an operator, and honours an idempotency key.
-	changes bool
-	shape   shape
-	request reflect.Type
-	answer  reflect.Type
+	access                access
+	shape                 shape
+	request               reflect.Type
+	answer                reflect.Type
 	// prepare decodes a request, and returns the call that it asks for.
 	prepare func(query string, body []byte) (call, error)
 }
@@ -37,12 +36,19 @@ type call func(context.Context, Leader) (any, error)
 // operation is a route with its types, so that the compiler holds the client to the server.
 type operation[Request, Answer any] struct{ *route }
 
+// access says what a route does, and so who may use it.
+type access int
+
 const (
-	reads   = false
-	changes = true
+	// reads is open to viewers.
+	reads access = iota
+	// inspects sends packets or shows them, and needs an operator.
+	inspects
+	// changes needs an operator, and honours an idempotency key.
+	changes
 )
 
-// routes is filled by define, in the order below.
+// routes is filled by register.
 var routes []*route
 
 var (
@@ -52,6 +58,9 @@ var (
 	logsRoute      = define(http.MethodGet, "/v1/logs", reads, "The end of a VNF's output", Leader.Logs)
 	eventsRoute    = define(http.MethodGet, "/v1/events", reads, "What the controller did, and why", Leader.Events)
 	overviewRoute  = define(http.MethodGet, "/v1/overview", reads, "One page of the dashboard", Leader.Overview)
+	classifyRoute  = define(http.MethodGet, "/v1/classify", reads, "Which flow would take a packet", Leader.Classify)
+	traceRoute     = define(http.MethodPost, "/v1/trace", inspects, "Send one packet through a live chain", Leader.Trace)
+	dropsRoute     = define(http.MethodGet, "/v1/drops", inspects, "The headers of the latest packets that steering dropped", Leader.Drops)
 	planRoute      = define(http.MethodPost, "/v1/plan", reads, "What applying a deployment would do", Leader.Plan)
 	applyRoute     = define(http.MethodPost, "/v1/apply", changes, "Deploy, and answer once every VNF forwards", Leader.Apply)
 	destroyRoute   = define(http.MethodPost, "/v1/destroy", changes, "Stop every VNF", Leader.Destroy)
@@ -63,16 +72,20 @@ var (
 	rebalanceRoute = define(http.MethodPost, "/v1/rebalance", changes, "Move VNFs to lower the cost", Leader.Rebalance)
 )
 
-func define[Request, Answer any](method, path string, changes bool, summary string,
+func define[Request, Answer any](method, path string, access access, summary string,
 	serve func(Leader, context.Context, Request) (*Answer, error),
 ) operation[Request, Answer] {
-	r := &route{method: method, path: path, summary: summary, changes: changes, request: reflect.TypeFor[Request](), answer: reflect.TypeFor[Answer]()}
-	r.shape = shapeOf(r.request)
+	r := &route{method: method, path: path, summary: summary, access: access, request: reflect.TypeFor[Request](), answer: reflect.TypeFor[Answer]()}
 	r.prepare = func(query string, body []byte) (call, error) {
 		var request Request
 		err := r.shape.decode(query, body, &request)
 		return func(ctx context.Context, leader Leader) (any, error) { return serve(leader, ctx, request) }, err
 	}
+	return operation[Request, Answer]{register(r)}
+}
+
+func register(r *route) *route {
+	r.shape = shapeOf(r.request)
 	routes = append(routes, r)
-	return operation[Request, Answer]{r}
+	return r
 }

@@ -112,9 +112,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 
 // endpoint writes its answer, or returns the error to write.
 type endpoint struct {
-	method  string
-	changes bool
-	serve   func(http.ResponseWriter, *http.Request, mtls.Identity) error
+	method string
+	access access
+	serve  func(http.ResponseWriter, *http.Request, mtls.Identity) error
 }
 
 func (s *Server) endpoints() map[string]endpoint {
@@ -131,7 +131,7 @@ func (s *Server) endpoints() map[string]endpoint {
 		}},
 	}
 	for _, route := range routes {
-		all[route.path] = endpoint{route.method, route.changes, func(w http.ResponseWriter, r *http.Request, peer mtls.Identity) error {
+		all[route.path] = endpoint{route.method, route.access, func(w http.ResponseWriter, r *http.Request, peer mtls.Identity) error {
 			return s.serveRoute(w, r, route, peer)
 		}}
 	}
@@ -164,7 +164,7 @@ func (s *Server) handler() http.Handler {
 
 func (e endpoint) authorize(w http.ResponseWriter, r *http.Request) (mtls.Identity, error) {
 	allowed := viewers
-	if e.changes {
+	if e.access != reads {
 		allowed = operators
 	}
 	peer, err := mtls.Authorize(w, r, allowed...)
@@ -182,7 +182,7 @@ func (e endpoint) authorize(w http.ResponseWriter, r *http.Request) (mtls.Identi
 	return peer, nil
 }
 
-// record logs who changed what, and who was turned away. Reads are logged only for debugging.
+// record logs who changed or inspected what, and who was turned away. Reads are logged only for debugging.
 func (s *Server) record(r *http.Request, route string, served endpoint, peer mtls.Identity, took time.Duration, err error) {
 	status, level := http.StatusOK, slog.LevelDebug
 	attributes := []any{"route", route, "query", r.URL.RawQuery, "role", peer.Role, "peer", peer.Name, "took", took}
@@ -192,7 +192,7 @@ func (s *Server) record(r *http.Request, route string, served endpoint, peer mtl
 	}
 	if status == http.StatusForbidden || status == http.StatusInternalServerError {
 		level = slog.LevelWarn
-	} else if served.changes {
+	} else if served.access != reads {
 		level = slog.LevelInfo
 	}
 	s.settings.Logger.Log(r.Context(), level, "request", append(attributes, "status", status)...)
@@ -220,6 +220,10 @@ func (s *Server) serveRoute(w http.ResponseWriter, r *http.Request, route *route
 	term := s.enterTerm()
 	if term == nil {
 		return s.redirect(w, r)
+	}
+	if route == captureRoute {
+		defer term.requests.Done()
+		return term.capture(w, r, body)
 	}
 	answer, err := term.answer(w, r, route, peer, body)
 	term.requests.Done()

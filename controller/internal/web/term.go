@@ -112,7 +112,7 @@ func (t *leaderTerm) answer(w http.ResponseWriter, r *http.Request, route *route
 	switch {
 	case err != nil:
 		return nil, err
-	case !route.changes:
+	case route.access != changes:
 		return t.run(r.Context(), work)
 	case key == "":
 		return t.run(t.ctx, work)

@@ -1,11 +1,18 @@
 // @ts-check
-/** @import { Flow, LogEvent, Overview, View } from "./types.js" */
+/** @import { Flow, FlowUsage, LogEvent, Overview, View } from "./types.js" */
 import { html, name, show } from "./dom.js";
 import * as format from "./format.js";
 import { latency, stops } from "./links.js";
 import { isDown } from "./placement.js";
 
 const badEvents = new Set(["server-lost", "server-impaired", "controller-suspect", "failed"]);
+
+/** @type {(usage: FlowUsage) => HTMLElement[]} */
+function usageLines({ reply, rates, losses }) {
+  const lines = (losses ?? []).map((loss) => `${format.number(loss.packets)} lost as ${loss.reason} on ${loss.server}`);
+  if (rates) lines.unshift(`${format.bits(rates.in_bps)} in, ${format.bits(rates.out_bps)} out`);
+  return lines.map((line) => html("small", { class: "route" }, reply && "replies: ", name(line)));
+}
 
 /** @type {(flow: Flow, view: View) => HTMLElement} */
 function flowRow(flow, view) {
@@ -19,7 +26,8 @@ function flowRow(flow, view) {
   name(flow.name),
   flow.forwarding ? html("small", {}, flow.pps === undefined ? "–" : format.rate(flow.pps)) : html("em", { class: "tag bad" }, "broken"),
   html("small", { class: "route" }, ...(way ? stops(way) : flow.servers).flatMap((server, i) => [i > 0 && " → ", name(server || "?")])),
-  way && (way.latency_us > 0 || via) && html("small", { class: "route" }, way.latency_us > 0 && `${latency(way)} `, via && name(via)));
+  way && (way.latency_us > 0 || via) && html("small", { class: "route" }, way.latency_us > 0 && `${latency(way)} `, via && name(via)),
+  ...(flow.usage ?? []).flatMap(usageLines));
 }
 
 /** @type {(overview: Overview, view: View) => void} */

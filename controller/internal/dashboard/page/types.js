@@ -7,7 +7,9 @@
  * @typedef {{name: string, state: string, load: number, ailing?: number}} Brief
  * @typedef {{flow: string, position: number, replica?: number, function: string, state: string, reason?: string, cores?: number[], reading?: Reading}} VNF
  * @typedef {Brief & {type: string, reason?: string, cores: number[], reading?: Reading, vnfs: VNF[], uplink?: Link}} Server
- * @typedef {{name: string, chain: string[], servers: string[], forwarding: boolean, pps?: number, way?: Way}} Flow
+ * @typedef {{name: string, chain: string[], servers: string[], forwarding: boolean, pps?: number, way?: Way, usage?: FlowUsage[]}} Flow
+ * @typedef {{in_pps: number, in_bps: number, out_pps: number, out_bps: number}} FlowRates
+ * @typedef {{reply?: boolean, rates?: FlowRates, losses?: {server: string, reason: string, packets: number}[]}} FlowUsage
  * @typedef {{name: string, switch?: boolean, to?: string, speed: number, up: number, down: number, load: number}} Link
  * @typedef {{servers: string[][], switches?: string[], latency_us: number, max_latency_us?: number, link_cost: number}} Way
  * @typedef {{id: number, time: string, kind: string, flow?: string, position?: number, server?: string, from?: string, message: string}} LogEvent
