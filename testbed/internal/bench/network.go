@@ -42,7 +42,7 @@ func (s *session) wiredTestbed(ctx context.Context) error {
 		return err
 	}
 	share := worseBy(in, auto.Cost, optimum)
-	s.judge("auto on "+in.Name, fmt.Sprintf("%.3f%% above the optimum, in %.3g s", 100*share, auto.seconds), "within 0.2%", share <= 0.002)
+	s.judge("auto on "+in.Name, fmt.Sprintf("%.3f%% above the optimum, in %.3g s", 100*share, auto.seconds), "within 0.2%", math.Abs(share) <= 0.002)
 	return nil
 }
 

@@ -12,6 +12,7 @@ import (
 )
 
 // WriteWiredTestbed writes the paper's testbed with 10G ports and NSH, and flows of 64-byte frames at some rate.
+// They enter at each server in turn.
 func WriteWiredTestbed(dir string, mbps int) (*Input, error) {
 	var testbed struct{ Servers, Functions, Flows []object }
 	if err := yaml.Unmarshal(configs.Testbed, &testbed); err != nil {
@@ -20,7 +21,8 @@ func WriteWiredTestbed(dir string, mbps int) (*Input, error) {
 	for _, server := range testbed.Servers {
 		server["uplink"] = object{"speed": "10Gbps"}
 	}
-	for _, flow := range testbed.Flows {
+	for f, flow := range testbed.Flows {
+		flow["ingress"] = testbed.Servers[f%len(testbed.Servers)]["name"]
 		flow["rate"], flow["frame_size"] = fmt.Sprint(mbps, "Mbps"), 64
 	}
 	return writeAndRead(filepath.Join(dir, fmt.Sprintf("testbed-%dMbps.json", mbps)),
