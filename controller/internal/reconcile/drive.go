@@ -168,7 +168,7 @@ func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed
 		vital := roles[name].Gains && reversible(id, progress)
 		doubtful := (mends(progress) || !roles[name].Needed) && o.isQuiet(name)
 		switch {
-		case overtaken != nil && !(vital && progress.Stage.Switched()):
+		case overtaken != nil && (!vital || !progress.Stage.Switched()):
 			behind[name] = overtaken
 		case current.Servers[name].Down(), !vital && (failed[name] != nil || doubtful):
 			behind[name] = errSkipped
