@@ -36,7 +36,7 @@ func (v *View) rules() (all rules) {
 }
 
 func (r rule) candidate(servers []string) service.Candidate {
-	return service.Candidate{Flow: r.course.Flow.Name, Reply: r.Reply, Match: r.Match.String(), Priority: int(r.course.Flow.Priority), Servers: servers}
+	return service.Candidate{Flow: r.course.Flow.Name, Reply: r.Reply, Match: r.Match.String(), Priority: r.course.Flow.Priority, Servers: servers}
 }
 
 // taker returns the course that a server admits a packet to, which has no Chain if there is none.

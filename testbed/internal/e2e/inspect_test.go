@@ -119,7 +119,7 @@ func holdsQueries(tcpdump, capture string, count int) error {
 	reader.Stdin = strings.NewReader(capture)
 	text, err := reader.CombinedOutput()
 	if err != nil || strings.Count(string(text), "198.18.0.1.49152 > 198.19.0.1.53:") != count {
-		return fmt.Errorf("want %d queries; tcpdump ended with %v:\n%s", count, err, text)
+		return fmt.Errorf("want %d queries; tcpdump ended with %w:\n%s", count, err, text)
 	}
 	return nil
 }
