@@ -1,21 +1,26 @@
 #include "classifier.h"
 
-#include <stdlib.h>
+#include "memory.h"
 
-#define INNER (UINT32_C(1) << 31)
+#define INNER_SHIFT 31
+#define INNER (UINT32_C(1) << INNER_SHIFT)
+/* A step down a tree, in tests of a rule. */
+#define STEP_COST 0.6
 
 enum {
 	WORD_SHIFT = 24,
 	SHIFT_SHIFT = 16,
 	MAX_WIDTH = 16,
 	MAX_DEPTH = 8,
-	LONGEST_UNCUT_LEAF = 2,
 	/* A cut may have this many children for each of its rules, and hold this many copies of each on average. */
 	CHILDREN_PER_RULE = 4,
 	COPIES_PER_RULE = 3,
+	/* Any cut may have this many more of both, so that a few rules that differ in scattered bits part in one step. */
+	SPARE = 256,
 	/* A small tree gets children to spare, since each further step costs a mispredicted branch. */
 	LEAST_ROOT_CHILDREN = 1024,
-	NODES_PER_RULE = 32,
+	NODES_PER_RULE = 12,
+	LEAST_BUDGET = 1 << 17,
 	/* An address with fewer bits than this counts as open. */
 	LEAST_NAMED_BITS = 8,
 };
@@ -60,53 +65,68 @@ uint32_t classify(const struct classifier *classifier, const struct key *key)
 }
 
 /*
- * Takes all keys down a tree together, a step at a time, and keeps a list of those that go on. Lists
- * are added to without a branch, so nothing is mispredicted and the processor loads for many keys at once.
+ * Takes the listed keys down a tree together, a step at a time. Each step makes a new list of those
+ * that go on, without a branch. So nothing is mispredicted, and the processor loads for many keys at once.
  */
-static void search_many(const struct classifier *classifier, const struct tree *tree, const struct key *const *keys, uint32_t count, uint32_t *best)
+static inline void search_many(const struct classifier *shared, struct node root, const struct key *const *keys, const uint16_t *list,
+			       uint32_t count, uint32_t *restrict best)
 {
+	const struct classifier classifier = *shared; /* which no store here can then change */
 	struct node at[CLASSIFY_AT_ONCE];
-	uint8_t inner[CLASSIFY_AT_ONCE + 1], leaves[CLASSIFY_AT_ONCE + 1];
-	uint32_t inner_count = 0, leaf_count = 0;
-	bool has_cuts = tree->root.link & INNER;
-	for (uint32_t i = 0; i < count; i++) {
-		at[i] = tree->root;
-		inner[inner_count] = leaves[leaf_count] = (uint8_t)i;
-		inner_count += has_cuts & (tree->first_rule < best[i]);
-		leaf_count += !has_cuts & (tree->first_rule < best[i]);
+	uint16_t going[CLASSIFY_AT_ONCE];
+	uint32_t left = 0;
+	for (uint32_t j = 0; j < count; j++) {
+		uint16_t i = going[left] = list[j];
+		at[i] = root.link & INNER ? *child_of(&classifier, root, keys[i]) : root;
+		left += at[i].link >> INNER_SHIFT;
 	}
-	for (uint32_t going; (going = inner_count);) {
-		inner_count = 0;
-		for (uint32_t j = 0; j < going; j++) {
-			uint8_t i = inner[j];
-			struct node node = at[i] = *child_of(classifier, at[i], keys[i]);
-			bool is_inner = node.link & INNER;
-			inner[inner_count] = leaves[leaf_count] = i;
-			inner_count += is_inner;
-			leaf_count += !is_inner & (node.index < best[i]);
+	for (uint32_t steps; (steps = left);) {
+		left = 0;
+		for (uint32_t j = 0; j < steps; j++)
+			at[going[j]] = *child_of(&classifier, at[going[j]], keys[going[j]]);
+		for (uint32_t j = 0; j < steps; j++) {
+			uint16_t i = going[left] = going[j];
+			left += at[i].link >> INNER_SHIFT;
 		}
 	}
-	for (uint32_t going; (going = leaf_count);) {
-		leaf_count = 0;
-		for (uint32_t j = 0; j < going; j++)
-			__builtin_prefetch(&classifier->short_rules[at[leaves[j]].index]);
-		for (uint32_t j = 0; j < going; j++) {
-			uint8_t i = leaves[j];
-			uint32_t match = at[i].index | ((uint32_t)matches(classifier, at[i].index, keys[i]) - 1); /* or else NO_RULE */
+	for (uint32_t j = 0; j < count; j++) {
+		uint16_t i = going[left] = list[j];
+		left += at[i].index < best[i];
+	}
+	for (uint32_t tests; (tests = left);) {
+		left = 0;
+		for (uint32_t j = 0; j < tests; j++) {
+			uint16_t i = going[j];
+			uint32_t match = at[i].index | ((uint32_t)matches(&classifier, at[i].index, keys[i]) - 1); /* or else NO_RULE */
 			best[i] = match < best[i] ? match : best[i];
-			at[i] = classifier->nodes[at[i].link];
-			leaves[leaf_count] = i;
-			leaf_count += at[i].index < best[i];
+			at[i] = classifier.nodes[at[i].link];
+		}
+		for (uint32_t j = 0; j < tests; j++) {
+			uint16_t i = going[left] = going[j];
+			left += at[i].index < best[i];
 		}
 	}
 }
 
 void classify_many(const struct classifier *classifier, const struct key *const *keys, uint32_t count, uint32_t *rules)
 {
-	for (uint32_t i = 0; i < count; i++)
+	uint16_t open[CLASSIFY_AT_ONCE];
+	for (uint32_t i = 0; i < count; i++) {
 		rules[i] = NO_RULE;
-	for (uint32_t i = 0; i < classifier->tree_count; i++)
-		search_many(classifier, &classifier->trees[i], keys, count, rules);
+		open[i] = (uint16_t)i;
+	}
+	/* The trees are in the order of their first rules, so a key for which one comes too late is done. */
+	for (const struct tree *tree = classifier->trees; tree < classifier->trees + classifier->tree_count && count; tree++) {
+		if (tree > classifier->trees) {
+			uint32_t left = 0;
+			for (uint32_t j = 0; j < count; j++) {
+				uint16_t i = open[left] = open[j];
+				left += tree->first_rule < rules[i];
+			}
+			count = left;
+		}
+		search_many(classifier, tree->root, keys, open, count, rules);
+	}
 }
 
 /* The keys that reach a node, and the rules that can match them, in order. */
@@ -128,7 +148,7 @@ struct builder {
 struct cut {
 	uint32_t word, shift, mask;
 	uint64_t copies;
-	/* How many rules a packet can expect to meet in its child. */
+	/* How many rules a packet can expect to be tested against in its child, if each rule has as many packets. */
 	double left;
 };
 
@@ -154,23 +174,32 @@ static uint32_t open_bits(const struct rule *rule, const struct region *region, 
 	return ~(uint32_t)((rule->mask.word[cut->word] | region->mask.word[cut->word]) >> cut->shift) & cut->mask;
 }
 
-/* Adds one to the size of each child that a rule is in. With a list, it also stores the rule there, at the size before. */
-static void add_to_children(uint32_t *sizes, const struct rule *rule, const struct region *region, const struct cut *cut, uint32_t *list, uint32_t index)
+/*
+ * Adds one to the size of each child that a rule is in, and returns their mean size.
+ * With a list, it also stores the rule there, at the size before.
+ */
+static double add_to_children(uint32_t *sizes, const struct rule *rule, const struct region *region, const struct cut *cut, uint32_t *list, uint32_t index)
 {
-	uint32_t open = open_bits(rule, region, cut), subset = 0;
+	uint32_t open = open_bits(rule, region, cut), subset = 0, children = 0;
 	uint32_t fixed = (uint32_t)((rule->value.word[cut->word] | region->value.word[cut->word]) >> cut->shift) & cut->mask;
+	uint64_t sum = 0;
 	do {
 		if (list)
 			list[sizes[fixed | subset]] = index;
-		sizes[fixed | subset]++;
+		sum += ++sizes[fixed | subset];
+		children++;
 	} while ((subset = (subset - open) & open));
+	return (double)sum / children;
 }
 
-static void measure_children(struct builder *builder, const struct region *region, const struct cut *cut)
+/* Leaves the children's sizes in the builder, and returns a rule's mean place in its child. */
+static double measure_children(struct builder *builder, const struct region *region, const struct cut *cut)
 {
 	memset(builder->sizes, 0, (cut->mask + 1) * sizeof *builder->sizes);
+	double places = 0;
 	for (uint32_t i = 0; i < region->count; i++)
-		add_to_children(builder->sizes, &builder->rules[region->rules[i]], region, cut, NULL, 0);
+		places += add_to_children(builder->sizes, &builder->rules[region->rules[i]], region, cut, NULL, 0);
+	return places / region->count;
 }
 
 /* Narrows the cut until it is affordable, and scores it. Its highest bit is always one that tells rules apart. */
@@ -179,7 +208,7 @@ static bool fit_cut(struct builder *builder, const struct region *region, uint64
 	for (; cut->mask; cut->mask >>= 1) {
 		if (!(telling >> cut->shift & (cut->mask ^ cut->mask >> 1)))
 			continue;
-		uint64_t most = (uint64_t)COPIES_PER_RULE * region->count;
+		uint64_t most = (uint64_t)COPIES_PER_RULE * region->count + SPARE;
 		cut->copies = 0;
 		for (uint32_t i = 0; i < region->count && cut->copies <= most; i++)
 			cut->copies += 1u << __builtin_popcount(open_bits(&builder->rules[region->rules[i]], region, cut));
@@ -188,11 +217,7 @@ static bool fit_cut(struct builder *builder, const struct region *region, uint64
 	}
 	if (!cut->mask)
 		return false;
-	measure_children(builder, region, cut);
-	uint64_t squares = 0;
-	for (uint32_t child = 0; child <= cut->mask; child++)
-		squares += (uint64_t)builder->sizes[child] * builder->sizes[child];
-	cut->left = (double)squares / (double)cut->copies;
+	cut->left = measure_children(builder, region, cut);
 	return true;
 }
 
@@ -208,17 +233,17 @@ static uint64_t telling_bits(const struct builder *builder, const struct region 
 	return bits & ~region->mask.word[word];
 }
 
-/* A cut with no mask is none: it would have to save more than half a rule. */
+/* A cut with no mask is none: it would have to save about as many tests as a step costs. */
 static struct cut best_cut(struct builder *builder, const struct region *region)
 {
-	uint64_t children = (uint64_t)CHILDREN_PER_RULE * region->count;
+	uint64_t children = (uint64_t)CHILDREN_PER_RULE * region->count + SPARE;
 	if (!region->depth && children < LEAST_ROOT_CHILDREN)
 		children = LEAST_ROOT_CHILDREN;
 	uint32_t widest = (1u << MAX_WIDTH) - 1;
 	while (widest >= children)
 		widest >>= 1;
 
-	struct cut best = {.left = region->count - 0.5};
+	struct cut best = {.left = (region->count + 1) / 2.0 - STEP_COST};
 	for (uint32_t word = 0; word < KEY_WORDS; word++) {
 		uint64_t telling = telling_bits(builder, region, word);
 		for (uint64_t starts = telling; starts && best.left > 1; starts &= starts - 1) {
@@ -281,7 +306,7 @@ static struct node build(struct builder *builder, struct region region)
 	for (uint32_t i = 0; i < region.count; i++)
 		if (covers(&builder->rules[region.rules[i]], &region))
 			region.count = i + 1;
-	if (region.count <= LONGEST_UNCUT_LEAF || region.depth == MAX_DEPTH)
+	if (region.count <= 2 || region.depth == MAX_DEPTH)
 		return build_leaf(builder, &region);
 	struct cut cut = best_cut(builder, &region);
 	return cut.mask ? build_children(builder, &region, &cut) : build_leaf(builder, &region);
@@ -295,6 +320,8 @@ static int tree_of(const struct rule *rule, enum network version)
 	return 2 * (__builtin_popcountll(source) < LEAST_NAMED_BITS) + (__builtin_popcountll(destination) < LEAST_NAMED_BITS);
 }
 
+static int by_first_rule(const void *a, const void *b) { return ((const struct tree *)a)->first_rule < ((const struct tree *)b)->first_rule ? -1 : 1; }
+
 static void build_trees(struct builder *builder, enum network version, uint32_t count, uint32_t *members)
 {
 	struct classifier *classifier = builder->classifier;
@@ -303,15 +330,16 @@ static void build_trees(struct builder *builder, enum network version, uint32_t 
 		for (uint32_t i = 0; i < count; i++)
 			if (tree_of(&builder->rules[i], version) == tree)
 				members[all.count++] = i;
-		all.budget = (uint64_t)NODES_PER_RULE * all.count + 2 * LEAST_ROOT_CHILDREN;
+		all.budget = (uint64_t)NODES_PER_RULE * all.count + LEAST_BUDGET;
 		if (all.count)
 			classifier->trees[classifier->tree_count++] = (struct tree){build(builder, all), members[0]};
 	}
+	qsort(classifier->trees, classifier->tree_count, sizeof *classifier->trees, by_first_rule);
 }
 
 static bool copy_rules(struct classifier *classifier, enum network version, const struct rule *rules, uint32_t count)
 {
-	classifier->short_rules = aligned_alloc(sizeof(struct short_rule), count * sizeof(struct short_rule));
+	classifier->short_rules = allocate_for_lookup(count, sizeof(struct short_rule));
 	if (!classifier->short_rules || (version == IPV6 && !(classifier->long_rules = calloc(count, sizeof *rules))))
 		return false;
 	if (version == IPV6)
@@ -323,6 +351,17 @@ static bool copy_rules(struct classifier *classifier, enum network version, cons
 			(uint32_t)(value[KEY_REST] >> PROTOCOL_SHIFT), (uint32_t)(mask[KEY_REST] >> PROTOCOL_SHIFT),
 		};
 	}
+	return true;
+}
+
+static bool settle_nodes(struct classifier *classifier)
+{
+	struct node *nodes = allocate_for_lookup(classifier->node_count, sizeof *nodes);
+	if (!nodes)
+		return false;
+	memcpy(nodes, classifier->nodes, classifier->node_count * sizeof *nodes);
+	free(classifier->nodes);
+	classifier->nodes = nodes;
 	return true;
 }
 
@@ -340,7 +379,7 @@ bool classifier_build(struct classifier *classifier, enum network version, const
 		if (!builder->failed)
 			classifier->nodes[0] = (struct node){NO_RULE, 0};
 		build_trees(builder, version, count, members);
-		built = !builder->failed;
+		built = !builder->failed && settle_nodes(classifier);
 	}
 	free(members);
 	free(builder);

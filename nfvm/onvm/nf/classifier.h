@@ -54,7 +54,7 @@ struct classifier {
 	struct rule *long_rules;
 };
 
-/* Returns false if there is no memory. The classifier must be freed either way. It takes at most about 300 bytes a rule for its trees. */
+/* Returns false if there is no memory. The classifier must be freed either way. Its trees are bounded by the number of rules. */
 bool classifier_build(struct classifier *classifier, enum network version, const struct rule *rules, uint32_t count);
 void classifier_free(struct classifier *classifier);
 

@@ -1,21 +1,29 @@
 #include "table.h"
 
-#include <stdlib.h>
-#include <sys/mman.h>
-
 /* A small table gets slots to spare, since each collision costs a mispredicted branch. */
-enum { LEAST_SLOTS = 1024, MAX_LINES = 1 << 24, HUGEPAGE = 2 << 20 };
+enum { LEAST_SLOTS = 1024, MAX_LINES = 1 << 24 };
 
-/* A large array asks for transparent hugepages, or most lookups in it would miss the TLB. */
-static void *allocate_slots(size_t count, size_t size)
+/* Paths are made a hugepage at a time, and kept for reuse. Only the thread that builds tables touches this. */
+static struct path *free_paths;
+
+static void free_path(struct path *path)
 {
-	bool large = count * size >= HUGEPAGE;
-	void *slots;
-	if (posix_memalign(&slots, large ? HUGEPAGE : CACHE_LINE, count * size) != 0)
-		return NULL;
-	if (large)
-		madvise(slots, count * size, MADV_HUGEPAGE);
-	return memset(slots, 0, count * size);
+	path->next_free = free_paths;
+	free_paths = path;
+}
+
+static struct path *new_path(uint32_t number, bool reply)
+{
+	enum { AT_ONCE = HUGEPAGE / sizeof(struct path) };
+	struct path *block = free_paths ? NULL : allocate_for_lookup(AT_ONCE, sizeof *block);
+	for (size_t i = AT_ONCE; block && i > 0; i--)
+		free_path(&block[i - 1]);
+	struct path *path = free_paths;
+	if (path) {
+		free_paths = path->next_free;
+		*path = (struct path){.number = number, .reply = reply};
+	}
+	return path;
 }
 
 struct table *table_new(struct table_size size)
@@ -27,9 +35,9 @@ struct table *table_new(struct table_size size)
 	while (slots < 2 * (size.rules + size.others))
 		slots *= 2;
 	table->last_slot = (uint32_t)slots - 1;
-	table->hops = allocate_slots(slots, sizeof *table->hops);
-	table->paths = allocate_slots(slots, sizeof *table->paths);
-	table->addresses = allocate_slots(slots, sizeof *table->addresses);
+	table->hops = allocate_for_lookup(slots, sizeof *table->hops);
+	table->paths = calloc(slots, sizeof *table->paths);
+	table->addresses = allocate_for_lookup(slots, sizeof *table->addresses);
 	table->choices = calloc(size.others + 1, sizeof *table->choices);
 	table->answers = calloc(size.others + 1, sizeof *table->answers);
 	table->neighbours = calloc(size.others + 1, sizeof *table->neighbours);
@@ -51,10 +59,8 @@ static struct path *add_path(struct table *table, const struct table *previous, 
 	if (*slot)
 		return *slot;
 	struct path *path = previous ? *path_slot(previous, number, reply) : NULL;
-	if (!path && (path = allocate_slots(1, sizeof *path))) {
-		path->number = number;
-		path->reply = reply;
-	}
+	if (!path)
+		path = new_path(number, reply);
 	if (path)
 		path->tables++;
 	return *slot = path;
@@ -155,7 +161,7 @@ void table_free(struct table *table)
 		if (table->hops[slot].memory && !--table->hops[slot].memory->tables)
 			free(table->hops[slot].memory);
 		if (table->paths[slot] && !--table->paths[slot]->tables)
-			free(table->paths[slot]);
+			free_path(table->paths[slot]);
 	}
 	for (struct rule_set *set = table->rule_sets; set < table->rule_sets + IP_VERSIONS; set++) {
 		classifier_free(&set->classifier);

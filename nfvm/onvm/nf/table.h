@@ -6,8 +6,9 @@
 
 #include "classifier.h"
 #include "drops.h"
+#include "memory.h"
 
-enum { SERVICE_COUNT = 32, MAX_PATH = 0xffffff, MAX_POSITION = 254, REPLY_BIT = 1 << 23, CACHE_LINE = 64 };
+enum { SERVICE_COUNT = 32, MAX_PATH = 0xffffff, MAX_POSITION = 254, REPLY_BIT = 1 << 23 };
 
 /* A counter has one writer at a time, so it needs no locked instruction. */
 typedef _Atomic uint64_t counter_t;
@@ -20,13 +21,14 @@ static inline uint32_t identifier_of(uint32_t path, bool reply) { return reply ?
 static inline uint32_t label_of(uint32_t path, uint32_t position, bool reply) { return identifier_of(path, reply) << 8 | (uint8_t)(255 - position); }
 static inline uint32_t position_of(uint32_t label) { return 255 - (uint8_t)label; }
 
-/* One direction of a flow. All tables that name it share it, and packet threads write all but the last three fields. */
+/* One direction of a flow. All tables that name it share it, and packet threads write its counters and its sender. */
 struct path {
 	counter_t in_packets, in_bytes, out_packets, out_bytes;
 	/* In a path of replies, who last sent a packet of the flow. */
 	mac_t latest_sender;
 	uint32_t number, tables;
 	bool reply;
+	struct path *next_free;
 	counter_t drops[DROP_REASONS];
 } __attribute__((aligned(CACHE_LINE)));
 
