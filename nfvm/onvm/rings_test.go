@@ -2,18 +2,19 @@ package onvm
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strconv"
+	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"mvdp/internal/testenv"
 	"mvdp/nfvm"
@@ -26,14 +27,13 @@ const benchVNFs = 14
 // ringBench is a real manager, steering and stock simple_forward NFs, all stopped, around testdata/ring_bench.c.
 type ringBench struct {
 	*platform
-	driver    string
-	manager   *os.Process
-	byService map[int]*os.Process
+	byService  map[int]*os.Process
+	toDriver   io.Writer
+	fromDriver *bufio.Scanner
 }
 
 // BenchmarkRealOpenNetVMRings gives the time that a 64-byte packet takes in steering, beside simple_forward's.
 func BenchmarkRealOpenNetVMRings(b *testing.B) {
-	const rounds = 500
 	bench := startRingBench(b, 1)
 	for _, flows := range []int{14, 10000} {
 		table, work := benchmarkWork(flows)
@@ -41,8 +41,8 @@ func BenchmarkRealOpenNetVMRings(b *testing.B) {
 			b.Run(fmt.Sprintf("%s/%d-flows", name, flows), func(b *testing.B) {
 				var ours, stock []float64
 				for b.Loop() {
-					ours = append(ours, bench.timeSteering(b, table, work[name], rounds))
-					stock = append(stock, bench.time(b, 2, work[name], rounds))
+					ours = append(ours, bench.timeSteering(b, table, work[name]))
+					stock = append(stock, bench.time(b, 2, work[name]))
 				}
 				median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 				b.ReportMetric(median(ours), "ns/op")
@@ -57,7 +57,7 @@ func TestRealOpenNetVMSteeringCoresKeepEveryPacketInOrder(t *testing.T) {
 	bench := startRingBench(t, 2)
 	for _, flows := range []int{14, 100} {
 		table, work := benchmarkWork(flows)
-		bench.timeSteering(t, table, work["testbed-mix"], 100)
+		bench.timeSteering(t, table, work["testbed-mix"])
 	}
 }
 
@@ -100,15 +100,17 @@ func startRingBench(t testing.TB, steeringCores int) *ringBench {
 		EALArgs: []string{"--no-pci", "--no-telemetry", "--vdev=net_null0,no-rx=1"},
 	})
 	must(t, err)
-	bench := &ringBench{platform: p, driver: filepath.Join(dir, "ring_bench"), byService: map[int]*os.Process{}}
+	bench := &ringBench{platform: p, byService: map[int]*os.Process{}}
+	driver := filepath.Join(dir, "ring_bench")
 	run(t, "sh", "-c", `cc -O3 -D_GNU_SOURCE -fcommon -fno-strict-aliasing -Inf -I"$0/onvm/onvm_nflib" -I"$0/onvm/lib" `+
-		`testdata/ring_bench.c $(pkg-config --cflags --libs libdpdk) -o "$1"`, home, bench.driver)
+		`testdata/ring_bench.c $(pkg-config --cflags --libs libdpdk) -o "$1"`, home, driver)
 
+	var manager *os.Process
 	t.Cleanup(func() {
-		must(t, p.Release(context.Background(), nfvm.Exited{Name: managerName, PID: bench.manager.Pid}))
+		must(t, p.Release(context.Background(), nfvm.Exited{Name: managerName, PID: manager.Pid}))
 	})
-	bench.manager = spawn(t, p.managerProcess())
-	bench.awaitReady(t, managerName, 0, bench.manager)
+	manager = spawn(t, p.managerProcess())
+	bench.awaitReady(t, managerName, 0, manager)
 	bench.byService[steering.ServiceID] = spawn(t, p.steeringProcess())
 	for id := 2; id < 2+benchVNFs; id++ {
 		process, err := p.Command(nfvm.NF{ServiceID: id, Function: "forward", Cores: []int{5}})
@@ -121,7 +123,8 @@ func startRingBench(t testing.TB, steeringCores int) *ringBench {
 	}
 	bench.awaitReady(t, steeringName, 0, bench.byService[steering.ServiceID])
 	must(t, bench.byService[steering.ServiceID].Signal(syscall.SIGSTOP))
-	must(t, bench.manager.Signal(syscall.SIGSTOP))
+	bench.startDriver(t, driver)
+	must(t, manager.Signal(syscall.SIGSTOP))
 	return bench
 }
 
@@ -152,35 +155,41 @@ func (r *ringBench) awaitReady(t testing.TB, name string, service int, process *
 	})
 }
 
-func (r *ringBench) timeSteering(t testing.TB, table steering.Table, packets []arrival, rounds int) float64 {
+// startDriver needs a manager that runs, to attach to.
+func (r *ringBench) startDriver(t testing.TB, program string) {
+	command := exec.Command(program, slices.Concat(spareLcores(0), r.secondaryEAL(), []string{"--log-level=error"})...)
+	command.Env, command.Stderr = append(os.Environ(), r.environment()...), os.Stderr
+	input, inputErr := command.StdinPipe()
+	output, outputErr := command.StdoutPipe()
+	must(t, errors.Join(inputErr, outputErr, command.Start()))
+	t.Cleanup(func() { must(t, errors.Join(input.Close(), command.Wait())) })
+	r.toDriver, r.fromDriver = input, bufio.NewScanner(output)
+	r.awaitLine(t, "attached")
+}
+
+func (r *ringBench) awaitLine(t testing.TB, start string) (rest string) {
+	for r.fromDriver.Scan() {
+		if rest, found := strings.CutPrefix(r.fromDriver.Text(), start); found {
+			return rest
+		}
+	}
+	t.Fatalf("ring_bench ended before it said %q", start)
+	return ""
+}
+
+func (r *ringBench) timeSteering(t testing.TB, table steering.Table, packets []arrival) float64 {
 	must(t, r.byService[steering.ServiceID].Signal(syscall.SIGCONT))
 	must(t, r.Steer(t.Context(), table))
-	must(t, r.byService[steering.ServiceID].Signal(syscall.SIGSTOP))
-	return r.time(t, steering.ServiceID, packets, rounds)
+	return r.time(t, steering.ServiceID, packets)
 }
 
 // time lets one NF run, and returns its nanoseconds for a packet.
-func (r *ringBench) time(t testing.TB, service int, packets []arrival, rounds int) (nanoseconds float64) {
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	defer cancel()
-	args := slices.Concat(spareLcores(0), r.secondaryEAL(), []string{"--", fmt.Sprint(service), fmt.Sprint(rounds)})
-	command := exec.CommandContext(ctx, r.driver, args...)
-	var messages bytes.Buffer
-	command.Env, command.Stderr = append(os.Environ(), r.environment()...), &messages
-	input, inputErr := command.StdinPipe()
-	output, outputErr := command.StdoutPipe()
-	must(t, errors.Join(inputErr, outputErr, r.manager.Signal(syscall.SIGCONT), command.Start()))
-
-	for lines := bufio.NewScanner(output); lines.Scan(); {
-		if lines.Text() == "attached" {
-			must(t, errors.Join(r.manager.Signal(syscall.SIGSTOP), r.byService[service].Signal(syscall.SIGCONT)))
-			_, err := input.Write(harnessInput(packets))
-			must(t, errors.Join(err, input.Close()))
-		}
-		_, _ = fmt.Sscanf(lines.Text(), "nanoseconds %f", &nanoseconds) // other lines are DPDK's
-	}
-	if err := errors.Join(command.Wait(), r.byService[service].Signal(syscall.SIGSTOP)); err != nil || nanoseconds == 0 {
-		t.Fatalf("%v: %s", err, &messages)
-	}
+func (r *ringBench) time(t testing.TB, service int, packets []arrival) float64 {
+	_, err := r.toDriver.Write(harnessInput(packets))
+	must(t, errors.Join(err, r.byService[service].Signal(syscall.SIGCONT)))
+	_, err = fmt.Fprintln(r.toDriver, "time", service)
+	must(t, err)
+	nanoseconds, err := strconv.ParseFloat(r.awaitLine(t, "nanoseconds "), 64)
+	must(t, errors.Join(err, r.byService[service].Signal(syscall.SIGSTOP)))
 	return nanoseconds
 }

@@ -3,7 +3,8 @@
  * meanwhile, and this program does their part: it writes each packet, queues it, and polls every queue for it.
  * So the NF finds each packet in another core's cache, as it would in service. It fails if a packet is lost or overtaken.
  *
- *	ring_bench EAL_ARGS -- SERVICE_ID ROUNDS    reads lines of FROM HEX, as harness.c does, and prints nanoseconds a packet
+ * It takes EAL arguments and prints "attached". Then it reads lines of FROM HEX, as harness.c does,
+ * and at each line "time SERVICE_ID" it sends those packets over and over, and prints "nanoseconds N".
  */
 #include <err.h>
 
@@ -11,7 +12,7 @@
 
 #include "manager.h"
 
-enum { ROUND = 1024, MAX_SAMPLES = 1 << 16, SAMPLE_SIZE = 128 };
+enum { ROUND = 1024, ROUNDS = 2000, MAX_SAMPLES = 1 << 16, SAMPLE_SIZE = 128 };
 
 struct sample {
 	uint16_t instance, length;
@@ -21,18 +22,14 @@ struct sample {
 static struct sample samples[MAX_SAMPLES];
 static struct onvm_nf *by_service[MAX_SERVICES];
 
-static size_t read_samples(void)
+static void read_sample(struct sample *sample, const char *line)
 {
-	char hex[2 * SAMPLE_SIZE + 1];
-	size_t count = 0;
-	for (unsigned from; count < MAX_SAMPLES && scanf("%u %256s", &from, hex) == 2; count++) {
-		struct sample *sample = &samples[count];
-		sample->instance = from ? by_service[from]->instance_id : 0;
-		sample->length = (uint16_t)(strlen(hex) / 2);
-		for (int i = 0; i < sample->length; i++)
-			sample->frame[i] = (uint8_t)strtoul((char[]){hex[2 * i], hex[2 * i + 1], 0}, NULL, 16);
-	}
-	return count;
+	int from = atoi(line);
+	const char *hex = strchr(line, ' ') + 1;
+	sample->instance = from ? by_service[from]->instance_id : 0;
+	sample->length = (uint16_t)RTE_MIN(strcspn(hex, "\n") / 2, (size_t)SAMPLE_SIZE);
+	for (int i = 0; i < sample->length; i++)
+		sample->frame[i] = (uint8_t)strtoul((char[]){hex[2 * i], hex[2 * i + 1], 0}, NULL, 16);
 }
 
 static void write_packet(struct rte_mbuf *packet, const struct sample *sample, uint16_t number)
@@ -118,36 +115,53 @@ static void check_order(void)
 	}
 }
 
+/* Returns the median of the rounds in which neither process lost its CPU, which takes far longer than any round. */
+static double nanoseconds_of(struct onvm_nf *timed, size_t sample_count)
+{
+	/* In service the buffers come in no order that the processor could foresee. */
+	struct rte_mbuf *packets[ROUND];
+	for (int i = 0; i < ROUND; i++) {
+		int other = rand() % (i + 1);
+		packets[i] = other < i ? packets[other] : NULL;
+		packets[other] = ours[i];
+	}
+	uint64_t cycles[ROUNDS], end = rte_rdtsc() + rte_get_tsc_hz();
+	size_t rounds = 0, next = 0;
+	for (; rounds < ROUNDS && rte_rdtsc() < end; rounds++) {
+		for (int i = 0; i < ROUND; i++)
+			write_packet(packets[i], &samples[next++ % sample_count], (uint16_t)(i + 1));
+		cycles[rounds] = time_round(timed, packets);
+		check_order();
+	}
+	qsort(cycles, rounds, sizeof *cycles, ascending);
+	while (cycles[rounds - 1] > 10 * cycles[0])
+		rounds--;
+	return (double)cycles[rounds / 2] * 1e9 / (double)rte_get_tsc_hz() / ROUND;
+}
+
 int main(int argc, char **argv)
 {
-	int service = atoi(argv[argc - 2]), rounds = atoi(argv[argc - 1]);
+	setlinebuf(stdout);
 	if (rte_eal_init(argc, argv) < 0)
 		errx(1, "could not attach to the manager's memory");
-	puts("attached"); /* which takes a running manager */
-	fflush(stdout);
 	struct onvm_nf *all = rte_memzone_lookup(MZ_NF_INFO)->addr;
 	for (int instance = 1; instance < MAX_NFS; instance++)
 		if (onvm_nf_is_valid(&all[instance]))
 			by_service[all[instance].service_id] = &all[instance];
-
-	struct rte_mbuf *packets[ROUND];
-	struct rte_mempool *pool = rte_mempool_lookup(PKTMBUF_POOL_NAME);
-	uint64_t *cycles = calloc((size_t)rounds, sizeof *cycles);
-	size_t count = read_samples(), next = 0;
-	if (!count || !cycles || rte_mempool_generic_get(pool, (void **)packets, ROUND, NULL) != 0)
-		errx(1, "there are no packets");
-	memcpy(ours, packets, sizeof ours);
+	if (rte_mempool_generic_get(rte_mempool_lookup(PKTMBUF_POOL_NAME), (void **)ours, ROUND, NULL) != 0)
+		errx(1, "the manager has no buffers left");
 	qsort(ours, ROUND, sizeof *ours, ascending);
-	for (int round = 0; round < rounds; round++) {
-		for (int i = 0; i < ROUND; i++)
-			write_packet(packets[i], &samples[next++ % count], (uint16_t)(i + 1));
-		cycles[round] = time_round(by_service[service], packets);
-		check_order();
-	}
-	rte_mempool_generic_put(pool, (void **)packets, ROUND, NULL);
+	puts("attached");
 
-	/* The median leaves out the rounds in which either process lost its CPU. */
-	qsort(cycles, (size_t)rounds, sizeof *cycles, ascending);
-	printf("nanoseconds %f\n", (double)cycles[rounds / 2] * 1e9 / (double)rte_get_tsc_hz() / ROUND);
+	size_t count = 0;
+	for (char line[4 * SAMPLE_SIZE]; fgets(line, sizeof line, stdin);) {
+		int service;
+		if (sscanf(line, "time %d", &service) == 1) {
+			printf("nanoseconds %f\n", nanoseconds_of(by_service[service], count));
+			count = 0;
+		} else if (count < MAX_SAMPLES) {
+			read_sample(&samples[count++], line);
+		}
+	}
 	return 0;
 }
