@@ -36,13 +36,14 @@ type ringBench struct {
 func BenchmarkRealOpenNetVMRings(b *testing.B) {
 	bench := startRingBench(b, 1)
 	for _, flows := range []int{14, 10000} {
-		table, work := benchmarkWork(flows)
-		for _, name := range []string{"new", "from-server", "from-VNF", "testbed-mix"} {
+		for _, name := range []string{"new", "from-server", "from-VNF", "testbed-mix", "testbed-mix-by-MAC"} {
+			kind, byMAC := strings.CutSuffix(name, "-by-MAC")
+			table, work := benchmarkWork(flows, byMAC)
 			b.Run(fmt.Sprintf("%s/%d-flows", name, flows), func(b *testing.B) {
 				var ours, stock []float64
 				for b.Loop() {
-					ours = append(ours, bench.timeSteering(b, table, work[name]))
-					stock = append(stock, bench.time(b, 2, work[name]))
+					ours = append(ours, bench.timeSteering(b, table, work[kind]))
+					stock = append(stock, bench.time(b, 2, work[kind]))
 				}
 				median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 				b.ReportMetric(median(ours), "ns/op")
@@ -56,14 +57,14 @@ func BenchmarkRealOpenNetVMRings(b *testing.B) {
 func TestRealOpenNetVMSteeringCoresKeepEveryPacketInOrder(t *testing.T) {
 	bench := startRingBench(t, 2)
 	for _, flows := range []int{14, 100} {
-		table, work := benchmarkWork(flows)
+		table, work := benchmarkWork(flows, false)
 		bench.timeSteering(t, table, work["testbed-mix"])
 	}
 }
 
 // benchmarkWork has packets in random order. A new one is classified and sent to another server, one from
 // a server goes to a VNF, and one from a VNF to a server. In the testbed a server has them as 1 to 3 to 4.
-func benchmarkWork(flows int) (table steering.Table, work map[string][]arrival) {
+func benchmarkWork(flows int, byMAC bool) (table steering.Table, work map[string][]arrival) {
 	for i := range flows {
 		hop := func(position int) steering.Hop { return steering.Hop{Path: uint32(i + 1), Position: position} }
 		table.Classifiers = append(table.Classifiers, steering.Classifier{Match: steering.DefaultMatch(fmt.Sprint(i)), Path: hop(0).Path})
@@ -73,12 +74,19 @@ func benchmarkWork(flows int) (table steering.Table, work map[string][]arrival) 
 			table.Services = append(table.Services, steering.Service{ID: 2 + i, Hop: hop(1)})
 		}
 	}
+	if byMAC {
+		table.Carriage = steering.CarriageMAC
+	}
 	work = map[string][]arrival{}
 	random := rand.New(rand.NewPCG(3, 3))
 	for range 30000 {
 		i := random.IntN(flows)
 		frame := frameOf(table.Classifiers[i].Match.Sample())
 		wrapped := slices.Concat(nshEthernet(harnessMAC, peerMAC(1)), nshHeader(steering.Hop{Path: uint32(i + 1), Position: 1}, 63), frame)
+		if byMAC {
+			address := steering.HopAddress(steering.MAC(harnessMAC).String(), hopOf(uint32(i+1), 1))
+			wrapped = slices.Concat(address[:], peerMAC(1), frame[12:])
+		}
 		kinds := map[string]arrival{"new": {0, frame}, "from-server": {0, wrapped}, "from-VNF": {2 + i%benchVNFs, frame}}
 		kinds["testbed-mix"] = kinds[[]string{"new", "from-server", "from-server", "from-server", "from-VNF"}[min(4, random.IntN(8))]]
 		for name, packet := range kinds {

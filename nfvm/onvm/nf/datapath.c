@@ -12,10 +12,9 @@ enum {
 	 * dead NFs would starve every chain. Nothing is added to a queue this long.
 	 */
 	LONGEST_QUEUE = 4096,
-	/* How many packets ahead their memory is fetched from the core that wrote it last. */
-	PREFETCH_DISTANCE = 12,
 	/* A reply has this in vlan_tci_outer while a VNF has it. NFs leave that field alone, and a new buffer has it cleared. */
 	REPLY_MARK = 0x7e91,
+	UNKNOWN_SERVICE = 0xfe,
 	OUTBOX_BYTES = 1 << 16,
 };
 
@@ -62,19 +61,21 @@ static bool take_burst(struct worker *worker, struct rte_ring *queue, uint32_t *
 	return taken;
 }
 
-/* The frame's address is guessed from how the manager lays out its buffers, since reading it would wait for the first line. */
-static inline void prefetch(const struct rte_mbuf *buffer)
+/* Another core wrote the packets last. A load, unlike a prefetch, is not given up when many are under way. */
+static inline void fetch(const void *line) { (void)*(const volatile uint8_t *)line; }
+
+/* The source is the instance that last had the packet, and 0 for a port. Its record shares cache lines with busy counters. */
+static inline uint8_t service_of(struct worker *worker, uint16_t source)
 {
-	__builtin_prefetch(buffer, 1);
-	__builtin_prefetch((const char *)buffer + RTE_CACHE_LINE_SIZE, 1);
-	__builtin_prefetch((const char *)(buffer + 1) + RTE_PKTMBUF_HEADROOM, 1);
+	uint8_t *service = &worker->service_of[source % MAX_NFS];
+	if (unlikely(*service == UNKNOWN_SERVICE))
+		*service = source ? (uint8_t)nfs[source % MAX_NFS].service_id : FROM_PORT;
+	return *service;
 }
 
-static inline void describe(struct packet *packet, struct rte_mbuf *buffer)
+static inline void describe(struct packet *packet, struct rte_mbuf *buffer, uint8_t from)
 {
-	/* The source is the instance that last had the packet, and 0 for a port. */
-	uint16_t source = onvm_get_pkt_meta(buffer)->src;
-	packet->from = source ? (uint8_t)nfs[source].service_id : FROM_PORT;
+	packet->from = from;
 	packet->buffer = buffer->buf_addr;
 	packet->start = rte_pktmbuf_mtod(buffer, uint8_t *);
 	packet->end = packet->start + buffer->data_len;
@@ -84,14 +85,18 @@ static inline void describe(struct packet *packet, struct rte_mbuf *buffer)
 
 static void prepare_burst(struct worker *worker, uint32_t count)
 {
-	for (uint32_t i = 0; i < PREFETCH_DISTANCE && i < count; i++)
-		prefetch(worker->buffers[i]);
+	memset(worker->service_of, UNKNOWN_SERVICE, sizeof worker->service_of);
 	for (uint32_t first = 0; first < count; first += PREPARE_AT_ONCE) {
 		uint32_t end = RTE_MIN(first + PREPARE_AT_ONCE, count);
 		for (uint32_t i = first; i < end; i++) {
-			if (i + PREFETCH_DISTANCE < count)
-				prefetch(worker->buffers[i + PREFETCH_DISTANCE]);
-			describe(&worker->packets[i], worker->buffers[i]);
+			fetch(worker->buffers[i]);
+			fetch(onvm_get_pkt_meta(worker->buffers[i]));
+		}
+		for (uint32_t i = first; i < end; i++) {
+			struct packet *packet = &worker->packets[i];
+			describe(packet, worker->buffers[i], service_of(worker, onvm_get_pkt_meta(worker->buffers[i])->src));
+			/* A frame from a VNF is seldom read, so the packet's own record stands in for it. */
+			fetch(packet->from == FROM_PORT ? packet->start : (const uint8_t *)packet);
 		}
 		steer_prepare(worker->table, datapath.mac, worker->packets + first, end - first);
 	}
@@ -175,8 +180,7 @@ static void __rte_noinline empty_outbox(struct worker *worker)
 			send_own(worker, frame, record.kept, datapath.steerer.port);
 		} else if ((buffer = new_buffer(frame, record.kept))) {
 			struct packet packet;
-			describe(&packet, buffer);
-			packet.from = FROM_AGENT;
+			describe(&packet, buffer, FROM_AGENT);
 			steer_prepare(worker->table, datapath.mac, &packet, 1);
 			decide(worker, &packet, buffer);
 		}

@@ -32,6 +32,8 @@ struct worker {
 	unsigned cpu;
 	uint64_t ticket;
 	const struct table *table;
+	/* By instance ID, as far as this burst has needed it. */
+	uint8_t service_of[MAX_NFS];
 	struct rte_mbuf *buffers[BURST];
 	struct packet packets[BURST];
 	struct batch to_service[SERVICE_COUNT], to_port, to_free;
