@@ -61,8 +61,19 @@ static bool take_burst(struct worker *worker, struct rte_ring *queue, uint32_t *
 	return taken;
 }
 
-/* Another core wrote the packets last. A load, unlike a prefetch, is not given up when many are under way. */
-static inline void fetch(const void *line) { (void)*(const volatile uint8_t *)line; }
+/*
+ * Another core wrote the packet last. These are loads because a prefetch is given up when many are under way.
+ * The frame's address is guessed from how the manager lays out its buffers, since reading it would wait for the first line.
+ */
+static inline void fetch_buffer(const struct rte_mbuf *buffer, bool with_headroom)
+{
+	const volatile uint8_t *lines = (const volatile uint8_t *)buffer, *frame = lines + sizeof *buffer + RTE_PKTMBUF_HEADROOM;
+	(void)lines[0];
+	(void)lines[RTE_CACHE_LINE_SIZE];
+	(void)frame[0];
+	if (with_headroom)
+		(void)frame[-1];
+}
 
 /* The source is the instance that last had the packet, and 0 for a port. Its record shares cache lines with busy counters. */
 static inline uint8_t service_of(struct worker *worker, uint16_t source)
@@ -88,16 +99,10 @@ static void prepare_burst(struct worker *worker, uint32_t count)
 	memset(worker->service_of, UNKNOWN_SERVICE, sizeof worker->service_of);
 	for (uint32_t first = 0; first < count; first += PREPARE_AT_ONCE) {
 		uint32_t end = RTE_MIN(first + PREPARE_AT_ONCE, count);
-		for (uint32_t i = first; i < end; i++) {
-			fetch(worker->buffers[i]);
-			fetch(onvm_get_pkt_meta(worker->buffers[i]));
-		}
-		for (uint32_t i = first; i < end; i++) {
-			struct packet *packet = &worker->packets[i];
-			describe(packet, worker->buffers[i], service_of(worker, onvm_get_pkt_meta(worker->buffers[i])->src));
-			/* A frame from a VNF is seldom read, so the packet's own record stands in for it. */
-			fetch(packet->from == FROM_PORT ? packet->start : (const uint8_t *)packet);
-		}
+		for (uint32_t i = first; i < end; i++)
+			fetch_buffer(worker->buffers[i], !worker->table->mac_carriage);
+		for (uint32_t i = first; i < end; i++)
+			describe(&worker->packets[i], worker->buffers[i], service_of(worker, onvm_get_pkt_meta(worker->buffers[i])->src));
 		steer_prepare(worker->table, datapath.mac, worker->packets + first, end - first);
 	}
 }
