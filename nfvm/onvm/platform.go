@@ -71,7 +71,7 @@ func newPlatform(root string, host nfvm.Host, settings Settings) (*platform, err
 		errs[5] = fmt.Errorf("onvm.steering_cores: %d of them and the manager need %d reserved CPUs, but %d are reserved",
 			settings.SteeringCores, needed, len(host.Reserved))
 	}
-	p.Inspector.Dir = p.host.Dir
+	p.Inspector = exchange.Inspector{Dir: p.host.Dir}
 	p.statistics = mgrlog.NewFollower(p.managerLog())
 	return p, errors.Join(errs[:]...)
 }

@@ -139,7 +139,7 @@ func (h linuxHost) ping(t *testing.T, address string, size int) (finish func()) 
 // serveUntilStopped answers one request with random bytes, at about 3 Mbps. stop ends them, and returns their SHA-256.
 func serveUntilStopped(t *testing.T, host linuxHost, address string) (stop func() [sha256.Size]byte) {
 	stopped, sum := make(chan struct{}), make(chan [sha256.Size]byte, 1)
-	server := &http.Server{ReadHeaderTimeout: time.Minute, Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	server := &http.Server{ReadHeaderTimeout: time.Minute, Handler: http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		hash, content, pace := sha256.New(), rand.NewChaCha8([32]byte{}), time.NewTicker(40*time.Millisecond)
 		defer func() { sum <- [sha256.Size]byte(hash.Sum(nil)) }()
 		defer pace.Stop()

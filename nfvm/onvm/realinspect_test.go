@@ -58,8 +58,9 @@ func testInspection(t *testing.T, lab *realLab) {
 	}
 	testenv.Eventually(t, func() error {
 		p, err := a.Passages(t.Context(), 7)
-		if err != nil || len(p) != 4 || p[0].Local != p[1].From || p[1].Remote != lab.Servers[1].DataAddress || p[2].Local != p[3].From || !p[3].Exit {
-			return fmt.Errorf("the trace's passages on a are %+v (%v)", p, err)
+		must(t, err)
+		if len(p) != 4 || p[0].Local != p[1].From || p[1].Remote != lab.Servers[1].DataAddress || p[2].Local != p[3].From || !p[3].Exit {
+			return fmt.Errorf("the trace's passages on a are %+v", p)
 		}
 		return nil
 	})
@@ -68,10 +69,11 @@ func testInspection(t *testing.T, lab *realLab) {
 	trace(8)
 	testenv.Eventually(t, func() error {
 		samples, err := a.DropSamples(t.Context())
+		must(t, err)
 		if !slices.ContainsFunc(samples, func(s steering.DropSample) bool {
 			return s.Reason == steering.DropUnmatched && s.Length == steering.TraceSize
 		}) {
-			return fmt.Errorf("a's samples are %+v (%v)", samples, err)
+			return fmt.Errorf("a's samples are %+v", samples)
 		}
 		return nil
 	})

@@ -67,7 +67,7 @@ func decodeJSON(t *testing.T, text string, into any) {
 // realHome returns a folder of links into ONVM_HOME, so that the test's builds leave the programs there alone.
 func realHome(t testing.TB) string {
 	if os.Getenv("ONVM_HOME") == "" || os.Geteuid() != 0 {
-		t.Skip("needs a built OpenNetVM tree in ONVM_HOME, root, 128 free hugepages of 2 MB and tshark")
+		t.Skip("needs a built OpenNetVM tree in ONVM_HOME, root, 192 free hugepages of 2 MB and tshark")
 	}
 	home := t.TempDir()
 	for _, name := range []string{"onvm", "examples", "dpdk"} {

@@ -41,7 +41,8 @@ func (s *session) do(command string) (answer string) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	_, err := fmt.Fprintln(s.input, strings.TrimSpace(command))
-	for line := ""; err == nil; {
+	for err == nil {
+		var line string
 		line, err = s.output.ReadString('\n')
 		if answer += line; err == nil && (!strings.HasPrefix(command, "ask ") || line == "end\n" || line == "refused\n") {
 			return answer

@@ -23,9 +23,9 @@ import (
 const (
 	// MaxServiceID is OpenNetVM's highest.
 	MaxServiceID = 31
-	// TableName is the table's file in the platform's folder. FirstTableName has the same
-	// table for the first release's steering, as long as that could carry it out.
-	TableName      = "table-2"
+	// TableName is the table's file in the platform's folder.
+	TableName = "table-2"
+	// FirstTableName has the same table for the first release's steering, as long as that could carry it out.
 	FirstTableName = "table"
 
 	// tableMark begins the table's file, and so is a text in every program that reads it.
