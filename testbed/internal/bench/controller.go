@@ -16,6 +16,7 @@ import (
 	"syscall"
 	"time"
 
+	"mvdp/controller/placement"
 	"mvdp/testbed/internal/bench/workload"
 )
 
@@ -27,6 +28,8 @@ type timing struct {
 	workload.Answer
 	seconds   float64
 	peakBytes int64
+	// impossible means that it failed with a proof that nothing fits.
+	impossible bool
 }
 
 // place runs the controller once on an input, and checks its answer.
@@ -92,7 +95,8 @@ func (s *session) run(ctx context.Context, out io.Writer, args []string) (timing
 	forgetPeakMemory()
 	started := time.Now()
 	if err := cmd.Run(); err != nil {
-		return timing{}, fmt.Errorf("%w: %s", err, bytes.TrimSpace(complaint.Bytes()))
+		failed := timing{seconds: time.Since(started).Seconds(), impossible: strings.Contains(complaint.String(), (&placement.NoFitError{Proved: true}).Error())}
+		return failed, fmt.Errorf("%w: %s", err, bytes.TrimSpace(complaint.Bytes()))
 	}
 	t := timing{seconds: time.Since(started).Seconds()}
 	if usage, ok := cmd.ProcessState.SysUsage().(*syscall.Rusage); ok {

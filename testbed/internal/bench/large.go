@@ -70,11 +70,11 @@ func (s *session) judgeGap(t trial, most float64) {
 }
 
 func (s *session) offlineCloud(ctx context.Context) error {
-	return s.offline(ctx, s.cloud(5000), 30)
+	return s.offline(ctx, s.cloud(5000), 60)
 }
 
 func (s *session) offlineMatrix(ctx context.Context) error {
-	return s.offline(ctx, workload.Matrix{Family: workload.Fine, Servers: max(5, s.size(100)), VNFs: s.size(5000), Resources: 2}, 10)
+	return s.offline(ctx, workload.Matrix{Family: workload.Fine, Servers: max(5, s.size(100)), VNFs: s.size(5000), Resources: 2}, 40)
 }
 
 func (s *session) offline(ctx context.Context, g generator, times float64) error {
@@ -125,6 +125,20 @@ func (s *session) autoScale(ctx context.Context) error {
 	return nil
 }
 
+func (s *session) autoHuge(ctx context.Context) error {
+	in, err := workload.Cloud{Flows: s.size(s.size(237_500)), Load: 0.75}.Write(s.dir, s.Seed)
+	if err != nil {
+		return err
+	}
+	t, err := s.place(ctx, in)
+	if err != nil {
+		return err
+	}
+	s.judge(fmt.Sprintf("auto on %s (%d VNFs)", in.Name, len(in.Problem.VNFs)),
+		fmt.Sprintf("%.3g s, peak memory %s", t.seconds, quantity.FormatBytes(float64(t.peakBytes))), "under 1 GiB", t.peakBytes < 1<<30)
+	return nil
+}
+
 func (s *session) priced(ctx context.Context) error {
 	t, err := s.tryBesidePeers(ctx, s.cloud(5000), "priced", s.oneMethod())
 	if err != nil {
@@ -162,7 +176,7 @@ func (s *session) clusters(ctx context.Context) error {
 // files measures the data folder's inputs that have no published value, and so no target.
 func (s *session) files(ctx context.Context) error {
 	for _, in := range s.given {
-		if in.BestKnown != 0 {
+		if in.BestKnown != 0 || in.Trace != nil {
 			continue
 		}
 		lp, err := s.relax(ctx, in, s.peers.Linear)

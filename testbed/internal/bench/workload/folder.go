@@ -63,7 +63,8 @@ func readDeployment(path string) ([]*Input, error) {
 	for _, flow := range deployment.Flows {
 		in.Flows = append(in.Flows, flow.Name)
 	}
-	return []*Input{in}, nil
+	in.Trace, err = readTrace(strings.TrimSuffix(path, filepath.Ext(path))+".events", len(in.Flows))
+	return []*Input{in}, err
 }
 
 func readMatrices(path string) ([]*Input, error) {

@@ -27,6 +27,8 @@ type Input struct {
 	Maximize bool
 	// BestKnown is the best published value, or 0.
 	BestKnown float64
+	// Trace, if not nil, says when the flows come and go. They need not all fit at once.
+	Trace []Event
 }
 
 // IsMatrix tells a matrix from a deployment file.

@@ -105,3 +105,18 @@ func TestReadFolder(t *testing.T) {
 		}
 	}
 }
+
+func TestATraceIsChecked(t *testing.T) {
+	for text, wantError := range map[string]string{
+		"+ 0\r\n\n? 0\n- 0\n": "", "+ 2": "line 1: expected", "* 0": "line 1: expected", "+ 0\n+ 0": "line 2: flow 0", "- 1": "line 1: flow 1",
+	} {
+		path := filepath.Join(t.TempDir(), "a.events")
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		trace, err := readTrace(path, 2)
+		if wantError == "" && len(trace) != 3 || wantError != "" && (err == nil || !strings.Contains(err.Error(), wantError)) {
+			t.Errorf("%q: got %v, %v", text, trace, err)
+		}
+	}
+}
