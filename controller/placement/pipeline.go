@@ -24,6 +24,8 @@ const (
 	packWorkPerPair, glanceWork, lastResortWork = 2000, 10e6, 500e6
 	// The share of the time left that the LP gets: Offline has little else to do, and the others have their search.
 	offlineShare, searchShare = 0.8, 0.4
+	// packShare is what the packer gets before that, if there is no plan yet.
+	packShare = 0.25
 )
 
 // A pipeline takes a problem through the stages that Offline, Auto and Opt share: first fit, the LP, its rounding, and
@@ -121,7 +123,7 @@ func (pl *pipeline) report(cost, bound float64) {
 	}
 }
 
-// firstFit looks briefly for any plan. The time limit does not cut that short, so that even a tiny one gives a plan.
+// firstFit looks for any plan. The time limit does not cut its first glance short, so that even a tiny one gives a plan.
 func (pl *pipeline) firstFit(ctx, timed context.Context) {
 	began := time.Now()
 	attempt := pack.FirstFit(timed, pl.in)
@@ -131,6 +133,11 @@ func (pl *pipeline) firstFit(ctx, timed context.Context) {
 	}
 	pl.packer = pack.NewPacker(pl.in, attempt)
 	pl.offer(pl.packer.Run(parallel.NewBudget(ctx, parallel.Work(min(glanceWork, packWorkPerPair*pl.pairs())))))
+	if !pl.fits() && pl.timer.limited() {
+		allotted, cancel := pl.timer.allot(ctx, packShare)
+		defer cancel()
+		pl.offer(pl.packer.Run(parallel.NewBudget(allotted, parallel.Work(min(lastResortWork, autoWorkPerPair*pl.pairs())))))
+	}
 }
 
 func (pl *pipeline) pairs() float64 { return float64(len(pl.in.VNFs) * len(pl.in.Servers)) }

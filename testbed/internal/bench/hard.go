@@ -22,33 +22,43 @@ func (s *session) machines(vnfs, resources int) workload.Machines {
 	return workload.Machines{Servers: max(16, s.size(100)), VNFs: max(100, s.size(vnfs)), Resources: resources}
 }
 
+// few returns all of some inputs, or in a quick run the first.
+func few[T any](s *session, all ...T) []T {
+	if s.Quick {
+		return all[:1]
+	}
+	return all
+}
+
 // timeLimit takes a command's reading and writing to be the time of one that has no time to search.
 func (s *session) timeLimit(ctx context.Context) error {
 	limit := time.Duration(s.size(int(2 * time.Second)))
-	for _, g := range []generator{s.machines(5000, 12), s.cloud(50_000)} {
+	for _, g := range few[generator](s, s.machines(5000, 12), s.cloud(50_000)) {
 		in, err := g.Write(s.dir, s.Seed)
 		if err != nil {
 			return err
 		}
 		reading, err := s.place(ctx, in, "--time-limit", "1ns")
-		if err != nil {
+		if err != nil && !foundNoPlan(err) {
 			return err
 		}
 		for _, algorithm := range []string{"auto", "offline"} {
 			t, err := s.place(ctx, in, "--algorithm", algorithm, "--time-limit", limit.String())
-			if err != nil {
+			outcome := "no plan"
+			if err == nil {
+				_, outcome = trial{timing: t, in: in}.gap()
+			} else if !foundNoPlan(err) {
 				return err
 			}
-			_, gap := trial{timing: t, in: in}.gap()
-			s.judge(fmt.Sprintf("%s for %v on %s", algorithm, limit, in.Name), fmt.Sprintf("fits, %s, in %.3g s; with no time, %.3g s", gap, t.seconds, reading.seconds),
-				"within the limit, a tenth and its reading", t.seconds <= 1.1*limit.Seconds()+reading.seconds)
+			s.judge(fmt.Sprintf("%s for %v on %s", algorithm, limit, in.Name), fmt.Sprintf("%s, in %.3g s; with no time, %.3g s", outcome, t.seconds, reading.seconds),
+				"a plan within the limit, a tenth and its reading", err == nil && t.seconds <= 1.1*limit.Seconds()+reading.seconds)
 		}
 	}
 	return nil
 }
 
 func (s *session) offlineMachines(ctx context.Context) error {
-	for _, g := range []generator{s.machines(1000, 4), s.machines(1000, 12), s.machines(5000, 4)} {
+	for _, g := range few(s, s.machines(1000, 4), s.machines(1000, 12), s.machines(5000, 4)) {
 		t, err := s.tryBesidePeers(ctx, g, "offline", s.peers.Linear)
 		if err != nil {
 			return err
@@ -64,16 +74,20 @@ func (s *session) offlineMachines(ctx context.Context) error {
 
 func (s *session) autoMachines(ctx context.Context) error {
 	limit := time.Duration(s.size(int(searchLimit)))
-	for _, g := range []generator{s.machines(1000, 4), s.machines(1000, 12), s.machines(20_000, 4), s.machines(20_000, 12)} {
+	for _, g := range few(s, s.machines(1000, 4), s.machines(1000, 12), s.machines(20_000, 4), s.machines(20_000, 12)) {
 		in, err := g.Write(s.dir, s.Seed)
 		if err != nil {
 			return err
 		}
 		t, err := s.place(ctx, in, "--time-limit", limit.String())
-		if err != nil {
+		switch work := fmt.Sprintf("auto for %v on %s", limit, in.Name); {
+		case foundNoPlan(err):
+			s.judge(work, "no plan", "within 5%", false)
+		case err != nil:
 			return err
+		default:
+			s.judgeGap(trial{timing: t, in: in, work: work}, 0.05)
 		}
-		s.judgeGap(trial{timing: t, in: in, work: fmt.Sprintf("auto for %v on %s", limit, in.Name)}, 0.05)
 	}
 	return nil
 }

@@ -42,8 +42,12 @@ const (
 	cheapest preference = iota
 	first
 	// lightest is by the share of the server that the VNF takes, which suits demands that differ from server to server.
+	// A share counts for more the fuller its resource is, so that none runs out while the others have room.
 	lightest
 )
+
+// steepness is the logarithm of how much more a share counts on a full server than on an empty one.
+const steepness = 2
 
 // FirstFit takes the VNFs, the largest first, each to the cheapest server with room. While some find none, it tries again
 // with other measures of size and other choices of server. It returns the attempt that left fewest VNFs Unplaced.
@@ -164,20 +168,25 @@ type fitter struct {
 	prefer     preference
 	assignment []int
 	unplaced   int
+	prices     []float64
 }
 
 func newFitter(in *model.Instance, prefer preference) *fitter {
 	f := &fitter{in: in, cluster: model.NewCluster(in.Problem, false), prefer: prefer, assignment: slices.Repeat([]int{model.Unplaced}, len(in.VNFs))}
-	if prefer == lightest {
-		perUnit := make([]float64, len(in.Resources))
-		for server := range in.Servers {
-			for k, capacity := range in.Servers[server].Capacity {
-				perUnit[k] = 1 / max(capacity, 1/model.MaxAmount)
-			}
-			f.cluster.SetPrices(server, perUnit)
-		}
+	for server := 0; server < len(in.Servers) && prefer == lightest; server++ {
+		f.reprice(server)
 	}
 	return f
+}
+
+func (f *fitter) reprice(server int) {
+	h := &f.cluster.Hosts[server]
+	f.prices = f.prices[:0]
+	for k, capacity := range h.Capacity {
+		capacity = max(capacity, 1/model.MaxAmount)
+		f.prices = append(f.prices, math.Exp(steepness*h.Load[k]/capacity)/capacity)
+	}
+	f.cluster.SetPrices(server, f.prices)
 }
 
 // fit places the VNFs in order. If goOn is not nil, it is told of each choice, and may end the attempt.
@@ -186,7 +195,7 @@ func (f *fitter) fit(order []int32, goOn func(vnf, server int) bool) {
 	var peers []int
 	apart := func(server int) bool { return !slices.Contains(peers, server) }
 	for _, vnf := range order {
-		kind, unhindered := *f.in.Classes[f.in.ClassOf[vnf]].Kind, peers == nil
+		kind, unhindered := *f.in.Classes[f.in.ClassOf[vnf]].Kind, peers == nil && f.prefer != lightest
 		if f.prefer != cheapest {
 			kind.Cost = free
 		}
@@ -200,8 +209,8 @@ func (f *fitter) fit(order []int32, goOn func(vnf, server int) bool) {
 		}
 		if f.assignment[vnf] = server; server == model.Unplaced {
 			f.unplaced++
-		} else {
-			f.cluster.Charge(&kind, server, +1)
+		} else if f.cluster.Charge(&kind, server, +1); f.prefer == lightest {
+			f.reprice(server)
 		}
 		if goOn != nil && !goOn(int(vnf), server) {
 			return
