@@ -13,6 +13,9 @@ import (
 	"mvdp/testbed/internal/bench/workload"
 )
 
+// movesEach is the budget of an epoch.
+const movesEach = 50
+
 // A liveCluster takes an input's flows one at a time, through the library calls that a controller makes.
 type liveCluster struct {
 	all       *placement.Problem
@@ -29,6 +32,16 @@ func newLiveCluster(in *workload.Input, algorithm placement.Algorithm, expected 
 	var err error
 	c.placer, err = placement.NewPlacer(in.Problem, nil, c.options)
 	return c, err
+}
+
+// clone returns a cluster that may be rebalanced apart from this one.
+func (c *liveCluster) clone() *liveCluster {
+	clone := *c
+	clone.servers = make([][]int, len(c.servers))
+	for f, servers := range c.servers {
+		clone.servers[f] = slices.Clone(servers)
+	}
+	return &clone
 }
 
 func (c *liveCluster) chain(f int) (chain []placement.Kind) {
@@ -149,7 +162,7 @@ func (s *session) liveTraces(ctx context.Context) error {
 
 // liveFill fills a cloud from empty, with a measurement at each quarter.
 func (s *session) liveFill(ctx context.Context) error {
-	const epochs, movesEach = 40, 50
+	const epochs = 40
 	in, err := s.cloud(1000).Write(s.dir, s.Seed)
 	if err != nil {
 		return err
@@ -186,13 +199,27 @@ func (s *session) liveFill(ctx context.Context) error {
 			s.judge(work, measured, "within 4% in the end", gaps[len(gaps)-1] <= 0.04 && c.refused == 0)
 			continue
 		}
-		if s.note(work, measured, ""); way.moves == 0 {
-			if err := s.rebalanceOnce(ctx, c, work); err != nil {
-				return err
-			}
+		if s.note(work, measured, ""); way.moves > 0 {
+			continue
+		}
+		if err := errors.Join(s.rebalanceSlowly(ctx, c.clone(), work), s.rebalanceOnce(ctx, c, work)); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// rebalanceSlowly spends a small budget in each epoch, once the load has come.
+func (s *session) rebalanceSlowly(ctx context.Context, c *liveCluster, work string) error {
+	count := max(1, s.size(20))
+	for range count {
+		if _, err := c.rebalance(ctx, movesEach); err != nil {
+			return err
+		}
+	}
+	gap, err := c.gap(ctx)
+	s.note(work, fmt.Sprintf("after %d epochs of %d moves %.1f%%", count, movesEach, 100*gap), "")
+	return err
 }
 
 func (s *session) rebalanceOnce(ctx context.Context, c *liveCluster, work string) error {

@@ -19,7 +19,7 @@ func newBenchCommand() *cobra.Command {
 		Short: "Time the placement beside HiGHS, CLP and CBC",
 		Long: `Bench draws its inputs, times whole controller commands on them beside the solvers that
 are installed, checks every answer, and prints each figure with its target. A full run
-takes about a quarter of an hour, and means something only on a quiet machine.
+takes the better part of an hour, and means something only on a quiet machine.
 
 A data folder adds OR-Library's instances, with their values in best-known.tsv, and any
 other matrices (.txt), deployment files and their traces (.events).

@@ -76,7 +76,7 @@ func (w Packing) Write(dir string, seed uint64) (*Input, error) {
 }
 
 // Tiny is a deployment of a few servers and functions, with whole and fractional demands, server types, spread and
-// restrictions. Its capacities are so tight that about a third of them have no plan.
+// restrictions. Its capacities are so tight that some have no plan.
 type Tiny struct{ Number int }
 
 // Write draws the deployment and writes it to a folder.
