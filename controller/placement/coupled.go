@@ -134,7 +134,7 @@ func (pl *coupledPipeline) run(ctx, timed context.Context) error {
 // prepare sets the guide, and a start in which each flow would fit if it were alone.
 func (pl *coupledPipeline) prepare(ctx context.Context, r *relax.Relaxation) (err error) {
 	if pl.start == nil {
-		pl.start = pack.AtPrices(model.NewInstance(model.Uncoupled(pl.problem)), slices.Concat(r.ServerPrices(len(r.Resources))...))
+		pl.start, _ = pack.AtPrices(model.NewInstance(model.Uncoupled(pl.problem)), slices.Concat(r.ServerPrices(len(r.Resources))...), parallel.NewBudget(ctx, 0))
 	}
 	pl.guide = search.NewGuide(r.Instance, r.Prices, pl.start).PriceLinks(r.LinkPrices)
 	pl.start, err = pl.guide.Legalize(ctx, pl.start)

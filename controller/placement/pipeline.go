@@ -174,7 +174,7 @@ func (pl *pipeline) round(timed context.Context) (byAlgorithm1 bool, err error) 
 	case pl.fits() && pl.timer.limited() && (timed.Err() != nil || pl.timer.left() < passes*pl.firstFitTook):
 		return false, nil
 	case pl.relaxed.Shares == nil:
-		pl.start = pack.AtPrices(pl.in, slices.Concat(pl.relaxed.ServerPrices(len(pl.in.Resources))...))
+		pl.startAtPrices(timed)
 	default:
 		pl.start, err = offline.Algorithm1(pl.relaxed)
 	}
@@ -182,6 +182,17 @@ func (pl *pipeline) round(timed context.Context) (byAlgorithm1 bool, err error) 
 		pl.guide = search.NewGuide(pl.relaxed.Instance, pl.relaxed.Prices, pl.start)
 	}
 	return pl.relaxed.Shares != nil, err
+}
+
+func (pl *pipeline) startAtPrices(timed context.Context) {
+	allotted, cancel := pl.timer.allot(timed, packShare)
+	defer cancel()
+	prices, fits := slices.Concat(pl.relaxed.ServerPrices(len(pl.in.Resources))...), false
+	if pl.start, fits = pack.AtPrices(pl.in, prices, parallel.NewBudget(allotted, pl.work(lastResortWork))); fits {
+		pl.offer(pl.start)
+	} else if !pl.fits() && pl.packer == nil {
+		pl.firstFit(timed, timed)
+	}
 }
 
 // repair makes Algorithm 1's rounding fit with few moves or, failing that, takes any plan.

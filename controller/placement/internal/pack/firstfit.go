@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"mvdp/controller/placement/internal/model"
+	"mvdp/controller/placement/internal/parallel"
 )
 
 // fewVNFs is how many VNFs every rule can be tried on in a few hundredths of a second.
@@ -44,10 +45,12 @@ const (
 	// lightest is by the share of the server that the VNF takes, which suits demands that differ from server to server.
 	// A share counts for more the fuller its resource is, so that none runs out while the others have room.
 	lightest
+	// priced is by cost and dual prices, each marked up a little as its resource fills, for the same reason.
+	priced
 )
 
-// steepness is the logarithm of how much more a share counts on a full server than on an empty one.
-const steepness = 2
+// steepness is the logarithm of how much more a share counts on a full server than on an empty one, and markup is how much more a price does.
+const steepness, markup = 2, 0.1
 
 // FirstFit takes the VNFs, the largest first, each to the cheapest server with room. While some find none, it tries again
 // with other measures of size and other choices of server. It returns the attempt that left fewest VNFs Unplaced.
@@ -60,7 +63,7 @@ func FirstFit(ctx context.Context, in *model.Instance) (best []int) {
 	for _, size := range measures[:min(len(in.Resources), len(measures))] {
 		order := largestFirst(in, size)
 		for _, prefer := range preferences {
-			f := newFitter(in, prefer)
+			f := newFitter(in, prefer, nil)
 			if f.fit(order, nil); f.unplaced < fewest {
 				best, fewest = f.assignment, f.unplaced
 			}
@@ -75,7 +78,7 @@ func FirstFit(ctx context.Context, in *model.Instance) (best []int) {
 // FirstFitBelow is FirstFit's first attempt, given up once it cannot cost less than some margin above the bound that
 // some dual prices prove. Those have a row of resources for each pool. It returns nil unless every VNF was placed.
 func FirstFitBelow(ctx context.Context, in *model.Instance, prices []float64, margin float64) []int {
-	f, d := newFitter(in, cheapest), len(in.Resources)
+	f, d := newFitter(in, cheapest, nil), len(in.Resources)
 	least, known, offer := make([]float64, len(in.Classes)), make([]bool, len(in.Classes)), make([]model.PoolOffer, 1)
 	placed := 0
 	f.fit(largestFirst(in, sum), func(vnf, server int) bool {
@@ -97,14 +100,17 @@ func FirstFitBelow(ctx context.Context, in *model.Instance, prices []float64, ma
 }
 
 // AtPrices takes the VNFs, the largest first, each to the server with room where it pays least at some dual prices, which
-// have a row of resources for each server. A VNF that finds no room overbooks a server, so each must be eligible somewhere.
-func AtPrices(in *model.Instance, prices []float64) []int {
-	f, d := newFitter(in, cheapest), len(in.Resources)
-	for server := range in.Servers {
-		f.cluster.SetPrices(server, prices[server*d:][:d])
+// have a row of resources for each server. A Packer looks for room for those that find none. If its budget is spent first,
+// they overbook a server, so each must be eligible somewhere.
+func AtPrices(in *model.Instance, prices []float64, budget *parallel.Budget) (assignment []int, fits bool) {
+	f := newFitter(in, priced, prices)
+	if f.fit(largestFirst(in, sum), nil); f.unplaced == 0 {
+		return f.assignment, true
 	}
-	f.fit(largestFirst(in, sum), nil)
-	return overbook(in, f.assignment)
+	if packed := NewPacker(in, f.assignment).Run(budget); packed != nil {
+		return packed, true
+	}
+	return overbook(in, f.assignment), false
 }
 
 // overbook gives each Unplaced VNF of an assignment some server that is eligible, if there is one, and returns the assignment.
@@ -168,23 +174,30 @@ type fitter struct {
 	prefer     preference
 	assignment []int
 	unplaced   int
-	prices     []float64
+	// duals is for priced, and prices only saves allocations.
+	duals, prices []float64
 }
 
-func newFitter(in *model.Instance, prefer preference) *fitter {
-	f := &fitter{in: in, cluster: model.NewCluster(in.Problem, false), prefer: prefer, assignment: slices.Repeat([]int{model.Unplaced}, len(in.VNFs))}
-	for server := 0; server < len(in.Servers) && prefer == lightest; server++ {
+func newFitter(in *model.Instance, prefer preference, duals []float64) *fitter {
+	f := &fitter{in: in, cluster: model.NewCluster(in.Problem, false), prefer: prefer, duals: duals, assignment: slices.Repeat([]int{model.Unplaced}, len(in.VNFs))}
+	for server := 0; server < len(in.Servers) && f.levels(); server++ {
 		f.reprice(server)
 	}
 	return f
 }
 
+// levels reports whether the choice of server depends on the loads.
+func (f *fitter) levels() bool { return f.prefer == lightest || f.prefer == priced }
+
 func (f *fitter) reprice(server int) {
 	h := &f.cluster.Hosts[server]
 	f.prices = f.prices[:0]
 	for k, capacity := range h.Capacity {
-		capacity = max(capacity, 1/model.MaxAmount)
-		f.prices = append(f.prices, math.Exp(steepness*h.Load[k]/capacity)/capacity)
+		if capacity = max(capacity, 1/model.MaxAmount); f.prefer == priced {
+			f.prices = append(f.prices, f.duals[server*len(h.Load)+k]*(1+markup*(h.Load[k]/capacity-0.5)))
+		} else {
+			f.prices = append(f.prices, math.Exp(steepness*h.Load[k]/capacity)/capacity)
+		}
 	}
 	f.cluster.SetPrices(server, f.prices)
 }
@@ -195,8 +208,8 @@ func (f *fitter) fit(order []int32, goOn func(vnf, server int) bool) {
 	var peers []int
 	apart := func(server int) bool { return !slices.Contains(peers, server) }
 	for _, vnf := range order {
-		kind, unhindered := *f.in.Classes[f.in.ClassOf[vnf]].Kind, peers == nil && f.prefer != lightest
-		if f.prefer != cheapest {
+		kind, unhindered := *f.in.Classes[f.in.ClassOf[vnf]].Kind, peers == nil && !f.levels()
+		if f.prefer == first || f.prefer == lightest {
 			kind.Cost = free
 		}
 		if peers = nil; f.in.GroupOf[vnf] != model.NoGroup {
@@ -209,7 +222,7 @@ func (f *fitter) fit(order []int32, goOn func(vnf, server int) bool) {
 		}
 		if f.assignment[vnf] = server; server == model.Unplaced {
 			f.unplaced++
-		} else if f.cluster.Charge(&kind, server, +1); f.prefer == lightest {
+		} else if f.cluster.Charge(&kind, server, +1); f.levels() {
 			f.reprice(server)
 		}
 		if goOn != nil && !goOn(int(vnf), server) {

@@ -65,17 +65,25 @@ func (s *solver) priceBySample() (*Solution, error) {
 	if err := small.measureScales(); err != nil {
 		return nil, err
 	}
-	// Prices on the way give a bound too, should time run out. A scan costs little beside a step.
-	var solution *Solution
+	boundAt := func(prices []float64) (float64, error) {
+		_, bound, err := s.scan(floats.MulTo(make([]float64, s.rows), prices, s.Capacity), 0)
+		return bound, err
+	}
+	// A scan reports its bound, so prices on the way are of use should time run out.
 	small.reached = func(_ float64, prices []float64) {
-		if _, bound, err := s.scan(floats.MulTo(make([]float64, s.rows), prices, s.Capacity), 0); err == nil && (solution == nil || bound > solution.Bound) {
-			solution = &Solution{Feasible: true, Bound: bound, Prices: prices, Iterations: small.iterations}
+		if small.iterations%4 == 3 && s.reached != nil {
+			_, _ = boundAt(prices) // the last scan, or the smooth dual, meets any error again
 		}
 	}
-	if sampled, _ := small.solveByInterior(roughGap); sampled == nil { // that the sample does not fit proves nothing
+	sampled, _ := small.solveByInterior(roughGap) // that the sample does not fit proves nothing
+	if sampled == nil {
 		return nil, s.ctx.Err()
 	}
-	return solution, nil
+	bound, err := boundAt(sampled.Prices)
+	if err != nil {
+		return nil, err
+	}
+	return &Solution{Feasible: true, Bound: bound, Prices: sampled.Prices, Iterations: small.iterations}, nil
 }
 
 // sampleBySize draws items with odds in proportion to their demands, and weights them to make up for that. It scales
