@@ -54,8 +54,11 @@ func upWithEtcd(t testing.TB, file string) *cluster {
 		j.SysProcAttr.Pdeathsig = syscall.SIGKILL
 		c.members = append(c.members, j.start())
 	}
-	c.environment = []string{"MVDP_STORE=etcd://" + strings.Join(hosts, ",")}
-	c.apply()
+	// The copy that stays in the lab's folder is what `testbed traffic` reads.
+	backup := filepath.Join(data, "backup.json")
+	c.apply().controller("state", "export", "-f", backup).end(0)
+	c.storeFlags = []string{"--store", "etcd://" + strings.Join(hosts, ",")}
+	c.controller("state", "import", "-f", backup).end(0)
 	c.startController()
 	c.controllers[0].awaitProgress("leading")
 	c.startController()
@@ -114,11 +117,12 @@ func (c *cluster) freeze(member int) (mend func()) {
 	return func() { signal(c.t, c.members[member].Process.Pid, syscall.SIGCONT) }
 }
 
-// awaitMember returns once a member can commit a write again, so that the next fault is still a minority's.
+// awaitMember returns once a member by itself shows that a change was made, so that the next fault is still a minority's.
 func (c *cluster) awaitMember(member int) {
 	testenv.Eventually(c.t, func() error {
 		store := "etcd://" + c.network.AgentIP(member).String()
-		return exec.Command(filepath.Join(programs, "controller"), "events", "--state", filepath.Join(c.dir, "state"), "--store", store).Run()
+		events, _ := exec.Command(filepath.Join(programs, "controller"), "events", "--state", filepath.Join(c.dir, "state"), "--store", store).CombinedOutput()
+		return contains(string(events), "flow-removed")
 	})
 }
 

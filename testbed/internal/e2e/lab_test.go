@@ -24,8 +24,8 @@ const (
 type lab struct {
 	t   testing.TB
 	dir string
-	// environment is added to that of every command.
-	environment []string
+	// storeFlags send the controller's commands to etcd.
+	storeFlags []string
 }
 
 // up makes a lab, and at the end of the test checks that `down` leaves no process.
@@ -55,19 +55,12 @@ func (l *lab) file() string { return filepath.Join(l.dir, "deployment.yaml") }
 
 func (l *lab) testbed(command string, args ...string) *job {
 	l.t.Helper()
-	return l.start("testbed", append([]string{command, "--dir", l.dir}, args...)...)
+	return newJob(l.t, "testbed", append([]string{command, "--dir", l.dir}, args...)...).start()
 }
 
 func (l *lab) controller(args ...string) *job {
 	l.t.Helper()
-	return l.start("controller", append(args, "--state", filepath.Join(l.dir, "state"))...)
-}
-
-func (l *lab) start(program string, args ...string) *job {
-	l.t.Helper()
-	j := newJob(l.t, program, args...)
-	j.Env = append(j.Env, l.environment...)
-	return j.start()
+	return newJob(l.t, "controller", slices.Concat(args, l.storeFlags, []string{"--state", filepath.Join(l.dir, "state")})...).start()
 }
 
 func (l *lab) apply() *lab {
