@@ -169,22 +169,28 @@ func mergeTable(desired api.Desired, held map[int]bool, wirings []state.Wiring) 
 		served[wiring.Service.ID] = wiring.Service.Hop
 	}
 	added := map[state.Inbound]bool{}
+	stale := func(route steering.Route) bool { return route.Local != 0 && served[route.Local].Path != route.Path }
 	add := func(route steering.Route) {
 		key := state.Inbound{Hop: route.Hop, Replica: route.Replica}
-		if !routed[route.Hop] && !added[key] && (route.Local == 0 || served[route.Local].Path == route.Path) {
+		if !routed[route.Hop] && !added[key] {
 			added[key] = true
 			table.Routes = append(table.Routes, route)
 		}
 	}
 	for _, wiring := range wirings {
 		for _, route := range wiring.Onward {
-			add(route)
+			// These too go whole or not at all.
+			if !slices.ContainsFunc(wiring.Onward, func(other steering.Route) bool { return other.Hop == route.Hop && stale(other) }) {
+				add(route)
+			}
 		}
 	}
 	// Packets may still be on their way from the previous hop, unless a leaving VNF's route already takes them.
 	for _, wiring := range wirings {
 		for _, inbound := range wiring.Inbound {
-			add(steering.Route{Hop: inbound.Hop, Replica: inbound.Replica, Local: wiring.Service.ID})
+			if route := (steering.Route{Hop: inbound.Hop, Replica: inbound.Replica, Local: wiring.Service.ID}); !stale(route) {
+				add(route)
+			}
 		}
 	}
 	return table

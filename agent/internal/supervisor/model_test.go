@@ -270,3 +270,14 @@ func TestAChangeThatIsCalledOffLeavesTheRunningVNFItsLog(t *testing.T) {
 		t.Errorf("the logs to delete are %v", unused)
 	}
 }
+
+func TestALeavingVNFDoesNotSendAGoneReplicasPacketsToAnother(t *testing.T) {
+	next := steering.Hop{Path: 1, Position: 1}
+	wiring := state.Wiring{
+		Service: steering.Service{ID: 2, Hop: steering.Hop{Path: 1}},
+		Onward:  []steering.Route{{Hop: next, Replica: 1, Local: 3}, {Hop: next, Replica: 2, Remote: "s2"}},
+	}
+	if got := mergeTable(api.Desired{}, map[int]bool{2: true}, []state.Wiring{wiring}); len(got.Routes) > 0 {
+		t.Errorf("s2 may send back what it gets by %+v", got.Routes)
+	}
+}

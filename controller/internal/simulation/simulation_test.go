@@ -42,6 +42,9 @@ func TestSeeds(t *testing.T) {
 // onceFailed has the seeds that have found faults, by what they found.
 var onceFailed = map[string][]uint64{
 	"a replica's held service ID made a loop":                      {205},
+	"a relay switched before its new server had the route":         {5502},
+	"a leaving VNF kept the route to only one of two replicas":     {5267},
+	"a VNF inserted before replicas looped with a silent server":   {461},
 	"a change gave a lost server a hop that it was never told":     {27, 319, 543, 713},
 	"replies looped when a VNF was removed behind a silent server": {776},
 }
