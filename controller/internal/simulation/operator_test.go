@@ -105,7 +105,10 @@ func saysThatItForwards(command reconcile.Command, answer any, flow string) bool
 	if add, is := command.(reconcile.AddFlow); is {
 		return !add.NoWait
 	}
-	return !slices.ContainsFunc(answer.(*service.Plan).Warnings, func(warning string) bool { return strings.Contains(warning, "flow "+flow+" ") })
+	return !slices.ContainsFunc(answer.(*service.Plan).Warnings, func(warning string) bool {
+		_, flows, found := strings.Cut(warning, "lost or impaired: flows ")
+		return found && slices.Contains(strings.Split(flows, ", "), flow) || strings.HasPrefix(warning, "flow "+flow+" ")
+	})
 }
 
 func (o *operator) anyServer(r *rand.Rand) string { return pick(r, o.w.servers...).name }
