@@ -217,7 +217,7 @@ func (f *fitter) fit(order []int32, goOn func(vnf, server int) bool) {
 			peers = f.assignment[group.First:][:group.Length]
 		}
 		// The choice for the VNF before still holds for one like it, while that server has room.
-		if class != f.in.ClassOf[vnf] || !unhindered || server != model.Unplaced && !(apart(server) && f.cluster.Hosts[server].HasRoom(&kind)) {
+		if class != f.in.ClassOf[vnf] || !unhindered || server != model.Unplaced && (!apart(server) || !f.cluster.Hosts[server].HasRoom(&kind)) {
 			class, server = f.in.ClassOf[vnf], f.cluster.Cheapest(&kind, 1, apart)
 		}
 		if f.assignment[vnf] = server; server == model.Unplaced {

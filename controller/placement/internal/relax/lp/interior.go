@@ -219,7 +219,8 @@ func (p *interior) advance() {
 	for v, value := range at.value {
 		after += (value + primal*step.value[v]) * (at.reduced[v] + dual*step.reduced[v])
 	}
-	centre := math.Pow(after/before, 3) * before / float64(len(at.value))
+	left := after / before
+	centre := left * left * left * before / float64(len(at.value))
 	for v, reduced := range at.reduced {
 		p.pull[v] += (centre - step.value[v]*step.reduced[v]) / reduced
 	}
