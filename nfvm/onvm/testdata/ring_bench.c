@@ -99,8 +99,10 @@ static uint64_t time_round(struct onvm_nf *timed, struct rte_mbuf **packets)
 	rte_ring_enqueue_bulk(timed->rx_q, (void **)packets, ROUND, NULL);
 	collect_round(timed, start);
 	uint64_t took = rte_rdtsc() - start;
-	for (discard_strangers(); out.count < ROUND; discard_strangers())
+	for (discard_strangers(); out.count < ROUND; discard_strangers()) {
 		collect_round(timed, start);
+		took = rte_rdtsc() - start;
+	}
 	return took;
 }
 
