@@ -75,7 +75,7 @@ func whole(t *testing.T, from store.Store) *Transaction {
 	return &Transaction{
 		Update: state.Update{
 			Functions: state.Some(r.State.Functions), Network: state.Some(r.State.Network), Servers: r.State.Servers, Flows: r.State.Flows,
-			Changes: r.State.Changes, Remnants: r.State.Remnants,
+			Changes: r.State.Changes, Remnants: r.State.Remnants, ExpectedFlows: state.Optional[int]{Set: r.State.ExpectedFlows > 0, Value: r.State.ExpectedFlows},
 		},
 		Header: r.Header, Undo: state.Some(r.Undo), Demands: state.Some(r.Demands), Prices: state.Some(r.Prices), Events: must(db.Events(t.Context())),
 	}

@@ -24,8 +24,9 @@ import (
 	"mvdp/internal/testenv"
 )
 
-// varying matches what differs between two labs: ports, times and process IDs.
-var varying = regexp.MustCompile(`127\.0\.0\.1:\d+|\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[+-][\d:]+)?|pid":\d+|in [\d.]+ ?m?s`)
+// varying matches what differs between two labs: ports, times and process IDs. Flows change side by side,
+// so the number of writes and the order of their events differ too.
+var varying = regexp.MustCompile(`127\.0\.0\.1:\d+|\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[+-][\d:]+)?|pid":\d+|in [\d.]+ ?m?s|generation":\d+`)
 
 func transcript(l *lab, flags ...string) (outcomes []outcome) {
 	file := l.file(4, 3, "forward, monitor")
@@ -47,6 +48,13 @@ func transcript(l *lab, flags ...string) (outcomes []outcome) {
 		{"", "status -o json"},
 	} {
 		got := l.run(step.stdin, append(strings.Fields(step.line), flags...)...)
+		if step.line == "events" {
+			var events []string
+			for line := range strings.Lines(varying.ReplaceAllString(got.Out, "")) {
+				events = append(events, strings.TrimLeft(line, " 0123456789"))
+			}
+			got.Out = strings.Join(slices.Sorted(slices.Values(events)), "")
+		}
 		outcomes = append(outcomes, outcome{got.Status, step.line + "\n" + varying.ReplaceAllString(got.Out, ""), varying.ReplaceAllString(got.Err, "")})
 	}
 	return outcomes
