@@ -187,7 +187,8 @@ func (pl *pipeline) round(timed context.Context) (byAlgorithm1 bool, err error) 
 func (pl *pipeline) startAtPrices(timed context.Context) {
 	allotted, cancel := pl.timer.allot(timed, packShare)
 	defer cancel()
-	prices, fits := slices.Concat(pl.relaxed.ServerPrices(len(pl.in.Resources))...), false
+	prices := slices.Concat(pl.relaxed.ServerPrices(len(pl.in.Resources))...)
+	var fits bool
 	if pl.start, fits = pack.AtPrices(pl.in, prices, parallel.NewBudget(allotted, pl.work(lastResortWork))); fits {
 		pl.offer(pl.start)
 	} else if !pl.fits() && pl.packer == nil {
