@@ -1,10 +1,8 @@
 package plan
 
 import (
-	"cmp"
 	"slices"
 
-	"mvdp/controller/internal/overlap"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 )
@@ -63,28 +61,7 @@ func (p *Plan) routeReplies(f int) {
 
 // widen has each flow take its packets also wherever one of lower priority would, unless the file names its ingress.
 func (p *Plan) widen() {
-	if !p.deployment.Ranked() {
-		return
-	}
-	var claims overlap.Claims
-	index, order := map[*overlap.Claim]int{}, make([]*overlap.Claim, len(p.After))
-	for f, chain := range p.After {
-		order[f] = chain.Claim()
-		if index[order[f]] = f; len(chain.Flow.Ingress) == 0 && !p.held[chain.Flow.Name] {
-			claims.Add(order[f])
-		}
-	}
-	// The lowest come first, so each flow has all its servers by the time that it hands them up.
-	slices.SortStableFunc(order, func(a, b *overlap.Claim) int {
-		return cmp.Compare(p.After[index[a]].Flow.Priority, p.After[index[b]].Flow.Priority)
-	})
-	for _, claim := range order {
-		lower := index[claim]
-		servers := p.After[lower].Entrances()
-		for _, other := range claims.Overlapping(claim, true) {
-			if widened := p.After[index[other]].Widened(servers); widened != nil {
-				p.After[index[other]], p.widened = widened, append(p.widened, [2]int{index[other], lower})
-			}
-		}
+	if p.deployment.Ranked() {
+		p.widened = append(p.widened, state.Widen(p.After, p.held)...)
 	}
 }

@@ -162,11 +162,11 @@ func (f *failover) repairSoon(o *operation) {
 	})
 }
 
-// repair begins a change for each stranded flow that is free and due. So that one faulty server does not keep
+// repair begins a change for each stranded or bypassed flow that is free and due. So that one faulty server does not keep
 // a flow down, it does without those that are quiet, and those on which an attempt for that flow has failed.
 func (f *failover) repair(o *operation) error {
 	current, revision := o.stored.State, o.revision
-	stranded := setOf(current.StrandedFlows())
+	stranded := setOf(append(current.StrandedFlows(), current.BypassedFlows()...))
 	if maps.DeleteFunc(f.retries, func(name string, _ *retry) bool { return !stranded[name] }); len(stranded) == 0 {
 		f.settled = revision
 		f.failures.note(o, nil)

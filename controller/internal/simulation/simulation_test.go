@@ -44,6 +44,7 @@ var onceFailed = map[string][]uint64{
 	"a replica's held service ID made a loop":                      {205},
 	"a server went on running a VNF that it should not":            {7139},
 	"the checks asked for more than is promised":                   {723, 2705, 9014, 9059},
+	"the catch-all moved while a higher flow was busy":             {9611},
 	"a relay switched before its new server had the route":         {5502},
 	"a leaving VNF kept the route to only one of two replicas":     {5267},
 	"a VNF inserted before replicas looped with a silent server":   {461},

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"slices"
 
 	"mvdp/controller/internal/overlap"
@@ -30,6 +31,48 @@ func (c *Chain) Widened(servers []string) *Chain {
 	widened := *c
 	widened.FormerIngress = slices.Sorted(slices.Values(append(added, c.FormerIngress...)))
 	return &widened
+}
+
+// Widen replaces each chain that is not held with one that takes its packets also wherever one of lower priority would.
+// It returns the indexes of each chain that has grown, and of the one that made it grow.
+func Widen(chains []*Chain, held map[string]bool) (pairs [][2]int) {
+	var claims overlap.Claims
+	index, order := map[*overlap.Claim]int{}, make([]*overlap.Claim, len(chains))
+	for f, chain := range chains {
+		order[f] = chain.Claim()
+		if index[order[f]] = f; len(chain.Flow.Ingress) == 0 && !held[chain.Flow.Name] {
+			claims.Add(order[f])
+		}
+	}
+	// The lowest come first, so each flow has all its servers by the time that it hands them up.
+	slices.SortStableFunc(order, func(a, b *overlap.Claim) int {
+		return cmp.Compare(chains[index[a]].Flow.Priority, chains[index[b]].Flow.Priority)
+	})
+	for _, claim := range order {
+		lower := index[claim]
+		servers := chains[lower].Entrances()
+		for _, other := range claims.Overlapping(claim, true) {
+			if widened := chains[index[other]].Widened(servers); widened != nil {
+				chains[index[other]], pairs = widened, append(pairs, [2]int{index[other], lower})
+			}
+		}
+	}
+	return pairs
+}
+
+// BypassedFlows returns the flows whose packets one of lower priority takes at some server.
+// That comes about when the lower one fails over while the higher is busy with a change of its own.
+func (s *State) BypassedFlows() (names []string) {
+	for _, flow := range s.Flows {
+		if chain := flow.Final(); chain != nil && chain.Flow.Priority != 0 {
+			chains := s.Chains()
+			for _, pair := range Widen(chains, nil) {
+				names = append(names, chains[pair[0]].Flow.Name)
+			}
+			break
+		}
+	}
+	return names
 }
 
 // RouteReplies decides where a symmetric flow's replies enter and leave, once it has its ingress and its VNFs their servers.
