@@ -118,7 +118,9 @@ func TestReviseNamesItsReasons(t *testing.T) {
 	}
 }
 
-func TestDrainingTheTestbedMovesOnlyThatServersVNFs(t *testing.T) {
+// With four servers left, each of the 12 chains of four needs a core on every one of them. So a server
+// with 12 cores has none left for the two short chains, whose VNFs some optimal plans put there.
+func TestDrainingTheTestbedMovesOnlyWhatItMust(t *testing.T) {
 	p := fiveServerLab()
 	best, err := Solve(t.Context(), p, Options{})
 	if err != nil {
@@ -130,7 +132,8 @@ func TestDrainingTheTestbedMovesOnlyThatServersVNFs(t *testing.T) {
 	for server := range p.Servers {
 		drained := mustRevise(t, p.Without([]int{server}), best.Assignment, ReviseOptions{})
 		for _, move := range drained.Moves {
-			if move.From != server || move.BreakFirst {
+			inTheWay := move.VNF >= 12*4 && p.Servers[move.From].Capacity[0] == 12
+			if move.From != server && !inTheWay || move.BreakFirst {
 				t.Errorf("draining %d: %+v", server, move)
 			}
 		}
