@@ -190,12 +190,22 @@ func (r *Reconciler) due(l *link) *api.Desired {
 	return &desired
 }
 
+// burstDelay is how long a push waits while further flows are arriving, so that it can carry theirs too.
+const burstDelay = 250 * time.Millisecond
+
 // pushLater tells some agents in the background. Watch makes up for a failure.
 func (r *Reconciler) pushLater(servers []string) {
+	busy := len(r.queued) > 0 || r.now.Before(r.burstUntil)
+	if len(r.queued) > 0 {
+		r.burstUntil = r.now.Add(burstDelay)
+	}
 	for _, name := range servers {
 		if l := r.links[name]; l != nil && !l.pushQueued {
 			l.pushQueued = true
 			r.background("an agent could not be told", func(o *operation) error {
+				if busy {
+					_ = o.sleep(burstDelay) // if that is cut short, so is the push
+				}
 				_, _, err := o.push(l)
 				return err
 			})

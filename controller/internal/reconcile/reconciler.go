@@ -72,6 +72,8 @@ type Reconciler struct {
 	arriving map[uint32]*newcomer
 	// queued holds the additions and removals of flows that wait for the next batch.
 	queued []*flowEdit
+	// burstUntil is how long flows count as arriving in a burst, after one has had to queue.
+	burstUntil time.Time
 	// admitter is kept from one batch to the next, and dropped by any other change.
 	admitter *admission.Admitter
 
