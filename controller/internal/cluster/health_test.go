@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"mvdp/agent/agenttest"
+	"mvdp/agent/api"
 	"mvdp/controller/internal/service"
 	"mvdp/internal/testenv"
 )
@@ -54,9 +55,15 @@ func TestAnAgentReportsASteeringProcessThatKeepsDying(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, 1, agenttest.Options{})
 	l.apply(l.file())
+	client, killed := l.agents[0].Client(), 0
 	testenv.Eventually(t, func() error {
-		l.agents[0].KillDaemon("steering")
-		status, err := l.agents[0].Client().Pulse(t.Context())
+		status, err := client.Status(t.Context(), 0)
+		for _, daemon := range status.Daemons {
+			if daemon.Name == "steering" && daemon.State == api.Running && daemon.PID != killed {
+				l.agents[0].KillDaemon("steering")
+				killed = daemon.PID
+			}
+		}
 		if err == nil && !strings.HasPrefix(status.Fault, "its steering process keeps failing") {
 			return fmt.Errorf("its fault is %q", status.Fault)
 		}
