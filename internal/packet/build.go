@@ -23,6 +23,27 @@ func (a Address) IP(ipv6 bool) netip.Addr {
 	return netip.AddrFrom4([4]byte(bytes[12:]))
 }
 
+// Size is the room that Frame needs ahead of its tail.
+func (h *Headers) Size() int {
+	const udpSize, tcpSize, icmpSize = 8, 20, 8
+	size := EthernetSize + IPv4Size
+	if h.IPv6 {
+		size = EthernetSize + ipv6Size
+	}
+	if h.VLAN != 0 {
+		size += tagSize
+	}
+	switch h.Protocol {
+	case protocolUDP:
+		size += udpSize
+	case protocolTCP:
+		size += tcpSize
+	case protocolICMP, protocolICMPv6:
+		size += icmpSize
+	}
+	return size
+}
+
 // Frame returns an unfragmented frame of some size, with zero MACs and valid checksums, that ends with tail.
 // TCP gets the header of a bare ACK, and ICMP that of an echo request. The size must leave room for all that.
 func (h *Headers) Frame(size int, tail []byte) []byte {

@@ -73,6 +73,22 @@ func (h *Headers) Read(frame []byte) Kind {
 	return NotIP
 }
 
+// IPPacket returns a frame without its Ethernet header, tags and padding, or nil if it is not IP or is cut short.
+func IPPacket(frame []byte) []byte {
+	start, etherType := linkHeader(frame)
+	ip, size := frame[start:], 0
+	switch {
+	case etherType == typeIPv4 && len(ip) >= IPv4Size:
+		size = int(network.Uint16(ip[2:]))
+	case etherType == typeIPv6 && len(ip) >= ipv6Size:
+		size = ipv6Size + int(network.Uint16(ip[4:]))
+	}
+	if size < IPv4Size || size > len(ip) {
+		return nil
+	}
+	return ip[:size]
+}
+
 // linkHeader returns the size of the Ethernet header with up to two tags, and the type of what follows. Both are 0 if it is cut short.
 func linkHeader(frame []byte) (size int, etherType uint16) {
 	for size = EthernetSize; size <= len(frame); size += tagSize {

@@ -3,6 +3,7 @@ package packet_test
 import (
 	"bytes"
 	"math/rand/v2"
+	"net/netip"
 	"os/exec"
 	"slices"
 	"strings"
@@ -28,8 +29,8 @@ func TestFramesAreThoseOfGopacketsOwnLayers(t *testing.T) {
 	random := rand.New(source)
 	for range 2000 {
 		ip := &packet.IPv4{Protocol: []uint8{6, 17}[random.IntN(2)]}
-		ports := &packet.Ports{IP: ip, Source: uint16(random.Uint32()), Destination: uint16(random.Uint32())}
-		payload := make(gopacket.Payload, random.IntN(100))
+		ports := &packet.Ports{Source: uint16(random.Uint32()), Destination: uint16(random.Uint32())}
+		payload := make(gopacket.Payload, 18+random.IntN(100)) // long enough to need no padding
 		for _, field := range [][]byte{ip.Source[:], ip.Destination[:], payload} {
 			_, _ = source.Read(field)
 		}
@@ -46,11 +47,18 @@ func TestFramesAreThoseOfGopacketsOwnLayers(t *testing.T) {
 		}
 		ethernet := &layers.Ethernet{SrcMAC: make([]byte, 6), DstMAC: make([]byte, 6), EthernetType: layers.EthernetTypeIPv4}
 		want := serialize(t, ethernet, theirIP, transport, payload)
-		if got := serialize(t, &packet.Ethernet{}, ip, ports, payload); !bytes.Equal(got, want) {
+		headers := packet.Headers{
+			Protocol: ip.Protocol, SourcePort: ports.Source, DestinationPort: ports.Destination,
+			Source: packet.AddressOf(netip.AddrFrom4(ip.Source)), Destination: packet.AddressOf(netip.AddrFrom4(ip.Destination)),
+		}
+		if got := headers.Frame(headers.Size()+len(payload), payload); !bytes.Equal(got, want) {
 			t.Fatalf("wrote %x, want %x", got, want)
 		}
 
 		tagged := slices.Insert(want, 12, bytes.Repeat([]byte{0x81, 0, 0, 7}, random.IntN(3))...)
+		if got := packet.IPPacket(append(tagged, 0, 0, 0)); !bytes.Equal(got, tagged[len(tagged)-int(theirIP.Length):]) {
+			t.Fatalf("the IP packet of %x was read as %x", tagged, got)
+		}
 		var readIP packet.IPv4
 		var readPorts packet.Ports
 		parser := gopacket.NewDecodingLayerParser(packet.LayerEthernet, &packet.Ethernet{}, &readIP, &readPorts)

@@ -14,11 +14,14 @@ import (
 	"mvdp/controller/command"
 	"mvdp/controller/spec"
 	"mvdp/internal/cli"
+	"mvdp/nfvm/steering"
 )
 
 // Controller says where the controller's state and credentials are. An empty field leaves the controller's default.
 type Controller struct {
 	State, PKI string
+	// Store is the URL of an etcd that holds the state, and Server that of a `controller serve`.
+	Store, Server string
 }
 
 // Plan is what `controller apply` prints.
@@ -45,11 +48,35 @@ type Status struct {
 	// Changing describes a change that is under way.
 	Changing string   `json:"changing"`
 	Servers  []Server `json:"servers"`
-	Flows    []struct {
-		Name    string   `json:"name"`
-		Ingress []string `json:"ingress"`
-	} `json:"flows"`
-	VNFs []VNF `json:"vnfs"`
+	Flows    []Flow   `json:"flows"`
+	VNFs     []VNF    `json:"vnfs"`
+}
+
+// Flow is one flow of a Status.
+type Flow struct {
+	Name  string         `json:"name"`
+	Chain []string       `json:"chain"`
+	Rate  float64        `json:"rate"`
+	Match steering.Match `json:"match"`
+	// Matches is set where lists of ports make several.
+	Matches  []steering.Match `json:"matches"`
+	Priority int              `json:"priority"`
+	Way
+	// Replies is nil unless it is symmetric.
+	Replies *Way `json:"replies"`
+
+	// replicas is, for a flow from a file, how many VNFs each position has at least.
+	replicas []int
+}
+
+// Way is where one direction of a flow enters and leaves.
+type Way struct {
+	Ingress []string `json:"ingress"`
+	Entry   struct {
+		// MAC is empty where senders must use the data address of its ingress.
+		MAC string `json:"mac"`
+	} `json:"entry"`
+	Egress spec.Egress `json:"egress"`
 }
 
 // Server is one server of a Status.
@@ -92,12 +119,6 @@ func (c Controller) Apply(ctx context.Context, deployment *spec.Deployment, algo
 	return plan, err
 }
 
-// Plan lists what is deployed, without asking any agent.
-func (c Controller) Plan(ctx context.Context) (plan Plan, err error) {
-	err = c.run(ctx, nil, &plan, "plan")
-	return plan, err
-}
-
 // Destroy stops everything that is deployed.
 func (c Controller) Destroy(ctx context.Context) error {
 	return c.run(ctx, nil, new(any), "destroy")
@@ -120,10 +141,12 @@ func (c Controller) flags() (flags []string) {
 	if c.State != "" || c.PKI != "" {
 		flags = append(flags, "--pki="+c.PKI)
 	}
-	if c.State == "" {
-		return flags
+	for _, flag := range [][]string{{"--state", c.State}, {"--store", c.Store}, {"--server", c.Server}} {
+		if flag[1] != "" {
+			flags = append(flags, flag...)
+		}
 	}
-	return append(flags, "--state", c.State)
+	return flags
 }
 
 // run keeps a failed command's own words and exit status.

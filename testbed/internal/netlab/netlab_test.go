@@ -59,7 +59,7 @@ func TestPlainFramesCrossTheDataBridge(t *testing.T) {
 		var err error
 		for err == nil && ctx.Err() == nil {
 			err = reflector.Receive(time.Now().Add(20*time.Millisecond), func(frame []byte, _ *trail.Trail) {
-				_ = reflector.Send(net.HardwareAddr(frame[6:12]).String(), frame)
+				_ = reflector.Send(0, net.HardwareAddr(frame[6:12]).String(), frame)
 			})
 			reflector.Flush()
 		}

@@ -59,13 +59,13 @@ func (e Experiment) RunOperated(ctx context.Context, sender Sender) (report *Rep
 		e.Source = sender.Pktgen
 		return e.Run(ctx)
 	}
-	wire, err := sender.open(servers)
+	wire, sink, err := sender.open(servers)
 	if err != nil {
 		return nil, err
 	}
 	defer wire.Close()
-	if udp, ok := wire.(*traffic.UDP); ok {
-		e.Deployment = withEgress(*e.Deployment, udp.Sink())
+	if sink.IsValid() {
+		e.Deployment = withEgress(*e.Deployment, sink)
 	}
 	e.Source, e.Namespaces = Generator{wire, sender.FullRate}, sender.Lab != nil && sender.Lab.Network != nil
 	return e.Run(ctx)
@@ -86,24 +86,31 @@ func (e *Experiment) probeServers(ctx context.Context) ([]deploy.Server, error) 
 	return status.Servers, err
 }
 
-func (s Sender) open(servers []deploy.Server) (traffic.Wire, error) {
-	switch {
-	case s.Lab != nil && s.Interface == "":
-		return s.Lab.OpenWire()
-	case servers[0].Platform == lab.OpenNetVM && s.Interface == "":
-		return nil, cli.BadInputf("OpenNetVM servers take plain frames: name the --interface to send them on, or Pktgen's command after --")
-	case servers[0].Platform == lab.OpenNetVM:
-		return traffic.OpenEthernet(s.Interface)
+// open returns the wire and, for embedded servers, the address that flows must leave for.
+func (s Sender) open(servers []deploy.Server) (wire traffic.Wire, sink netip.AddrPort, err error) {
+	if s.Lab != nil && s.Interface == "" {
+		wire, err = s.Lab.OpenWire()
+		return wire, s.Lab.Sink, err
+	} else if servers[0].Platform == lab.OpenNetVM {
+		if s.Interface == "" {
+			return nil, sink, cli.BadInputf("OpenNetVM servers take plain frames: name the --interface to send them on, or Pktgen's command after --")
+		}
+		wire, err = traffic.OpenEthernet(s.Interface)
+		return wire, sink, err
 	}
-	var addresses []string
-	for _, server := range servers {
-		addresses = append(addresses, server.DataAddress)
-	}
-	own, err := ownAddress(addresses[0], s.Interface)
+	own, err := ownAddress(servers[0].DataAddress, s.Interface)
 	if err != nil {
-		return nil, err
+		return nil, sink, err
 	}
-	return traffic.OpenUDP(netip.AddrPortFrom(own, 0), addresses)
+	udp, err := traffic.OpenUDP(nil)
+	if err != nil {
+		return nil, sink, err
+	}
+	if sink, err = udp.Listen(netip.AddrPortFrom(own, 0)); err != nil {
+		udp.Close()
+		return nil, sink, err
+	}
+	return udp, sink, nil
 }
 
 // ownAddress is the one from which this host reaches a server. A named interface must be the one that has it.

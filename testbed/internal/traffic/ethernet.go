@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"mvdp/internal/batchio"
+	"mvdp/internal/packet"
 	"mvdp/internal/trail"
 )
 
@@ -23,8 +24,9 @@ const (
 type Ethernet struct {
 	receiver
 	writer  *batchio.Writer
-	own     net.HardwareAddr
+	nic     *net.Interface
 	servers map[string]net.HardwareAddr
+	losses  Losses
 }
 
 // OpenEthernet sends and receives on an interface of the caller's network namespace.
@@ -44,7 +46,7 @@ func OpenEthernet(name string) (*Ethernet, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("opening %s: %w", name, err)
 	}
-	w := &Ethernet{writer: batchio.NewWriter(socket), own: nic.HardwareAddr, servers: map[string]net.HardwareAddr{}}
+	w := &Ethernet{writer: batchio.NewWriter(socket), nic: nic, servers: map[string]net.HardwareAddr{}}
 	if w.poller, err = batchio.NewPoller(socket); err != nil {
 		w.writer.Close()
 		return nil, err
@@ -74,7 +76,10 @@ func openPacketSocket(index int) (int, error) {
 }
 
 // Send implements Wire.
-func (w *Ethernet) Send(ingress string, frame []byte) error {
+func (w *Ethernet) Send(_ int, ingress string, frame []byte) error {
+	if len(frame) > packet.EthernetSize+w.nic.MTU && len(packet.IPPacket(frame)) > w.nic.MTU {
+		return fmt.Errorf("a frame of %d bytes is too long for %s, whose MTU is %d", len(frame)+checkSequence, w.nic.Name, w.nic.MTU)
+	}
 	mac := w.servers[ingress]
 	if mac == nil {
 		var err error
@@ -84,18 +89,27 @@ func (w *Ethernet) Send(ingress string, frame []byte) error {
 		w.servers[ingress] = mac
 	}
 	copy(frame, mac)
-	copy(frame[macSize:], w.own)
+	copy(frame[macSize:], w.nic.HardwareAddr)
 	w.writer.Add(frame, nil)
 	return nil
 }
 
 // Flush implements Wire.
-func (w *Ethernet) Flush() { _, _, _ = w.writer.Flush() }
+func (w *Ethernet) Flush() { w.losses.flush(w.writer) }
+
+// Losses implements Wire.
+func (w *Ethernet) Losses() Losses {
+	// Reading the statistics clears them.
+	if stats, err := unix.GetsockoptTpacketStats(w.writer.Socket(), unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
+		w.losses.Overflows += uint64(stats.Drops)
+	}
+	return w.losses
+}
 
 // Receive implements Wire. A frame that still has our source address was only reflected, and has passed no server.
 func (w *Ethernet) Receive(deadline time.Time, handle func([]byte, *trail.Trail)) error {
 	return w.receive(deadline, func(frame []byte) {
-		if len(frame) >= 2*macSize && !bytes.Equal(frame[macSize:2*macSize], w.own) {
+		if len(frame) >= 2*macSize && !bytes.Equal(frame[macSize:2*macSize], w.nic.HardwareAddr) {
 			handle(frame, nil)
 		}
 	})

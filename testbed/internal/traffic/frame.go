@@ -2,86 +2,77 @@ package traffic
 
 import (
 	"encoding/binary"
-
-	"github.com/google/gopacket"
+	"time"
 
 	"mvdp/internal/packet"
 	"mvdp/nfvm/steering"
 )
 
-// tagSize fills a UDP frame to 60 bytes, which the check sequence makes 64 on a wire.
+// tagSize is what a UDP frame of 64 bytes has room for.
 const tagSize = 18
 
-const (
-	typeIPv4 = 0x0800
-	// longFrameSize has room for a VLAN tag, IPv6, TCP and our own tag.
-	longFrameSize = 96
-)
+// low48 masks a tag's sequence number and its time, which wraps after 78 hours.
+const low48 = 1<<48 - 1
 
-// tag is a frame's payload, by which the sink knows it.
+// tag ends a generated frame, and is how the sink knows it.
 type tag struct {
-	// run is random, so that a late packet of an earlier run is not counted.
-	run, flow uint32
-	sequence  uint64
+	// stream is the flow's index plus a number drawn for the run, so that a late packet of an earlier run is not counted.
+	stream   uint32
+	sequence uint64
+	// sent is the time since the run began.
+	sent time.Duration
 }
 
-func (t tag) write(payload []byte) {
-	binary.BigEndian.PutUint32(payload, t.run)
-	binary.BigEndian.PutUint32(payload[4:], t.flow)
-	binary.BigEndian.PutUint64(payload[8:], t.sequence)
+// write fills the tag's last two bytes so that its words sum to zero in ones' complement.
+// Any tag then leaves the frame's TCP, UDP or ICMP checksum right, and a frame is built only once.
+func (t tag) write(frame []byte) {
+	high := uint64(t.stream)<<32 | t.sequence&low48>>16
+	low := t.sequence<<48 | uint64(t.sent)&low48
+	sum := high>>32 + high&0xffffffff + low>>32 + low&0xffffffff
+	for sum > 0xffff {
+		sum = sum>>16 + sum&0xffff
+	}
+	room := frame[len(frame)-tagSize:]
+	binary.BigEndian.PutUint64(room, high)
+	binary.BigEndian.PutUint64(room[8:], low)
+	binary.BigEndian.PutUint16(room[16:], ^uint16(sum))
 }
 
-// tagOf reads the end of the IP packet, since Ethernet may have padded a frame of plain IPv4. Any other is too long for that.
 func tagOf(frame []byte) (tag, bool) {
-	const ethernetSize, ipv4Size = packet.EthernetSize, packet.IPv4Size
-	if len(frame) < ethernetSize+ipv4Size {
+	ip := packet.IPPacket(frame)
+	if len(ip) < packet.IPv4Size+tagSize {
 		return tag{}, false
 	}
-	end := len(frame)
-	if binary.BigEndian.Uint16(frame[ethernetSize-2:]) == typeIPv4 {
-		end = ethernetSize + int(binary.BigEndian.Uint16(frame[ethernetSize+2:]))
-	}
-	if end > len(frame) || end < ethernetSize+ipv4Size+tagSize {
-		return tag{}, false
-	}
-	payload := frame[end-tagSize:]
-	return tag{binary.BigEndian.Uint32(payload), binary.BigEndian.Uint32(payload[4:]), binary.BigEndian.Uint64(payload[8:])}, true
+	room := ip[len(ip)-tagSize:]
+	high, low := binary.BigEndian.Uint64(room), binary.BigEndian.Uint64(room[8:])
+	return tag{stream: uint32(high >> 32), sequence: (high<<16 | low>>48) & low48, sent: time.Duration(low & low48)}, true
 }
 
-// framer builds the frames of one flow. The wire fills in the MAC addresses.
-type framer struct {
-	layers  []gopacket.SerializableLayer
-	payload [tagSize]byte
-	buffer  gopacket.SerializeBuffer
-	// headers takes the place of the layers for IPv6 and for VLANs.
-	headers *packet.Headers
+// SizedFrame returns the frame that the generator makes of a packet, for a sender to fill in its MAC addresses.
+// The size counts the check sequence, which the frame lacks. It is raised where the headers leave no room for a tag.
+func SizedFrame(p steering.Packet, size int) []byte {
+	headers := packet.Headers{
+		Protocol: p.Protocol, VLAN: p.VLAN, IPv6: p.Source.Is6(), SourcePort: p.SourcePort, DestinationPort: p.DestinationPort,
+		Source: packet.AddressOf(p.Source), Destination: packet.AddressOf(p.Destination),
+	}
+	return headers.Frame(max(max(size, MinSize)-checkSequence, headers.Size()+tagSize), nil)
 }
 
-func newFramer(p steering.Packet) *framer {
-	if p.Source.Is6() || p.VLAN != 0 {
-		return &framer{headers: &packet.Headers{
-			Protocol: p.Protocol, VLAN: p.VLAN, IPv6: p.Source.Is6(), SourcePort: p.SourcePort, DestinationPort: p.DestinationPort,
-			Source: packet.AddressOf(p.Source), Destination: packet.AddressOf(p.Destination),
-		}}
-	}
-	f := &framer{buffer: gopacket.NewSerializeBuffer()}
-	ip := &packet.IPv4{Protocol: p.Protocol, Source: p.Source.As4(), Destination: p.Destination.As4()}
-	f.layers = append(f.layers, &packet.Ethernet{}, ip)
-	if p.Protocol == steering.TCP || p.Protocol == steering.UDP {
-		f.layers = append(f.layers, &packet.Ports{IP: ip, Source: p.SourcePort, Destination: p.DestinationPort})
-	}
-	f.layers = append(f.layers, gopacket.Payload(f.payload[:]))
-	return f
-}
+// SampleFrame is the smallest SizedFrame.
+func SampleFrame(p steering.Packet) ([]byte, error) { return SizedFrame(p, MinSize), nil }
 
-// SampleFrame returns the frame that the generator makes of a packet, for another sender to fill in its MAC addresses.
-func SampleFrame(p steering.Packet) ([]byte, error) { return newFramer(p).frame(tag{}) }
-
-// frame is valid until the next call.
-func (f *framer) frame(t tag) ([]byte, error) {
-	if t.write(f.payload[:]); f.headers != nil {
-		return f.headers.Frame(longFrameSize, f.payload[:]), nil
+// framesOf returns the frames that a flow sends in turn: each size, for one connection after another.
+func framesOf(flow Flow, sizes Sizes) (frames [][]byte) {
+	p := flow.Match.Sample()
+	for connection := 0; connection == 0 || connection < flow.Connections && flow.Match.Contains(p); connection++ {
+		built := map[int][]byte{}
+		for _, size := range sizes.orLeast() {
+			if built[size] == nil {
+				built[size] = SizedFrame(p, size)
+			}
+			frames = append(frames, built[size])
+		}
+		p.SourcePort--
 	}
-	err := gopacket.SerializeLayers(f.buffer, gopacket.SerializeOptions{}, f.layers...)
-	return f.buffer.Bytes(), err
+	return frames
 }

@@ -1,9 +1,8 @@
 package traffic
 
 import (
-	"cmp"
-	"context"
 	"math"
+	"math/rand/v2"
 	"sync/atomic"
 	"time"
 )
@@ -17,50 +16,40 @@ const (
 	burstGap = 20 * time.Millisecond
 	// catchUp bounds, as a multiple of the rate, how fast a generator that was kept off the CPU makes up for it.
 	catchUp = 4
-	// maxRound bounds what one flow queues at a time, whatever rate is asked for.
+	// maxRound bounds what one flow sends before the others have their turn, whatever rate is asked for.
 	maxRound = 4096
-	// overtime is how long after its end a run may still be catching up.
-	overtime = 250 * time.Millisecond
-	// maxPause bounds how late a slow run notices that it should stop.
-	maxPause = 50 * time.Millisecond
 )
 
-// stream is the sending side of one flow.
+// stream is one flow of a generator.
 type stream struct {
-	// connections take turns.
-	connections []*framer
-	ingress     []string
+	frames [][]byte
 	// rate is in packets a second, and phase, from 0 to 1, keeps flows from bursting together.
 	rate, phase  float64
 	burst, total uint64
 	sent         atomic.Uint64
+	// seen belongs to the sink, and has a bit for each sequence number.
+	seen []uint64
 }
 
+// generator is the source of numbered frames at a steady rate.
 type generator struct {
-	run       uint32
-	streams   []stream
-	redirects *Redirects
+	// first is the tag's stream for the first flow.
+	first   uint32
+	streams []stream
+	// end is in seconds from the start.
+	end float64
 }
 
-func newGenerator(run uint32, flows []Flow, load Load) *generator {
-	g := &generator{run: run, streams: make([]stream, len(flows)), redirects: load.Redirects}
+func newGenerator(flows []Flow, load Load) *generator {
+	g := &generator{first: rand.Uint32(), streams: make([]stream, len(flows)), end: load.Duration.Seconds()}
 	for i, share := range Shares(flows) {
 		s := &g.streams[i]
-		s.connections, s.ingress = connectionsOf(flows[i]), flows[i].Ingress
+		s.frames = framesOf(flows[i], load.Sizes)
 		s.rate, s.phase = share*load.Rate(), float64(i)/float64(len(flows))
 		s.burst = uint64(min(max(share*load.FullRate*burstGap.Seconds(), 1), maxBurst))
-		s.total = uint64(max(math.Round(s.rate*load.Duration.Seconds()), 1))
+		s.total = uint64(min(max(math.Round(s.rate*g.end), 1), low48))
 	}
 	return g
-}
-
-func connectionsOf(flow Flow) []*framer {
-	packet := flow.Match.Sample()
-	framers := []*framer{newFramer(packet)}
-	for packet.SourcePort--; len(framers) < flow.Connections && flow.Match.Contains(packet); packet.SourcePort-- {
-		framers = append(framers, newFramer(packet))
-	}
-	return framers
 }
 
 // Shares divides 1 among the flows.
@@ -81,8 +70,6 @@ func Shares(flows []Flow) []float64 {
 	return parts
 }
 
-func (g *generator) sent(flow int) uint64 { return g.streams[flow].sent.Load() }
-
 // due is when the stream's next burst should leave, in seconds from the start. Every burst is due before the end.
 func (s *stream) due(end float64) float64 {
 	sent := s.sent.Load()
@@ -92,59 +79,63 @@ func (s *stream) due(end float64) float64 {
 	return min((float64(sent)+s.phase*float64(min(s.burst, s.total-sent)))/s.rate, end)
 }
 
-// send returns how long it sent for.
-func (g *generator) send(ctx context.Context, wire Wire, duration time.Duration) (time.Duration, error) {
-	start, end := time.Now(), duration.Seconds()
-	for ctx.Err() == nil {
-		elapsed := time.Since(start)
-		next, err := g.sendDue(wire, elapsed.Seconds(), end)
-		wire.Flush()
-		if err != nil {
-			return 0, err
-		}
-		if elapsed >= duration && (math.IsInf(next, 1) || elapsed >= duration+overtime) {
-			break
-		}
-		if math.IsInf(next, 1) {
-			next = end
-		}
-		time.Sleep(min(time.Duration(next*float64(time.Second))-time.Since(start), maxPause))
-	}
-	return time.Since(start), nil
-}
-
-// sendDue sends each stream's bursts that are due, within the limit on catching up, and says when to call it again.
-func (g *generator) sendDue(wire Wire, now, end float64) (next float64, err error) {
-	const round = 0.001 // seconds
+// sendDue sends each stream's bursts that are due, within the limit on catching up.
+func (g *generator) sendDue(out *output, now float64) (next float64, err error) {
 	next = math.Inf(1)
 	for i := range g.streams {
 		s := &g.streams[i]
 		allowed := s.sent.Load() + uint64(min(catchUp*round*s.rate, maxRound))
-		for s.due(end) <= now && s.sent.Load() <= allowed {
-			if err := g.sendBurst(wire, i); err != nil {
+		for s.due(g.end) <= now && s.sent.Load() <= allowed {
+			if err := g.sendBurst(out, i); err != nil {
 				return 0, err
 			}
 		}
-		next = min(next, s.due(end))
+		if catchUp*round*s.rate > maxRound && s.due(g.end) <= now {
+			next = now // it had to make way, and was not too fast
+		} else {
+			next = min(next, max(s.due(g.end), now+round))
+		}
 	}
-	return max(next, now+round), nil
+	return next, nil
 }
 
-func (g *generator) sendBurst(wire Wire, flow int) error {
+func (g *generator) sendBurst(out *output, flow int) error {
 	s := &g.streams[flow]
 	first := s.sent.Load()
 	last := min(first+s.burst, s.total)
 	// The count goes up first, since the sink ignores a sequence number that it thinks has not been sent.
 	s.sent.Store(last)
-	ingress := cmp.Or(g.redirects.of(flow), s.ingress[first/s.burst%uint64(len(s.ingress))])
-	for sequence := first; sequence < last; sequence++ {
-		frame, err := s.connections[sequence%uint64(len(s.connections))].frame(tag{run: g.run, flow: uint32(flow), sequence: sequence})
-		if err == nil {
-			err = wire.Send(ingress, frame)
-		}
-		if err != nil {
+	ingress := out.ingress(flow, first/s.burst)
+	t, turn := tag{stream: g.first + uint32(flow), sent: out.now()}, int(first%uint64(len(s.frames)))
+	for t.sequence = first; t.sequence < last; t.sequence++ {
+		t.write(s.frames[turn])
+		if err := out.send(flow, ingress, s.frames[turn]); err != nil {
 			return err
+		}
+		if turn++; turn == len(s.frames) {
+			turn = 0
 		}
 	}
 	return nil
+}
+
+func (g *generator) recognise(frame []byte, now time.Duration) (a arrival, ours bool) {
+	t, ok := tagOf(frame)
+	flow := t.stream - g.first
+	if !ok || uint64(flow) >= uint64(len(g.streams)) || t.sequence >= g.streams[flow].sent.Load() {
+		return a, false
+	}
+	const unused = 64 - 48
+	latency := (now - t.sent) << unused >> unused
+	return arrival{flow: int(flow), duplicate: !g.streams[flow].markSeen(t.sequence), latency: latency, timed: true}, true
+}
+
+func (s *stream) markSeen(sequence uint64) (first bool) {
+	word, bit := sequence/64, uint64(1)<<(sequence%64)
+	for uint64(len(s.seen)) <= word {
+		s.seen = append(s.seen, 0)
+	}
+	first = s.seen[word]&bit == 0
+	s.seen[word] |= bit
+	return first
 }

@@ -7,32 +7,52 @@ import (
 )
 
 const (
-	// Once sending has ended, missing packets are given up after quietWaits waits in which none came.
+	// Once sending has ended, missing packets are given up after enough waits in which none came.
 	// Waits are counted, not timed, so a stall of the sink itself gives nothing up.
-	wait       = 20 * time.Millisecond
-	quietWaits = 75
+	wait            = 20 * time.Millisecond
+	defaultPatience = 1500 * time.Millisecond
+	// clockEvery is how many frames of a batch share one reading of the clock.
+	clockEvery = 16
 )
+
+// arrival is a frame that its source has recognised.
+type arrival struct {
+	flow      int
+	duplicate bool
+	// latency means something only if timed is set.
+	latency time.Duration
+	timed   bool
+}
 
 // arrivals is the receiving side of one flow.
 type arrivals struct {
 	Counts
+	latencies latencies
 	// whole holds every trail that is right. It is nil if there are too many to list.
 	whole map[trail.Trail]bool
-	// seen has a bit for each sequence number.
-	seen []uint64
+	// usual is the first trail that was found in whole. Without replicas it is the only one.
+	usual *trail.Trail
 }
 
+// sink is the receiving side of a run.
 type sink struct {
-	run       uint32
-	generator *generator
-	flows     []arrivals
+	source source
+	load   Load
+	start  time.Time
+	flows  []arrivals
 	// distinct counts the packets that have come, by any way.
-	distinct uint64
-	sawTrail bool
+	distinct, late uint64
+	sawTrail       bool
+
+	// now is read again once fresh has counted down.
+	now   time.Duration
+	fresh int
+	// quickest is the least latency so far.
+	quickest time.Duration
 }
 
-func newSink(run uint32, flows []Flow, generator *generator) *sink {
-	s := &sink{run: run, generator: generator, flows: make([]arrivals, len(flows))}
+func newSink(from source, flows []Flow, load Load) *sink {
+	s := &sink{source: from, load: load, flows: make([]arrivals, len(flows)), quickest: longestLatency}
 	for i, flow := range flows {
 		s.flows[i].whole = wholeTrails(flow)
 	}
@@ -59,21 +79,25 @@ func wholeTrails(flow Flow) map[trail.Trail]bool {
 	return trails
 }
 
-func (s *sink) receive(wire Wire, finished <-chan struct{}) error {
+// receive runs until it has been told how many packets to expect, and those have come or been given up.
+func (s *sink) receive(wire Wire, expected <-chan uint64) error {
 	check := s.check
-	for quiet := 0; quiet < quietWaits; {
+	var total uint64
+	for quiet := time.Duration(0); quiet < s.load.patience(); {
 		before := s.distinct
 		if err := s.receiveFor(wire, check); err != nil {
 			return err
 		}
 		select {
-		case <-finished:
-			if quiet++; s.complete() {
-				return nil
-			} else if s.distinct != before {
-				quiet = 0
-			}
+		case total = <-expected:
+			expected = nil
 		default:
+		}
+		if expected == nil && s.distinct >= total {
+			return nil
+		}
+		if quiet += wait; expected != nil || s.distinct != before {
+			quiet = 0
 		}
 	}
 	return nil
@@ -81,6 +105,7 @@ func (s *sink) receive(wire Wire, finished <-chan struct{}) error {
 
 func (s *sink) receiveFor(wire Wire, check func([]byte, *trail.Trail)) error {
 	for deadline := time.Now().Add(wait); time.Now().Before(deadline); {
+		s.fresh = 0
 		if err := wire.Receive(deadline, check); err != nil {
 			return err
 		}
@@ -88,40 +113,52 @@ func (s *sink) receiveFor(wire Wire, check func([]byte, *trail.Trail)) error {
 	return nil
 }
 
-func (s *sink) complete() bool {
-	var sent uint64
-	for i := range s.flows {
-		sent += s.generator.sent(i)
-	}
-	return s.distinct == sent
-}
-
 func (s *sink) check(frame []byte, passed *trail.Trail) {
-	t, ok := tagOf(frame)
-	if !ok || t.run != s.run || uint64(t.flow) >= uint64(len(s.flows)) || t.sequence >= s.generator.sent(int(t.flow)) {
+	if s.fresh--; s.fresh < 0 {
+		s.now, s.fresh = time.Since(s.start), clockEvery-1
+	}
+	a, ours := s.source.recognise(frame, s.now)
+	if !ours {
 		return
 	}
-	flow := &s.flows[t.flow]
-	if !flow.markSeen(t.sequence) {
+	flow := &s.flows[a.flow]
+	if a.duplicate {
 		flow.Duplicated++
 		return
 	}
 	s.distinct++
-	checked := passed != nil && flow.whole != nil
-	s.sawTrail = s.sawTrail || checked
-	if checked && !flow.whole[*passed] {
-		flow.Misrouted++
-	} else {
-		flow.Delivered++
+	if passed != nil && flow.whole != nil {
+		if s.sawTrail = true; !flow.accepts(passed) {
+			flow.Misrouted++
+			return
+		}
+	}
+	flow.Delivered++
+	if a.timed {
+		s.time(flow, a.latency)
 	}
 }
 
-func (a *arrivals) markSeen(sequence uint64) bool {
-	word, bit := sequence/64, uint64(1)<<(sequence%64)
-	for uint64(len(a.seen)) <= word {
-		a.seen = append(a.seen, 0)
+func (a *arrivals) accepts(passed *trail.Trail) bool {
+	if a.usual != nil && *a.usual == *passed {
+		return true
 	}
-	first := a.seen[word]&bit == 0
-	a.seen[word] |= bit
-	return first
+	if a.whole[*passed] && a.usual == nil {
+		a.usual = new(*passed)
+	}
+	return a.whole[*passed]
+}
+
+func (s *sink) time(flow *arrivals, latency time.Duration) {
+	if latency < 0 { // it was sent after the clock was last read
+		then := s.now
+		s.now = time.Since(s.start)
+		latency += s.now - then
+	}
+	flow.latencies.add(latency)
+	s.quickest = min(s.quickest, latency)
+	// A packet that the generator sent in its overtime is late only by its own time in the chain.
+	if grace := s.load.Grace; grace > 0 && min(s.now-s.load.Duration, latency) > s.quickest+grace {
+		s.late++
+	}
 }

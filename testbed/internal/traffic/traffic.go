@@ -1,10 +1,11 @@
-// Package traffic sends paced, numbered frames into flows' chains, and checks those that come out.
+// Package traffic sends frames into flows' chains, generated or from a pcap, and checks and times those that come out.
 package traffic
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"math/rand/v2"
+	"net/netip"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -17,8 +18,14 @@ const DefaultFullRate = 28000
 
 // Flow is one flow to send.
 type Flow struct {
-	Name  string
+	Name string
+	// Match is what the generator takes its packets from.
 	Match steering.Match
+	// Matches are all of the flow's packets. Of two flows that match one, the higher Priority takes it.
+	Matches  []steering.Match
+	Priority int
+	// Reply marks the way back of a symmetric flow, which is a Flow of its own with the same name.
+	Reply bool
 	// Steps holds the IDs of the replicas at each position. A packet must have passed one of each, in order.
 	Steps [][]int
 	// Connections is how many source ports to take turns with, as far as the match allows, so that replicas share the packets.
@@ -27,6 +34,10 @@ type Flow struct {
 	Ingress []string
 	// Rate sets its share of the packets. A flow without one gets the mean of the others'.
 	Rate float64
+	// Exit is where the embedded platform sends its packets, unless that is left to the agents' settings.
+	Exit netip.AddrPort
+	// Unseen means that it leaves for an address where the wire does not receive.
+	Unseen bool
 }
 
 // Load is how much to send.
@@ -35,12 +46,19 @@ type Load struct {
 	FullRate float64
 	Percent  float64
 	Duration time.Duration
+	Sizes    Sizes
 	// Redirects may be nil.
 	Redirects *Redirects
+	// Patience is how long no packet must come before the missing are given up. 0 is the default.
+	Patience time.Duration
+	// Grace, if set, is how long after Duration a packet may still be queued in its chain without being late.
+	Grace time.Duration
 }
 
 // Rate is the packets a second that are asked for.
 func (l Load) Rate() float64 { return l.FullRate * l.Percent / 100 }
+
+func (l Load) patience() time.Duration { return cmp.Or(l.Patience, defaultPatience) }
 
 // Counts says what became of some packets.
 type Counts struct {
@@ -54,8 +72,12 @@ type Counts struct {
 
 // FlowCounts is one flow's part of a Result.
 type FlowCounts struct {
-	Name string `json:"name"`
+	Name  string `json:"name"`
+	Reply bool   `json:"reply,omitempty"`
 	Counts
+	// Unseen means that its packets could not be counted as they came out.
+	Unseen  bool     `json:"unseen,omitempty"`
+	Latency *Latency `json:"latency_us,omitempty"`
 }
 
 // Result is what a run sent and saw.
@@ -64,9 +86,18 @@ type Result struct {
 	// Seconds is how long it sent for, and PPS the rate that it really reached.
 	Seconds float64 `json:"seconds"`
 	PPS     float64 `json:"pps"`
+	// FrameSize is that of the average frame sent, with its check sequence.
+	FrameSize float64 `json:"frame_size"`
 	// HopsChecked is false where no packet came with a trail, as on OpenNetVM.
-	HopsChecked bool         `json:"hops_checked"`
-	Flows       []FlowCounts `json:"flows"`
+	HopsChecked bool `json:"hops_checked"`
+	// Latency is nil where no packet was timed.
+	Latency *Latency `json:"latency_us,omitempty"`
+	// Late counts the delivered packets that came after the load's Grace.
+	Late uint64 `json:"-"`
+	Losses
+	// Skipped counts the frames of a recording that belong to none of the flows.
+	Skipped int          `json:"skipped,omitempty"`
+	Flows   []FlowCounts `json:"flows"`
 }
 
 // Run sends until the load's duration is over or ctx ends, and then waits for the packets that are under way.
@@ -74,29 +105,50 @@ func Run(ctx context.Context, wire Wire, flows []Flow, load Load) (Result, error
 	if len(flows) == 0 {
 		return Result{}, errors.New("there is no flow to send")
 	}
-	run := rand.Uint32()
-	generator := newGenerator(run, flows, load)
-	sink := newSink(run, flows, generator)
+	return run(ctx, wire, newGenerator(flows, load), flows, load)
+}
 
-	finished := make(chan struct{})
+func run(ctx context.Context, wire Wire, from source, flows []Flow, load Load) (Result, error) {
+	before := wire.Losses()
+	out := &output{wire: wire, flows: flows, redirects: load.Redirects, sent: make([]uint64, len(flows))}
+	in := newSink(from, flows, load)
+	out.start = time.Now()
+	in.start = out.start
+
+	expected := make(chan uint64, 1)
 	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return sink.receive(wire, finished) })
-	elapsed, err := generator.send(ctx, wire, load.Duration)
-	close(finished)
+	group.Go(func() error { return in.receive(wire, expected) })
+	elapsed, err := out.pace(ctx, from, load.Duration)
+	expected <- out.total
 	if err := errors.Join(err, group.Wait()); err != nil {
 		return Result{}, err
 	}
-
-	result := Result{Seconds: elapsed.Seconds(), HopsChecked: sink.sawTrail}
-	for i, flow := range flows {
-		counts := sink.flows[i].Counts
-		counts.Sent = generator.sent(i)
-		result.Flows = append(result.Flows, FlowCounts{flow.Name, counts})
-		result.Sent += counts.Sent
-		result.Delivered += counts.Delivered
-		result.Misrouted += counts.Misrouted
-		result.Duplicated += counts.Duplicated
-	}
-	result.PPS = float64(result.Sent) / result.Seconds
+	result := summarise(out, in, elapsed)
+	after := wire.Losses()
+	result.Losses = Losses{Refused: after.Refused - before.Refused, Overflows: after.Overflows - before.Overflows}
 	return result, nil
+}
+
+func summarise(out *output, in *sink, elapsed time.Duration) Result {
+	result := Result{Seconds: elapsed.Seconds(), HopsChecked: in.sawTrail, Late: in.late}
+	var all latencies
+	for i, flow := range out.flows {
+		came := &in.flows[i]
+		came.Sent = out.sent[i]
+		result.Flows = append(result.Flows, FlowCounts{
+			Name: flow.Name, Reply: flow.Reply, Counts: came.Counts, Unseen: flow.Unseen && came.Delivered == 0, Latency: came.latencies.summary(),
+		})
+		result.Sent += came.Sent
+		result.Delivered += came.Delivered
+		result.Misrouted += came.Misrouted
+		result.Duplicated += came.Duplicated
+		all.merge(came.latencies)
+	}
+	if result.Latency = all.summary(); result.Sent > 0 {
+		result.FrameSize = float64(out.bytes) / float64(result.Sent)
+	}
+	if elapsed > 0 {
+		result.PPS = float64(result.Sent) / result.Seconds
+	}
+	return result
 }

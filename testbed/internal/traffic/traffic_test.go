@@ -3,37 +3,41 @@ package traffic
 import (
 	"bytes"
 	"context"
-	"net/netip"
+	"encoding/binary"
+	"maps"
+	"math"
 	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
-
 	"mvdp/internal/trail"
 	"mvdp/nfvm/steering"
 )
 
-type arrival struct {
+type exit struct {
 	frame  []byte
 	passed *trail.Trail
 }
 
+type sending struct {
+	flow int
+	tag
+}
+
 // memoryWire hands each frame to a platform that the test plays.
 type memoryWire struct {
-	platform func(ingress string, t tag, frame []byte) []arrival
-	queue    chan arrival
+	platform func(ingress string, s sending, frame []byte) []exit
+	queue    chan exit
 }
 
-func newMemoryWire(platform func(ingress string, t tag, frame []byte) []arrival) *memoryWire {
-	return &memoryWire{platform, make(chan arrival, 1<<16)}
+func newMemoryWire(platform func(ingress string, s sending, frame []byte) []exit) *memoryWire {
+	return &memoryWire{platform, make(chan exit, 1<<16)}
 }
 
-func (w *memoryWire) Send(ingress string, frame []byte) error {
+func (w *memoryWire) Send(flow int, ingress string, frame []byte) error {
 	t, _ := tagOf(frame)
-	for _, a := range w.platform(ingress, t, bytes.Clone(frame)) {
+	for _, a := range w.platform(ingress, sending{flow, t}, bytes.Clone(frame)) {
 		w.queue <- a
 	}
 	return nil
@@ -48,8 +52,9 @@ func (w *memoryWire) Receive(deadline time.Time, handle func([]byte, *trail.Trai
 	return nil
 }
 
-func (*memoryWire) Flush() {}
-func (*memoryWire) Close() {}
+func (*memoryWire) Losses() Losses { return Losses{} }
+func (*memoryWire) Flush()         {}
+func (*memoryWire) Close()         {}
 
 func flowsNamed(names ...string) (flows []Flow) {
 	for _, name := range names {
@@ -61,34 +66,35 @@ func flowsNamed(names ...string) (flows []Flow) {
 func TestTheSinkBelievesOnlyAWholeChainOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		flows := flowsNamed("sound", "lost", "cut short", "borrowed", "doubled", "stale")
-		wire := newMemoryWire(func(_ string, sent tag, frame []byte) []arrival {
+		wire := newMemoryWire(func(_ string, sent sending, frame []byte) []exit {
 			name := flows[sent.flow].Name
-			whole := arrival{frame, new(trail.Whole(name, 0, 1, 2))}
+			whole := exit{frame, new(trail.Whole(name, 0, 1, 2))}
 			switch name {
 			case "lost":
 				return nil
 			case "cut short":
-				return []arrival{{frame, new(trail.Whole(name, 0, 1))}}
+				return []exit{{frame, new(trail.Whole(name, 0, 1))}}
 			case "borrowed":
-				return []arrival{{frame, new(trail.Whole("sound", 0, 1, 2))}}
+				return []exit{{frame, new(trail.Whole("sound", 0, 1, 2))}}
 			case "doubled":
-				return []arrival{whole, whole}
+				return []exit{whole, whole}
 			case "stale":
-				sent.run++
-				sent.write(frame[len(frame)-tagSize:])
+				sent.stream += 1000
+				sent.write(frame)
 			}
-			return []arrival{whole, {frame[:30], nil}}
+			return []exit{whole, {frame[:30], nil}}
 		})
 		result, err := Run(t.Context(), wire, flows, Load{FullRate: 600, Percent: 100, Duration: time.Second})
 		want := []FlowCounts{
-			{"sound", Counts{Sent: 100, Delivered: 100}},
-			{"lost", Counts{Sent: 100}},
-			{"cut short", Counts{Sent: 100, Misrouted: 100}},
-			{"borrowed", Counts{Sent: 100, Misrouted: 100}},
-			{"doubled", Counts{Sent: 100, Delivered: 100, Duplicated: 100}},
-			{"stale", Counts{Sent: 100}},
+			{Name: "sound", Counts: Counts{Sent: 100, Delivered: 100}},
+			{Name: "lost", Counts: Counts{Sent: 100}},
+			{Name: "cut short", Counts: Counts{Sent: 100, Misrouted: 100}},
+			{Name: "borrowed", Counts: Counts{Sent: 100, Misrouted: 100}},
+			{Name: "doubled", Counts: Counts{Sent: 100, Delivered: 100, Duplicated: 100}},
+			{Name: "stale", Counts: Counts{Sent: 100}},
 		}
-		if err != nil || !slices.Equal(result.Flows, want) || result.Sent != 600 || result.Delivered != 200 || !result.HopsChecked {
+		same := func(a, b FlowCounts) bool { return a.Name == b.Name && a.Counts == b.Counts }
+		if err != nil || !slices.EqualFunc(result.Flows, want, same) || result.Sent != 600 || result.Delivered != 200 || !result.HopsChecked {
 			t.Fatalf("got %+v, %v", result, err)
 		}
 	})
@@ -99,10 +105,10 @@ func TestPacing(t *testing.T) {
 		flows := flowsNamed("slow", "fast", "unrated")
 		flows[0].Rate, flows[1].Rate, flows[1].Ingress = 1e6, 3e6, []string{"s1", "s2"}
 		start, perTenth, perIngress := time.Now(), make([]int, 21), map[string]int{}
-		wire := newMemoryWire(func(ingress string, _ tag, frame []byte) []arrival {
+		wire := newMemoryWire(func(ingress string, _ sending, frame []byte) []exit {
 			perTenth[time.Since(start)/(100*time.Millisecond)]++
 			perIngress[ingress]++
-			return []arrival{{frame, nil}}
+			return []exit{{frame, nil}}
 		})
 		result, err := Run(t.Context(), wire, flows, Load{FullRate: 20000, Percent: 60, Duration: 2 * time.Second})
 		if err != nil || result.Delivered != 24000 || result.HopsChecked || result.PPS < 11900 || result.PPS > 12000 {
@@ -123,12 +129,12 @@ func TestPacing(t *testing.T) {
 func TestAStalledGeneratorCatchesUpGently(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start, perHundredth := time.Now(), make([]int, 201)
-		wire := newMemoryWire(func(_ string, sent tag, frame []byte) []arrival {
+		wire := newMemoryWire(func(_ string, sent sending, frame []byte) []exit {
 			if sent.sequence == 1000 {
 				time.Sleep(500 * time.Millisecond)
 			}
 			perHundredth[time.Since(start)/(10*time.Millisecond)]++
-			return []arrival{{frame, nil}}
+			return []exit{{frame, nil}}
 		})
 		result, _ := Run(t.Context(), wire, flowsNamed("a"), Load{FullRate: 10000, Percent: 100, Duration: 2 * time.Second})
 		if result.Sent != 20000 || slices.Max(perHundredth) > 800 {
@@ -141,7 +147,7 @@ func TestCancellingReportsWhatWasSent(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		wire := newMemoryWire(func(_ string, _ tag, frame []byte) []arrival { return []arrival{{frame, nil}} })
+		wire := newMemoryWire(func(_ string, _ sending, frame []byte) []exit { return []exit{{frame, nil}} })
 		result, err := Run(ctx, wire, flowsNamed("a"), Load{FullRate: 1000, Percent: 100, Duration: time.Hour})
 		if err != nil || result.Sent < 980 || result.Sent > 1020 || result.Delivered != result.Sent {
 			t.Fatalf("got %+v, %v", result, err)
@@ -149,32 +155,71 @@ func TestCancellingReportsWhatWasSent(t *testing.T) {
 	})
 }
 
-func TestFrames(t *testing.T) {
-	const checkSequence = 4
-	for protocol, size := range map[uint8]int{steering.UDP: 64, steering.TCP: 76, 47: 64} {
-		packet := steering.Packet{
-			Protocol: protocol, Source: netip.MustParseAddr("198.18.0.1"), Destination: netip.MustParseAddr("198.19.0.2"),
-			SourcePort: 7, DestinationPort: 5001,
-		}
-		want := tag{1, 2, 3}
-		frame, err := newFramer(packet).frame(want)
-		if got, ok := tagOf(frame); err != nil || !ok || got != want || len(frame)+checkSequence != size {
-			t.Fatalf("protocol %d: %x, %v", protocol, frame, err)
-		}
-		decoded := gopacket.NewPacket(frame, layers.LayerTypeEthernet, gopacket.Default)
-		if got := decoded.NetworkLayer().NetworkFlow().String(); got != "198.18.0.1->198.19.0.2" {
-			t.Errorf("protocol %d goes %s", protocol, got)
-		}
-		if protocol != 47 && decoded.TransportLayer().TransportFlow().String() != "7->5001" {
-			t.Errorf("protocol %d has the wrong ports", protocol)
-		}
+func TestAnImpossibleRateQueuesLittleAtATime(t *testing.T) {
+	const plenty = 100_000
+	flows := flowsNamed("a")
+	g := newGenerator(flows, Load{FullRate: DefaultFullRate, Percent: 1e6, Duration: time.Second})
+	out := &output{wire: newMemoryWire(func(string, sending, []byte) []exit { return nil }), flows: flows, sent: []uint64{0}}
+	if _, err := g.sendDue(out, 0.5); err != nil || out.total == 0 || out.total > plenty {
+		t.Errorf("%d packets were queued in one round, %v", out.total, err)
 	}
 }
 
-func TestAnImpossibleRateQueuesLittleAtATime(t *testing.T) {
-	const plenty = 100_000
-	g := newGenerator(1, flowsNamed("a"), Load{FullRate: DefaultFullRate, Percent: 1e6, Duration: time.Second})
-	if _, err := g.sendDue(newMemoryWire(func(string, tag, []byte) []arrival { return nil }), 0.5, 1); err != nil || g.sent(0) > plenty {
-		t.Errorf("%d packets were queued in one round, %v", g.sent(0), err)
-	}
+// delayedWire returns each frame after a time that the test decides.
+func delayedWire(delay func(sending) time.Duration) (wire *memoryWire) {
+	wire = newMemoryWire(func(_ string, sent sending, frame []byte) []exit {
+		time.AfterFunc(delay(sent), func() { wire.queue <- exit{frame, nil} })
+		return nil
+	})
+	return wire
+}
+
+func near(got, want float64) bool { return math.Abs(got-want) <= 0.01*want }
+
+func TestLatency(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// The first flow's packets take 1 to 1000 µs, and the second's all 50 ms.
+		wire := delayedWire(func(sent sending) time.Duration {
+			return []time.Duration{time.Duration(sent.sequence+1) * time.Microsecond, 50 * time.Millisecond}[sent.flow]
+		})
+		result, err := Run(t.Context(), wire, flowsNamed("a", "b"), Load{FullRate: 2000, Percent: 100, Duration: time.Second, Grace: 100 * time.Millisecond})
+		if err != nil || result.Late != 0 {
+			t.Fatalf("got %+v, %v", result, err)
+		}
+		if l := result.Flows[0].Latency; !near(l.Min, 1) || !near(l.Mean, 500) || !near(l.P50, 500) || !near(l.P90, 900) || !near(l.P99, 990) || !near(l.Max, 1000) {
+			t.Errorf("the first flow has %+v", l)
+		}
+		if l := result.Latency; !near(l.Min, 1) || !near(l.P90, 50000) {
+			t.Errorf("both have %+v", l)
+		}
+	})
+}
+
+func TestPacketsThatOutlastTheRunInAQueueAreLate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// The chain is 300 ms long, and passes half of what it is sent: packet n leaves at n ms, and is back at 300 + 2n.
+		wire := delayedWire(func(sent sending) time.Duration {
+			return time.Duration(300+2*sent.sequence)*time.Millisecond - sent.sent
+		})
+		result, err := Run(t.Context(), wire, flowsNamed("a"), Load{FullRate: 1000, Percent: 100, Duration: time.Second, Grace: 100 * time.Millisecond})
+		if err != nil || result.Delivered != 1000 || result.Late < 440 || result.Late > 460 {
+			t.Fatalf("got %+v, %v", result, err)
+		}
+	})
+}
+
+func TestSizesTakeTurns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		flows, sizes, ports := flowsNamed("a"), map[int]int{}, map[uint16]bool{}
+		flows[0].Match, flows[0].Connections = steering.Match{}, 5
+		wire := newMemoryWire(func(_ string, _ sending, frame []byte) []exit {
+			sizes[len(frame)+checkSequence]++
+			ports[binary.BigEndian.Uint16(frame[34:])] = true
+			return []exit{{frame, nil}}
+		})
+		result, err := Run(t.Context(), wire, flows, Load{FullRate: 1200, Percent: 100, Duration: time.Second, Sizes: IMIX})
+		if err != nil || result.Delivered != 1200 || result.FrameSize != IMIX.Mean() || len(ports) != 5 || !maps.Equal(sizes, map[int]int{64: 700, 570: 400, 1518: 100}) {
+			t.Fatalf("sent %v from %v: %+v, %v", sizes, ports, result, err)
+		}
+	})
 }

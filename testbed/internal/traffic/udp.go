@@ -13,95 +13,129 @@ import (
 // UDP is the Wire of the embedded platform: frames in VXLAN-GPE.
 type UDP struct {
 	receiver
-	sink *batchio.Group
-	// servers holds each data address's lanes. A flow keeps to one, and so stays in order.
-	servers map[string][]*batchio.Writer
-	busy    []*batchio.Writer
-	header  []byte
+	within func(func() error) error
+	sinks  []*batchio.Group
+	// lanes holds the sockets that send, each opened for its first frame. A flow keeps to one, and so stays in order.
+	lanes map[lane]*batchio.Writer
+	// latest is the lane of the last frame, and writer its socket.
+	latest lane
+	writer *batchio.Writer
+	busy   []*batchio.Writer
+	header []byte
+	losses Losses
 }
 
-// OpenUDP receives at sink, and sends to the servers with the given data addresses.
-// It opens every socket that it needs, so they all belong to the caller's network namespace.
-func OpenUDP(sink netip.AddrPort, servers []string) (*UDP, error) {
-	group, err := batchio.Listen(sink)
-	if err != nil {
-		return nil, err
+type lane struct {
+	server string
+	number int
+}
+
+// OpenUDP returns a wire that as yet receives only replies. It opens each socket inside
+// within, which can enter a network namespace, or be nil.
+func OpenUDP(within func(work func() error) error) (w *UDP, err error) {
+	if within == nil {
+		within = func(work func() error) error { return work() }
 	}
-	w := &UDP{sink: group, servers: map[string][]*batchio.Writer{}, header: nsh.AppendGPE(nil, nsh.PayloadEthernet)}
-	if w.poller, err = batchio.NewPoller(group.Sockets...); err != nil {
-		group.Close()
+	w = &UDP{within: within, lanes: map[lane]*batchio.Writer{}, header: nsh.AppendGPE(nil, nsh.PayloadEthernet)}
+	if w.poller, err = batchio.NewPoller(); err != nil {
 		return nil, err
-	}
-	for _, server := range servers {
-		if err := w.dial(server); err != nil {
-			w.Close()
-			return nil, err
-		}
 	}
 	return w, nil
 }
 
-func (w *UDP) dial(server string) error {
-	address, err := netip.ParseAddrPort(server)
+// Listen receives what flows send to an address. It returns that with the real port, where port 0 was asked for.
+func (w *UDP) Listen(address netip.AddrPort) (netip.AddrPort, error) {
+	var group *batchio.Group
+	err := w.within(func() (err error) {
+		group, err = batchio.Listen(address)
+		return err
+	})
 	if err != nil {
-		return fmt.Errorf("the data address %q is not that of an embedded server", server)
+		return address, err
 	}
-	for len(w.servers[server]) < batchio.Lanes {
+	w.sinks = append(w.sinks, group)
+	for _, socket := range group.Sockets {
+		if err := w.poller.Watch(socket); err != nil {
+			return address, err
+		}
+	}
+	return group.Address, nil
+}
+
+// Send implements Wire.
+func (w *UDP) Send(flow int, ingress string, frame []byte) error {
+	if to := (lane{ingress, flow % batchio.Lanes}); to != w.latest || w.writer == nil {
+		if w.lanes[to] == nil {
+			if err := w.dial(to); err != nil {
+				return err
+			}
+		}
+		w.latest, w.writer = to, w.lanes[to]
+	}
+	if w.writer.Empty() {
+		w.busy = append(w.busy, w.writer)
+	}
+	w.writer.Add(w.header, frame)
+	return nil
+}
+
+// dial opens a socket that is read too, since the replies of a symmetric flow come back to where it was sent from.
+func (w *UDP) dial(to lane) error {
+	address, err := netip.ParseAddrPort(to.server)
+	if err != nil {
+		return fmt.Errorf("the data address %q is not that of an embedded server", to.server)
+	}
+	return w.within(func() error {
 		writer, err := batchio.Dial(address)
 		if err != nil {
 			return err
 		}
-		w.servers[server] = append(w.servers[server], writer)
-	}
-	return nil
-}
-
-// Sink is the address that flows must leave for.
-func (w *UDP) Sink() netip.AddrPort { return w.sink.Address }
-
-// Send implements Wire.
-func (w *UDP) Send(ingress string, frame []byte) error {
-	lanes := w.servers[ingress]
-	if lanes == nil {
-		return fmt.Errorf("no server has the data address %q", ingress)
-	}
-	t, _ := tagOf(frame)
-	writer := lanes[t.flow%batchio.Lanes]
-	if writer.Empty() {
-		w.busy = append(w.busy, writer)
-	}
-	writer.Add(w.header, frame)
-	return nil
+		w.lanes[to] = writer
+		return w.poller.Watch(writer.Socket())
+	})
 }
 
 // Flush implements Wire.
 func (w *UDP) Flush() {
 	for _, writer := range w.busy {
-		_, _, _ = writer.Flush()
+		w.losses.flush(writer)
 	}
 	w.busy = w.busy[:0]
 }
 
-// Receive implements Wire.
+// Receive implements Wire. A frame has a trail only if it comes behind NSH.
 func (w *UDP) Receive(deadline time.Time, handle func([]byte, *trail.Trail)) error {
 	var passed trail.Trail
 	return w.receive(deadline, func(datagram []byte) {
-		if payload, packet, err := nsh.ParseGPE(datagram); err == nil && payload == nsh.PayloadNSH {
-			if header, frame, err := nsh.Parse(packet); err == nil {
-				passed = header.Context
-				handle(frame, &passed)
-			}
+		payload, packet, err := nsh.ParseGPE(datagram)
+		if err != nil {
+			return
+		}
+		if payload != nsh.PayloadNSH {
+			handle(packet, nil)
+		} else if header, frame, err := nsh.Parse(packet); err == nil {
+			passed = header.Context
+			handle(frame, &passed)
 		}
 	})
 }
 
+// Losses implements Wire.
+func (w *UDP) Losses() Losses {
+	losses := w.losses
+	for _, group := range w.sinks {
+		losses.Overflows += group.Overflows()
+	}
+	return losses
+}
+
 // Close implements Wire.
 func (w *UDP) Close() {
-	for _, lanes := range w.servers {
-		for _, writer := range lanes {
-			writer.Close()
-		}
+	for _, writer := range w.lanes {
+		writer.Close()
 	}
 	w.poller.Close()
-	w.sink.Close()
+	for _, group := range w.sinks {
+		group.Close()
+	}
 }
