@@ -39,15 +39,19 @@ func (l *lab) rewrite(change func(*spec.Deployment)) {
 // awaitBusy waits until the deployment has so many VNFs, and every one of them has had packets.
 func (l *lab) awaitBusy(count int) {
 	l.t.Helper()
-	type usage struct{ Traffic *api.Traffic }
 	testenv.Eventually(l.t, func() error {
 		l.probe()
-		vnfs := decode[struct{ VNFs []usage }](l.controller("top", "-o", "json")).VNFs
-		if len(vnfs) != count || slices.ContainsFunc(vnfs, func(v usage) bool { return v.Traffic == nil || v.Traffic.Received == 0 }) {
-			return fmt.Errorf("not all of %d VNFs have had packets:\n%s", count, l.controller("top").end(0))
-		}
-		return nil
+		return l.allBusy(count)
 	})
+}
+
+func (l *lab) allBusy(count int) error {
+	type usage struct{ Traffic *api.Traffic }
+	vnfs := decode[struct{ VNFs []usage }](l.controller("top", "-o", "json")).VNFs
+	if len(vnfs) != count || slices.ContainsFunc(vnfs, func(v usage) bool { return v.Traffic == nil || v.Traffic.Received == 0 }) {
+		return fmt.Errorf("not all of %d VNFs have had packets:\n%s", count, l.controller("top").end(0))
+	}
+	return nil
 }
 
 func pids(vnfs []deploy.VNF) (all []int) {
