@@ -15,7 +15,7 @@ listen: 127.0.0.1:7400
 # state: /var/lib/mvdp/agent
 
 # The CPUs of the platform and the system. By default the first physical core
-# on embedded, and the first four on onvm.
+# on embedded, and on onvm the first four of the NIC's NUMA node.
 # reserved_cpus: 0-3
 
 # sample_interval: 1s
@@ -32,7 +32,13 @@ listen: 127.0.0.1:7400
 
 # onvm:
 #   home: /opt/openNetVM
-#   ports: [0]
+#   ports: ["0000:04:00.0"]
 #   catalogue:
 #     - name: firewall
 #       args: [-d, "{destination}", -f, /etc/mvdp/rules.json]
+
+# For 'agent prepare' and its unit, mvdp-prepare: hugepages of 2 MB on each NUMA
+# node, and the driver of the NICs in onvm.ports.
+# prepare:
+#   pages: 512
+#   driver: vfio-pci

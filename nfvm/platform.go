@@ -85,12 +85,15 @@ type Process struct {
 	// CPUs are the host CPUs that it is pinned to from its first instruction.
 	CPUs []int
 	// Log is the file that its output is appended to. The agent bounds it by truncating it in place.
-	// The folder of that file is its working folder.
 	Log string
+	// Dir is its working folder, by default that of Log.
+	Dir string
 	// ReadyWithin is how long it may take to become ready, and StopWithin how long to exit after SIGTERM.
 	ReadyWithin, StopWithin time.Duration
 	// Vital means that later daemons and all NFs must be restarted when it dies.
 	Vital bool
+	// KillToStop means that it is stopped by SIGKILL, since it has nothing to save and does not exit safely by itself.
+	KillToStop bool
 }
 
 // Exited names a process that has ended.
@@ -133,6 +136,8 @@ type Activity struct {
 	PID int
 	// Ready means that a packet sent to it now would be handled.
 	Ready bool
+	// Fault, if set, says why a starting process can never become ready. The agent then does not wait for it.
+	Fault string
 	// Progress keeps changing while the process is healthy, with or without traffic.
 	Progress uint64
 	// Received, Sent and Dropped count packets since it started, and Queued those that wait for it or in it.
@@ -151,6 +156,11 @@ type Problem struct {
 // Diagnoser is a Platform that can name the likely cause of a failure from a process's last lines.
 type Diagnoser interface {
 	Diagnose(lastLines []string) (cause string, known bool)
+}
+
+// Editioned is a Platform that can say which release of its software is installed. The answer is empty where it cannot tell.
+type Editioned interface {
+	Edition() string
 }
 
 // TableChecker is a Platform that can tell beforehand that Steer would refuse a table.

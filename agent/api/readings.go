@@ -44,6 +44,8 @@ type Sample struct {
 	VNFs    []VNFReading    `json:"vnfs"`
 	// Drops counts, by reason, the packets that steering has dropped since it started.
 	Drops map[string]uint64 `json:"drops,omitempty"`
+	// LinkDown means that the data port was known to have no carrier.
+	LinkDown bool `json:"link_down,omitempty"`
 }
 
 // Usage is CPU and memory by top's formulas. A process's CPU is 100 for one busy core.

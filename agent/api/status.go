@@ -47,12 +47,25 @@ type Status struct {
 	// A neighbour without steering.CapProbes never answers, so it reads as unreachable.
 	Neighbours []steering.Neighbour `json:"neighbours,omitempty"`
 	// LinkDown means that the data port is known to have no carrier.
-	LinkDown bool `json:"link_down,omitempty"`
+	LinkDown bool     `json:"link_down,omitempty"`
+	NICDrops NICDrops `json:"nic_drops,omitzero"`
 	// Fault, if set, says why the server should be given no VNF: it cannot store its state, or a daemon keeps failing.
 	Fault string `json:"fault,omitempty"`
 	// Daemons are the platform's own processes.
 	Daemons []DaemonStatus `json:"daemons"`
 	VNFs    []VNFStatus    `json:"vnfs"`
+}
+
+// NICDrops counts the frames that a server's NICs have dropped by themselves since its steering process started.
+type NICDrops struct {
+	// Missed found no room in the NIC, and Errors arrived damaged.
+	Missed uint64 `json:"missed"`
+	Errors uint64 `json:"errors"`
+}
+
+// NICDropsAmong picks them out of a server's drops by reason.
+func NICDropsAmong(drops map[string]uint64) NICDrops {
+	return NICDrops{Missed: drops[steering.DropNICMissed], Errors: drops[steering.DropNICErrors]}
 }
 
 // Start tells one start of the agent from another. It falls back on the PID, which a reboot can repeat.

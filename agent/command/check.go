@@ -33,16 +33,16 @@ agent. The exit status is 1 if a problem would block a deployment, and 0 for war
 		if err != nil {
 			return err
 		}
-		problems, err := app.Check(command.Context(), s)
+		found, err := app.Check(command.Context(), s)
 		if err != nil {
 			return err
 		}
 		if *format == cli.JSON {
-			err = cli.WriteJSON(command.OutOrStdout(), map[string]any{"problems": problems})
+			err = cli.WriteJSON(command.OutOrStdout(), found)
 		} else {
-			err = printProblems(command.OutOrStdout(), problems, s.Platform)
+			err = printProblems(command.OutOrStdout(), found, s.Platform)
 		}
-		if err == nil && blocked(problems) {
+		if err == nil && blocked(found.Problems) {
 			err = errors.New("this host cannot take a deployment until the errors are mended")
 		}
 		return err
@@ -54,16 +54,19 @@ func blocked(problems []api.Problem) bool {
 	return slices.ContainsFunc(problems, func(problem api.Problem) bool { return problem.Blocking })
 }
 
-func printProblems(out io.Writer, problems []api.Problem, platform string) error {
+func printProblems(out io.Writer, found app.Findings, platform string) error {
 	var text strings.Builder
-	for _, problem := range problems {
+	if found.Edition != "" {
+		fmt.Fprintf(&text, "Found %s.\n", found.Edition)
+	}
+	for _, problem := range found.Problems {
 		kind := "warning"
 		if problem.Blocking {
 			kind = "error"
 		}
 		fmt.Fprintf(&text, "%s [%s]: %s\n  fix: %s\n", kind, problem.Code, cli.Printable(problem.Message), cli.Printable(problem.Fix))
 	}
-	if !blocked(problems) {
+	if !blocked(found.Problems) {
 		fmt.Fprintf(&text, "This host is ready for the %s platform.\n", platform)
 	}
 	_, err := io.WriteString(out, text.String())

@@ -23,9 +23,10 @@ func Run(ctx context.Context, args []string, in io.Reader, out, errOut io.Writer
 		Use:   "agent",
 		Short: "Run, watch and measure the VNFs of one server",
 		Example: `  agent check    # what is wrong with this host, and how to fix it
+  agent prepare  # hugepages and the NIC, for OpenNetVM
   agent run      # take desired states from a controller
   agent stop     # end the agent and its NFs`,
 	}
-	root.AddCommand(newRunCommand(), newCheckCommand(), newStopCommand(), newTrimLogsCommand())
+	root.AddCommand(newPrepareCommand(), newRunCommand(), newCheckCommand(), newStopCommand(), newTrimLogsCommand())
 	return cli.Run(ctx, root, args, cli.Streams{In: in, Out: out, Err: errOut})
 }

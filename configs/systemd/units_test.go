@@ -31,7 +31,7 @@ func TestTheUnitsPassSystemdAnalyze(t *testing.T) {
 		}
 	}
 	// A misspelt key is only a warning, with status 0.
-	if output, err := exec.Command(analyze, args...).CombinedOutput(); err != nil || strings.Contains(string(output), "mvdp-") || len(names) != 4 {
+	if output, err := exec.Command(analyze, args...).CombinedOutput(); err != nil || strings.Contains(string(output), "mvdp-") || len(names) != 5 {
 		t.Errorf("%v: %v\n%s", names, err, output)
 	}
 }

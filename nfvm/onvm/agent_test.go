@@ -132,14 +132,14 @@ func TestNFsWaitForASlowManager(t *testing.T) {
 	s.expectRestart(processes{"manager": waiting["manager"]})
 }
 
-func TestManagerWithoutItsPortIsNotReady(t *testing.T) {
+func TestManagerWithoutItsPortIsReplacedAtOnce(t *testing.T) {
 	s := newServer(t, map[string]any{})
-	s.fault(fake.NoPort)
+	repair := s.fault(fake.NoPort)
 	s.startAgent()
-	s.awaitText("Stats verbosity", "state/platform/logs/manager.log")
-	starting := s.await("the manager to start", func(now processes, _ bool) bool { return now["manager"].State == api.Starting })
-	s.signal(starting["manager"], syscall.SIGKILL) // as its deadline would
-	s.expectFailure("manager", "could not open a port", "not present")
+	s.expectFailure("manager", "it found no port 0: ", "not present")
+	repair()
+	s.desire("forward")
+	s.settled()
 }
 
 func (s *server) expectFailure(name, cause, lastLine string) {

@@ -39,7 +39,7 @@ type entry struct {
 func newCatalogue(s Settings) (map[string]entry, error) {
 	template := []string{"-d", destinationPlaceholder, argsPlaceholder}
 	catalogue := map[string]entry{
-		"forward": {Function{"forward", s.inHome(examplePath("simple_forward")), template, binaryForm}, true},
+		"forward": {Function{"forward", s.inHome(s.examplePath("simple_forward")), template, binaryForm}, true},
 		"monitor": {Function{"monitor", s.ownProgram("monitor"), template, binaryForm}, true},
 	}
 	var errs []error
@@ -48,7 +48,7 @@ func newCatalogue(s Settings) (map[string]entry, error) {
 		if function.Form == scriptForm {
 			function.Path = cmp.Or(function.Path, filepath.Join("examples", function.Name, "go.sh"))
 		}
-		function.Path = s.inHome(cmp.Or(function.Path, examplePath(function.Name)))
+		function.Path = s.inHome(cmp.Or(function.Path, s.examplePath(function.Name)))
 		err := function.validate()
 		if earlier, listed := catalogue[function.Name]; listed && !earlier.builtIn {
 			err = errors.New("it is listed twice")
@@ -60,8 +60,6 @@ func newCatalogue(s Settings) (map[string]entry, error) {
 	}
 	return catalogue, errors.Join(errs...)
 }
-
-func examplePath(name string) string { return filepath.Join("examples", name, "build", "app", name) }
 
 func (f Function) validate() error {
 	if f.Name == "" {

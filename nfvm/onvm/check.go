@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,8 +13,11 @@ import (
 	"mvdp/nfvm"
 )
 
-func (p *platform) Check(context.Context) []nfvm.Problem {
-	problems := slices.Concat(p.checkPrograms(), p.checkCores())
+func (p *platform) Check(ctx context.Context) []nfvm.Problem {
+	problems := slices.Concat(p.checkPrograms(), p.checkBuild(), p.checkCores(), p.checkAddresses())
+	if seen, err := p.Observe(ctx); err == nil {
+		problems = append(problems, p.checkLink(seen.LinkDown)...)
+	}
 	manager, alive := p.managerPID()
 	switch {
 	case p.settings.Attach && !alive:
@@ -90,33 +92,23 @@ func (p *platform) checkCores() []nfvm.Problem {
 	return problems
 }
 
-func (p *platform) checkPorts() []nfvm.Problem {
-	var problems []nfvm.Problem
-	for _, name := range p.ports.interfaces {
-		if link, err := net.InterfaceByName(name); err != nil {
-			problems = append(problems, blocking("onvm-no-port", fmt.Sprintf("there is no interface %q", name), "correct onvm.ports"))
-		} else if link.Flags&net.FlagUp == 0 {
-			problems = append(problems, warning("onvm-port-down", fmt.Sprintf("the interface %q is down", name), "run ip link set dev "+name+" up"))
-		}
+func (p *platform) checkAddresses() []nfvm.Problem {
+	if setting := readText(p.root, "proc/sys/kernel/randomize_va_space"); setting == "" || setting == "0" {
+		return nil
 	}
-	if len(p.ports.nics(p.root)) < len(p.ports.ids) {
-		// Not blocking, since some NICs stay with their kernel driver, and EAL arguments can add ports.
-		problems = append(problems, warning("onvm-no-port",
-			fmt.Sprintf("the manager is to use port %d, but %d NICs are bound to %s",
-				slices.Max(p.ports.ids), len(boundNICs(p.root)), strings.Join(dpdkDrivers, ", ")),
-			"bind the NIC with dpdk-devbind.py, or name a kernel interface in onvm.ports"))
-	}
-	return problems
+	return []nfvm.Problem{warning("onvm-aslr", "address-space randomization is on, so an NF may fail to map the manager's memory", prepareFix)}
 }
 
 func (p *platform) checkHugepages() []nfvm.Problem {
-	const prepare = "run prepare-host.sh, which reserves hugepages and mounts them"
-	mounts := p.usableMounts()
-	if len(mounts) == 0 && p.settings.HugepageDir != "" {
-		return []nfvm.Problem{blocking("onvm-no-hugetlbfs", p.settings.HugepageDir+" is not on a hugetlbfs", "correct onvm.hugepage_dir, or "+prepare)}
-	}
-	if len(mounts) == 0 {
-		return []nfvm.Problem{blocking("onvm-no-hugetlbfs", "no hugetlbfs is mounted", prepare)}
+	mounts, dir := p.usableMounts(), p.settings.HugepageDir
+	switch {
+	case len(mounts) == 0 && dir != "":
+		return []nfvm.Problem{blocking("onvm-no-hugetlbfs", dir+" is not on a hugetlbfs", "correct onvm.hugepage_dir, or "+prepareFix)}
+	case len(mounts) == 0:
+		return []nfvm.Problem{blocking("onvm-no-hugetlbfs", "no hugetlbfs is mounted", prepareFix)}
+	case dir != "" && !p.isMount(dir) && p.build().dpdk < dpdkSubfolders:
+		return []nfvm.Problem{blocking("onvm-hugepage-dir", dir+" is a folder inside a hugetlbfs, and DPDK before 21.11 takes only the mount itself",
+			"set onvm.hugepage_dir to the mount")}
 	}
 	var available int64
 	for _, mount := range mounts {
@@ -126,16 +118,19 @@ func (p *platform) checkHugepages() []nfvm.Problem {
 		return nil
 	}
 	message := fmt.Sprintf("the manager needs %d MiB of hugepages, and %d MiB are free", p.settings.HugepageMiB, available>>20)
+	if node, several := p.memoryNode(); several {
+		message += fmt.Sprintf(" on its NUMA node, %d", node)
+	}
 	if stale := p.othersStaleFiles(); len(stale) > 0 {
 		return []nfvm.Problem{blocking("onvm-stale-hugepages", message+"; files that no process uses hold "+strings.Join(stale, ", "),
 			"remove those files, which are not the agent's to remove, or reserve more hugepages")}
 	}
-	return []nfvm.Problem{blocking("onvm-no-hugepages", message, prepare)}
+	return []nfvm.Problem{blocking("onvm-no-hugepages", message, prepareFix)}
 }
 
 // availableIn counts our own stale files as free, since the manager takes them over.
 func (p *platform) availableIn(mount hugeMount) int64 {
-	available := mount.freeBytes(p.root)
+	available := p.freeBytes(mount)
 	for _, file := range mount.staleFiles(p.root) {
 		if file.prefix == p.settings.FilePrefix {
 			available += file.bytes

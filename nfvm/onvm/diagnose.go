@@ -1,6 +1,9 @@
 package onvm
 
 import (
+	"cmp"
+	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -10,6 +13,11 @@ type symptom struct {
 	messages []string
 	cause    string
 }
+
+const tooFewPages = "too few hugepages are free: `agent check` says what holds them"
+
+// frameLimit matches DPDK's refusal of the manager's jumbo frames, before and since 21.11, and captures the NIC's limit.
+var frameLimit = regexp.MustCompile(`> (?:max valid value |device max (frame size|MTU) \()([0-9]+)`)
 
 // symptoms run from specific to general, since one failure prints several.
 var symptoms = []symptom{
@@ -22,13 +30,17 @@ var symptoms = []symptom{
 	{[]string{"There are no ids available"}, "the manager runs as many NFs as it can"},
 	{[]string{"Is another primary process running"},
 		"another manager has this file prefix: set onvm.attach to use it, or choose another onvm.file_prefix"},
+	{[]string{"DMA remapping"},
+		"the IOMMU cannot map its memory: give a lower --base-virtaddr in onvm.eal_args, such as " + lowBase + ", and check its limit on locked memory"},
+	{[]string{"VFIO group is not viable"}, "another device in the NIC's IOMMU group is on a kernel driver: unbind it, or use another slot"},
 	{[]string{"Cannot mmap", "Could not mmap", "Cannot map", "Cannot get a virtual area at requested address", "Cannot attach to memzone list", "Cannot attach to primary process memseg"},
 		"it cannot map the manager's memory at the same address, most likely through address-space randomization: " +
 			"set kernel.randomize_va_space=0, or give another --base-virtaddr in onvm.eal_args"},
+	{[]string{"shared libraries: liblibonvm"}, "OpenNetVM's libraries are not where programs look for them: run `meson install` and `ldconfig`"},
 	{[]string{"Primary and secondary process DPDK version mismatch", "Cannot initialize tailq", "error while loading shared libraries"},
 		"it was built against another DPDK than the manager's or the one installed: build both again"},
 	{[]string{"Cannot get hugepage information", "Not enough memory available", "Cannot init memory", "Cannot create needed mbuf pools", "Cannot create rx ring queue", "Cannot create tx ring queue"},
-		"too few hugepages are free: `agent check` says what holds them"},
+		tooFewPages},
 	{[]string{"Permission denied", "Operation not permitted"}, "OpenNetVM needs root, for hugepages and its ports"},
 	{[]string{"not present - ignoring", "Cannot initialise port", "failed to initialize net_af_packet", "Cannot allocate ethdev shared data"},
 		"the manager could not open a port: check onvm.ports, and that the NIC is bound to a DPDK driver"},
@@ -47,7 +59,14 @@ var finalLineSymptoms = []symptom{
 }
 
 func (p *platform) Diagnose(lastLines []string) (cause string, known bool) {
-	if cause, known = match(symptoms, strings.Join(lastLines, "\n")); known || len(lastLines) == 0 {
+	output := strings.Join(lastLines, "\n")
+	if limit := frameLimit.FindStringSubmatch(output); limit != nil {
+		return fmt.Sprintf("onvm.jumbo_frames asks for frames of %d bytes, and the NIC's largest %s is %s: unset it, and use carriage: mac",
+			jumboFrame+crcSize, cmp.Or(limit[1], "frame size"), limit[2]), true
+	}
+	if cause, known = match(symptoms, output); cause == tooFewPages && p.lacksHugepages() {
+		return "the host has no hugepages, as after a reboot: " + prepareFix, true
+	} else if known || len(lastLines) == 0 {
 		return cause, known
 	}
 	return match(finalLineSymptoms, lastLines[len(lastLines)-1])

@@ -76,12 +76,14 @@ func (f *fixture) segments(segments ...segment) {
 
 func (f *fixture) platform() *platform { return mustPlatform(f.t, f.root, f.host, f.settings) }
 
+type checkCase struct {
+	change func(*fixture)
+	// want is part of the one problem, written as: code blocking message: fix.
+	want string
+}
+
 func TestCheck(t *testing.T) {
-	for name, c := range map[string]struct {
-		change func(*fixture)
-		// want is part of the one problem, written as: code blocking message: fix.
-		want string
-	}{
+	checkCases(t, map[string]checkCase{
 		"ready":         {func(*fixture) {}, ""},
 		"no tree":       {func(f *fixture) { f.settings.Home = "/absent" }, "onvm-no-tree true /absent is not a folder"},
 		"no manager":    {func(f *fixture) { f.settings.Manager = "/absent" }, "onvm-not-built true"},
@@ -90,7 +92,7 @@ func TestCheck(t *testing.T) {
 		"two CPUs":      {func(f *fixture) { f.host.Reserved = []int{0, 1} }, "onvm-few-cpus true the manager's 3 threads would have to share 2"},
 		"a small lab":   {func(f *fixture) { f.host.Reserved, f.settings.SharedCores = []int{0}, true }, "onvm-few-cpus false"},
 		"high CPUs":     {func(f *fixture) { f.host.Reserved = []int{61, 62, 63, 64} }, "onvm-steering-cpu true steering would run on CPU 64"},
-		"unbound NIC":   {func(f *fixture) { f.settings.Ports = []string{"1"} }, "onvm-no-port false the manager is to use port 1, but 1 NICs"},
+		"unbound NIC":   {func(f *fixture) { f.settings.Ports = []string{"1"} }, "onvm-no-port true the manager is to use port 1, but 1 NICs"},
 		"no interface":  {func(f *fixture) { f.settings.Ports = []string{"absent0"} }, `onvm-no-port true there is no interface "absent0"`},
 		"not mounted":   {func(f *fixture) { f.write("proc/mounts", "") }, "onvm-no-hugetlbfs true no hugetlbfs"},
 		"wrong mount":   {func(f *fixture) { f.settings.HugepageDir = "/dev/hugepages2" }, "/dev/hugepages2 is not on a hugetlbfs"},
@@ -114,7 +116,11 @@ func TestCheck(t *testing.T) {
 			f.settings.SharedCores = true
 			f.segments(segment{attached: 1})
 		}, "onvm-shared-keys true"},
-	} {
+	})
+}
+
+func checkCases(t *testing.T, cases map[string]checkCase) {
+	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t)
 			c.change(f)
@@ -179,6 +185,7 @@ func TestOnlyOurLeftoversAreRemoved(t *testing.T) {
 }
 
 func TestDiagnose(t *testing.T) {
+	p := newFixture(t).platform()
 	for output, want := range map[string]string{
 		"Requested core is not enabled or not in range":                               "core mask",
 		"Selected ID already in use. Exiting...":                                      "instance ID",
@@ -190,7 +197,7 @@ func TestDiagnose(t *testing.T) {
 		"steering: waiting for the manager to lock /run/dpdk/rte/config":              "no manager runs",
 		"APP: Waiting for manager to assign an ID...\nAPP: Finished Process Init.":    "",
 	} {
-		cause, known := new(platform).Diagnose(strings.Split(output, "\n"))
+		cause, known := p.Diagnose(strings.Split(output, "\n"))
 		if known != (want != "") || !strings.Contains(cause, want) {
 			t.Errorf("%q: got %q, want %q", output, cause, want)
 		}

@@ -1,14 +1,21 @@
 package onvm
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/gofrs/flock"
+
+	"mvdp/internal/hugetlbfs"
 )
+
+// nodeFolder and a number make the folder of a NUMA node.
+const nodeFolder = "sys/devices/system/node/node"
 
 // pageFileName is how DPDK names the file behind a hugepage: its prefix, "map_" and a number.
 var pageFileName = regexp.MustCompile(`^(.*)map_[0-9]+$`)
@@ -28,50 +35,67 @@ type pageFile struct {
 
 // hugeMounts returns every hugetlbfs of the host.
 func hugeMounts(root string) []hugeMount {
-	unescape := strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
 	var mounts []hugeMount
-	for line := range strings.Lines(readText(root, "proc/mounts")) {
-		if fields := strings.Fields(line); len(fields) >= 4 && fields[2] == "hugetlbfs" {
-			mounts = append(mounts, hugeMount{unescape.Replace(fields[1]), pageKiB(fields[3])})
-		}
+	for _, mount := range hugetlbfs.Mounts(root) {
+		mounts = append(mounts, hugeMount{mount.Dir, mount.PageKiB})
 	}
 	return mounts
 }
 
-// pageKiB reads a mount's options, in which the kernel always writes the page size in K or M.
-func pageKiB(options string) int {
-	for option := range strings.SplitSeq(options, ",") {
-		if size, found := strings.CutPrefix(option, "pagesize="); found {
-			number, _ := strconv.Atoi(strings.TrimRight(size, "KM"))
-			if strings.HasSuffix(size, "M") {
-				return number << 10
-			}
-			return number
-		}
-	}
-	return 2 << 10
+func (p *platform) isMount(dir string) bool {
+	return slices.ContainsFunc(hugetlbfs.Mounts(p.root), func(mount hugetlbfs.Mount) bool { return mount.Dir == dir })
 }
 
 // usableMounts returns the folders that DPDK may keep the manager's pages in.
 func (p *platform) usableMounts() []hugeMount {
-	mounts := hugeMounts(p.root)
 	dir := p.settings.HugepageDir
 	if dir == "" {
-		return mounts
+		return hugeMounts(p.root)
 	}
-	for _, mount := range mounts {
-		if strings.HasPrefix(dir+"/", mount.dir+"/") {
-			return []hugeMount{{dir, mount.pageKiB}}
+	for _, mount := range hugetlbfs.Mounts(p.root) {
+		if mount.Holds(dir) {
+			return []hugeMount{{dir, mount.PageKiB}}
 		}
 	}
 	return nil
 }
 
-func (m hugeMount) freeBytes(root string) int64 {
-	pool := filepath.Join(root, "sys/kernel/mm/hugepages", "hugepages-"+strconv.Itoa(m.pageKiB)+"kB")
-	free, _ := strconv.ParseInt(readText(pool, "free_hugepages"), 10, 64)
-	reserved, _ := strconv.ParseInt(readText(pool, "resv_hugepages"), 10, 64)
-	return (free - reserved) * int64(m.pageKiB) << 10
+// memoryNode returns the NUMA node of the manager's main thread, where it makes its pools and every NF's queues.
+func (p *platform) memoryNode() (node int, several bool) {
+	nodes, _ := filepath.Glob(filepath.Join(p.root, nodeFolder+"[0-9]*")) // the pattern is valid
+	for _, folder := range nodes {
+		if _, err := os.Lstat(filepath.Join(folder, "cpu"+strconv.Itoa(p.cores.manager[0]))); err == nil {
+			node, _ = strconv.Atoi(strings.TrimPrefix(filepath.Base(folder), "node"))
+			return node, len(nodes) > 1
+		}
+	}
+	return 0, false
+}
+
+// memoryArgs returns the EAL arguments by which the manager takes all its hugepages at its start.
+// Growing the heap later needs a reply from every NF, so a frozen NF would bring the manager down.
+func (p *platform) memoryArgs() []string {
+	mebibytes := strconv.Itoa(p.settings.HugepageMiB)
+	switch node, several := p.memoryNode(); {
+	case slices.ContainsFunc(p.settings.EALArgs, func(arg string) bool { return optionName(arg) == "--socket-mem" }):
+		return nil
+	case several:
+		return []string{"--socket-mem", strings.Repeat("0,", node) + mebibytes}
+	}
+	return []string{"-m", mebibytes}
+}
+
+// freeBytes returns how much the manager could take through a mount.
+func (p *platform) freeBytes(m hugeMount) int64 {
+	count := func(folder, name string) int64 {
+		pages, _ := strconv.ParseInt(readText(p.root, folder, fmt.Sprintf("hugepages/hugepages-%dkB", m.pageKiB), name), 10, 64)
+		return pages
+	}
+	free := count("sys/kernel/mm", "free_hugepages") - count("sys/kernel/mm", "resv_hugepages")
+	if node, several := p.memoryNode(); several {
+		free = min(free, count(nodeFolder+strconv.Itoa(node), "free_hugepages"))
+	}
+	return free * int64(m.pageKiB) << 10
 }
 
 // staleFiles returns DPDK's files that no process uses: a DPDK process keeps a lock on the pages that it has mapped.
@@ -93,4 +117,10 @@ func mayBeInUse(path string) bool {
 	defer lock.Close()
 	free, err := lock.TryLock()
 	return err != nil || !free
+}
+
+// lacksHugepages reports whether every pool of the host is known to be empty.
+func (p *platform) lacksHugepages() bool {
+	pools, _ := filepath.Glob(filepath.Join(p.root, "sys/kernel/mm/hugepages/*/nr_hugepages")) // the pattern is valid
+	return len(pools) > 0 && !slices.ContainsFunc(pools, func(pool string) bool { return readText(pool) != "0" })
 }

@@ -67,6 +67,9 @@ func (p *platform) managerActivity(pid int, statistics mgrlog.Statistics, steeri
 		hasPorts = hasPorts && listed
 	}
 	activity := nfvm.Activity{PID: pid, Ready: hasPorts || steeringRuns, Progress: mainThreadSleeps(pid)}
+	if len(statistics.Missing) > 0 {
+		activity.Ready, activity.Fault = false, p.whyNoPort(statistics.Missing[0])
+	}
 	for _, port := range statistics.Ports {
 		activity.Received += port.Received
 		activity.Sent += port.Sent

@@ -40,6 +40,8 @@ type platform struct {
 	mac       net.HardwareAddr
 	// root is where /proc, /sys and /dev are found.
 	root string
+	// build reads the manager's program when it is first needed.
+	build func() build
 
 	statistics *mgrlog.Follower
 	tableMutex sync.Mutex
@@ -63,6 +65,7 @@ func newPlatform(root string, host nfvm.Host, settings Settings) (*platform, err
 	var errs [6]error
 	p.host.Dir, errs[0] = filepath.Abs(host.Dir)
 	p.settings, errs[1] = settings.withDefaults()
+	p.build = sync.OnceValue(p.settings.readBuild)
 	p.catalogue, errs[2] = newCatalogue(p.settings)
 	p.ports, errs[3] = parsePorts(settings.Ports)
 	p.mac, errs[4] = dataAddress(root, p.settings, p.ports)
@@ -80,7 +83,7 @@ func (p *platform) Describe() nfvm.Description {
 	description := nfvm.Description{
 		Name:           "onvm",
 		DataAddress:    p.mac.String(),
-		DataInterfaces: p.ports.nics(p.root),
+		DataInterfaces: p.nics(),
 		MaxServiceID:   exchange.MaxServiceID,
 		MaxCPU:         p.highestCPU(),
 		HugepageBytes:  uint64(p.settings.HugepageMiB) << 20,
@@ -131,7 +134,11 @@ func (p *platform) Command(nf nfvm.NF) (nfvm.Process, error) {
 		return nfvm.Process{}, err
 	}
 	id := strconv.Itoa(nf.ServiceID)
-	return p.nfProcess(nfPrefix+id, function.Path, cpus, p.functionArgs(function, coreList(cpus), id, nf.Args)), nil
+	process := p.nfProcess(nfPrefix+id, function.Path, cpus, p.functionArgs(function, coreList(cpus), id, nf.Args))
+	if function.Form == scriptForm {
+		process.Dir = filepath.Dir(function.Path) // it finds its NF by the name of the working folder
+	}
+	return process, nil
 }
 
 func (p *platform) cpusOf(nf nfvm.NF) ([]int, error) {

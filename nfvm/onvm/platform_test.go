@@ -158,7 +158,10 @@ func TestRefusedSettings(t *testing.T) {
 		{Settings{Ports: []string{"0", "eth0"}}, []string{"mixes"}},
 		{Settings{Ports: []string{"eth0", "eth0"}}, []string{"listed twice"}},
 		{Settings{Ports: []string{"a,qpairs=9"}}, []string{"neither a DPDK port"}},
-		{Settings{Ports: []string{"0000:04:00.0"}}, []string{"neither a DPDK port"}},
+		{Settings{Ports: []string{"0000:04:00"}}, []string{"neither a DPDK port"}},
+		{Settings{Ports: []string{"0000:04:00.0", "04:00.0"}}, []string{"listed twice"}},
+		{Settings{Ports: []string{"04:00.0", "1"}}, []string{"mixes"}},
+		{Settings{Ports: []string{"04:00.0"}, EALArgs: []string{"-a", "01:00.0"}}, []string{"names the device 0000:01:00.0"}},
 		{Settings{FilePrefix: "x", Catalogue: operatorsCatalogue}, []string{`only a manager with the prefix "rte"`}},
 		{Settings{Catalogue: []Function{
 			{}, {Name: "a"}, {Name: "b", Form: "gosh"}, {Name: "c", Args: []string{"{destinations}"}}, {Name: "d", Args: []string{"-x{args}"}},

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"mvdp/internal/pci"
 )
 
 const (
@@ -22,17 +24,15 @@ const (
 	standardFrame = 1514
 	jumboFrame    = 9614
 	ethernetSize  = 14
+	crcSize       = 4
 )
-
-// dpdkDrivers are those that hand a NIC over to DPDK.
-var dpdkDrivers = []string{"vfio-pci", "igb_uio", "uio_pci_generic"}
 
 // portSet is the manager's ports.
 type portSet struct {
 	// ids are DPDK's numbers. The first carries NSH.
 	ids []int
-	// interfaces has a name for each ID where the ports are kernel interfaces.
-	interfaces []string
+	// Where the ports are named, one of these has an entry for each ID.
+	interfaces, addresses []string
 }
 
 func parsePorts(words []string) (portSet, error) {
@@ -40,24 +40,32 @@ func parsePorts(words []string) (portSet, error) {
 	if len(words) == 0 {
 		words = []string{"0"}
 	}
+	var seen []string
 	for i, word := range words {
 		id, err := strconv.Atoi(word)
-		if err != nil {
+		if address, isPCI := pci.ParseAddress(word); isPCI {
+			id, word, ports.addresses = i, address, append(ports.addresses, address)
+		} else if err != nil {
 			if word == "" || len(word) > 15 || strings.ContainsAny(word, ",=/: \t") {
-				return ports, fmt.Errorf("onvm.ports: %q is neither a DPDK port number nor an interface name that DPDK can take", word)
+				return portSet{}, fmt.Errorf("onvm.ports: %q is neither a DPDK port number, a PCI address nor an interface name that DPDK can take", word)
 			}
 			id, ports.interfaces = i, append(ports.interfaces, word)
 		}
 		if id < 0 || id >= maxPorts {
-			return ports, fmt.Errorf("onvm.ports: DPDK's ports run from 0 to %d, so there is no %d", maxPorts-1, id)
+			return portSet{}, fmt.Errorf("onvm.ports: DPDK's ports run from 0 to %d, so there is no %d", maxPorts-1, id)
 		}
-		if slices.Contains(words[:i], word) {
-			return ports, fmt.Errorf("onvm.ports: %q is listed twice", word)
+		if slices.Contains(seen, word) {
+			return portSet{}, fmt.Errorf("onvm.ports: %q is listed twice", word)
 		}
-		ports.ids = append(ports.ids, id)
+		ports.ids, seen = append(ports.ids, id), append(seen, word)
 	}
-	if n := len(ports.interfaces); n > 0 && n < len(words) {
-		return ports, fmt.Errorf("onvm.ports: %q mixes DPDK port numbers with interface names", words)
+	if named := max(len(ports.interfaces), len(ports.addresses)); named > 0 && named < len(words) {
+		return portSet{}, fmt.Errorf("onvm.ports: %q mixes port numbers, PCI addresses and interface names: use one kind", words)
+	}
+	// DPDK numbers NICs by their addresses, whatever the order in which it is given them.
+	sorted := slices.Sorted(slices.Values(ports.addresses))
+	for i, address := range ports.addresses {
+		ports.ids[i] = slices.Index(sorted, address)
 	}
 	return ports, nil
 }
@@ -76,35 +84,6 @@ func (p portSet) devices(queues int) []string {
 		args = append(args, "--vdev", fmt.Sprintf("net_af_packet%d,iface=%s,qpairs=%d,framecnt=%d", i, name, queues, ringFrames))
 	}
 	return args
-}
-
-// nics names the ports by interface or, as far as sysfs tells, by PCI address.
-func (p portSet) nics(root string) []string {
-	if len(p.interfaces) > 0 {
-		return p.interfaces
-	}
-	var nics []string
-	bound := boundNICs(root)
-	for _, id := range p.ids {
-		if id < len(bound) {
-			nics = append(nics, bound[id])
-		}
-	}
-	return nics
-}
-
-// boundNICs returns the NICs that are handed to DPDK, in the order in which it numbers them.
-func boundNICs(root string) []string {
-	const networkClass = "0x02"
-	var nics []string
-	devices, _ := filepath.Glob(filepath.Join(root, "sys/bus/pci/devices/*")) // the pattern is valid
-	for _, device := range devices {
-		driver, _ := os.Readlink(filepath.Join(device, "driver")) // an unbound device has none
-		if slices.Contains(dpdkDrivers, filepath.Base(driver)) && strings.HasPrefix(readText(device, "class"), networkClass) {
-			nics = append(nics, filepath.Base(device))
-		}
-	}
-	return nics
 }
 
 // largestFrame returns the size of the largest frame that can go to another server.

@@ -24,11 +24,7 @@ const (
 
 func (p *platform) managerProcess() nfvm.Process {
 	s := p.settings
-	eal := append(p.cores.managerLcores(), "-n", "4", "--proc-type=primary", "--base-virtaddr=0x7f000000000")
-	// Growing the heap later needs a reply from every NF, so a frozen NF would bring the manager down.
-	if !slices.ContainsFunc(s.EALArgs, func(arg string) bool { return optionName(arg) == "--socket-mem" }) {
-		eal = append(eal, "-m", strconv.Itoa(s.HugepageMiB))
-	}
+	eal := slices.Concat(p.cores.managerLcores(), []string{"-n", "4", "--proc-type=primary", "--base-virtaddr=" + p.baseAddress()}, p.memoryArgs())
 	own := []string{"--", "-p", fmt.Sprintf("%#x", p.ports.mask()), "-n", fmt.Sprintf("%#x", p.cores.nfMask), "-s", "stderr", "-v", "3", "-z", "1"}
 	if s.SharedCores {
 		own = append(own, "-c")
@@ -46,6 +42,9 @@ func (p *platform) managerProcess() nfvm.Process {
 		ReadyWithin: managerReadyWithin,
 		StopWithin:  managerStopWithin,
 		Vital:       true,
+		// On SIGTERM it frees its threads' buffers without waiting for those threads, and often crashes.
+		// It would clean up nothing that removeLeftovers does not.
+		KillToStop: true,
 	}
 }
 
@@ -79,19 +78,34 @@ func (p *platform) nfProcess(name, path string, cpus []int, args []string) nfvm.
 }
 
 func (p *platform) functionArgs(function entry, coreList, serviceID string, given []string) []string {
-	if function.Form == scriptForm {
+	switch {
+	case function.Form == scriptForm && passesArgsOn(function.Path):
+		// start_nf.sh adds the other EAL arguments, and takes each "--" for a separator, even that of a long option.
+		eal := append([]string{"-l", coreList}, p.allowArgs()...)
+		return slices.Concat(eal, libraryArgs(serviceID, p.sharesCores()), []string{"-d", strconv.Itoa(steering.ServiceID)}, function.ownArgs(given))
+	case function.Form == scriptForm:
 		return append([]string{coreList, serviceID, strconv.Itoa(steering.ServiceID)}, function.ownArgs(given)...)
 	}
-	return p.nfArgs(coreList, serviceID, p.settings.SharedCores || p.folded(), function.ownArgs(given))
+	return p.nfArgs(coreList, serviceID, p.sharesCores(), function.ownArgs(given))
 }
 
+func (p *platform) sharesCores() bool { return p.settings.SharedCores || p.folded() }
+
+// passesArgsOn tells a go.sh of 19.02 or later, which would take CORELIST for the service ID.
+func passesArgsOn(script string) bool { return strings.Contains(readText(script), "start_nf.sh") }
+
 func (p *platform) nfArgs(coreList, serviceID string, shareCore bool, own []string) []string {
+	return slices.Concat([]string{"-l", coreList}, p.secondaryEAL(), libraryArgs(serviceID, shareCore), own)
+}
+
+// libraryArgs returns those of OpenNetVM's library, with the separator on each side.
+func libraryArgs(serviceID string, shareCore bool) []string {
 	// Without -m the manager would choose the core.
-	library := []string{"--", "-m", "-r", serviceID}
+	args := []string{"--", "-m", "-r", serviceID}
 	if shareCore {
-		library = append(library, "-s")
+		args = append(args, "-s")
 	}
-	return slices.Concat([]string{"-l", coreList}, p.secondaryEAL(), library, []string{"--"}, own)
+	return append(args, "--")
 }
 
 func (p *platform) secondaryEAL() []string {
@@ -109,7 +123,7 @@ func (p *platform) commonEAL() []string {
 	if len(p.ports.interfaces) > 0 {
 		args = append(args, "--no-pci")
 	}
-	return append(args, p.settings.EALArgs...)
+	return slices.Concat(args, p.allowArgs(), p.settings.EALArgs)
 }
 
 // environment keeps DPDK from following the agent's own RUNTIME_DIRECTORY, which systemd sets.

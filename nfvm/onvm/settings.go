@@ -21,7 +21,7 @@ type Settings struct {
 	Attach bool `mapstructure:"attach"`
 	// ManagerLog is the file to which that manager writes "-s stderr -v 3", if it does.
 	ManagerLog string `mapstructure:"manager_log"`
-	// Ports are DPDK port numbers, or else kernel interfaces to open with af_packet.
+	// Ports are PCI addresses, DPDK port numbers, or else kernel interfaces to open with af_packet.
 	// The first carries packets between servers. The default is port 0.
 	Ports []string `mapstructure:"ports"`
 	// MAC is the address to which senders and other servers send. By default it is
@@ -132,6 +132,12 @@ func (s Settings) validate() error {
 	if s.ManagerLog != "" && !s.Attach {
 		reject("onvm.manager_log: it names the log of your own manager, so it needs onvm.attach")
 	}
+	ports, _ := parsePorts(s.Ports) // newPlatform reports a fault
+	for _, address := range devicesAfter(s.EALArgs, slices.Concat(allowOptions, blockOptions)) {
+		if len(ports.addresses) > 0 && !slices.Contains(ports.addresses, address) {
+			reject("onvm.eal_args: it names the device %s, but onvm.ports already says which NICs DPDK uses", address)
+		}
+	}
 	for _, arg := range s.EALArgs {
 		if reason, reserved := reservedEAL[optionName(arg)]; reserved {
 			reject("onvm.eal_args: %q is not allowed: %s", arg, reason)
@@ -165,17 +171,6 @@ func defaultRuntimeDir() string {
 		return "/var/run"
 	}
 	return cmp.Or(os.Getenv("XDG_RUNTIME_DIR"), "/tmp")
-}
-
-// builtManager finds the manager, whose folder is named after DPDK's build target.
-func (s Settings) builtManager() string {
-	targets, _ := os.ReadDir(s.inHome("onvm/onvm_mgr")) // Check reports a missing tree
-	for _, target := range targets {
-		if path := filepath.Join("onvm/onvm_mgr", target.Name(), "onvm_mgr"); executable(s.inHome(path)) {
-			return path
-		}
-	}
-	return "onvm/onvm_mgr/x86_64-native-linuxapp-gcc/onvm_mgr"
 }
 
 func (s Settings) inHome(path string) string {

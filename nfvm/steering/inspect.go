@@ -28,6 +28,9 @@ const (
 	DropNFFull = "nf-full"
 	// DropNFFiltered is for a packet that its VNF chose not to pass on, where the platform is told of that.
 	DropNFFiltered = "nf-filtered"
+	// DropNICMissed found no room in a NIC, and DropNICErrors arrived damaged. Both are the NIC's own counts.
+	DropNICMissed = "nic-missed"
+	DropNICErrors = "nic-errors"
 )
 
 // PathCounts is what one server has seen of one direction of a flow. It counts from when the steering process

@@ -9,7 +9,7 @@ remove | 0) ;;
 esac
 
 if [ -d /run/systemd/system ]; then
-	systemctl disable --now mvdp-agent.service mvdp-controller.service
+	systemctl disable --now mvdp-agent.service mvdp-controller.service mvdp-prepare.service
 	systemctl stop mvdp-agent-logs.timer
 fi
 # The second form works even when the settings file has a fault.

@@ -7,7 +7,7 @@ maintainer: mvdp
 description: |
   Places chains of VNFs on unlike servers at least cost, and runs them
   The package holds the controller, the agent and the testbed, with systemd
-  units for the first two. It enables neither.
+  units for the first two and for preparing a host. It enables none.
 
 contents:
   - {src: "${STAGE}/bin/*", dst: /usr/bin/, expand: true}

@@ -22,6 +22,7 @@ import (
 	"mvdp/agent/internal/supervisor"
 	"mvdp/internal/mtls"
 	"mvdp/internal/quantity"
+	"mvdp/nfvm"
 )
 
 const (
@@ -29,28 +30,39 @@ const (
 	renewWithin  = 30 * 24 * time.Hour
 )
 
-// Check lists what would keep an agent with these settings from working, blocking problems first.
+// Findings are what Check has found.
+type Findings struct {
+	// Edition is the release of the platform's software, where it has one.
+	Edition string `json:"edition,omitempty"`
+	// Problems has the blocking ones first.
+	Problems []api.Problem `json:"problems"`
+}
+
+// Check lists what would keep an agent with these settings from working.
 // It leaves the state folder as it is, and may run beside that agent.
-func Check(ctx context.Context, s settings.Settings) ([]api.Problem, error) {
+func Check(ctx context.Context, s settings.Settings) (Findings, error) {
 	folder, err := state.At(s.State)
 	if err != nil {
-		return nil, err
+		return Findings{}, err
 	}
 	platformFolder := folder.PlatformPath()
 	if _, err := os.Stat(platformFolder); err != nil {
 		if platformFolder, err = os.MkdirTemp("", "mvdp-check-"); err != nil {
-			return nil, err
+			return Findings{}, err
 		}
 		defer os.RemoveAll(platformFolder)
 	}
-	problems := startProblems(s, folder)
+	problems, edition := startProblems(s, folder), ""
 	if parts, err := open(s, folder, platformFolder); err == nil {
 		problems = append(problems, parts.check(ctx)...)
+		if platform, can := parts.platform.(nfvm.Editioned); can {
+			edition = platform.Edition()
+		}
 	} else {
 		problems = append(problems, api.Problem{Code: "settings-unusable", Blocking: true, Message: err.Error(), Fix: "change that setting"})
 	}
 	slices.SortStableFunc(problems, func(a, b api.Problem) int { return cmp.Compare(severity(b), severity(a)) })
-	return problems, nil
+	return Findings{Edition: edition, Problems: problems}, nil
 }
 
 func severity(problem api.Problem) int {

@@ -112,7 +112,7 @@ func (c *components) serverConfig(log *slog.Logger) (server.Config, error) {
 		Platform:       c.platform,
 		Files:          &filestore.Store{Folder: c.folder.FilesPath()},
 		Meter:          meter.New(&meter.Top{}, c.server.HostCPUs(), c.settings.Samples()),
-		Inventory:      func() (api.Inventory, error) { return c.server.Inventory(c.platform.Describe()) },
+		Inventory:      c.inventory,
 		Checks:         c.check,
 		TLS:            secure,
 		SampleInterval: c.settings.SampleInterval,

@@ -2,6 +2,7 @@ package host
 
 import (
 	"fmt"
+	"slices"
 
 	"mvdp/agent/api"
 	"mvdp/nfvm"
@@ -16,6 +17,7 @@ func (s *Server) Check(platform nfvm.Description) []api.Problem {
 	problems := s.cpuProblems(inventory.CPUs)
 	if platform.Polling && len(s.foldOnto) == 0 {
 		problems = append(problems, s.pollingProblems(inventory.CPUs)...)
+		problems = append(problems, s.nodeProblems(inventory.CPUs, platform.DataInterfaces)...)
 	}
 	for _, nic := range inventory.NICs {
 		if nic.Data && !nic.Up {
@@ -63,15 +65,7 @@ func (s *Server) cpuProblems(cpus []api.CPU) []api.Problem {
 
 // pollingProblems matter only where NFs poll: then every interruption of a core costs packets.
 func (s *Server) pollingProblems(cpus []api.CPU) []api.Problem {
-	var problems []api.Problem
-	forNFs := api.FormatCoreList(IDs(cpus, offered))
-	if forNFs != "" && len(IDs(cpus, func(cpu api.CPU) bool { return offered(cpu) && cpu.Isolated })) == 0 {
-		problems = append(problems, api.Problem{
-			Code:    "cpus-not-isolated",
-			Message: "no CPU for NFs is isolated, so other processes can interrupt them",
-			Fix:     fmt.Sprintf("add isolcpus=%s to the kernel's command line", forNFs),
-		})
-	}
+	problems := s.isolationProblems(cpus)
 	throttled := IDs(cpus, func(cpu api.CPU) bool {
 		governor := readText(s.machine.Root, fmt.Sprintf("%scpu%d/cpufreq/scaling_governor", cpuFolder, cpu.ID))
 		return offered(cpu) && governor != "" && governor != "performance"
@@ -84,4 +78,45 @@ func (s *Server) pollingProblems(cpus []api.CPU) []api.Problem {
 		})
 	}
 	return problems
+}
+
+// isolationProblems leaves two cores to the system: the host's first, and the
+// platform's first, whose thread mostly sleeps. The platform polls on its others.
+func (s *Server) isolationProblems(cpus []api.CPU) []api.Problem {
+	first := slices.IndexFunc(cpus, func(cpu api.CPU) bool { return slices.Contains(s.shape.Reserved, cpu.ID) })
+	if first < 0 {
+		return nil
+	}
+	polls := func(cpu api.CPU) bool { return cpu.Allowed && cpu.Core != cpus[0].Core && cpu.Core != cpus[first].Core }
+	forNFs := func(cpu api.CPU) bool { return polls(cpu) && offered(cpu) }
+	exposed := IDs(cpus, func(cpu api.CPU) bool {
+		return polls(cpu) && !cpu.Isolated && slices.Contains(s.shape.Reserved, cpu.ID)
+	})
+	problem := api.Problem{
+		Code: "cpus-not-isolated",
+		Fix:  fmt.Sprintf("add isolcpus=%s to the kernel's command line, which leaves the rest to the system", api.FormatCoreList(IDs(cpus, polls))),
+	}
+	switch {
+	case slices.ContainsFunc(cpus, forNFs) && !slices.ContainsFunc(cpus, func(cpu api.CPU) bool { return forNFs(cpu) && cpu.Isolated }):
+		problem.Message = "no CPU for NFs is isolated, so other processes can interrupt them"
+	case len(exposed) > 0:
+		problem.Message = fmt.Sprintf("the platform polls on CPUs %s, which are not isolated, so the system's own work lands on them", api.FormatCoreList(exposed))
+	default:
+		return nil
+	}
+	return []api.Problem{problem}
+}
+
+func (s *Server) nodeProblems(cpus []api.CPU, nics []string) []api.Problem {
+	node := s.machine.nodeOf(nics)
+	far := IDs(cpus, func(cpu api.CPU) bool { return slices.Contains(s.shape.Reserved, cpu.ID) && cpu.Node != node })
+	near := IDs(firstThreads(cpus), func(cpu api.CPU) bool { return cpu.Node == node })
+	if len(far) == 0 || len(near) == 0 {
+		return nil
+	}
+	return []api.Problem{{
+		Code:    "cpus-far-from-nic",
+		Message: fmt.Sprintf("the platform has CPUs %s, but the NIC %s is on NUMA node %d, and crossing nodes can halve the packet rate", api.FormatCoreList(far), nics[0], node),
+		Fix:     fmt.Sprintf("choose reserved_cpus among %s, run 'agent stop', start the agent, and apply again", api.FormatCoreList(near)),
+	}}
 }

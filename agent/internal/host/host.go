@@ -37,9 +37,14 @@ func This() Machine {
 
 // Shape is what the settings say about a server.
 type Shape struct {
-	// Reserved lists the platform's CPUs. Without any, the first ReservedCores physical cores are taken.
+	// Reserved lists the platform's CPUs. Without any, ReservedCores physical cores are chosen.
 	Reserved      []int
 	ReservedCores int
+	// NICs are those that the platform polls. The cores are chosen on the first one's NUMA node.
+	NICs []string
+	// DaemonCPUs are those of the platform's running processes, and VNFCPUs those of the desired VNFs.
+	// The choice keeps the first and avoids the second, so that neither an upgrade nor a reboot strands a process.
+	DaemonCPUs, VNFCPUs []int
 	// EmulatedCPUs and EmulatedMemory replace the machine's own when they are not 0.
 	EmulatedCPUs   int
 	EmulatedMemory uint64
@@ -70,7 +75,7 @@ func NewServer(machine Machine, shape Shape) (*Server, error) {
 		return nil, err
 	}
 	if len(shape.Reserved) == 0 {
-		s.shape.Reserved = firstCores(cpus, shape.ReservedCores)
+		s.shape.Reserved = chooseReserved(cpus, shape, machine.nodeOf(shape.NICs))
 	}
 	allowed := IDs(cpus, func(cpu api.CPU) bool { return cpu.Allowed })
 	for _, id := range s.shape.Reserved {
@@ -79,26 +84,6 @@ func NewServer(machine Machine, shape Shape) (*Server, error) {
 		}
 	}
 	return s, nil
-}
-
-// firstCores returns one CPU of each of the first physical cores, passing over
-// isolated ones while it can. It leaves one core for NFs unless there is only one.
-func firstCores(cpus []api.CPU, count int) []int {
-	var shared, isolated []int
-	seen := map[int]bool{}
-	for _, cpu := range cpus {
-		if !cpu.Allowed || seen[cpu.Core] {
-			continue
-		}
-		seen[cpu.Core] = true
-		if cpu.Isolated {
-			isolated = append(isolated, cpu.ID)
-		} else {
-			shared = append(shared, cpu.ID)
-		}
-	}
-	cores := append(shared, isolated...)
-	return slices.Sorted(slices.Values(cores[:min(count, max(len(cores)-1, 1), len(cores))]))
 }
 
 // HostCPUs returns how many CPUs the real machine has online.

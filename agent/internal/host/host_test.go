@@ -204,3 +204,48 @@ func TestThisMachineCanBeRead(t *testing.T) {
 		t.Errorf("%+v, %v", inventory, err)
 	}
 }
+
+func TestThePlatformsCoresAreOnTheNICsNode(t *testing.T) {
+	const nic = "0000:81:00.0"
+	onNode1 := func(f *fixture) *fixture { return f.with("sys/bus/pci/devices/"+nic+"/numa_node", 1) }
+	alternating := newFixture("0-11").with("sys/devices/system/node/node0/cpulist", "0,2,4,6,8,10").with("sys/devices/system/node/node1/cpulist", "1,3,5,7,9,11")
+	for name, c := range map[string]struct {
+		fixture  *fixture
+		shape    host.Shape
+		reserved string
+		warned   bool
+	}{
+		"node 1":               {onNode1(twoSockets(16)), host.Shape{}, "8-11", false},
+		"alternating CPUs":     {onNode1(alternating), host.Shape{}, "1,3,5,7", false},
+		"an unknown node":      {twoSockets(16), host.Shape{}, "0-3", false},
+		"a small node":         {onNode1(twoSockets(6)), host.Shape{}, "0-3", true},
+		"beyond the core mask": {onNode1(twoSockets(128)), host.Shape{}, "0-3", true},
+		"a setting":            {onNode1(twoSockets(16)), host.Shape{Reserved: list("0-3")}, "0-3", true},
+		"adopted daemons":      {onNode1(twoSockets(16)), host.Shape{DaemonCPUs: list("0-3")}, "0-3", true},
+		"stored VNFs":          {onNode1(twoSockets(16)), host.Shape{VNFCPUs: list("8,25")}, "10-13", false},
+		"a node full of VNFs":  {onNode1(twoSockets(16)), host.Shape{VNFCPUs: list("4-15")}, "0-3", true},
+	} {
+		c.shape.ReservedCores, c.shape.NICs = 4, []string{nic}
+		server := c.fixture.server(t, c.shape)
+		facts, err := server.ForPlatform("")
+		warned := slices.ContainsFunc(server.Check(nfvm.Description{Polling: true, DataInterfaces: c.shape.NICs}), func(p api.Problem) bool { return p.Code == "cpus-far-from-nic" })
+		if got := api.FormatCoreList(facts.Reserved); err != nil || got != c.reserved || warned != c.warned {
+			t.Errorf("%s: reserved %s, warned: %v, %v", name, got, warned, err)
+		}
+	}
+}
+
+func TestFollowingTheAdviceOnIsolationMovesNothingAndEndsIt(t *testing.T) {
+	const advised = "1-7,9-15,17-23,25-31"
+	shape, platform := host.Shape{ReservedCores: 4, NICs: []string{"eth1"}}, nfvm.Description{Polling: true}
+	f := twoSockets(16).with("sys/class/net/eth1/device/numa_node", 1)
+	for isolated, want := range map[string]string{"": "no CPU for NFs", "1-7,12-15": "polls on CPUs 9-11", advised: ""} {
+		server := f.with(cpuFolder+"isolated", isolated).server(t, shape)
+		facts, _ := server.ForPlatform("")
+		problems := server.Check(platform)
+		if got := fmt.Sprint(problems); api.FormatCoreList(facts.Reserved) != "8-11" || (want == "") != (len(problems) == 0) ||
+			want != "" && (!strings.Contains(got, want) || !strings.Contains(got, "isolcpus="+advised+" ")) {
+			t.Errorf("with %q isolated: reserved %v, %s", isolated, facts.Reserved, got)
+		}
+	}
+}

@@ -53,7 +53,7 @@ func (m Machine) nics(data []string) ([]api.NIC, error) {
 	}
 	for _, address := range unlisted {
 		if m.hasPCIDevice(address) {
-			// Only DPDK knows the state of its link.
+			// Only the platform knows the state of its link.
 			nics = append(nics, api.NIC{Name: address, Up: true, Data: true, Node: readNumber(m.Root, pciFolder+address+"/numa_node", unknownNode)})
 		}
 	}
@@ -61,6 +61,15 @@ func (m Machine) nics(data []string) ([]api.NIC, error) {
 }
 
 const pciFolder = "sys/bus/pci/devices/"
+
+// nodeOf returns the NUMA node of the first of some NICs, which are named by interface or PCI address.
+func (m Machine) nodeOf(nics []string) int {
+	if len(nics) == 0 {
+		return unknownNode
+	}
+	asInterface := readNumber(m.Root, "sys/class/net/"+nics[0]+"/device/numa_node", unknownNode)
+	return readNumber(m.Root, pciFolder+m.fullPCIAddress(nics[0])+"/numa_node", asInterface)
+}
 
 // fullPCIAddress spells a PCI address as sysfs does, and leaves any other name alone.
 func (m Machine) fullPCIAddress(name string) string {

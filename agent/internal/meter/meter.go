@@ -50,7 +50,7 @@ func (m *Meter) Sample(now time.Time, subjects []Subject, seen nfvm.Observation)
 	}
 	usage := m.gauge.Read(ids)
 	sample := api.Sample{
-		Time: now, Interval: now.Sub(m.lastAt), Drops: seen.Drops,
+		Time: now, Interval: now.Sub(m.lastAt), Drops: seen.Drops, LinkDown: seen.LinkDown,
 		Daemons: []api.DaemonReading{}, VNFs: make([]api.VNFReading, 0, len(subjects)),
 	}
 	packets := make(map[process.ID]nfvm.Activity, len(subjects))

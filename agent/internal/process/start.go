@@ -1,6 +1,7 @@
 package process
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -104,8 +105,8 @@ func startLauncher(spec nfvm.Process) (*Handle, *os.File, error) {
 
 // workingFolder is writable, because OpenNetVM's NFs leave their statistics in it.
 func workingFolder(spec nfvm.Process) string {
-	if spec.Log == "" {
-		return "/"
+	if spec.Dir != "" || spec.Log == "" {
+		return cmp.Or(spec.Dir, "/")
 	}
 	return filepath.Dir(spec.Log)
 }

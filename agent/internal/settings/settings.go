@@ -15,6 +15,7 @@ import (
 	"mvdp/agent/internal/supervisor"
 	"mvdp/internal/config"
 	"mvdp/internal/mtls"
+	"mvdp/internal/pci"
 	"mvdp/internal/quantity"
 	"mvdp/internal/systemd"
 	"mvdp/nfvm"
@@ -63,6 +64,15 @@ type Settings struct {
 
 	Embedded embedded.Settings `mapstructure:"embedded"`
 	ONVM     onvm.Settings     `mapstructure:"onvm"`
+	Prepare  Prepare           `mapstructure:"prepare"`
+}
+
+// Prepare is what 'agent prepare' needs beside the section "onvm".
+type Prepare struct {
+	// Pages is the least number of 2 MB hugepages on each NUMA node.
+	Pages int `mapstructure:"pages"`
+	// Driver is the one that NICs are bound to.
+	Driver string `mapstructure:"driver"`
 }
 
 // Emulate makes the agent report a server other than its host.
@@ -81,6 +91,7 @@ func defaults() Settings {
 		HangAfter:      supervisor.DefaultTiming().HangAfter,
 		NFLogLimit:     2 << 20,
 		LogFormat:      systemd.LogAuto,
+		Prepare:        Prepare{Pages: 512, Driver: pci.VFIO},
 	}
 }
 

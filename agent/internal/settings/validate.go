@@ -2,11 +2,13 @@ package settings
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +17,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/internal/config"
+	"mvdp/internal/pci"
 	"mvdp/internal/suggest"
 )
 
@@ -22,10 +25,13 @@ const (
 	shortestInterval = 10 * time.Millisecond
 	mostSamples      = 100_000
 	mostEmulatedCPUs = 1024
+	mostPages        = 999_999_999
 	smallestLogLimit = 4 << 10
 	// vxlanGPEPort is the port that IANA has given to the embedded platform's encapsulation.
 	vxlanGPEPort = 4790
 )
+
+var driverName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]*$`)
 
 // shortestHang is several times the pace at which each platform shows progress.
 var shortestHang = map[string]time.Duration{Embedded: time.Second, ONVM: 5 * time.Second}
@@ -83,6 +89,20 @@ func (s Settings) check(from *config.Sources) {
 	hang := cmp.Or(shortestHang[s.Platform], time.Second)
 	from.Require(s.HangAfter >= hang, "hang_after", "must be at least %v on the %s platform", hang, s.Platform)
 	from.Require(s.NFLogLimit >= smallestLogLimit, "nf_log_limit", "must be at least %d KiB", smallestLogLimit>>10)
+	if err := s.Prepare.Validate(); err != nil {
+		from.Require(false, "prepare", "%v", err)
+	}
+}
+
+// Validate also serves the flags that override these settings.
+func (p Prepare) Validate() error {
+	if p.Pages < 1 || p.Pages > mostPages {
+		return fmt.Errorf("the number of pages is from 1 to %d, not %d", mostPages, p.Pages)
+	}
+	if !driverName.MatchString(p.Driver) {
+		return fmt.Errorf("%q is not the name of a driver, such as %s", p.Driver, strings.Join(pci.DPDKDrivers, ", "))
+	}
+	return nil
 }
 
 func (s Settings) checkListener(from *config.Sources) {

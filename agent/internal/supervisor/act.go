@@ -107,7 +107,7 @@ func (s *Supervisor) watch(i *instance) {
 func (s *Supervisor) reportFailure(i *instance) {
 	slot := i.slot
 	slot.lastLines, _ = s.config.Runner.Tail(i.Log, lastLines) // the failure matters more than its log
-	if diagnoser, ok := s.config.Platform.(nfvm.Diagnoser); ok {
+	if diagnoser, ok := s.config.Platform.(nfvm.Diagnoser); ok && i.health.activity.Fault == "" {
 		if cause, known := diagnoser.Diagnose(slot.lastLines); known {
 			slot.lastFailure += ": " + cause
 		}
@@ -118,8 +118,12 @@ func (s *Supervisor) reportFailure(i *instance) {
 
 func (s *Supervisor) terminate(i *instance) {
 	i.phase, i.due = terminating, s.scheduler.Now().Add(cmp.Or(i.StopWithin, defaultStopWithin))
-	if err := i.handle.Terminate(); err != nil {
-		s.logAbout(i).Error("cannot send SIGTERM", "error", err)
+	stop := i.handle.Terminate
+	if i.slot != nil && i.slot.spec.KillToStop {
+		stop = i.handle.Kill
+	}
+	if err := stop(); err != nil {
+		s.logAbout(i).Error("cannot stop it", "error", err)
 	}
 }
 

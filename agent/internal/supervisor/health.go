@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"mvdp/agent/api"
 	"mvdp/nfvm"
 )
 
@@ -63,7 +64,7 @@ func (m *model) update(seen snapshot) (cameUp []*instance) {
 		}
 	}
 	m.watchLeaving(seen)
-	m.neighbours, m.linkDown = seen.Neighbours, seen.LinkDown
+	m.neighbours, m.linkDown, m.nicDrops = seen.Neighbours, seen.LinkDown, api.NICDropsAmong(seen.Drops)
 	return cameUp
 }
 
@@ -87,6 +88,8 @@ func (m *model) hangReason(i *instance) *killReason {
 		if i.health.stalled >= m.timing.HangAfter {
 			return &killReason{reason: fmt.Sprintf("hung: no progress for %v", m.timing.HangAfter), hung: true}
 		}
+	} else if fault := i.health.activity.Fault; fault != "" {
+		return &killReason{reason: fault, hung: true}
 	} else if limit := readyWithin(i.slot.spec); i.health.stalled >= limit {
 		return &killReason{reason: fmt.Sprintf("was not ready within %v", limit), hung: true}
 	}

@@ -36,6 +36,7 @@ type model struct {
 	// neighbours and linkDown are as last observed.
 	neighbours []steering.Neighbour
 	linkDown   bool
+	nicDrops   api.NICDrops
 }
 
 // slot is a process that should run. It lasts through that process's restarts.

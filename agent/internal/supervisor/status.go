@@ -11,6 +11,7 @@ import (
 // status reports on the model. The result shares nothing that the model will change.
 func (m *model) status(now time.Time) api.Status {
 	status := api.Status{Daemons: []api.DaemonStatus{}, VNFs: []api.VNFStatus{}, Fault: m.fault(now), Neighbours: m.neighbours, LinkDown: m.linkDown}
+	status.NICDrops = m.nicDrops
 	usable, afterRestart := m.steeringCapabilities()
 	status.Capabilities, status.AfterRestart = append(append([]string{}, m.agentCapabilities...), usable...), afterRestart
 	if m.desired != nil {

@@ -61,7 +61,7 @@ func (v *View) serverStatus(server *state.Server, a Answer[api.Status], found he
 	if a.Err != nil {
 		s.Reason = a.Err.Error()
 	} else {
-		s.AgentPID, s.Daemons = a.Value.AgentPID, a.Value.Daemons
+		s.AgentPID, s.Daemons, s.NICDrops = a.Value.AgentPID, a.Value.Daemons, a.Value.NICDrops
 	}
 	switch {
 	case server.Retired:

@@ -61,6 +61,7 @@ func serverUsage(readings *api.Readings, windowed bool) service.ServerUsage {
 	newest := readings.Samples[len(readings.Samples)-1]
 	usage := service.ServerUsage{
 		Usage: newest.Server, HostCPUs: readings.HostCPUs, Daemons: append([]api.DaemonReading{}, newest.Daemons...), Drops: newest.Drops,
+		LinkDown: newest.LinkDown,
 	}
 	if windowed {
 		usage.Max, usage.Samples = &api.Usage{}, readings.Samples

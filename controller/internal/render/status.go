@@ -79,6 +79,9 @@ func troubles(status *service.Status) []string {
 		if server.Reason != "" {
 			explain(server.Name, "", server.Reason, nil)
 		}
+		if server.NICDrops != (api.NICDrops{}) {
+			explain(server.Name, "", "its NIC has dropped "+nicDrops(server.NICDrops), nil)
+		}
 		for _, daemon := range server.Daemons {
 			if daemon.State != api.Running {
 				explain(daemon.Name+" on "+server.Name, daemon.State, daemon.Reason, daemon.LastLines)

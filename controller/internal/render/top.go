@@ -84,9 +84,15 @@ func remarks(top *service.Top) []string {
 		lines = append(lines, "Polling NFs read 100% CPU at any load: judge them by PPS and DROPS/S.")
 	}
 	for _, server := range top.Servers {
+		if server.LinkDown {
+			lines = append(lines, fmt.Sprintf("The data link of %s is down.", server.Name))
+		}
+		if dropped := api.NICDropsAmong(server.Drops); dropped != (api.NICDrops{}) {
+			lines = append(lines, fmt.Sprintf("The NIC of %s has dropped %s.", server.Name, nicDrops(dropped)))
+		}
 		var drops []string
 		for _, reason := range slices.Sorted(maps.Keys(server.Drops)) {
-			if packets := server.Drops[reason]; packets > 0 {
+			if packets := server.Drops[reason]; packets > 0 && reason != steering.DropNICMissed && reason != steering.DropNICErrors {
 				drops = append(drops, fmt.Sprint(reason, " ", packets))
 			}
 		}
@@ -101,6 +107,17 @@ func remarks(top *service.Top) []string {
 		lines = append(lines, fmt.Sprintf("No reading from %s: %s.", unread.Server, unread.Reason))
 	}
 	return lines
+}
+
+func nicDrops(drops api.NICDrops) string {
+	var kinds []string
+	if drops.Missed > 0 {
+		kinds = append(kinds, cli.Count(int(drops.Missed), "frame")+" for lack of room")
+	}
+	if drops.Errors > 0 {
+		kinds = append(kinds, cli.Count(int(drops.Errors), "damaged frame"))
+	}
+	return strings.Join(kinds, " and ")
 }
 
 func withMaxima(servers []service.ServerUsage, headings ...string) []string {

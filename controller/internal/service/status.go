@@ -50,7 +50,8 @@ type ServerStatus struct {
 	// DataAddress is where senders reach its steering process.
 	DataAddress string `json:"data_address"`
 	// Unreached lists the servers with which its probes show that it cannot exchange packets.
-	Unreached []string `json:"unreached,omitempty"`
+	Unreached []string     `json:"unreached,omitempty"`
+	NICDrops  api.NICDrops `json:"nic_drops,omitzero"`
 	// Cores lists one CPU of each core that NFs can be given.
 	Cores string `json:"cores"`
 	// FoldedOnto is, for an emulated server, the number of host CPUs that its CPUs share.

@@ -37,6 +37,8 @@ type ServerUsage struct {
 	Daemons  []api.DaemonReading `json:"daemons"`
 	// Drops counts, by reason, the packets that its steering has dropped.
 	Drops map[string]uint64 `json:"drops,omitempty"`
+	// LinkDown means that its data port is known to have no carrier.
+	LinkDown bool `json:"link_down,omitempty"`
 	// Max holds the largest of each figure in the window, and Samples the whole window.
 	Max     *api.Usage   `json:"max,omitempty"`
 	Samples []api.Sample `json:"samples,omitempty"`

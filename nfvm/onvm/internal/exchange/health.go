@@ -7,12 +7,6 @@ import (
 	"mvdp/nfvm/steering"
 )
 
-// The reasons under which a report has the NICs' own drops.
-const (
-	nicMissed = "nic-missed"
-	nicErrors = "nic-errors"
-)
-
 // linkDown is LINK_DOWN of nf/nic.h.
 const linkDown = 2
 
@@ -33,7 +27,7 @@ func (r *Report) addHealth(data []byte, time uint64) bool {
 		return false
 	}
 	r.LinkDown = health.Link == linkDown
-	for reason, count := range map[string]uint64{nicMissed: health.NICMissed, nicErrors: health.NICErrors} {
+	for reason, count := range map[string]uint64{steering.DropNICMissed: health.NICMissed, steering.DropNICErrors: health.NICErrors} {
 		if count > 0 {
 			r.Drops[reason] = count
 		}

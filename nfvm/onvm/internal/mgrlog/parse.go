@@ -15,6 +15,8 @@ import (
 type Statistics struct {
 	Ports map[int]Port
 	NFs   map[int]NF
+	// Missing are the ports that it was asked for and did not find. It says so once, at its start.
+	Missing []int
 }
 
 // Port counts a port's packets.
@@ -67,6 +69,9 @@ const (
 // startBanner is among a manager's first lines. The rows before it are an earlier manager's.
 const startBanner = "EAL: Detected"
 
+// missingPort is followed by the port's number. The manager then runs on without it.
+const missingPort = "WARNING: requested port "
+
 // parser keeps the last two blocks, since the last may be only half written.
 type parser struct {
 	ports             map[int]Port
@@ -74,6 +79,7 @@ type parser struct {
 	// lastPort is the port of the row before, or -1 if that was not a port's row.
 	lastPort int
 	blocks   int
+	missing  []int
 }
 
 // parse reads the end of a log. It is complete if it held a whole block, so that no NF can be missing.
@@ -85,12 +91,17 @@ func parse(text string) (statistics Statistics, complete bool) {
 			break
 		} else if strings.HasPrefix(line, startBanner) {
 			p = newParser()
+		} else if rest, warned := strings.CutPrefix(line, missingPort); warned {
+			number, _, _ := strings.Cut(rest, " ")
+			if id, err := strconv.Atoi(number); err == nil {
+				p.missing = append(p.missing, id)
+			}
 		} else {
 			p.row(strings.Split(strings.TrimSuffix(line, "\r"), ","))
 		}
 	}
 	maps.Copy(p.previous, p.current)
-	return Statistics{Ports: p.ports, NFs: p.previous}, p.blocks >= 2
+	return Statistics{Ports: p.ports, NFs: p.previous, Missing: p.missing}, p.blocks >= 2
 }
 
 func newParser() *parser {
