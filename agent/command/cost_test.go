@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	gopsutil "github.com/shirou/gopsutil/v3/process"
+	gopsutil "github.com/shirou/gopsutil/v4/process"
 	"golang.org/x/sync/errgroup"
 )
 

@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -34,14 +35,14 @@ func explainArgs(check cobra.PositionalArgs) cobra.PositionalArgs {
 			return err
 		}
 		usage := strings.TrimSuffix(command.UseLine(), " [flags]")
-		for taken := len(args) - 1; taken >= 0; taken-- {
+		for taken, arg := range slices.Backward(args) {
 			if check(command, args[:taken]) != nil {
 				continue
 			}
 			if file := command.Flags().Lookup(fileFlag); file != nil && !file.Changed && taken == 0 {
-				return fmt.Errorf("unexpected argument %q; a file is named with -f", args[taken])
+				return fmt.Errorf("unexpected argument %q; a file is named with -f", arg)
 			}
-			return fmt.Errorf("unexpected argument %q; the usage is: %s", args[taken], usage)
+			return fmt.Errorf("unexpected argument %q; the usage is: %s", arg, usage)
 		}
 		return fmt.Errorf("an argument is missing; the usage is: %s", usage)
 	}

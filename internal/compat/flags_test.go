@@ -21,7 +21,7 @@ func promises(t *testing.T, program string, command ...string) []string {
 	t.Helper()
 	name := strings.Join(append([]string{filepath.Base(program)}, command...), " ")
 	facts, section := []string{"the command " + name}, ""
-	for _, line := range strings.Split(run(t, "", program, append(slices.Clone(command), "--help")...), "\n") {
+	for line := range strings.SplitSeq(run(t, "", program, append(slices.Clone(command), "--help")...), "\n") {
 		if !strings.HasPrefix(line, " ") {
 			section = line
 		} else if child := commandLine.FindStringSubmatch(line); child != nil && strings.HasSuffix(section, "Commands:") {

@@ -26,8 +26,7 @@ func ReadFile(path string, stdin io.Reader) (name string, data []byte, err error
 		name = path
 		data, err = readPath(path)
 	}
-	var pathError *fs.PathError
-	if errors.As(err, &pathError) {
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathError.Err
 	}
 	return name, data, inFile(name, err)

@@ -38,8 +38,7 @@ func parseTOML(text []byte) (*tree, error) {
 			current, err = p.header(top, expression)
 		}
 	}
-	var syntax *unstable.ParserError
-	if errors.As(p.parser.Error(), &syntax) {
+	if syntax, ok := errors.AsType[*unstable.ParserError](p.parser.Error()); ok {
 		at := Place{}
 		if syntax.Highlight != nil {
 			at = PlaceOf(text, cap(text)-cap(syntax.Highlight))

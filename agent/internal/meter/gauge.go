@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	gopsutil "github.com/shirou/gopsutil/v3/process"
+	gopsutil "github.com/shirou/gopsutil/v4/process"
 	"golang.org/x/sys/unix"
 
 	"mvdp/agent/api"

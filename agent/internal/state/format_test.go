@@ -29,8 +29,8 @@ func fill(t *testing.T, value reflect.Value, count *int) {
 	}
 	switch kind := value.Kind(); {
 	case kind == reflect.Struct:
-		for n := range value.NumField() {
-			fill(t, value.Field(n), count)
+		for _, field := range value.Fields() {
+			fill(t, field, count)
 		}
 	case kind == reflect.Slice:
 		value.Set(reflect.MakeSlice(value.Type(), 2, 2))

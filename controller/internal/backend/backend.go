@@ -56,8 +56,7 @@ func ServeURL(holder string) string {
 
 // ServedAt returns the URL of the `serve` that made OpenWriter fail, or "".
 func ServedAt(err error) string {
-	var busy *store.BusyError
-	if errors.As(err, &busy) {
+	if busy, ok := errors.AsType[*store.BusyError](err); ok {
 		return ServeURL(busy.Holder)
 	}
 	return ""

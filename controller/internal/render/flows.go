@@ -69,11 +69,12 @@ func entry(e *service.Entry) string {
 	if e == nil {
 		return ""
 	}
-	text := e.MAC
+	var text strings.Builder
+	text.WriteString(e.MAC)
 	for _, ip := range e.IPs {
-		text += ", " + ip.String()
+		text.WriteString(", " + ip.String())
 	}
-	return text
+	return text.String()
 }
 
 // entrances says in sentences where a flow's packets and its replies enter.

@@ -40,8 +40,7 @@ type statusError struct {
 func (r statusError) Unwrap() error { return r.error }
 
 func statusOf(err error) int {
-	var exact statusError
-	if errors.As(err, &exact) {
+	if exact, ok := errors.AsType[statusError](err); ok {
 		return exact.status
 	}
 	if status, known := statusOfCode[service.AsError(err).Code]; known {

@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
-	processor "github.com/shirou/gopsutil/v3/cpu"
-	"github.com/shirou/gopsutil/v3/load"
+	processor "github.com/shirou/gopsutil/v4/cpu"
+	"github.com/shirou/gopsutil/v4/load"
 	"golang.org/x/sync/errgroup"
 
 	"mvdp/internal/cli"

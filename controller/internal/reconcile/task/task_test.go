@@ -14,7 +14,7 @@ func TestALockIsGrantedInOrderToThoseWhoStillWait(t *testing.T) {
 		log     []string
 		tasks   []*Task
 	)
-	for _, name := range strings.Fields("a b c d") {
+	for name := range strings.FieldsSeq("a b c d") {
 		tasks = append(tasks, s.Go(func(t *Task) {
 			if err := lock.Acquire(t); err != nil {
 				log = append(log, name+" "+err.Error())

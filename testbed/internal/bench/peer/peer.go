@@ -108,8 +108,7 @@ func (s *Set) findCoin(ctx context.Context, program string) bool {
 
 func output(ctx context.Context, program string, args ...string) (string, error) {
 	printed, err := exec.CommandContext(ctx, program, args...).Output()
-	var exit *exec.ExitError
-	if errors.As(err, &exit) {
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
 		err = fmt.Errorf("%w: %s", err, bytes.TrimSpace(exit.Stderr))
 	}
 	return string(printed), err

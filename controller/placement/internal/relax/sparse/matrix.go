@@ -2,6 +2,8 @@
 // as a simplex basis does. gonum's factorisations are all dense.
 package sparse
 
+import "slices"
+
 // Entry is a nonzero of a sparse vector.
 type Entry struct {
 	Index int
@@ -69,8 +71,8 @@ func (m *Matrix) Solve(b []float64) {
 func (m *Matrix) SolveTransposed(c []float64) {
 	work := m.scratch
 	copy(work, c)
-	for i := len(m.changes) - 1; i >= 0; i-- {
-		e := m.changes[i]
+	for _, e := range slices.Backward(m.changes) {
+
 		if e.pivot == 0 {
 			subtract(work, work[e.column], m.list(e.others))
 			work[e.column] = -work[e.column]
