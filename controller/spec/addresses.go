@@ -70,7 +70,7 @@ func parsePorts(text string) (steering.PortRange, error) {
 	first, firstErr := strconv.ParseUint(strings.TrimSpace(from), 10, 16)
 	last, lastErr := strconv.ParseUint(strings.TrimSpace(to), 10, 16)
 	if firstErr != nil || lastErr != nil || last == 0 || first > last {
-		return steering.PortRange{}, fmt.Errorf("%q is not a port from 1 to 65535, or a range such as 8000-8080; a list goes in brackets, as in [80, 443]", text)
+		return steering.PortRange{}, fmt.Errorf("%q is not a port from 1 to 65535, or a range such as 8000-8080", text)
 	}
 	return steering.PortRange{First: uint16(first), Last: uint16(last)}, nil
 }

@@ -22,7 +22,7 @@ var inlineFileKeys = []string{"name", "base64"}
 
 // files reads a function's files: each a name beside the deployment file, or a name with its contents.
 func (r *reader) files(list document.Node) (files map[string][]byte) {
-	for item := range r.List(list) {
+	for item := range r.Values(list) {
 		name, content, err := r.oneFile(item)
 		if _, listed := files[name]; listed {
 			err = errors.New("it is listed twice")

@@ -136,7 +136,7 @@ d.yaml:5:5: the name of server "s1" is repeated; it is first used on line 2
 d.yaml:6:5: price: "1,500" is ambiguous: its comma could be a decimal or a thousands mark; write 1.500 or 1500
 d.yaml:7:5: the key "price" is repeated; it is first given on line 6
 d.yaml:8:5: a server needs a name
-d.yaml:8:25: 5 has no value; a comma between braces ends a value, so write a decimal point and no thousands mark
+d.yaml:8:25: 5 has no value; a comma between braces ends a value, and cores takes only one; if 1,5 is one number, write a decimal point and no thousands mark
 d.yaml:11:5: cost: ".inf" is not finite
 d.yaml:12:24: function "monitor" demands "memroy", which no server offers; did you mean "memory"?
 d.yaml:13:16: function "monitor" names the type "s9", which no server has; did you mean "s1"?

@@ -108,16 +108,14 @@ func (r *reader) match(n document.Node, flow *Flow) {
 // oneOrMore reads a single value, or a list of them.
 func oneOrMore[T any](r *reader, n document.Node, parse func(string) (T, error)) (values []T) {
 	var zero T
-	if n.Kind() != document.List {
-		if value := document.Value(r.Checker, n, zero, parse); n.Given() {
-			values = append(values, value)
-		}
-		return values
-	}
-	if n.Len() == 0 {
+	if n.Kind() == document.List && n.Len() == 0 {
 		r.Errorf(n, "%s is an empty list; give it a value, or leave it out", n.Key())
 	}
-	for item := range n.Items() {
+	parses := func(text string) bool { _, err := parse(text); return err == nil }
+	for _, item := range r.OneOrMore(n) {
+		if hint := listHint(item.Text(), parses); hint != "" && !parses(item.Text()) {
+			r.Errorf(item, "%s: %q is not one value%s", n.Key(), item.Text(), hint)
+		}
 		values = append(values, document.Value(r.Checker, item, zero, parse))
 	}
 	return values

@@ -35,7 +35,9 @@ type reader struct {
 	*document.Checker
 	file   string
 	places places
+	// notes tell of values that may not mean what was intended, and doubts holds the kinds that have one.
 	notes  []string
+	doubts map[doubt]bool
 	// folder is where functions' files are read from, or empty where none may be. fileBytes is their size so far.
 	folder    string
 	fileBytes int
@@ -50,7 +52,7 @@ type places struct {
 }
 
 func newReader(file string) *reader {
-	return &reader{Checker: document.NewChecker(file), file: file, texts: map[string]string{}}
+	return &reader{Checker: document.NewChecker(file), file: file, texts: map[string]string{}, doubts: map[doubt]bool{}}
 }
 
 func (r *reader) deployment(root document.Node) *Deployment {
@@ -167,7 +169,7 @@ func (r *reader) function(n document.Node) Function {
 	function := Function{Name: name, Run: cmp.Or(r.word(n.Get("run")), name), Profile: r.profile(n)}
 	function.Latency = document.Value(r.Checker, n.Get("latency"), 0, quantity.ParseSeconds)
 	function.Files = r.files(n.Get("files"))
-	for arg := range r.List(n.Get("args")) {
+	for arg := range r.Values(n.Get("args")) {
 		if arg.Kind() != document.Scalar {
 			r.Errorf(arg, "an argument must be a single value; put it in quotes")
 		}
@@ -215,10 +217,8 @@ func (r *reader) amounts(n document.Node) Amounts {
 		}
 		resource := entry.FoldedKey()
 		amounts[resource] = document.Value(r.Checker, entry, 0, amountParser(resource))
-		if isBytes(resource) && r.notes == nil && quantity.Disputed(entry.Text()) {
-			note := fmt.Sprintf("sizes such as %s are read in powers of 1024, as systemd reads them, where Kubernetes uses 1000; "+
-				"write GiB or GB to say which", entry.Text())
-			r.notes = []string{document.Fault{Place: entry.Place(), Message: note}.In(r.file)}
+		if isBytes(resource) {
+			r.doubtSize(entry, amounts[resource])
 		}
 	}
 	return amounts

@@ -17,7 +17,7 @@ func (r *reader) flow(n document.Node) Flow {
 	flow := Flow{
 		Name:    r.required(n, "a flow", "name"),
 		Chain:   r.chain(n.Get("chain")),
-		Rate:    document.Value(r.Checker, n.Get("rate"), 0, quantity.ParseRate),
+		Rate:    r.rate(n.Get("rate"), 0, quantity.ParseRate),
 		Spread:  spread,
 		Ingress: r.words(n.Get("ingress")),
 		Egress:  r.egress(n.Get("egress")),
@@ -36,7 +36,7 @@ func (r *reader) flow(n document.Node) Flow {
 
 func (r *reader) chain(n document.Node) []Step {
 	chain := make([]Step, 0, min(n.Len(), MaxChain))
-	for step := range r.List(n) {
+	for step := range r.Values(n) {
 		if len(chain) == MaxChain {
 			break
 		}

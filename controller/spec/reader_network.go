@@ -36,7 +36,7 @@ func (r *reader) uplink(n document.Node) Uplink {
 	}
 	return Uplink{
 		To:      r.word(n.Get("to")),
-		Speed:   document.Value(r.Checker, n.Get("speed"), 0, limitParser(quantity.ParseRate)),
+		Speed:   r.rate(n.Get("speed"), 0, limitParser(quantity.ParseRate)),
 		Cost:    document.Value(r.Checker, n.Get("cost"), 0, quantity.ParseNumber),
 		Latency: document.Value(r.Checker, n.Get("latency"), 0, quantity.ParseSeconds),
 	}

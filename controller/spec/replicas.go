@@ -108,7 +108,7 @@ var scalingKeys = []string{"replicas", "max_rate", "max_replicas"}
 func (r *reader) scaling(n document.Node) Scaling {
 	scaling := Scaling{Replicas: r.Int(n.Get("replicas"), 0, 1, MaxChain), MaxReplicas: r.Int(n.Get("max_replicas"), 0, 1, MaxChain)}
 	if given := n.Get("max_rate"); given.Given() {
-		if scaling.MaxRate = document.Value(r.Checker, given, quantity.Largest, quantity.ParseRate); scaling.MaxRate == 0 {
+		if scaling.MaxRate = r.rate(given, quantity.Largest, quantity.ParseRate); scaling.MaxRate == 0 {
 			r.Errorf(given, "max_rate is 0, so no number of replicas would be enough; leave it out for one replica")
 		}
 	}

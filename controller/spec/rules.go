@@ -224,7 +224,7 @@ func (r *rules) profile(about subject, profile *Profile, at document.Node) {
 func (r *rules) selection(about subject, selectors []string, at document.Node) {
 	for i := range selectors {
 		if _, known := r.selectors.resolve(&selectors[i]); !known && !r.Full() {
-			r.Errorf(item(at, i), "%s names %q, which is no server, counted entry, type or label%s", about, selectors[i], r.Hint(selectors[i], r.selectors.inOrder))
+			r.Errorf(item(at, i), "%s names %q, which is no server, counted entry, type or label%s", about, selectors[i], r.selectors.hintInList(r.Checker, selectors[i]))
 		}
 	}
 }

@@ -26,14 +26,14 @@ func (r *rules) flow(flow *Flow, at document.Node) {
 		r.Errorf(field(at, "chain"), "%s: with its replicas, %s", about, overChain)
 	}
 	for i := range flow.Ingress {
-		r.server(about, &flow.Ingress[i], item(at.Get("ingress"), i))
+		r.server(about, &flow.Ingress[i], item(at.Get("ingress"), i), true)
 		if slices.Index(flow.Ingress, flow.Ingress[i]) < i {
 			r.Errorf(item(at.Get("ingress"), i), "%s repeats the ingress %q", about, flow.Ingress[i])
 		}
 	}
 	r.flowOnNetwork(about, flow, at)
 	if flow.Egress.Server != "" {
-		r.server(about, &flow.Egress.Server, field(at.Get("egress"), "server"))
+		r.server(about, &flow.Egress.Server, field(at.Get("egress"), "server"), false)
 	}
 	if flow.Egress.Exit != (steering.Exit{}) {
 		if err := flow.Egress.Validate(); err != nil {
@@ -47,10 +47,15 @@ func (r *rules) flow(flow *Flow, at document.Node) {
 	r.replies(about, flow, at)
 }
 
-func (r *rules) server(about subject, name *string, at document.Node) {
-	if _, known := r.servers.resolve(name); !known && !reported(*name, at) {
-		r.Errorf(at, "%s names the unknown server %q%s", about, *name, r.Hint(*name, r.servers.inOrder))
+func (r *rules) server(about subject, name *string, at document.Node, inList bool) {
+	if _, known := r.servers.resolve(name); known || reported(*name, at) {
+		return
 	}
+	hint := r.Hint(*name, r.servers.inOrder)
+	if inList {
+		hint = r.servers.hintInList(r.Checker, *name)
+	}
+	r.Errorf(at, "%s names the unknown server %q%s", about, *name, hint)
 }
 
 func (r *rules) step(flow *Flow, position int, flowAt document.Node) {
@@ -62,7 +67,7 @@ func (r *rules) step(flow *Flow, position int, flowAt document.Node) {
 	index, known := r.functions.resolve(&step.Function)
 	if !known {
 		if !r.Full() && !reported(step.Function, flowAt) {
-			r.Errorf(field(at(), "function"), "%s names the unknown function %q%s", about, step.Function, r.Hint(step.Function, r.functions.inOrder))
+			r.Errorf(field(at(), "function"), "%s names the unknown function %q%s", about, step.Function, r.functions.hintInList(r.Checker, step.Function))
 		}
 		return
 	}

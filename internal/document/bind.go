@@ -50,7 +50,11 @@ func (c *Checker) bindKind(n Node, what string, to reflect.Value) {
 		c.bind(n, what, to.Elem())
 	case kind == reflect.Slice:
 		to.Set(reflect.MakeSlice(to.Type(), 0, 0))
-		for item := range c.List(n) {
+		items := c.Values
+		if to.Type().Elem().Kind() == reflect.Struct {
+			items = c.List
+		}
+		for item := range items(n) {
 			to.Set(reflect.Append(to, c.bindNew(item, what, to.Type().Elem())))
 		}
 	case kind == reflect.Map:
@@ -87,10 +91,10 @@ func (c *Checker) bindNew(n Node, what string, of reflect.Type) reflect.Value {
 
 func (c *Checker) bindStruct(n Node, what string, to reflect.Value) {
 	layout := layoutOf(to.Type())
+	c.Keys(n, what, layout.keys...)
 	for i, key := range layout.keys {
 		c.bind(n.Get(key), key, to.FieldByIndex(layout.fields[i]))
 	}
-	c.Keys(n, what, layout.keys...)
 }
 
 // structLayout pairs a struct's keys with the indexes of their fields.

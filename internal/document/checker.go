@@ -23,11 +23,13 @@ type Checker struct {
 	faults Faults
 	// reported keeps one mistake from being reported again by each rule that it breaks, or through each alias.
 	reported map[Place]bool
+	// unknown holds the places of the unknown keys among them.
+	unknown map[Place]bool
 }
 
 // NewChecker returns a Checker whose messages name a file.
 func NewChecker(file string) *Checker {
-	return &Checker{faults: Faults{File: file}, reported: map[Place]bool{}}
+	return &Checker{faults: Faults{File: file}, reported: map[Place]bool{}, unknown: map[Place]bool{}}
 }
 
 // Errorf records a fault at a node, unless one is recorded there already.
@@ -150,22 +152,13 @@ func (c *Checker) Keys(n Node, what string, keys ...string) bool {
 		}) {
 			continue
 		}
-		hint := cmp.Or(punctuationHint(entry), c.Hint(key, keys), "; the keys are "+strings.Join(keys, ", "))
+		if !c.Full() {
+			c.unknown[entry.Place()] = true
+		}
+		hint := cmp.Or(punctuationHint(entry), c.Hint(key, keys), commaHint(entry), "; the keys are "+strings.Join(keys, ", "))
 		c.Errorf(entry, "unknown key %q in %s%s", entry.Key(), what, hint)
 	}
 	return n.Kind() == Map
-}
-
-// punctuationHint explains {price: 1,5}, which YAML reads as a price of 1 and a key 5, and {price:1}, which it reads as one key.
-func punctuationHint(n Node) string {
-	switch key := n.Key(); {
-	case !blank(n) || key == "":
-	case key[0] >= '0' && key[0] <= '9':
-		return "; a comma between braces ends a value, so write a decimal point and no thousands mark"
-	case strings.ContainsAny(key, ":="):
-		return "; a key needs a colon, and a space after it"
-	}
-	return ""
 }
 
 // List yields the items of a list. A key with nothing after it is an empty one.
@@ -174,6 +167,25 @@ func (c *Checker) List(n Node) iter.Seq[Node] {
 		n = Node{}
 	}
 	return n.Items()
+}
+
+// Values is List for items that can be single values. Where the brackets are missing, it shows the list that was meant.
+func (c *Checker) Values(n Node) iter.Seq[Node] {
+	if n.Kind() == Scalar && !blank(n) && !c.cutByCommas(n) {
+		c.needsBrackets(n, SplitList(n.Text()))
+	}
+	return c.List(n)
+}
+
+// OneOrMore returns the items of a list, or a single value, which needs no brackets.
+func (c *Checker) OneOrMore(n Node) []Node {
+	switch {
+	case c.cutByCommas(n):
+		return nil
+	case n.Kind() == Scalar:
+		return []Node{n}
+	}
+	return slices.Collect(c.List(n))
 }
 
 // Text returns a scalar as typed, which must not be empty.
@@ -187,11 +199,8 @@ func (c *Checker) Text(n Node) string {
 
 // Texts returns a list of scalars. A single one needs no brackets.
 func (c *Checker) Texts(n Node) []string {
-	if n.Kind() == Scalar {
-		return []string{c.Text(n)}
-	}
 	var texts []string
-	for item := range c.List(n) {
+	for _, item := range c.OneOrMore(n) {
 		texts = append(texts, c.Text(item))
 	}
 	return texts

@@ -86,6 +86,22 @@ func (n Node) Items() iter.Seq[Node] {
 	}
 }
 
+// next returns the entry after n in its list or map.
+func (n Node) next() Node {
+	if n.tree == nil || n.cell().next == none {
+		return Node{}
+	}
+	return Node{n.tree, n.cell().next}
+}
+
+// previous returns the entry before n, if that is a scalar. Such an entry has the cell before n's.
+func (n Node) previous() Node {
+	if before := (Node{n.tree, n.at - 1}); n.at > none+1 && before.next() == n {
+		return before
+	}
+	return Node{}
+}
+
 // Len counts the entries of a list or a map.
 func (n Node) Len() int {
 	count := 0
