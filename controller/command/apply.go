@@ -56,6 +56,7 @@ func (s *session) confirmLosses(ctx context.Context, c service.Service, request 
 	}
 	planned, err := c.Plan(ctx, service.PlanRequest{
 		Deployment: request.Deployment, Prune: request.Prune, Measured: request.Measured, Solving: service.Solving{Reserve: request.Reserve},
+		Force: true, // a host may have changed since it was last asked, and the apply then goes ahead
 	})
 	// The apply itself reports a failure to plan, knowing more of the hosts.
 	if err != nil || planned.Changes.Stop+planned.Changes.Breaks == 0 {

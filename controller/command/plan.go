@@ -14,9 +14,11 @@ func newPlanCommand() *cobra.Command {
 		Use:   "plan [-f FILE] [--explain [FLOW/POSITION]]",
 		Short: "Show the placement, and what applying it would change",
 		Long: `Plan places a deployment file's VNFs, or without -f those that are deployed, and shows
-the difference from what runs. It writes nothing, and only --measured asks the agents.`,
+what would change, old beside new. What stays is only counted, unless --all is given.
+It writes nothing, and only --measured asks the agents. It refuses a file that apply would
+refuse, as far as the hosts are known from the last apply.`,
 		Example: `  controller plan -f deployment.yaml
-  controller plan -f deployment.yaml --commands
+  controller plan -f deployment.yaml --all --commands
   controller plan -f deployment.yaml --explain web/0
   controller plan -f deployment.yaml --algorithm online --overbook
   controller plan --measured`,
@@ -31,6 +33,8 @@ the difference from what runs. It writes nothing, and only --measured asks the a
 	solver.addOverbook(command)
 	var request service.PlanRequest
 	path := flags.StringP("file", "f", "", "deployment `file` in YAML, JSON or TOML, or - for standard input (default: what is deployed)")
+	all := flags.Bool("all", false, "also show the VNFs, servers, links and flows that stay as they are")
+	flags.BoolVar(&request.Force, "force", false, "show the plan even if apply is known to refuse it")
 	flags.BoolVar(&request.Prune, "prune", false, "leave out the flows that came by 'flow add'")
 	flags.BoolVar(&request.Measured, "measured", false, "take demands from the agents' readings")
 	flags.BoolVar(&request.Commands, "commands", false, "show each VNF's command line")
@@ -52,12 +56,16 @@ the difference from what runs. It writes nothing, and only --measured asks the a
 				return err
 			}
 		}
+		show := render.Plan
+		if *all {
+			show = render.WholePlan
+		}
 		return ask(s, toRead, func(ctx context.Context, c service.Service) (*service.Plan, error) {
 			meter := startSearchMeter(command.ErrOrStderr(), request.TimeLimit, false)
 			defer meter.stop()
 			request.Observer = meter
 			return c.Plan(ctx, request)
-		}, render.Plan)
+		}, show)
 	}
 	return command
 }

@@ -14,15 +14,16 @@ import (
 	"mvdp/agent/api"
 	"mvdp/controller/command"
 	"mvdp/internal/testenv"
+	"mvdp/nfvm/steering"
 )
 
 // TestTranscripts runs the scripts in testdata/transcripts. Each has the agents
-// $S1 to $S3, a state folder that does not exist yet, and these commands:
+// $S1 to $S3, $S4 which is too old for replicas, a state folder that does not exist yet, and these commands:
 //
 //	controller ARGS       must succeed; $NAME in a file given with -f is expanded
 //	exits STATUS ARGS     the same, for another exit status
 //	until TEXT ARGS       the same, repeated until it prints TEXT
-//	agent N kill|restart  ends an agent, or starts it again
+//	agent N kill|restart|upgrade  ends an agent, starts it again, or gives it what it lacks
 //	agent N fail RUN LINE, agent N use MIB, agent N starts COUNT
 func TestTranscripts(t *testing.T) {
 	ignoreEnvironment(t)
@@ -30,8 +31,12 @@ func TestTranscripts(t *testing.T) {
 		Dir:           "testdata/transcripts",
 		UpdateScripts: os.Getenv("UPDATE_TRANSCRIPTS") != "",
 		Setup: func(env *testscript.Env) error {
-			for i := 1; i <= 3; i++ {
-				agent := agenttest.Start(t, agenttest.Options{SampleInterval: 50 * time.Millisecond})
+			for i := 1; i <= 4; i++ {
+				options := agenttest.Options{SampleInterval: 50 * time.Millisecond}
+				if i == 4 {
+					options.Lacks = []string{steering.CapReplicas}
+				}
+				agent := agenttest.Start(t, options)
 				env.Values[strconv.Itoa(i)] = agent
 				env.Setenv(fmt.Sprint("S", i), agent.Address())
 				env.Defer(agent.Kill)
@@ -90,6 +95,8 @@ func controlAgent(ts *testscript.TestScript, _ bool, args []string) {
 		agent.Kill()
 	case "restart":
 		agent.Restart()
+	case "upgrade":
+		agent.Upgrade()
 	case "fail":
 		agent.FailFunction(args[2], args[3])
 	case "use":

@@ -44,6 +44,16 @@ func IsTerminal(stream any) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
+// TerminalWidth returns a terminal's columns, and 0 for any other stream.
+func TerminalWidth(stream any) int {
+	file, ok := stream.(interface{ Fd() uintptr })
+	if !ok {
+		return 0
+	}
+	columns, _, _ := term.GetSize(int(file.Fd())) // it gives 0 with its error
+	return columns
+}
+
 // Printable escapes whatever in text could move a terminal's cursor, reorder
 // what it shows or forge a line.
 func Printable(text string) string {

@@ -2,8 +2,10 @@ package cli
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -15,7 +17,11 @@ import (
 type Table struct {
 	rows  [][]string
 	right []bool
+	// minor holds the headings that were given to Minor.
+	minor []string
 }
+
+const emptyCell = "-"
 
 // NewTable starts a table. A heading that begins with ">" has its column aligned to the right.
 func NewTable(headings ...string) *Table {
@@ -30,38 +36,35 @@ func NewTable(headings ...string) *Table {
 
 // Row adds one cell for each heading. An empty cell shows as "-".
 func (t *Table) Row(cells ...any) {
-	row := make([]string, len(t.right))
-	for i := range row {
-		row[i] = "-"
-		if i < len(cells) {
-			if text := fmt.Sprint(cells[i]); text != "" {
-				row[i] = Printable(text)
-			}
-		}
+	texts := make([]string, len(cells))
+	for i, cell := range cells {
+		texts[i] = fmt.Sprint(cell)
+	}
+	t.Texts(texts...)
+}
+
+// Texts is Row for cells that are text already.
+func (t *Table) Texts(cells ...string) {
+	row := slices.Repeat([]string{emptyCell}, len(t.right))
+	for i, cell := range cells[:min(len(cells), len(row))] {
+		row[i] = Printable(cmp.Or(cell, emptyCell))
 	}
 	t.rows = append(t.rows, row)
 }
 
-// Write prints the table.
-func (t *Table) Write(out io.Writer) error {
-	widths := make([]int, len(t.right))
-	for _, row := range t.rows {
-		for i, cell := range row {
-			widths[i] = max(widths[i], cellsWide(cell))
-		}
-	}
+// Write prints the table, however wide it is.
+func (t *Table) Write(out io.Writer) error { return t.WriteWithin(out, 0) }
+
+// WriteWithin prints the parts that Fit gives, with a blank line between them.
+func (t *Table) WriteWithin(out io.Writer, width int) error {
 	buffered := bufio.NewWriter(out)
-	for _, row := range t.rows {
-		padded := make([]string, len(row))
-		for i, cell := range row {
-			padding := strings.Repeat(" ", widths[i]-cellsWide(cell))
-			if t.right[i] {
-				padded[i] = padding + cell
-			} else {
-				padded[i] = cell + padding
-			}
+	for i, part := range t.Fit(width) {
+		if i > 0 {
+			fmt.Fprintln(buffered)
 		}
-		fmt.Fprintln(buffered, strings.TrimRight(strings.Join(padded, "  "), " "))
+		for _, line := range slices.Concat(part.Heading, part.Rows) {
+			fmt.Fprintln(buffered, line)
+		}
 	}
 	return buffered.Flush()
 }

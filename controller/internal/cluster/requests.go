@@ -29,7 +29,7 @@ func (c *Controller) Plan(ctx context.Context, r service.PlanRequest) (*service.
 		return nil, err
 	}
 	request.Options.Overbook = r.Overbook
-	return submit[service.Plan](ctx, c, reconcile.Plan{Request: request, Measured: r.Measured, Commands: r.Commands, Explain: r.Explain, ExplainVNF: r.ExplainVNF})
+	return submit[service.Plan](ctx, c, reconcile.Plan{Request: request, Measured: r.Measured, Commands: r.Commands, Explain: r.Explain, ExplainVNF: r.ExplainVNF, Force: r.Force})
 }
 
 // Apply implements service.Service.
@@ -37,14 +37,8 @@ func (c *Controller) Apply(ctx context.Context, r service.ApplyRequest) (*servic
 	if r.Deployment == nil || r.Timeout < 0 {
 		return nil, invalidf("apply needs a deployment, and a timeout that is not negative")
 	}
-	var without []string
-	for _, server := range r.Deployment.Servers {
-		if server.Agent == "" {
-			without = append(without, server.Name)
-		}
-	}
-	if len(without) > 0 {
-		return nil, invalidf("apply needs each server's `agent: HOST:PORT`, and the file gives none for %s", report.Abridge(without))
+	if lack := report.WithoutAgents(r.Deployment); lack != "" {
+		return nil, invalidf("%s", lack)
 	}
 	request, err := parseSolving(r.Deployment, r.Solving, r.Prune)
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 	"mvdp/controller/spec"
+	"mvdp/nfvm/steering"
 )
 
 // Request is a change to plan. With the zero value, only what must move does.
@@ -24,8 +25,8 @@ type Request struct {
 	Prune bool
 	// Inventories are fresher than those in the state. Their servers are no longer lost.
 	Inventories map[string]*api.Inventory
-	// DualStack says, of the servers that were just asked, which can classify IPv6.
-	DualStack map[string]bool
+	// Capabilities are those of the servers that were just asked.
+	Capabilities map[string]*state.Capabilities
 	// Drain names servers to empty.
 	Drain   []string
 	Demands feedback.Demands
@@ -180,8 +181,8 @@ func (p *Plan) serversFor(request Request) []*state.Server {
 		if inventory := request.Inventories[listed.Name]; inventory != nil {
 			server.Inventory, server.Lost = inventory, false
 		}
-		if capable, asked := request.DualStack[listed.Name]; asked {
-			server.DualStack = capable
+		if capabilities := request.Capabilities[listed.Name]; capabilities != nil {
+			server.Capabilities, server.DualStack = capabilities, capabilities.Status().Has(steering.CapIPv6Match) == nil
 		}
 		server.Drained = server.Drained || slices.Contains(request.Drain, listed.Name)
 		servers[i] = server
@@ -207,6 +208,9 @@ func (p *Plan) layOut() {
 	}
 	p.widen()
 }
+
+// Deployment returns what is planned: the file, with the flows that were added online and stay.
+func (p *Plan) Deployment() *spec.Deployment { return p.deployment }
 
 // Hidden warns of the flows that get no packets.
 func (p *Plan) Hidden() []string { return p.deployment.Warnings() }

@@ -2,10 +2,8 @@ package reconcile
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"mvdp/agent/api"
@@ -16,7 +14,6 @@ import (
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
-	"mvdp/nfvm/steering"
 )
 
 // Apply deploys a file, in which every server has an agent. It gives a *service.Plan.
@@ -110,13 +107,13 @@ func (a Apply) prepare(o *operation, found *preflight) (in intent, notes []strin
 		err = o.outwait([]uint64{state.MainChange})
 	}
 	request := a.Request
-	request.Inventories, request.DualStack = map[string]*api.Inventory{}, map[string]bool{}
+	request.Inventories, request.Capabilities = map[string]*api.Inventory{}, map[string]*state.Capabilities{}
 	in = intent{events: []service.Event{{Kind: service.EventApplied}}, statuses: map[string]*api.Status{}}
 	for _, h := range found.hosts {
 		if h.err != nil {
 			continue
 		}
-		request.DualStack[h.server.Name] = h.status.Has(steering.CapIPv6Match) == nil
+		request.Capabilities[h.server.Name] = state.CapabilitiesOf(h.status)
 		if in.statuses[h.server.Name] = h.status; o.stored.State.Servers[h.server.Name] == nil {
 			request.Inventories[h.server.Name] = h.inventory
 		}
@@ -128,8 +125,8 @@ func (a Apply) prepare(o *operation, found *preflight) (in intent, notes []strin
 		return o.propose("apply", request)
 	}
 	in.review = func(p *proposal) error {
-		if missing := p.plan.MissingPrograms(); len(missing) > 0 {
-			return errors.New(strings.Join(abridgeLines(missing), "\n") + "\nnothing was changed")
+		if err := checkPrograms(p.plan); err != nil {
+			return fmt.Errorf("%w\nnothing was changed", err)
 		}
 		countAbsent(p.report, in.statuses)
 		return nil

@@ -10,6 +10,7 @@ import (
 	"mvdp/agent/api"
 	"mvdp/controller/internal/capacity"
 	"mvdp/controller/internal/observe"
+	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
@@ -125,7 +126,6 @@ func (o *operation) identify(p *preflight) {
 // review returns every reason why the file cannot be deployed on the hosts, and notes the warnings.
 func (o *operation) review(p *preflight) error {
 	var failures []error
-	var invalid []string
 	for _, h := range p.hosts {
 		if h.err != nil {
 			if !o.dispensable(p.identities[h.server.Name]) {
@@ -136,7 +136,6 @@ func (o *operation) review(p *preflight) error {
 		if !o.takeOver {
 			failures = append(failures, o.checkOwner(h.server.Name, h.status))
 		}
-		invalid = append(invalid, capacity.BrokenPromises(h.server, h.inventory)...)
 		for _, problem := range h.problems {
 			text := fmt.Sprintf("server %s: %s (fix: %s)", h.server.Name, problem.Message, problem.Fix)
 			if problem.Blocking {
@@ -147,7 +146,7 @@ func (o *operation) review(p *preflight) error {
 		}
 	}
 	p.warnings = abridgeLines(p.warnings)
-	invalid = abridgeLines(append(invalid, mismatches(p.hosts)...))
+	invalid := unsuited(p.hosts)
 	if err := joinFaults(failures); err != nil {
 		hint := ""
 		if len(o.stored.State.Flows) > 0 {
@@ -173,6 +172,24 @@ func (r *Reconciler) dispensable(name string) bool {
 		}
 	}
 	return true
+}
+
+// unsuited lists why the hosts' inventories rule out the file, wherever its VNFs are placed.
+func unsuited(hosts []*host) (faults []string) {
+	for _, h := range hosts {
+		if h.err == nil {
+			faults = append(faults, capacity.BrokenPromises(h.server, h.inventory)...)
+		}
+	}
+	return abridgeLines(append(faults, mismatches(hosts)...))
+}
+
+// checkPrograms refuses a plan that has a VNF on a server whose catalogue lacks its program.
+func checkPrograms(p *plan.Plan) error {
+	if missing := p.MissingPrograms(); len(missing) > 0 {
+		return errors.New(strings.Join(abridgeLines(missing), "\n"))
+	}
+	return nil
 }
 
 // mismatches lists the servers that could not pass packets to each other.
@@ -220,6 +237,13 @@ func countAbsent(described *service.Plan, statuses map[string]*api.Status) {
 // checkCapabilities refuses an update whose flows need more than a server has. It passes
 // over a server without a status, whose agent will itself refuse what it does not understand.
 func checkCapabilities(current *state.State, update state.Update, statuses map[string]*api.Status) error {
+	if err := lackOfCapabilities(current, update, statuses); err != nil {
+		return fmt.Errorf("%w\nnothing was changed", err)
+	}
+	return nil
+}
+
+func lackOfCapabilities(current *state.State, update state.Update, statuses map[string]*api.Status) error {
 	final := state.Update{Servers: map[string]*state.Server{}, Flows: map[string]*state.Flow{}, Network: update.Network}
 	if !final.Network.Set {
 		final.Network = state.Some(current.Network)
@@ -242,7 +266,7 @@ func checkCapabilities(current *state.State, update state.Update, statuses map[s
 		}
 	}
 	if len(lacking) > 0 {
-		return &lackError{servers, service.Errorf(service.CodeConflict, "%s\nnothing was changed", strings.Join(abridgeLines(lacking), "\n"))}
+		return &lackError{servers, service.Errorf(service.CodeConflict, "%s", strings.Join(abridgeLines(lacking), "\n"))}
 	}
 	return nil
 }
@@ -270,6 +294,9 @@ func (o *operation) recordHosts(d *spec.Deployment, p *preflight) error {
 		// Watch goes by more than this one answer, which may be old by now.
 		if h.err != nil || o.monitor == nil || h.link.silence == nil {
 			server.Lost = h.err != nil
+		}
+		if h.err == nil {
+			server.Capabilities = state.CapabilitiesOf(h.status)
 		}
 		if server.Inventory = cmp.Or(h.inventory, known.Inventory); !state.Alike(known, &server) {
 			t.Servers[server.Name] = &server

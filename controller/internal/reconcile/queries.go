@@ -14,32 +14,6 @@ import (
 
 // The commands in this file change nothing, and so do not wait for the write lock.
 
-// Plan gives the *service.Plan that an Apply would. Only for measured demands does it ask the agents.
-type Plan struct {
-	// Request has no Deployment for the one that was last applied.
-	Request plan.Request
-	// The rest are as in a service.PlanRequest.
-	Measured, Commands, Explain bool
-	ExplainVNF                  *service.VNFID
-}
-
-func (p Plan) run(o *operation) (any, error) {
-	if p.Request.Deployment == nil && o.checkDeployed() != nil {
-		return nil, service.Errorf(service.CodeInvalid, "nothing is deployed: give a deployment file with -f")
-	}
-	return o.preview(p.Request, p.Measured, func(planned *plan.Plan) (described *service.Plan, err error) {
-		described = report.Plan(planned, p.Commands)
-		described.Warnings = append(described.Warnings, planned.MissingPrograms()...)
-		if p.Measured && len(described.Measured) == 0 {
-			described.Notes = append(described.Notes, "there are too few fresh readings to change any demand")
-		}
-		if p.Explain || p.ExplainVNF != nil {
-			described.Explanation, err = report.Explain(planned, p.ExplainVNF)
-		}
-		return described, err
-	})
-}
-
 // preview plans on a copy of the state, so that a long search holds up no change.
 func (o *operation) preview(request plan.Request, measured bool, describe func(*plan.Plan) (*service.Plan, error)) (described *service.Plan, err error) {
 	copied, generation := o.stored.State.Clone(), o.stored.Header.Generation

@@ -66,7 +66,7 @@ func (p profile) load() spec.Profile {
 func storeServer(s state.Server) server {
 	return server{
 		s.Name, s.Group, s.Agent, s.Type, s.Price, s.Capacity, s.Rank, s.Drained, s.Lost, s.Impaired, s.Witnesses, s.Retired, optional(s.Inventory, storeInventory),
-		s.Cordoned, s.Labels, uplink(s.Uplink), s.DualStack,
+		s.Cordoned, s.Labels, uplink(s.Uplink), s.DualStack, (*capabilities)(s.Capabilities),
 	}
 }
 
@@ -74,7 +74,7 @@ func (s server) load() state.Server {
 	return state.Server{
 		Server: spec.Server{Name: s.Name, Group: s.Group, Agent: s.Agent, Type: s.Type, Price: s.Price, Capacity: s.Capacity, Labels: s.Labels, Uplink: spec.Uplink(s.Uplink)},
 		Rank:   s.Rank, Cordoned: s.Cordoned, Drained: s.Drained, Lost: s.Lost, Impaired: s.Impaired, Witnesses: s.Witnesses, Retired: s.Retired, Inventory: optional(s.Inventory, inventory.load),
-		DualStack: s.DualStack,
+		DualStack: s.DualStack, Capabilities: (*state.Capabilities)(s.Capabilities),
 	}
 }
 

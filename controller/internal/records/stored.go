@@ -78,6 +78,13 @@ type server struct {
 	Labels    map[string]string  `json:"labels,omitempty"`
 	Uplink    uplink             `json:"uplink,omitzero"`
 	DualStack bool               `json:"dual_stack,omitempty"`
+
+	Capabilities *capabilities `json:"capabilities,omitempty"`
+}
+
+type capabilities struct {
+	Usable       []string `json:"usable,omitzero"`
+	AfterRestart []string `json:"after_restart,omitempty"`
 }
 
 type network struct {

@@ -13,40 +13,30 @@ import (
 // root stands for the top of the network, which has no name. The brackets tell it from a switch that is called root.
 const root = "(root)"
 
-func (p *page) links(links []service.LinkLoad) {
-	if len(links) == 0 {
-		return
-	}
-	table := cli.NewTable("UPLINK", "TO", ">UP", ">DOWN", ">SPEED", ">LOAD")
-	for _, link := range links {
+func (p *page) links(links []pair[service.LinkLoad]) {
+	compare(p, []string{"UPLINK", "TO", ">UP", ">DOWN", ">SPEED", ">LOAD"}, links, func(link service.LinkLoad) []string {
 		speed, load := "", ""
 		if link.Speed > 0 {
 			speed, load = quantity.FormatRate(link.Speed), fmt.Sprintf("%.1f%%", 100*link.Load)
 		}
-		table.Row(link.Name, cmp.Or(link.To, root), quantity.FormatRate(link.Up), quantity.FormatRate(link.Down), speed, load)
-	}
-	p.table(table)
+		return []string{link.Name, cmp.Or(link.To, root), quantity.FormatRate(link.Up), quantity.FormatRate(link.Down), speed, load}
+	})
 }
 
-func (p *page) ways(ways []service.FlowWay) {
-	if len(ways) == 0 {
-		return
-	}
-	table := cli.NewTable("FLOW", "WAY", "SWITCHES", ">LATENCY", ">LINK COST")
-	for _, way := range ways {
-		table.Row(way.Flow, stops(&way.Way), strings.Join(way.Switches, ", "), latency(&way.Way), cost(way.LinkCost))
-	}
-	p.table(table)
+func (p *page) ways(ways []pair[service.FlowWay]) {
+	compare(p, []string{"FLOW", "WAY", "SWITCHES", ">LATENCY", ">LINK COST"}, ways, func(way service.FlowWay) []string {
+		return []string{way.Flow, stops(&way.Way), strings.Join(way.Switches, ", "), latency(&way.Way), cost(way.LinkCost)}
+	})
 }
 
-func waysOf(flows []service.Flow) []service.FlowWay {
+func waysOf(flows []service.Flow) []pair[service.FlowWay] {
 	var ways []service.FlowWay
 	for _, flow := range flows {
 		if flow.Way != nil {
 			ways = append(ways, service.FlowWay{Flow: flow.Name, Way: *flow.Way})
 		}
 	}
-	return ways
+	return unpaired(ways)
 }
 
 func stops(way *service.Way) string {

@@ -17,7 +17,9 @@ import (
 
 // page writes paragraphs with a blank line between them, and keeps the first error.
 type page struct {
-	out     io.Writer
+	out io.Writer
+	// width is the columns that tables must fit, or 0 for any number.
+	width   int
 	err     error
 	started bool
 }
@@ -32,7 +34,7 @@ func (p *page) paragraph(write func() error) {
 }
 
 func (p *page) table(table *cli.Table) {
-	p.paragraph(func() error { return table.Write(p.out) })
+	p.paragraph(func() error { return table.WriteWithin(p.out, p.width) })
 }
 
 func (p *page) lines(lines ...string) {
@@ -78,8 +80,8 @@ func resourceHeadings(resources []string) []string {
 	return headings
 }
 
-func loadCells(load service.ServerLoad, resources []string) []any {
-	cells := make([]any, len(resources))
+func loadCells(load service.ServerLoad, resources []string) []string {
+	cells := make([]string, len(resources))
 	for i, resource := range resources {
 		cells[i] = share(resource, load.Used, load.Capacity)
 	}

@@ -4,28 +4,24 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 
 	"mvdp/controller/internal/service"
 	"mvdp/internal/cli"
 )
 
-// Plan prints a whole plan.
-func Plan(out io.Writer, plan *service.Plan) error {
-	p := &page{out: out}
-	p.vnfs(slices.Concat(plan.VNFs, plan.Stopped))
-	p.servers(plan.Servers)
-	p.links(plan.Links)
-	p.ways(plan.Ways)
-	p.commands(plan)
-	p.measured(plan.Measured)
-	p.explanation(plan.Explanation)
-	p.lines(append(costLines(plan), summary(plan, "Plan", "no VNF changes"))...)
-	return p.err
-}
+// Plan prints a plan as a review: what changes, old beside new, and a count of what stays.
+func Plan(out io.Writer, plan *service.Plan) error { return review(out, plan, false) }
 
-// Changes prints only what a plan would change.
+// WholePlan is Plan with a row for everything that stays.
+func WholePlan(out io.Writer, plan *service.Plan) error { return review(out, plan, true) }
+
+// Changes prints only what a plan would do to flows and VNFs, and to the cost.
 func Changes(out io.Writer, plan *service.Plan) error {
-	p := &page{out: out}
+	p := &page{out: out, width: cli.TerminalWidth(out)}
+	if plan.Review != nil {
+		p.edits(plan.Review.Edits)
+	}
 	p.vnfs(changed(plan))
 	p.measured(plan.Measured)
 	p.lines(append(costLines(plan), summary(plan, "Plan", "no VNF changes"))...)
@@ -36,8 +32,8 @@ func Changes(out io.Writer, plan *service.Plan) error {
 func Applied(out io.Writer, plan *service.Plan) error {
 	p := &page{out: out}
 	p.vnfs(changed(plan))
-	p.servers(plan.Servers)
-	p.links(plan.Links)
+	p.servers(unpaired(plan.Servers))
+	p.links(unpaired(plan.Links))
 	p.measured(plan.Measured)
 	p.lines(append(costLines(plan), Outcome(plan))...)
 	return p.err
@@ -121,27 +117,30 @@ func (p *page) vnfs(vnfs []service.PlannedVNF) {
 		if vnf.Reason != "" {
 			change += ": " + vnf.Reason
 		}
-		table.Row(vnf.Name(), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID), change)
+		function, cores := vnf.Function, vnf.CoreList
+		if was := vnf.Was; was != nil {
+			if function = arrow(was.Function, function); was.Server == vnf.Server {
+				cores = arrow(was.CoreList, cores)
+			}
+		}
+		table.Row(vnf.Name(), function, vnf.Server, cores, positive(vnf.ServiceID), change)
 	}
 	p.table(table)
 }
 
-func (p *page) servers(loads []service.ServerLoad) {
-	resources := resourcesOf(loads)
+func (p *page) servers(loads []pair[service.ServerLoad]) {
+	var all []service.ServerLoad
+	for _, load := range loads {
+		all = append(all, load.old, load.new)
+	}
+	resources := resourcesOf(all)
 	headings := append([]string{"SERVER", ">VNFS"}, resourceHeadings(resources)...)
-	rated := slices.ContainsFunc(loads, func(load service.ServerLoad) bool { return load.SteeredPPS > 0 })
-	if rated {
+	if slices.ContainsFunc(all, func(load service.ServerLoad) bool { return load.SteeredPPS > 0 }) {
 		headings = append(headings, ">STEERED MPPS")
 	}
-	table := cli.NewTable(headings...)
-	for _, load := range loads {
-		row := append([]any{load.Name, load.VNFs}, loadCells(load, resources)...)
-		if rated {
-			row = append(row, fmt.Sprintf("%.3f", load.SteeredPPS/1e6))
-		}
-		table.Row(row...)
-	}
-	p.table(table)
+	compare(p, headings, loads, func(load service.ServerLoad) []string {
+		return slices.Concat([]string{load.Name, strconv.Itoa(load.VNFs)}, loadCells(load, resources), []string{fmt.Sprintf("%.3f", load.SteeredPPS/1e6)})
+	})
 }
 
 func (p *page) commands(plan *service.Plan) {

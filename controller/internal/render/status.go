@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/service"
@@ -21,7 +22,7 @@ func Status(out io.Writer, status *service.Status) error {
 		return p.err
 	}
 	p.serverStatuses(status.Servers)
-	p.links(status.Links)
+	p.links(unpaired(status.Links))
 	if len(status.VNFs) > 0 {
 		p.flows(status.Flows)
 		p.ways(waysOf(status.Flows))
@@ -54,7 +55,7 @@ func (p *page) serverStatuses(servers []service.ServerStatus) {
 		if s.FoldedOnto > 0 {
 			platform += ", folded onto " + cli.Count(s.FoldedOnto, "CPU")
 		}
-		table.Row(slices.Concat([]any{s.Name, s.State, s.VNFs}, loadCells(s.ServerLoad, resources), []any{platform, s.Agent, positive(s.AgentPID), s.DataAddress})...)
+		table.Texts(slices.Concat([]string{s.Name, s.State, strconv.Itoa(s.VNFs)}, loadCells(s.ServerLoad, resources), []string{platform, s.Agent, positive(s.AgentPID), s.DataAddress})...)
 	}
 	p.table(table)
 }

@@ -74,10 +74,10 @@ func stops(chain *state.Chain) [][]string {
 	return slices.CompactFunc(visited, slices.Equal)
 }
 
-func ways(p *plan.Plan) []service.FlowWay {
+func ways(m *capacity.Model, chains []*state.Chain) []service.FlowWay {
 	var all []service.FlowWay
-	for _, chain := range p.After {
-		if way := Way(p.Model, chain); way != nil {
+	for _, chain := range chains {
+		if way := Way(m, chain); way != nil {
 			all = append(all, service.FlowWay{Flow: chain.Flow.Name, Way: *way})
 		}
 	}

@@ -28,7 +28,7 @@ func Plan(p *plan.Plan, commands bool) *service.Plan {
 		report.PreviousCost = capacity.Declared(p.State).Cost()
 	}
 	report.Links, report.LinkCost = Links(p.Model, r.Assignment)
-	report.Ways = ways(p)
+	report.Ways = ways(p.Model, p.After)
 	for f, chain := range p.After {
 		for index := range chain.VNFs {
 			vnf := plannedVNF(p, f, index)
@@ -81,6 +81,10 @@ func plannedVNF(p *plan.Plan, f, index int) service.PlannedVNF {
 		planned.Change, planned.Reason = service.Replace, vnf.Reason
 	default:
 		planned.Change, planned.Reason, planned.From = service.Move, vnf.Reason, old.Server
+	}
+	if planned.Change == service.Replace || planned.Change == service.Move {
+		_, at := p.Before[f].Find(old.ID)
+		planned.Was = new(VNF(p.Before[f], at))
 	}
 	return planned
 }

@@ -28,9 +28,16 @@ func VNF(c *state.Chain, index int) service.VNF {
 
 // Flow describes a chain's flow.
 func Flow(m *capacity.Model, c *state.Chain) service.Flow {
+	flow := steeringOf(c)
+	flow.Way = Way(m, c)
+	return flow
+}
+
+// steeringOf describes all of a flow but its way.
+func steeringOf(c *state.Chain) service.Flow {
 	flow := service.Flow{
 		Name: c.Flow.Name, Rate: c.Flow.Rate, Match: c.Flow.Packets(), Ingress: c.Ingress, Path: c.Path, Egress: c.Flow.Egress, Online: c.Online,
-		Way: Way(m, c), Priority: c.Flow.Priority,
+		Priority: c.Flow.Priority,
 	}
 	if matches := c.Flow.Matches(); len(matches) > 1 {
 		flow.Matches = matches

@@ -35,6 +35,8 @@ type Plan struct {
 	LinkCost float64    `json:"link_cost,omitempty"`
 	// Ways are left out where it has no latencies either.
 	Ways []FlowWay `json:"ways,omitempty"`
+	// Review is set only in the answer to a PlanRequest.
+	Review *Review `json:"review,omitempty"`
 	// Measured lists the demands that were taken from readings.
 	Measured    []MeasuredDemand `json:"measured,omitempty"`
 	Explanation *Explanation     `json:"explanation,omitempty"`
@@ -119,6 +121,8 @@ type PlannedVNF struct {
 	// From is the server that it moves from, and Reason why it moves or is replaced.
 	From   string `json:"from,omitempty"`
 	Reason string `json:"reason,omitempty"`
+	// Was is the VNF that it moves from or replaces.
+	Was *VNF `json:"was,omitempty"`
 	// Break means that its flow loses packets meanwhile.
 	Break   bool     `json:"break,omitempty"`
 	Command []string `json:"command,omitempty"`

@@ -66,6 +66,8 @@ type PlanRequest struct {
 	Overbook bool `json:"overbook,omitempty"`
 	// Measured takes demands from the readings where there are enough.
 	Measured bool `json:"measured,omitempty"`
+	// Force shows a plan that apply is known to refuse, and gives the reasons as warnings.
+	Force bool `json:"force,omitempty"`
 	// Commands adds each VNF's command line.
 	Commands bool `json:"commands,omitempty"`
 	// Explain adds the resources that bind, and ExplainVNF why that VNF is not on a cheaper server.

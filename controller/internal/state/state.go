@@ -66,6 +66,21 @@ type Server struct {
 	Inventory *api.Inventory
 	// DualStack means that its steering could classify IPv6 at the last apply. Elsewhere a match without addresses takes only IPv4.
 	DualStack bool
+	// Capabilities are those that its agent reported at the last apply, or nil where none has been stored.
+	Capabilities *Capabilities
+}
+
+// Capabilities are as in an api.Status.
+type Capabilities struct{ Usable, AfterRestart []string }
+
+// CapabilitiesOf returns those of an agent's status.
+func CapabilitiesOf(status *api.Status) *Capabilities {
+	return &Capabilities{status.Capabilities, status.AfterRestart}
+}
+
+// Status returns a status that has only the capabilities.
+func (c *Capabilities) Status() *api.Status {
+	return &api.Status{Capabilities: c.Usable, AfterRestart: c.AfterRestart}
 }
 
 // New returns a state with nothing deployed.
