@@ -59,12 +59,19 @@ func receive(t *testing.T, group *Group, count int) (datagrams [][]byte) {
 }
 
 func TestDatagramsKeepTheirSizesAndOrder(t *testing.T) {
-	for _, join := range []bool{true, false} {
+	for name, option := range map[string]func(*Writer) error{
+		"joined": func(*Writer) error { return nil },
+		"singly": func(w *Writer) error { w.joinUpTo = 0; return nil },
+		// The kernel then refuses joined datagrams, as it does those above a route's MTU.
+		"refused": func(w *Writer) error { return unix.SetsockoptInt(w.socket, unix.SOL_SOCKET, unix.SO_NO_CHECK, 1) },
+	} {
 		group := listenOnLoopback(t)
 		writer := dial(t, group)
-		writer.join = writer.join && join
+		if err := option(writer); err != nil {
+			t.Fatal(err)
+		}
 		var want [][]byte
-		for _, run := range []struct{ size, count int }{{92, 130}, {1, 2}, {1400, 50}, {9000, 2}, {92, 1}} {
+		for _, run := range []struct{ size, count int }{{92, 130}, {1, 2}, {1400, 50}, {9000, 2}, {92, 1}, {600, 1}, {92, 1}, {1550, 1}, {92, 2}} {
 			for range run.count {
 				datagram := bytes.Repeat([]byte{byte(len(want))}, run.size)
 				want = append(want, datagram)
@@ -76,8 +83,30 @@ func TestDatagramsKeepTheirSizesAndOrder(t *testing.T) {
 		}
 		for i, got := range receive(t, group, len(want)) {
 			if !bytes.Equal(got, want[i]) {
-				t.Fatalf("joined %v: datagram %d has %d bytes of %d", join, i, len(got), got[0])
+				t.Fatalf("%s: datagram %d has %d bytes of %d", name, i, len(got), got[0])
 			}
+		}
+	}
+}
+
+func TestOnlyWhatExceedsTheMTUIsSentSingly(t *testing.T) {
+	const mtu, large, small = 1500, 1550, 1000
+	group, err := listen(netip.MustParseAddrPort("[::1]:0"), defaultLimit)
+	if err != nil {
+		t.Skipf("only IPv6 lets a socket have an MTU of its own: %v", err)
+	}
+	defer group.Close()
+	writer := dial(t, group)
+	if err := unix.SetsockoptInt(writer.socket, unix.IPPROTO_IPV6, unix.IPV6_MTU, mtu); err != nil {
+		t.Fatal(err)
+	}
+	for round, want := range []int{2, 4} {
+		for _, size := range []int{small, small, small, large, large, large} {
+			writer.Add(make([]byte, size), nil)
+		}
+		messages := len(writer.runs)
+		if sent, _, err := writer.Flush(); sent != 6 || messages != want || len(receive(t, group, sent)) != sent {
+			t.Fatalf("round %d sent %d datagrams in %d messages: %v", round, sent, messages, err)
 		}
 	}
 }

@@ -14,11 +14,11 @@ import (
 )
 
 const (
-	// wantedBuffer is asked for each socket. A group's sockets together hold
-	// groupBuffer, for what arrives while a loaded host keeps the reader off the CPU.
-	wantedBuffer = 8 << 20
-	groupBuffer  = 24 << 20
-	maxSockets   = 64
+	// SocketBuffer is the bytes that are asked for each socket.
+	SocketBuffer = 8 << 20
+	// groupBuffer is what a group's sockets hold together, for what arrives while a loaded host keeps the reader off the CPU.
+	groupBuffer = 24 << 20
+	maxSockets  = 64
 
 	// Lanes is how many Writers a sender should spread its flows over, to make use of a Group's sockets.
 	Lanes = 16
@@ -37,7 +37,7 @@ type Group struct {
 
 // Listen binds a group. It fails if the address is in use.
 func Listen(address netip.AddrPort) (*Group, error) {
-	return listen(address, wantedBuffer)
+	return listen(address, SocketBuffer)
 }
 
 func listen(address netip.AddrPort, socketBuffer int) (*Group, error) {

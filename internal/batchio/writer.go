@@ -14,17 +14,16 @@ const (
 	// What the kernel will cut out of one message.
 	maxSegments   = 64
 	maxJoinedSize = 65000
-	// maxJoinedDatagram keeps joined datagrams inside an Ethernet MTU, since the kernel does not fragment them.
-	maxJoinedDatagram = 1400
 )
 
-// Writer gathers datagrams for a socket. On UDP, those of equal size go to the
-// kernel as one message, which it cuts apart as late as it can.
+// Writer gathers datagrams for a socket. On UDP, those of equal size, and a shorter one after
+// them, go to the kernel as one message, which it cuts apart as late as it can.
 type Writer struct {
 	socket int
-	join   bool
-	data   []byte
-	runs   []run
+	// joinUpTo is the size of the largest datagram to join. It falls whenever the kernel refuses some.
+	joinUpTo int
+	data     []byte
+	runs     []run
 	// names holds the destinations that AddTo was given.
 	names []unix.RawSockaddrInet6
 
@@ -33,15 +32,24 @@ type Writer struct {
 	options  []segmentOption
 }
 
-// run is count datagrams of one size, which follow each other in data from start.
+// run is count datagrams that fill data from start to end. All have one size, except that the last may be shorter.
 // With a name they go to the Writer's names[name-1].
-type run struct{ start, size, count, name int }
+type run struct{ start, end, size, count, name int }
+
+func (r *run) hasRoomFor(size int) bool {
+	length := r.end - r.start
+	return size <= r.size && length == r.size*r.count && r.count < maxSegments && length+size <= maxJoinedSize
+}
 
 // NewWriter takes over a socket. Add needs one that knows where its datagrams go.
 func NewWriter(socket int) *Writer {
 	// The default buffer serves too, if less well.
-	_ = unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_SNDBUF, wantedBuffer)
-	return &Writer{socket: socket, join: unix.SetsockoptInt(socket, unix.IPPROTO_UDP, unix.UDP_SEGMENT, 0) == nil}
+	_ = unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_SNDBUF, SocketBuffer)
+	w := &Writer{socket: socket}
+	if unix.SetsockoptInt(socket, unix.IPPROTO_UDP, unix.UDP_SEGMENT, 0) == nil {
+		w.joinUpTo = maxJoinedSize
+	}
+	return w
 }
 
 // Dial returns a Writer for a UDP address.
@@ -77,13 +85,13 @@ func (w *Writer) AddTo(to netip.AddrPort, head, body []byte) {
 func (w *Writer) add(name int, head, body []byte) {
 	start, size := len(w.data), len(head)+len(body)
 	w.data = append(append(w.data, head...), body...)
-	if n := len(w.runs); n > 0 && w.join && size <= maxJoinedDatagram {
-		if last := &w.runs[n-1]; last.size == size && last.name == name && last.count < maxSegments && (last.count+1)*size <= maxJoinedSize {
-			last.count++
+	if n := len(w.runs); n > 0 {
+		if last := &w.runs[n-1]; last.size <= w.joinUpTo && last.name == name && last.hasRoomFor(size) {
+			last.count, last.end = last.count+1, len(w.data)
 			return
 		}
 	}
-	w.runs = append(w.runs, run{start: start, size: size, count: 1, name: name})
+	w.runs = append(w.runs, run{start: start, end: len(w.data), size: size, count: 1, name: name})
 }
 
 // Socket returns the socket, from which answers can be read.
@@ -107,8 +115,11 @@ func (w *Writer) Flush() (sent, refused int, err error) {
 			// A connected socket reports the ICMP error of an earlier datagram in place of sending this one.
 			retried = true
 		case runs[0].count > 1 && (errno == unix.EIO || errno == unix.EINVAL || errno == unix.EMSGSIZE):
-			// The route cannot take joined datagrams: it has a small MTU, or no checksum offload.
-			runs, w.join = singly(runs), false
+			// The kernel does not fragment joined datagrams, so each must fit the route's MTU.
+			if w.joinUpTo = runs[0].size - 1; errno == unix.EIO { // the route has no checksum offload
+				w.joinUpTo = 0
+			}
+			runs = singly(runs)
 		default:
 			refused += runs[0].count
 			runs, retried, err = runs[1:], false, os.NewSyscallError("sendmmsg", errno)
@@ -121,8 +132,9 @@ func (w *Writer) Flush() (sent, refused int, err error) {
 func singly(runs []run) []run {
 	var single []run
 	for _, r := range runs {
-		for i := range r.count {
-			single = append(single, run{start: r.start + i*r.size, size: r.size, count: 1, name: r.name})
+		for start := r.start; start < r.end; start += r.size {
+			end := min(start+r.size, r.end)
+			single = append(single, run{start: start, end: end, size: end - start, count: 1, name: r.name})
 		}
 	}
 	return single
@@ -143,7 +155,7 @@ func (w *Writer) send(runs []run) (taken int, errno unix.Errno) {
 
 func (w *Writer) describe(i int, r run) {
 	w.vectors[i].Base = &w.data[r.start]
-	w.vectors[i].SetLen(r.size * r.count)
+	w.vectors[i].SetLen(r.end - r.start)
 	header := &w.messages[i].header
 	*header = unix.Msghdr{Iov: &w.vectors[i], Iovlen: 1}
 	if r.name > 0 {
