@@ -14,6 +14,14 @@ func (a Axis) apply(axis *plot.Axis) {
 	if axis.Min > axis.Max {
 		axis.Min, axis.Max = 1, 1
 	}
+	if a.Categories != nil {
+		var ticks plot.ConstantTicks
+		for i, name := range a.Categories {
+			ticks = append(ticks, plot.Tick{Value: float64(i), Label: name})
+		}
+		axis.Min, axis.Max, axis.Tick.Marker = -0.5, float64(len(ticks))-0.5, ticks
+		return
+	}
 	values := a.Ticks
 	switch {
 	case a.Log:

@@ -47,6 +47,8 @@ type Axis struct {
 	Zero bool
 	// Ticks, if not nil, are the values that are marked.
 	Ticks []float64
+	// Categories, if not nil, name the values 0, 1, 2 and so on, and make up the whole axis.
+	Categories []string
 }
 
 // Series is a line. Those with the same name share an entry in the legend.
@@ -60,6 +62,8 @@ type Series struct {
 // Point is a value with an error bar of Error above and below it.
 type Point struct {
 	X, Y, Error float64
+	// Apart keeps the line from passing through the point.
+	Apart bool
 }
 
 // SVG draws the figure. It leaves out points that are not finite.

@@ -33,7 +33,7 @@ func textsOf(t *testing.T, figure Figure) []string {
 
 func TestNamesStayText(t *testing.T) {
 	const name = `</text><script>"a" & $b$`
-	series := []Series{{Name: name, Points: []Point{{1, 2, 0.5}, {2, 3, 0}}}}
+	series := []Series{{Name: name, Points: []Point{{X: 1, Y: 2, Error: 0.5}, {X: 2, Y: 3}}}}
 	texts := textsOf(t, Figure{Panels: []Panel{{Series: series}, {Series: series}}})
 	if count := len(slices.DeleteFunc(texts, func(text string) bool { return text != name })); count != 1 {
 		t.Errorf("the legend names the series %d times", count)
@@ -41,7 +41,9 @@ func TestNamesStayText(t *testing.T) {
 }
 
 func TestAwkwardDataIsDrawn(t *testing.T) {
-	for _, points := range [][]Point{nil, {{0, 0, 0}}, {{5, 5, 9}}, {{1, math.NaN(), 0}, {2, math.Inf(1), 0}}, {{1, -1, 0}, {2, 1e12, 0}}} {
+	for _, points := range [][]Point{
+		nil, {{}}, {{X: 5, Y: 5, Error: 9}}, {{X: 1, Y: math.NaN()}, {X: 2, Y: math.Inf(1)}}, {{X: 1, Y: -1}, {X: 2, Y: 1e12}}, {{X: 1, Y: 1, Apart: true}},
+	} {
 		for _, axis := range []Axis{{Label: "cost"}, {Label: "cost", Log: true}, {Label: "cost", Zero: true}} {
 			figure := Figure{Panels: []Panel{{X: axis, Y: axis, Series: []Series{{Points: points}}}}}
 			if !slices.Contains(textsOf(t, figure), "cost") {

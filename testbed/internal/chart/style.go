@@ -53,24 +53,27 @@ func (s style) glyph() draw.GlyphStyle {
 
 // plotters returns a series' line, and markers with error bars on some of its points.
 func (s style) plotters(points []Point, logY bool) ([]plot.Plotter, error) {
-	var all plotter.XYs
+	var joined plotter.XYs
 	var marked struct {
 		plotter.XYs
 		plotter.YErrors
 	}
 	stride := (len(points) + mostMarkers - 1) / mostMarkers
 	for i, point := range points {
-		all = append(all, plotter.XY{X: point.X, Y: point.Y})
-		if (len(points)-1-i)%stride == 0 {
+		at := plotter.XY{X: point.X, Y: point.Y}
+		if !point.Apart {
+			joined = append(joined, at)
+		}
+		if point.Apart || (len(points)-1-i)%stride == 0 {
 			below := point.Error
 			if logY {
 				below = min(below, 0.9*point.Y)
 			}
-			marked.XYs = append(marked.XYs, all[i])
+			marked.XYs = append(marked.XYs, at)
 			marked.YErrors = append(marked.YErrors, struct{ Low, High float64 }{below, point.Error})
 		}
 	}
-	line, err := plotter.NewLine(all)
+	line, err := plotter.NewLine(joined)
 	if err != nil {
 		return nil, err
 	}

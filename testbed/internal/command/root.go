@@ -38,8 +38,8 @@ func newRootCommand() *cobra.Command {
   testbed up --dir lab`,
 	}
 	root.AddCommand(
-		newBenchCommand(), newDownCommand(), newPktgenCommand(), newSimulateCommand(),
-		newSweepCommand(), newTable2Command(), newTrafficCommand(), newUpCommand(),
+		newBenchCommand(), newDownCommand(), newPktgenCommand(), newRelayCommand(), newSimulateCommand(),
+		newSweepCommand(), newTable2Command(), newThroughputCommand(), newTrafficCommand(), newUpCommand(),
 	)
 	return root
 }

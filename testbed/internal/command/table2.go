@@ -60,7 +60,7 @@ afterwards. With -f it uses the running agents that the file names.`,
 		if report == nil {
 			return err
 		}
-		return errors.Join(err, request.deliver(command, report, *format))
+		return errors.Join(err, deliver(command, report, *format, request.out, table2.Files))
 	}
 	return command
 }
@@ -119,8 +119,8 @@ func (r *table2Request) run(command *cobra.Command) (report *table2.Report, err 
 			return nil, err
 		}
 	}
-	if err := table2.PrepareFolder(r.out); err != nil {
-		return nil, cli.BadInputf("--out: %w", err)
+	if err := prepareFolder(r.out); err != nil {
+		return nil, err
 	}
 	if r.file == "" {
 		return r.experiment.RunEmulated(command.Context(), r.emulation, r.sender.FullRate)
@@ -130,16 +130,4 @@ func (r *table2Request) run(command *cobra.Command) (report *table2.Report, err 
 	}
 	r.experiment.Controller = r.controller
 	return r.experiment.RunOperated(command.Context(), r.sender)
-}
-
-// deliver prints the table even if it cannot be saved.
-func (r *table2Request) deliver(command *cobra.Command, report *table2.Report, format cli.Format) error {
-	saveErr := report.Save(r.out)
-	if saveErr == nil {
-		fmt.Fprintf(command.ErrOrStderr(), "Wrote %s in %s\n\n", strings.Join(table2.Files, ", "), cli.Printable(r.out))
-	}
-	if format == cli.JSON {
-		return errors.Join(saveErr, cli.WriteJSON(command.OutOrStdout(), report))
-	}
-	return errors.Join(saveErr, report.Print(command.OutOrStdout()))
 }

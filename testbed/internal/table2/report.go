@@ -3,7 +3,6 @@ package table2
 import (
 	"encoding/json"
 	"errors"
-	"os"
 	"path/filepath"
 
 	"github.com/google/renameio/v2"
@@ -93,16 +92,4 @@ func (r *Report) Save(dir string) error {
 		}
 	}
 	return errors.Join(errs...)
-}
-
-// PrepareFolder makes dir and proves that it can be written, so that no measurement is taken only to be lost.
-func PrepareFolder(dir string) error {
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return err
-	}
-	probe, err := os.CreateTemp(dir, ".table2-")
-	if err != nil {
-		return err
-	}
-	return errors.Join(probe.Close(), os.Remove(probe.Name()))
 }

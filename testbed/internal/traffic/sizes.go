@@ -58,3 +58,9 @@ func (s Sizes) Mean() float64 {
 	}
 	return float64(sum) / float64(len(s.orLeast()))
 }
+
+// BitsOnLink is what a frame of a size takes of an Ethernet link, with its preamble and the gap after it.
+func BitsOnLink(size float64) float64 {
+	const preambleAndGap = 20
+	return 8 * (size + preambleAndGap)
+}
