@@ -9,7 +9,8 @@ usage: $0 [-f SCRIPT] [-s PCAP] [-p PORT] [-l CPUS] [-o LOG] [EAL_ARG...]
   -f SCRIPT  the Lua script (default: table2.lua beside this one)
   -s PCAP    the packets, for a script that says that it needs them
   -p PORT    the DPDK port that the script uses (default 0)
-  -l CPUS    three CPUs, for the display, receiving and sending (default 0,1,2)
+  -l CPUS    three CPUs, for the display, receiving and sending (default 0,1,2).
+             In a lab they may repeat, as in 0,0,1
   -o LOG     where the output goes (default pktgen.log)
 
 PKTGEN names the program, if it is not "pktgen" on the PATH. Put -- before EAL arguments.
@@ -37,17 +38,21 @@ shift $((OPTIND - 1))
 
 program=$(command -v "${PKTGEN:-pktgen}") || fail "there is no ${PKTGEN:-pktgen}: set PKTGEN to Pktgen's program" 2
 [[ $port =~ ^[0-9]+$ ]] || fail "-p takes a port number, not '$port'" 2
-[[ $cpus =~ ^[0-9]+,([0-9]+),([0-9]+)$ ]] || fail "-l takes three CPUs, such as 0,1,2" 2
-own=(-P -m "[${BASH_REMATCH[1]}:${BASH_REMATCH[2]}].$port" -f "$script")
+[[ $cpus =~ ^([0-9]+),([0-9]+),([0-9]+)$ ]] || fail "-l takes three CPUs, such as 0,1,2" 2
+lcores="0@${BASH_REMATCH[1]},1@${BASH_REMATCH[2]},2@${BASH_REMATCH[3]}"
+own=(-P -m "[1:2].$port" -f "$script")
 [[ -r $script && $script == *.lua ]] || fail "$script is not a readable file ending in .lua, by which Pktgen knows a script" 2
 if [[ -n $pcap ]]; then
   [[ -r $pcap ]] || fail "$pcap cannot be read" 2
   own+=(-s "$port:$pcap")
-elif grep -q '^  pktgen\.pcap(' "$script"; then
-  fail "$script sends a pcap: write it with 'testbed pktgen pcap', and give it with -s" 2
 fi
 
-# A prefix of its own keeps it out of the memory of a manager on the same host.
-"$program" -l "$cpus" -n 4 --file-prefix=pktgen "$@" -- "${own[@]}" 2>&1 | tee -- "$log"
+# It shares no memory with a manager on the same host, and leaves no hugepage files. EAL refuses --in-memory beside --no-huge.
+private=--in-memory
+[[ " $* " != *" --no-huge "* ]] || private=--no-shconf
+"$program" --lcores "$lcores" -n 4 --file-prefix=pktgen "$private" "$@" -- "${own[@]}" 2>&1 | tee -- "$log"
+if reason=$(grep -aom1 'mvdp-pktgen failed [[:print:]]*' -- "$log"); then
+  fail "the script stopped: ${reason#mvdp-pktgen failed }"
+fi
 grep -aq 'mvdp-pktgen end' -- "$log" || fail "the script did not finish: see $log"
 echo "Read the counters with: testbed pktgen read $(printf %q "$log")"

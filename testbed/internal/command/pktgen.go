@@ -43,19 +43,20 @@ func newPktgenScriptCommand() *cobra.Command {
   testbed pktgen script -f edge.yaml --mac s1=02:00:00:00:00:01 --rates 10,50 > edge.lua`,
 	}
 	request := pktgenFlags(command)
-	experiment, flags := &request.experiment, command.Flags()
-	flags.IntSliceVar(&experiment.Rates, "rates", table2.Rates, "`percentages` of the link to send at")
-	flags.DurationVar(&experiment.Duration, "duration", 10*time.Second, "how long to send for at each rate")
-	flags.IntVar(&experiment.Port, "port", 0, "the `port` that Pktgen sends on")
-	flags.IntVar(&experiment.ReceivePort, "receive-port", 0, "the `port` that Pktgen receives on (default the same)")
+	script, flags := &request.script, command.Flags()
+	flags.IntSliceVar(&script.Rates, "rates", table2.Rates, "`percentages` of the full rate to send at")
+	numberFlag(command, &script.FullRate, "pps", 0, "pps", "the full rate, in `packets` a second over all flows (default all that the link carries)")
+	flags.DurationVar(&script.Duration, "duration", 10*time.Second, "how long to send for at each rate")
+	flags.IntVar(&script.Port, "port", 0, "the `port` that Pktgen sends on")
+	flags.IntVar(&script.ReceivePort, "receive-port", 0, "the `port` that Pktgen receives on (default the same)")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		if !flags.Changed("receive-port") {
-			experiment.ReceivePort = experiment.Port
+			script.ReceivePort = script.Port
 		}
 		return request.print(command, func(out io.Writer) error {
-			needsPcap, err := experiment.WriteScript(out)
+			needsPcap, err := script.Write(out)
 			if needsPcap {
-				fmt.Fprintf(command.ErrOrStderr(), "These flows do not fit Pktgen's sequence. Write them with 'testbed pktgen pcap', and give Pktgen -s %d:FILE.\n", experiment.Port)
+				fmt.Fprintf(command.ErrOrStderr(), "These flows do not fit Pktgen's sequence. Write them with 'testbed pktgen pcap', and give Pktgen -s %d:FILE.\n", script.Port)
 			}
 			return err
 		})
@@ -74,7 +75,7 @@ func newPktgenPcapCommand() *cobra.Command {
 		if cli.IsTerminal(command.OutOrStdout()) {
 			return cli.BadInputf("a pcap is not text: redirect it to a file")
 		}
-		return request.print(command, func(out io.Writer) error { return request.experiment.WritePcap(out) })
+		return request.print(command, func(out io.Writer) error { return request.script.WritePcap(out) })
 	}
 	return command
 }
@@ -107,6 +108,9 @@ func newPktgenReadCommand() *cobra.Command {
 		table := cli.NewTable(">RATE", ">SENT", ">RECEIVED", ">PACKETS/S")
 		for _, c := range counters {
 			table.Row(fmt.Sprintf("%d%%", c.RatePercent), c.Sent, c.Received, fmt.Sprintf("%.0f", c.PPS()))
+			if c.Slow() {
+				fmt.Fprintf(command.ErrOrStderr(), "At %d%% Pktgen fell short of %.0f packets a second.\n", c.RatePercent, c.AskedPPS)
+			}
 		}
 		return table.Write(command.OutOrStdout())
 	}
@@ -115,7 +119,7 @@ func newPktgenReadCommand() *cobra.Command {
 
 // pktgenRequest is the flags that say which packets to make.
 type pktgenRequest struct {
-	experiment   pktgen.Experiment
+	script       pktgen.Script
 	file, source string
 	macs         []string
 	deployed     bool
@@ -130,13 +134,14 @@ func pktgenFlags(command *cobra.Command) *pktgenRequest {
 	flags.BoolVar(&r.deployed, "deployed", false, "take the data addresses, and the ingress that the file leaves open, from what is deployed")
 	flags.StringVar(&r.controller.State, "state", "", "the controller's state `folder`, if not its default; implies --deployed")
 	flags.StringVar(&r.controller.PKI, "pki", "", "the `folder` of the TLS credentials, if not STATE/pki; implies --deployed")
+	sizeFlag(command, &r.script.Sizes)
 	flags.StringVar(&r.source, "source-mac", pktgen.DefaultSource.String(), "the sender's `MAC`, to which packets return")
 	return &r
 }
 
-// print completes the experiment, and prints what write makes only if all of it could be made.
+// print completes the script, and prints what write makes only if all of it could be made.
 func (r *pktgenRequest) print(command *cobra.Command, write func(io.Writer) error) (err error) {
-	if r.experiment.Source, err = pktgen.ParseMAC(r.source); err != nil {
+	if r.script.Source, err = pktgen.ParseMAC(r.source); err != nil {
 		return cli.BadInputf("--source-mac: %w", err)
 	}
 	deployment, err := spec.Parse("the built-in testbed.yaml", configs.Testbed)
@@ -150,7 +155,7 @@ func (r *pktgenRequest) print(command *cobra.Command, write func(io.Writer) erro
 	if err != nil {
 		return err
 	}
-	if r.experiment.Flows, err = status.TrafficFor(deployment); err != nil {
+	if r.script.Flows, err = status.TrafficFor(deployment); err != nil {
 		return cli.BadInputf("%w; see --deployed and --mac", err)
 	}
 	var made bytes.Buffer

@@ -35,6 +35,10 @@ flows: [{name: web, chain: [forward], ingress: ["a=b", edge]}]
 	}{
 		{file, "script -f - --mac a=b=02:00:00:00:00:AA --mac edge=02:00:00:00:00:bb", 0, `mac = "02:00:00:00:00:aa"`},
 		{file, "script -f - --port 1 --rates 5", 0, "local port, receive_port = 1, 1\nlocal rates = { 5 }"},
+		{file, "script -f - --pps 2000 --size 512", 0, "local full_pps = 2000 "},
+		{file, "script -f - --size imix", 0, "do not fit Pktgen's sequence"},
+		{file, "script -f - --size 9000", 2, "up to 1518 bytes"},
+		{strings.Replace(log, "received=9", "received=9 asked_pps=1000", 1), "read -", 0, "At 60% Pktgen fell short of 1000 packets a second"},
 		{file, "pcap -f -", 0, "\x02\x00\x00\x00\x00\x02\x02\x00\x00\x00\xfe\xfe\x08\x00"},
 		{file, "script -f - --mac edge=02:00:00:00:00:bb", 2, `enters at "a=b", whose data address is not known`},
 		{file, "script -f - --mac egde=02:00:00:00:00:bb", 2, `did you mean "edge"?`},

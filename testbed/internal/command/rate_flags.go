@@ -18,6 +18,13 @@ func fullRateFlag(command *cobra.Command, target *float64) {
 	numberFlag(command, target, "pps", traffic.DefaultFullRate, "pps", "the full rate, in `packets` a second over all flows")
 }
 
+func sizeFlag(command *cobra.Command, target *traffic.Sizes) {
+	command.Flags().Func("size", "the frames' size in `bytes`, with the check sequence, or imix (default 64)", func(text string) (err error) {
+		*target, err = traffic.ParseSizes(text)
+		return err
+	})
+}
+
 // numberFlag adds a flag that takes a positive number, with or without its unit.
 func numberFlag(command *cobra.Command, target *float64, name string, initial float64, unit, usage string) {
 	*target = initial

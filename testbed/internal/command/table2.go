@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -36,9 +37,11 @@ It prints the table beside the paper's, and writes it as CSV, Markdown and a plo
 with the raw samples.
 
 By default it emulates the paper's five servers on this host, and removes them
-afterwards. With -f it uses the running agents that the file names.`,
+afterwards. With -f it uses the running agents that the file names. Pktgen's full
+rate is all that its link carries, unless --pps is given.`,
 		Example: `  testbed table2
   testbed table2 --out results --runs 5
+  testbed table2 --rates 25,50,100 --size imix
   sudo testbed table2 --netns
   sudo testbed table2 -f testbed.yaml --interface eth1 --pps 200000
   sudo testbed table2 -f testbed.yaml -- pktgen -l 0-2 -n 4 -- -P -m "[1:2].0"`,
@@ -70,7 +73,9 @@ func (r *table2Request) addFlags(command *cobra.Command) {
 	flags.StringVar(&r.out, "out", "table2", "`folder` for the results")
 	flags.IntVar(&r.experiment.Runs, "runs", 1, "how many times to measure, for means and spreads")
 	flags.DurationVar(&r.experiment.Duration, "duration", 7*time.Second, "how long to send for in each cell")
+	flags.IntSliceVar(&r.experiment.Rates, "rates", slices.Clone(table2.Rates), "`percentages` of the full rate to send at")
 	fullRateFlag(command, &r.sender.FullRate)
+	sizeFlag(command, &r.experiment.Sizes)
 	labFlags(command, &r.emulation)
 	flags.StringVarP(&r.file, "file", "f", "", "use the running agents of this deployment `file`")
 	flags.StringVar(&r.controller.State, "state", "", "with -f, the controller's state `folder`, if not its default")
@@ -90,7 +95,7 @@ func (r *table2Request) validate(command *cobra.Command) error {
 	}{
 		{r.file == "", "state pki interface", "needs -f"},
 		{r.file != "", "netns platform onvm-home set", "is for emulated servers, and -f names running ones"},
-		{pktgen, "pps interface", "is for the built-in generator, and Pktgen's 100% is its link's rate"},
+		{pktgen, "interface", "is for the built-in generator, and Pktgen's own arguments name its port"},
 		{!pktgen, "pktgen-port pktgen-receive-port", "needs Pktgen's command after --"},
 	} {
 		for name := range strings.FieldsSeq(rule.flags) {
@@ -106,6 +111,14 @@ func (r *table2Request) validate(command *cobra.Command) error {
 		return cli.BadInputf("--runs must be at least 1")
 	case r.experiment.Duration < time.Second:
 		return cli.BadInputf("--duration must be at least 1s")
+	}
+	slices.Sort(r.experiment.Rates)
+	r.experiment.Rates = slices.Compact(r.experiment.Rates)
+	if rates := r.experiment.Rates; len(rates) == 0 || rates[0] < 1 || rates[len(rates)-1] > 100 {
+		return cli.BadInputf("--rates are percentages from 1 to 100, not %v", rates)
+	}
+	if command.Flags().Changed("pps") {
+		r.sender.Pktgen.FullRate = r.sender.FullRate
 	}
 	if !command.Flags().Changed("pktgen-receive-port") {
 		r.sender.Pktgen.ReceivePort = r.sender.Pktgen.Port

@@ -111,7 +111,8 @@ func TestFlagsThatWouldDoNothingAreRefused(t *testing.T) {
 	for want, args := range map[string][]string{
 		"needs -f":        {"table2", "--interface=lo"},
 		"emulated":        {"table2", "-f", small, "--netns"},
-		"built-in":        {"table2", "-f", small, "--pps=5", "--", "pktgen"},
+		"built-in":        {"table2", "-f", small, "--interface=lo", "--", "pktgen"},
+		"from 1 to 100":   {"table2", "--rates=50,0"},
 		"goes after --":   {"table2", "pktgen"},
 		"at least 1":      {"table2", "--runs=0"},
 		"above 0":         {"traffic", "--dir", t.TempDir(), "--rate=0"},

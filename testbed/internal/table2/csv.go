@@ -39,7 +39,7 @@ func (c Cell) fields() []field {
 	for which := serverHugepages; which < figureCount; which++ {
 		fields = append(fields, figureField(which))
 	}
-	return fields
+	return append(fields, field{"starved_flows", len(c.Starved)})
 }
 
 func round(value float64, places int) float64 {

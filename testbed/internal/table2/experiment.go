@@ -1,5 +1,5 @@
 // Package table2 measures the paper's Table 2: the most CPU and memory that any
-// server uses, for three placements of one deployment at three packet rates.
+// server uses, for three placements of one deployment at several packet rates.
 package table2
 
 import (
@@ -12,6 +12,7 @@ import (
 	"mvdp/controller/spec"
 	"mvdp/internal/cli"
 	"mvdp/testbed/internal/deploy"
+	"mvdp/testbed/internal/traffic"
 )
 
 // Controller is what the experiment needs of a deploy.Controller.
@@ -26,16 +27,19 @@ type Controller interface {
 type Source interface {
 	// Describe says what sends, and what its 100% is.
 	Describe() string
-	// Send sends at each of Rates in turn. Once a rate has been sent for the
-	// duration it calls read, and goes on sending while that works.
-	Send(ctx context.Context, job Job, read func(rate int) error) ([]Sent, error)
+	// Open readies it for a job. The caller must call release.
+	Open(ctx context.Context, job Job) (send SendFunc, release func() error, err error)
 }
 
-// Job is what a Source sends, and into what.
+// SendFunc sends at a percentage of the full rate. Once that has been sent for
+// the job's duration it calls read, and goes on sending while that works.
+type SendFunc func(ctx context.Context, rate int, read func() error) (Sent, error)
+
+// Job is what a Source sends.
 type Job struct {
-	Deployment *spec.Deployment
-	Status     deploy.Status
-	Duration   time.Duration
+	Flows    []traffic.Flow
+	Sizes    traffic.Sizes
+	Duration time.Duration
 }
 
 // Sent is a Source's account of one rate.
@@ -54,6 +58,9 @@ type Experiment struct {
 	Controller Controller
 	Source     Source
 	Runs       int
+	// Rates are percentages of the Source's full rate, in ascending order.
+	Rates []int
+	Sizes traffic.Sizes
 	// Duration is how long each cell is sent for.
 	Duration time.Duration
 	Progress io.Writer
@@ -69,6 +76,8 @@ type trial struct {
 	Sent
 	peaks    figures
 	readings []deploy.Readings
+	// starved names the flows whose VNFs did not all receive the flow's share of the packets.
+	starved []string
 }
 
 // Run deploys each scheme afresh for each run. After an error, a scheme may still be deployed.
@@ -83,7 +92,7 @@ func (e *Experiment) Run(ctx context.Context) (*Report, error) {
 			}
 		}
 	}
-	report.Cells = cellsOf(report.trials)
+	report.Cells = cellsOf(report.trials, e.Rates)
 	return report, nil
 }
 
@@ -108,43 +117,63 @@ func (e *Experiment) runScheme(ctx context.Context, report *Report, run int, sch
 }
 
 // measure fills in a copy of blank for each rate. Done counts the cells that were measured before.
-func (e *Experiment) measure(ctx context.Context, status deploy.Status, blank trial, done int) ([]trial, error) {
-	var trials []trial
-	sent, err := e.Source.Send(ctx, Job{e.Deployment, status, e.Duration}, func(rate int) (err error) {
-		t := blank
-		t.rate = rate
-		if t.readings, err = e.read(ctx); err != nil {
-			return err
-		}
-		t.peaks = peaksOf(t.readings)
-		trials = append(trials, t)
-		e.progress(done+len(trials), "%s at %d%%: %.1f%% CPU, %.0f KB", schemeTitles[t.scheme], rate, t.peaks[serverCPU], t.peaks[serverRes])
-		return nil
-	})
+func (e *Experiment) measure(ctx context.Context, status deploy.Status, blank trial, done int) (trials []trial, err error) {
+	flows, err := status.TrafficFor(e.Deployment)
 	if err != nil {
 		return nil, err
 	}
-	if len(sent) != len(Rates) || len(trials) != len(Rates) {
-		return nil, fmt.Errorf("of %d rates, %d were counted and %d were read", len(Rates), len(sent), len(trials))
+	send, release, err := e.Source.Open(ctx, Job{flows, e.Sizes, e.Duration})
+	if err != nil {
+		return nil, err
 	}
-	for i := range trials {
-		trials[i].Sent = sent[i]
-		if sent[i].Sent == 0 || sent[i].Delivered == 0 {
-			return nil, fmt.Errorf("at %d%%, %d packets were sent and %d came back: the run failed, so there is no table",
-				trials[i].rate, sent[i].Sent, sent[i].Delivered)
+	defer func() { err = errors.Join(err, release()) }()
+	var before vnfCounts // the VNFs have just started
+	for _, rate := range e.Rates {
+		t := blank
+		t.rate = rate
+		if before, err = e.measureCell(ctx, &t, send, flows, before); err != nil {
+			return nil, fmt.Errorf("at %d%%: %w", rate, err)
 		}
+		trials = append(trials, t)
+		e.progress(done+len(trials), "%s at %d%%: %.1f%% CPU, %.0f KB", schemeTitles[t.scheme], rate, t.peaks[serverCPU], t.peaks[serverRes])
 	}
 	return trials, nil
 }
 
-// read returns each server's samples that lie wholly within the time that the rate has been sent for.
-func (e *Experiment) read(ctx context.Context) ([]deploy.Readings, error) {
-	top, err := e.Controller.Top(ctx, e.Duration)
+// measureCell takes the VNFs' counts from before the cell, and returns those after it.
+func (e *Experiment) measureCell(ctx context.Context, t *trial, send SendFunc, flows []traffic.Flow, before vnfCounts) (after vnfCounts, err error) {
+	t.Sent, err = send(ctx, t.rate, func() (err error) {
+		t.readings, err = e.read(ctx)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	if len(top.Unread) > 0 {
-		return nil, fmt.Errorf("server %s gave no reading: %s", top.Unread[0].Server, top.Unread[0].Reason)
+	if t.Sent.Sent == 0 || t.Delivered == 0 {
+		return nil, fmt.Errorf("%d packets were sent and %d came back: the run failed, so there is no table", t.Sent.Sent, t.Delivered)
+	}
+	t.peaks = peaksOf(t.readings)
+	if after, err = e.settledCounts(ctx); err != nil {
+		return nil, err
+	}
+	t.starved, err = starvedFlows(flows, t.Sent.Sent, after.since(before))
+	return after, err
+}
+
+// top fails unless every server gave a reading.
+func (e *Experiment) top(ctx context.Context) (deploy.Top, error) {
+	top, err := e.Controller.Top(ctx, e.Duration)
+	if err == nil && len(top.Unread) > 0 {
+		err = fmt.Errorf("server %s gave no reading: %s", top.Unread[0].Server, top.Unread[0].Reason)
+	}
+	return top, err
+}
+
+// read returns each server's samples that lie wholly within the time that the rate has been sent for.
+func (e *Experiment) read(ctx context.Context) ([]deploy.Readings, error) {
+	top, err := e.top(ctx)
+	if err != nil {
+		return nil, err
 	}
 	for i := range top.Servers {
 		server := &top.Servers[i]
@@ -156,5 +185,5 @@ func (e *Experiment) read(ctx context.Context) ([]deploy.Readings, error) {
 }
 
 func (e *Experiment) progress(done int, format string, args ...any) {
-	fmt.Fprintf(e.Progress, "[%d/%d] %s\n", done, e.Runs*len(Schemes)*len(Rates), cli.Printable(fmt.Sprintf(format, args...)))
+	fmt.Fprintf(e.Progress, "[%d/%d] %s\n", done, e.Runs*len(Schemes)*len(e.Rates), cli.Printable(fmt.Sprintf(format, args...)))
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"mvdp/testbed/internal/pktgen"
 	"mvdp/testbed/internal/traffic"
 )
 
@@ -13,7 +14,7 @@ const (
 	// readWithin bounds how long traffic goes on for a reading that does not come.
 	readWithin = time.Minute
 	// slowShare is the part of the asked rate below which a cell is marked.
-	slowShare = 0.95
+	slowShare = pktgen.SlowShare
 )
 
 // Generator is the built-in Source.
@@ -28,31 +29,23 @@ func (g Generator) Describe() string {
 	return fmt.Sprintf("the built-in generator, with 100%% set to %.0f packets a second", g.FullRate)
 }
 
-// Send implements Source.
-func (g Generator) Send(ctx context.Context, job Job, read func(rate int) error) ([]Sent, error) {
-	flows, err := job.Status.TrafficFor(job.Deployment)
-	if err != nil {
-		return nil, err
-	}
-	var sent []Sent
-	for _, rate := range Rates {
-		load := traffic.Load{FullRate: g.FullRate, Percent: float64(rate), Duration: job.Duration + readWithin}
+// Open implements Source.
+func (g Generator) Open(_ context.Context, job Job) (SendFunc, func() error, error) {
+	send := func(ctx context.Context, rate int, read func() error) (Sent, error) {
+		load := traffic.Load{FullRate: g.FullRate, Percent: float64(rate), Sizes: job.Sizes, Duration: job.Duration + readWithin}
 		sending, stop := context.WithCancel(ctx)
 		finishReading := after(job.Duration, func() error {
 			defer stop()
-			return read(rate)
+			return read()
 		})
-		result, err := traffic.Run(sending, g.Wire, flows, load)
+		result, err := traffic.Run(sending, g.Wire, job.Flows, load)
 		stop()
-		if err := errors.Join(err, finishReading(), ctx.Err()); err != nil {
-			return nil, err
-		}
-		sent = append(sent, Sent{
+		return Sent{
 			Sent: result.Sent, Delivered: result.Delivered, PPS: result.PPS,
 			Slow: result.PPS < slowShare*load.Rate(), HopsChecked: result.HopsChecked,
-		})
+		}, errors.Join(err, finishReading(), ctx.Err())
 	}
-	return sent, nil
+	return send, func() error { return nil }, nil
 }
 
 // after runs work once a delay has passed. Finish waits for it if it has begun, and otherwise calls it off.

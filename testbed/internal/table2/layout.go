@@ -51,6 +51,9 @@ func (c Cell) marks() (marks string) {
 	if c.Slow {
 		marks += "†"
 	}
+	if len(c.Starved) > 0 {
+		marks += "‡"
+	}
 	return marks
 }
 
@@ -74,9 +77,19 @@ func (r *Report) mainGrid() grid {
 			// Rounding down keeps a small loss from reading as none.
 			return fmt.Sprintf("%.2f%%", math.Floor(1e4*float64(c.Delivered)/float64(c.Sent))/100)
 		}},
-		column{"Paper's CPU %", func(c Cell) string { return fmt.Sprintf("%.4f", paper[c.Scheme][c.Rate].cpuPercent) }},
-		column{"Paper's memory KB", func(c Cell) string { return fmt.Sprintf("%.0f", paper[c.Scheme][c.Rate].memoryKB) }},
+		r.paperColumn("Paper's CPU %", func(p published) string { return fmt.Sprintf("%.4f", p.cpuPercent) }),
+		r.paperColumn("Paper's memory KB", func(p published) string { return fmt.Sprintf("%.0f", p.memoryKB) }),
 	)...)
+}
+
+// paperColumn has a dash for a rate or a frame size that the paper did not measure.
+func (r *Report) paperColumn(heading string, text func(published) string) column {
+	return column{heading, func(c Cell) string {
+		if p, measured := paper[c.Scheme][c.Rate]; measured && r.Setup.FrameSize == paperFrameSize {
+			return text(p)
+		}
+		return "-"
+	}}
 }
 
 const processTitle = "The largest single processes, with CPU as top shows it (100 is one core)"
@@ -120,6 +133,13 @@ func (r *Report) markNotes() (notes []string) {
 	}
 	if slices.ContainsFunc(r.Cells, func(c Cell) bool { return c.Slow }) {
 		notes = append(notes, fmt.Sprintf("† The generator reached less than %.0f%% of the rate.", 100*slowShare))
+	}
+	var starved []string
+	for _, cell := range r.Cells {
+		starved = append(starved, cell.Starved...)
+	}
+	if starved = slices.Compact(slices.Sorted(slices.Values(starved))); len(starved) > 0 {
+		notes = append(notes, fmt.Sprintf("‡ A VNF received less than %.0f%% of its flow's share of the packets, in: %s.", 100*fairShare, strings.Join(starved, ", ")))
 	}
 	return notes
 }

@@ -52,6 +52,7 @@ func (e Experiment) RunOperated(ctx context.Context, sender Sender) (report *Rep
 	if err != nil {
 		return nil, err
 	}
+	e.Namespaces = sender.Lab != nil && sender.Lab.Network != nil
 	if len(sender.Pktgen.Command) > 0 {
 		if servers[0].Platform != lab.OpenNetVM {
 			return nil, cli.BadInputf("Pktgen sends plain frames, which the %s platform does not take: leave it out", servers[0].Platform)
@@ -67,7 +68,7 @@ func (e Experiment) RunOperated(ctx context.Context, sender Sender) (report *Rep
 	if sink.IsValid() {
 		e.Deployment = withEgress(*e.Deployment, sink)
 	}
-	e.Source, e.Namespaces = Generator{wire, sender.FullRate}, sender.Lab != nil && sender.Lab.Network != nil
+	e.Source = Generator{wire, sender.FullRate}
 	return e.Run(ctx)
 }
 

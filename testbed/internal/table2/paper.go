@@ -13,6 +13,8 @@ var schemeTitles = map[Scheme]string{"opt": "OPT", "offline": "Offline", "online
 
 const paperName = `Zheng et al., "Multi-Resource VNF Deployment in a Heterogeneous Cloud"`
 
+const paperFrameSize = "64"
+
 type published struct{ cpuPercent, memoryKB float64 }
 
 // paper holds the published Table 2. It is only ever shown under the paper's name.

@@ -1,7 +1,9 @@
 package table2
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 
 	"mvdp/testbed/internal/pktgen"
 )
@@ -11,23 +13,28 @@ type Pktgen struct {
 	// Command is its program and arguments, without the script.
 	Command           []string
 	Port, ReceivePort int
+	// FullRate is in packets a second, over all flows. 0 is all that the link carries.
+	FullRate float64
 }
 
 // Describe implements Source.
-func (p Pktgen) Describe() string { return "Pktgen, with 100% at its link's rate" }
+func (p Pktgen) Describe() string {
+	if p.FullRate == 0 {
+		return "Pktgen, with 100% at its link's rate"
+	}
+	return fmt.Sprintf("Pktgen, with 100%% set to %.0f packets a second", p.FullRate)
+}
 
-// Send implements Source.
-func (p Pktgen) Send(ctx context.Context, job Job, read func(rate int) error) ([]Sent, error) {
-	flows, err := job.Status.TrafficFor(job.Deployment)
+// Open implements Source.
+func (p Pktgen) Open(ctx context.Context, job Job) (SendFunc, func() error, error) {
+	session, err := pktgen.Start(ctx, p.Command, pktgen.Traffic{Flows: job.Flows, Sizes: job.Sizes, Port: p.Port, ReceivePort: p.ReceivePort})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	experiment := pktgen.Experiment{Flows: flows, Rates: Rates, Duration: job.Duration, Port: p.Port, ReceivePort: p.ReceivePort}
-	counters, err := experiment.Run(ctx, p.Command, read)
-	var sent []Sent
-	for _, c := range counters {
+	send := func(ctx context.Context, rate int, read func() error) (Sent, error) {
+		c, err := session.Trial(ctx, cmp.Or(p.FullRate, session.LineRate)*float64(rate)/100, job.Duration, read)
 		// Its port also counts what the switch sends of its own.
-		sent = append(sent, Sent{Sent: c.Sent, Delivered: min(c.Received, c.Sent), PPS: c.PPS()})
+		return Sent{Sent: c.Sent, Delivered: min(c.Received, c.Sent), PPS: c.PPS(), Slow: c.Slow()}, err
 	}
-	return sent, err
+	return send, session.Close, nil
 }

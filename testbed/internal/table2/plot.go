@@ -24,7 +24,7 @@ func (r *Report) plot() ([]byte, error) {
 		}
 	}
 	if len(marked) > 0 {
-		notes = append(notes, "Packets were lost, or the rate was not reached: "+strings.Join(marked, ", ")+".")
+		notes = append(notes, "Packets were lost, or the rate or a flow's share was not reached: "+strings.Join(marked, ", ")+".")
 	}
 	return chart.Figure{
 		Title: "Table 2 as measured on " + r.Setup.servers(),
@@ -38,7 +38,7 @@ func (r *Report) plot() ([]byte, error) {
 
 func (r *Report) panel(title, label string, which figure, unit float64) chart.Panel {
 	panel := chart.Panel{Title: title, X: chart.Axis{Label: "Packet rate (% of the full rate)"}, Y: chart.Axis{Label: label, Zero: true}}
-	for _, rate := range Rates {
+	for _, rate := range r.Setup.Rates {
 		panel.X.Ticks = append(panel.X.Ticks, float64(rate))
 	}
 	for style, scheme := range Schemes {

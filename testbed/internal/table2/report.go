@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"path/filepath"
+	"slices"
 
 	"github.com/google/renameio/v2"
 	"gonum.org/v1/gonum/stat"
@@ -27,15 +28,17 @@ type Cell struct {
 	PPS             float64
 	// Lossy means that some run delivered less than 99.9%, and Slow that one fell short of the rate.
 	Lossy, Slow bool
-	runs        int
+	// Starved names the flows of which, in some run, a VNF received less than the flow's share.
+	Starved []string
+	runs    int
 	// spread is the standard deviation between runs, and 0 for one run.
 	mean, spread figures
 }
 
-func cellsOf(trials []trial) []Cell {
+func cellsOf(trials []trial, rates []int) []Cell {
 	var cells []Cell
 	for _, scheme := range Schemes {
-		for _, rate := range Rates {
+		for _, rate := range rates {
 			var runs []trial
 			for _, t := range trials {
 				if t.scheme == scheme && t.rate == rate {
@@ -56,7 +59,9 @@ func cellOf(runs []trial) Cell {
 		cell.PPS += t.PPS / float64(len(runs))
 		cell.Lossy = cell.Lossy || 1000*t.Delivered < 999*t.Sent.Sent
 		cell.Slow = cell.Slow || t.Slow
+		cell.Starved = append(cell.Starved, t.starved...)
 	}
+	cell.Starved = slices.Compact(slices.Sorted(slices.Values(cell.Starved)))
 	values := make([]float64, len(runs))
 	for which := range figureCount {
 		for i, t := range runs {

@@ -14,6 +14,7 @@ import (
 	"mvdp/internal/cli"
 	"mvdp/testbed/internal/deploy"
 	"mvdp/testbed/internal/lab"
+	"mvdp/testbed/internal/traffic"
 )
 
 // Setup says what a table was measured on.
@@ -35,6 +36,9 @@ type Setup struct {
 	HopsChecked bool    `json:"hops_checked"`
 	Runs        int     `json:"runs"`
 	Seconds     float64 `json:"seconds_per_cell"`
+	Rates       []int   `json:"rates"`
+	// FrameSize is a number of bytes, or "imix".
+	FrameSize string `json:"frame_size"`
 }
 
 func (e *Experiment) setup(status deploy.Status, some trial) Setup {
@@ -43,6 +47,7 @@ func (e *Experiment) setup(status deploy.Status, some trial) Setup {
 		Namespaces: e.Namespaces, Flows: len(e.Deployment.Flows), VNFs: len(status.VNFs),
 		Polling: slices.ContainsFunc(some.readings, func(r deploy.Readings) bool { return r.Polling }),
 		Source:  e.Source.Describe(), HopsChecked: some.HopsChecked, Runs: e.Runs, Seconds: e.Duration.Seconds(),
+		Rates: e.Rates, FrameSize: e.Sizes.String(),
 	}
 	for _, server := range status.Servers {
 		s.Platform, s.FoldedOnto = server.Platform, max(s.FoldedOnto, server.FoldedOnto)
@@ -93,10 +98,14 @@ func (s Setup) lines() []string {
 	if s.Runs > 1 {
 		runs = fmt.Sprintf("mean ± standard deviation of %d runs", s.Runs)
 	}
+	frames := s.FrameSize + "-byte"
+	if s.FrameSize == traffic.IMIX.String() {
+		frames = "IMIX"
+	}
 	return []string{
 		servers + ".",
 		fmt.Sprintf("Host: %s.", s.Host),
-		fmt.Sprintf("Traffic: %s of 64-byte frames through %s, from %s.", cli.Count(s.Flows, "flow"), cli.Count(s.VNFs, "VNF"), s.Source),
+		fmt.Sprintf("Traffic: %s of %s frames through %s, from %s.", cli.Count(s.Flows, "flow"), frames, cli.Count(s.VNFs, "VNF"), s.Source),
 		fmt.Sprintf("Measured: %s, %g s a cell, on %s, by version %s.", runs, s.Seconds, s.Date, s.Version),
 	}
 }

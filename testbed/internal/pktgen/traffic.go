@@ -1,5 +1,6 @@
 // Package pktgen sends a deployment's flows with Pktgen-DPDK: it writes the Lua
-// script and the pcap, runs Pktgen, and reads the counters that the script prints.
+// script and the pcap, runs trials on a Pktgen that it starts, and reads the counters
+// that the script prints.
 package pktgen
 
 import (
@@ -9,7 +10,6 @@ import (
 	"math"
 	"net"
 	"slices"
-	"time"
 
 	"mvdp/nfvm/steering"
 	"mvdp/testbed/internal/traffic"
@@ -20,6 +20,8 @@ const (
 	slots = 16
 	// maxPort is the last of DPDK's ports.
 	maxPort = 31
+	// maxStandardSize is the longest frame that Pktgen sends without -j. It cuts a longer one too.
+	maxStandardSize = 1518
 
 	// shareTolerance is how far a flow's part of the packets may be from its part of the rate.
 	shareTolerance = 0.01
@@ -30,15 +32,13 @@ const (
 // DefaultSource is the sender's MAC, to which the packets return. Pktgen takes them in promiscuous mode.
 var DefaultSource = net.HardwareAddr{0x02, 0, 0, 0, 0xfe, 0xfe}
 
-// Experiment is what Pktgen is to send.
-type Experiment struct {
+// Traffic is the packets that Pktgen is to send, and by which ports.
+type Traffic struct {
 	// Flows have MACs for their ingress addresses.
 	Flows []traffic.Flow
+	Sizes traffic.Sizes
 	// Source is DefaultSource if nil.
-	Source net.HardwareAddr
-	// Rates are percentages of the link, each sent for Duration.
-	Rates             []int
-	Duration          time.Duration
+	Source            net.HardwareAddr
 	Port, ReceivePort int
 }
 
@@ -50,28 +50,25 @@ type stream struct {
 	share   float64
 }
 
-func (e Experiment) source() net.HardwareAddr {
-	if e.Source == nil {
+func (t Traffic) source() net.HardwareAddr {
+	if t.Source == nil {
 		return DefaultSource
 	}
-	return e.Source
+	return t.Source
 }
 
-func (e Experiment) validate() error {
-	switch {
-	case len(e.Rates) == 0 || slices.Min(e.Rates) < 1 || slices.Max(e.Rates) > 100:
-		return fmt.Errorf("rates are percentages from 1 to 100, not %v", e.Rates)
-	case e.Duration < time.Second || e.Duration > 24*time.Hour:
-		return fmt.Errorf("each rate is sent for 1s to 24h, not %v", e.Duration)
-	case min(e.Port, e.ReceivePort) < 0 || max(e.Port, e.ReceivePort) > maxPort:
-		return fmt.Errorf("DPDK's ports run from 0 to %d", maxPort)
+func (t Traffic) sizes() traffic.Sizes {
+	if len(t.Sizes) == 0 {
+		return traffic.Sizes{traffic.MinSize}
 	}
-	return nil
+	return t.Sizes
 }
+
+func (t Traffic) hasJumboFrames() bool { return slices.Max(t.sizes()) > maxStandardSize }
 
 // round returns the packets that Pktgen sends over and over: each stream as often as its share asks, evenly spread.
-func (e Experiment) round() ([]stream, error) {
-	streams, err := e.streams()
+func (t Traffic) round() ([]stream, error) {
+	streams, err := t.streams()
 	if err != nil {
 		return nil, err
 	}
@@ -93,13 +90,13 @@ func (e Experiment) round() ([]stream, error) {
 	return round, nil
 }
 
-func (e Experiment) streams() ([]stream, error) {
-	if len(e.Flows) == 0 {
+func (t Traffic) streams() ([]stream, error) {
+	if len(t.Flows) == 0 {
 		return nil, errors.New("there is no flow to send")
 	}
 	var streams []stream
-	for i, share := range traffic.Shares(e.Flows) {
-		flow := e.Flows[i]
+	for i, share := range traffic.Shares(t.Flows) {
+		flow := t.Flows[i]
 		for _, address := range flow.Ingress {
 			mac, err := ParseMAC(address)
 			if err != nil {
@@ -136,8 +133,8 @@ func repeats(streams []stream) []int {
 }
 
 // fitsSequence reports whether Pktgen can build a round by itself. Any other needs a pcap.
-func fitsSequence(round []stream) bool {
-	return len(round) <= slots && !slices.ContainsFunc(round, func(s stream) bool {
+func (t Traffic) fitsSequence(round []stream) bool {
+	return len(t.sizes()) == 1 && len(round) <= slots && !slices.ContainsFunc(round, func(s stream) bool {
 		return s.packet.Protocol != steering.UDP && s.packet.Protocol != steering.TCP || s.packet.Source.Is6() || s.packet.VLAN != 0
 	})
 }
