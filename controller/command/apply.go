@@ -21,19 +21,15 @@ the change is taken back. After any failure or interruption it can be run again.
   controller apply -f deployment.yaml --prune
   controller apply -f deployment.yaml --algorithm opt --time-limit 30s`,
 	}
-	s, path, solver, flags := newSession(command), fileFlag(command), addSolverFlags(command), command.Flags()
-	s.addYesFlag()
+	s, path := newSession(command), fileFlag(command)
 	var request service.ApplyRequest
-	flags.BoolVar(&request.Prune, "prune", false, "remove the flows that came by 'flow add'")
-	flags.BoolVar(&request.Measured, "measured", false, "take demands from the agents' readings, and keep to them from now on")
-	flags.BoolVar(&request.TakeOver, "take-over", false, "replace what another state has deployed on these servers")
-	flags.DurationVar(&request.Timeout, "timeout", 0, "longest wait for VNFs to start or stop (default 2m)")
+	solver := s.addApplyingFlags(&request.Applying)
 
 	command.RunE = func(*cobra.Command, []string) (err error) {
 		if request.Solving, _, err = solvingOf(solver); err != nil {
 			return err
 		}
-		if request.Deployment, err = loadDeployment(command, *path); err != nil {
+		if request.Deployment, request.Source, err = loadWithSource(command, *path); err != nil {
 			return err
 		}
 		return ask(s, toWrite, func(ctx context.Context, c service.Service) (*service.Plan, error) {
@@ -49,6 +45,19 @@ the change is taken back. After any failure or interruption it can be run again.
 	return command
 }
 
+// addApplyingFlags adds the flags that say how a file is deployed.
+func (s *session) addApplyingFlags(request *service.Applying) *solverFlags {
+	s.addYesFlag()
+	flags := s.command.Flags()
+	flags.BoolVar(&request.Prune, "prune", false, "remove the flows that came by 'flow add'")
+	flags.BoolVar(&request.Measured, "measured", false, "take demands from the agents' readings, and keep to them from now on")
+	flags.BoolVar(&request.TakeOver, "take-over", false, "replace what another state has deployed on these servers")
+	flags.DurationVar(&request.Timeout, "timeout", 0, "longest wait for VNFs to start or stop (default 2m)")
+	return addSolverFlags(s.command)
+}
+
+func losesPackets(planned *service.Plan) bool { return planned.Changes.Stop+planned.Changes.Breaks > 0 }
+
 // confirmLosses asks before an apply that would stop VNFs for good, or interrupt a flow.
 func (s *session) confirmLosses(ctx context.Context, c service.Service, request service.ApplyRequest) error {
 	if !s.asks() {
@@ -59,7 +68,7 @@ func (s *session) confirmLosses(ctx context.Context, c service.Service, request 
 		Force: true, // a host may have changed since it was last asked, and the apply then goes ahead
 	})
 	// The apply itself reports a failure to plan, knowing more of the hosts.
-	if err != nil || planned.Changes.Stop+planned.Changes.Breaks == 0 {
+	if err != nil || !losesPackets(planned) {
 		return nil
 	}
 	if err := render.Changes(s.command.ErrOrStderr(), planned); err != nil {

@@ -40,7 +40,7 @@ func ask[T any](s *session, write bool, request func(context.Context, service.Se
 		return err
 	}
 	defer closeIt()
-	answer, err := request(s.command.Context(), controller)
+	answer, err := request(service.WithCaller(s.command.Context(), localCaller()), controller)
 	if err != nil {
 		return err
 	}

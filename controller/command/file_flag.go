@@ -20,12 +20,17 @@ func fileFlag(cmd *cobra.Command) *string {
 
 // loadDeployment reads a deployment file, and shows its notes on standard error.
 func loadDeployment(cmd *cobra.Command, path string) (*spec.Deployment, error) {
-	deployment, err := spec.Load(path, cmd.InOrStdin())
+	deployment, _, err := loadWithSource(cmd, path)
+	return deployment, err
+}
+
+func loadWithSource(cmd *cobra.Command, path string) (*spec.Deployment, *spec.Source, error) {
+	deployment, source, err := spec.LoadSource(path, cmd.InOrStdin())
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	for _, note := range deployment.Notes {
 		fmt.Fprintln(cmd.ErrOrStderr(), "note:", cli.Printable(note))
 	}
-	return deployment, nil
+	return deployment, source, nil
 }

@@ -75,7 +75,7 @@ func TestOnATerminal(t *testing.T) {
 	t.Setenv("MVDP_STATE", filepath.Join(dir, "state"))
 	apply := func(chain string) <-chan int {
 		path := filepath.Join(dir, "deployment.yaml")
-		text := fmt.Sprintf("servers: [{name: s1, agent: %q, capacity: {cores: 2}}]\nfunctions: [{name: forward, demand: {cores: 1}}]\nflows: [{name: web, chain: [%s]}]", agent.Address(), chain)
+		text := fmt.Sprintf("servers: [{name: s1, agent: %q, capacity: {cores: 3}}]\nfunctions: [{name: forward, demand: {cores: 1}}]\nflows: [{name: web, chain: [%s]}]", agent.Address(), chain)
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -103,6 +103,18 @@ func TestOnATerminal(t *testing.T) {
 	term.expect("Apply this (stop 1, keep 1)? [y/N]")
 	fmt.Fprintln(term.user)
 	ends(status, 1, 2)
+
+	ends(apply("forward, forward, forward"), 0, 3)
+	for _, answer := range []struct {
+		word        string
+		status, nfs int
+	}{{"n", 1, 3}, {"y", 0, 2}} {
+		status = term.start(t.Context(), "rollback")
+		term.expect("web/2")
+		term.expect("Roll back to revision 1 (stop 1, keep 2)? [y/N]")
+		fmt.Fprintln(term.user, answer.word)
+		ends(status, answer.status, answer.nfs)
+	}
 
 	status = term.start(t.Context(), "destroy")
 	term.expect("Stop every VNF? [y/N]")

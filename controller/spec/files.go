@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"maps"
 	"os"
 	"slices"
@@ -56,13 +55,10 @@ func (r *reader) oneFile(item document.Node) (name string, content []byte, err e
 	if err := bundle.CheckName(name); err != nil {
 		return name, nil, err
 	}
-	if r.folder == "" {
+	if r.beside == nil {
 		return name, nil, errors.New("there is no folder to read it from; give it as {name: NAME, base64: CONTENTS}")
 	}
-	content, err = readBeside(r.folder, name)
-	if pathError, is := errors.AsType[*fs.PathError](err); is {
-		err = fmt.Errorf("it cannot be read from %s: %w", r.folder, pathError.Err)
-	}
+	content, err = r.beside(name)
 	return name, content, err
 }
 
@@ -110,8 +106,11 @@ func (r *rules) files(about subject, function *Function, at document.Node) (byte
 	return bytes
 }
 
-func filesList(files map[string][]byte) string {
+func filesList(files map[string][]byte, contents bool) string {
 	return list(slices.Sorted(maps.Keys(files)), func(name string) string {
+		if !contents {
+			return scalar(name)
+		}
 		return entry{}.with("name", scalar(name)).with("base64", `"`+base64.StdEncoding.EncodeToString(files[name])+`"`).inline()
 	})
 }

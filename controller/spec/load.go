@@ -3,7 +3,6 @@ package spec
 import (
 	"errors"
 	"io"
-	"path/filepath"
 
 	"mvdp/internal/document"
 )
@@ -11,25 +10,22 @@ import (
 // Load reads and validates a deployment file in YAML, JSON or TOML. The path "-"
 // is stdin. An error lists every fault of the file, each with its place.
 func Load(path string, stdin io.Reader) (*Deployment, error) {
-	name, data, err := document.ReadFile(path, stdin)
-	if err != nil {
-		return nil, err
-	}
-	return parse(name, data, filepath.Dir(path))
+	deployment, _, err := LoadSource(path, stdin)
+	return deployment, err
 }
 
 // Parse is Load for a file that has been read already. Its name gives the format, and is used in messages.
 // It reads nothing else, so a function's files must come with their contents.
-func Parse(name string, data []byte) (*Deployment, error) { return parse(name, data, "") }
+func Parse(name string, data []byte) (*Deployment, error) { return parse(name, data, nil) }
 
-func parse(name string, data []byte, folder string) (*Deployment, error) {
+func parse(name string, data []byte, beside func(name string) ([]byte, error)) (*Deployment, error) {
 	root, err := document.Decode(name, data)
 	if err != nil && !errors.Is(err, document.ErrOverLimit) {
 		return nil, err
 	}
 	// A file that was too large to read whole is still checked, since a limit of ours says more.
 	r := newReader(name)
-	r.folder = folder
+	r.beside = beside
 	if r.limits(root); r.Err() != nil {
 		return nil, r.Err()
 	}

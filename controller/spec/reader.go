@@ -38,8 +38,8 @@ type reader struct {
 	// notes tell of values that may not mean what was intended, and doubts holds the kinds that have one.
 	notes  []string
 	doubts map[doubt]bool
-	// folder is where functions' files are read from, or empty where none may be. fileBytes is their size so far.
-	folder    string
+	// beside reads the functions' files that are given by name. It is nil where none may be. fileBytes is their size so far.
+	beside    func(name string) ([]byte, error)
 	fileBytes int
 	// texts lets the many uses of one word share a string that does not hold on to the document.
 	texts map[string]string

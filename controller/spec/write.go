@@ -16,7 +16,12 @@ import (
 )
 
 // Write writes a deployment as a YAML file that Parse reads back as the same values.
-func Write(w io.Writer, d *Deployment) error {
+func Write(w io.Writer, d *Deployment) error { return write(w, d, true) }
+
+// WriteWithoutFiles is Write, but gives only the names of the functions' files, and not their contents.
+func WriteWithoutFiles(w io.Writer, d *Deployment) error { return write(w, d, false) }
+
+func write(w io.Writer, d *Deployment, contents bool) error {
 	out := bufio.NewWriter(w)
 	if d.ExpectedFlows > 0 {
 		fmt.Fprintf(out, "expected_flows: %d\n\n", d.ExpectedFlows)
@@ -30,7 +35,7 @@ func Write(w io.Writer, d *Deployment) error {
 	}
 	fmt.Fprintln(out, "\nfunctions:"+emptyList(len(d.Functions)))
 	for i := range d.Functions {
-		functionEntry(&d.Functions[i]).writeItem(out)
+		functionEntry(&d.Functions[i], contents).writeItem(out)
 	}
 	fmt.Fprintln(out, "\nflows:"+emptyList(len(d.Flows)))
 	for i := range d.Flows {
@@ -186,9 +191,9 @@ func amountsEntry(amounts Amounts) (e entry) {
 	return e
 }
 
-func functionEntry(f *Function) entry {
+func functionEntry(f *Function, contents bool) entry {
 	return entry{}.with("name", scalar(f.Name)).with("run", unless(f.Run, f.Name)).with("args", list(f.Args, scalar)).
-		with("files", filesList(f.Files)).withAmount("latency", f.Latency, quantity.ExactSeconds).withProfile(&f.Profile)
+		with("files", filesList(f.Files, contents)).withAmount("latency", f.Latency, quantity.ExactSeconds).withProfile(&f.Profile)
 }
 
 func (e entry) withNeeds(n *Needs) entry {

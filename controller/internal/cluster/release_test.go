@@ -24,6 +24,7 @@ import (
 	"mvdp/controller/internal/store/backup"
 	"mvdp/controller/internal/store/etcd"
 	"mvdp/controller/internal/store/etcdtest"
+	"mvdp/controller/spec"
 	"mvdp/internal/testenv"
 )
 
@@ -125,7 +126,28 @@ func TestAChangeThatTheReleaseBeganIsFinished(t *testing.T) {
 			if nfs := l.agents[0].NFs(); !slices.ContainsFunc(nfs, func(nf agenttest.NF) bool { return nf.Flow == "new" }) {
 				t.Errorf("the last wave's VNF is not among %v", nfs)
 			}
+			if stage == releaseStages[0] {
+				checkTheReleasesFileIsShownAndRestored(t, l)
+			}
 		})
+	}
+}
+
+// The release stored no file, so one is written from its records.
+func checkTheReleasesFileIsShownAndRestored(t *testing.T, l *lab) {
+	shown := must(l.Show(t.Context(), service.ShowRequest{}))
+	file := must(spec.Parse("shown", []byte(shown.Text)))
+	if changes := must(l.Plan(t.Context(), service.PlanRequest{Deployment: file})).Changes; changes.Any() || !shown.Revision.Rewritten || len(shown.Drift.Removed)+len(shown.Drift.Changed) > 0 {
+		t.Errorf("applying what is shown would %v: %+v", changes, shown)
+	}
+	file.Flows = file.Flows[1:]
+	if applied := must(l.tryApply(file)); applied.Revision != 2 || applied.Changes.Stop == 0 {
+		t.Fatalf("revision %d has the changes %v", applied.Revision, applied.Changes)
+	}
+	l.reopen()
+	must(l.Rollback(t.Context(), service.RollbackRequest{}))
+	if again := must(l.Show(t.Context(), service.ShowRequest{})); again.Text != shown.Text || !reflect.DeepEqual(again.Drift, shown.Drift) {
+		t.Errorf("a rollback gives %+v, not %+v", again, shown)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"mvdp/controller/internal/history"
 	"mvdp/controller/internal/mip"
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/reconcile"
@@ -34,17 +35,25 @@ func (c *Controller) Plan(ctx context.Context, r service.PlanRequest) (*service.
 
 // Apply implements service.Service.
 func (c *Controller) Apply(ctx context.Context, r service.ApplyRequest) (*service.Plan, error) {
-	if r.Deployment == nil || r.Timeout < 0 {
-		return nil, invalidf("apply needs a deployment, and a timeout that is not negative")
+	if r.Deployment == nil {
+		return nil, invalidf("apply needs a deployment")
 	}
-	if lack := report.WithoutAgents(r.Deployment); lack != "" {
+	return c.apply(ctx, r.Deployment, history.Pack(r.Deployment, r.Source), r.Applying)
+}
+
+func (c *Controller) apply(ctx context.Context, d *spec.Deployment, file *history.File, r service.Applying) (*service.Plan, error) {
+	if r.Timeout < 0 {
+		return nil, invalidf("the timeout %v is negative", r.Timeout)
+	}
+	if lack := report.WithoutAgents(d); lack != "" {
 		return nil, invalidf("%s", lack)
 	}
-	request, err := parseSolving(r.Deployment, r.Solving, r.Prune)
+	request, err := parseSolving(d, r.Solving, r.Prune)
 	if err != nil {
 		return nil, err
 	}
-	return submit[service.Plan](ctx, c, reconcile.Apply{Request: request, Measured: r.Measured, TakeOver: r.TakeOver, Timeout: r.Timeout})
+	file.Author = service.CallerOf(ctx).Author
+	return submit[service.Plan](ctx, c, reconcile.Apply{Request: request, File: file, Measured: r.Measured, TakeOver: r.TakeOver, Timeout: r.Timeout})
 }
 
 func parseSolving(d *spec.Deployment, solving service.Solving, prune bool) (plan.Request, error) {
@@ -77,7 +86,7 @@ func checkAlgorithm(asked placement.Algorithm, task string, able ...placement.Al
 
 // Destroy implements service.Service.
 func (c *Controller) Destroy(ctx context.Context, r service.DestroyRequest) (*service.Plan, error) {
-	return submit[service.Plan](ctx, c, reconcile.Destroy(r))
+	return submit[service.Plan](ctx, c, reconcile.Destroy{Force: r.Force, By: service.CallerOf(ctx).Author})
 }
 
 // AddFlow implements service.Service.

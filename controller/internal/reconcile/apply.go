@@ -8,6 +8,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/history"
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/rollout"
@@ -20,6 +21,8 @@ import (
 type Apply struct {
 	// Request has the file and the way to place it. The reconciler adds the demands and the inventories.
 	Request plan.Request
+	// File is what the history is to keep of it.
+	File *history.File
 	// The rest are as in a service.ApplyRequest.
 	Measured, TakeOver bool
 	Timeout            time.Duration
@@ -108,7 +111,7 @@ func (a Apply) prepare(o *operation, found *preflight) (in intent, notes []strin
 	}
 	request := a.Request
 	request.Inventories, request.Capabilities = map[string]*api.Inventory{}, map[string]*state.Capabilities{}
-	in = intent{events: []service.Event{{Kind: service.EventApplied}}, statuses: map[string]*api.Status{}}
+	in = intent{events: []service.Event{{Kind: service.EventApplied}}, statuses: map[string]*api.Status{}, file: a.File}
 	for _, h := range found.hosts {
 		if h.err != nil {
 			continue
@@ -142,7 +145,11 @@ func warnLeftBehind(described *service.Plan, servers []string) {
 }
 
 // Destroy stops every VNF, and gives a *service.Plan. It needs no stages, since no packet is to be kept.
-type Destroy service.DestroyRequest
+type Destroy struct {
+	// Force is as in a service.DestroyRequest.
+	Force bool
+	By    service.Author
+}
 
 func (d Destroy) run(o *operation) (any, error) {
 	return holding(o, &o.fileLock, func() (*service.Plan, error) {
@@ -169,6 +176,11 @@ func (d Destroy) tearDown(o *operation) (*service.Plan, error) {
 		t.Events = []service.Event{{Kind: service.EventDestroyed, Message: summarize(described)}}
 	}
 	t.Demands, t.Prices = state.Some[feedback.Demands](nil), state.Some[*placement.PlacerState](nil)
+	stamp := service.Revision{Time: o.now.UTC(), Author: d.By, Changes: described.Changes.String()}
+	var err error
+	if t.History, err = computed(o, func() *history.Update { return o.stored.History.Destroy(o.stored.State, stamp) }); err != nil {
+		return nil, err
+	}
 	if err := o.commit(t); err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/history"
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/reconcile/task"
 	"mvdp/controller/internal/report"
@@ -52,6 +53,8 @@ type intent struct {
 	statuses map[string]*api.Status
 	// exact means that the proposal must not be adapted to changes made during the search.
 	exact bool
+	// file, if set, joins the history in the same commit as the proposal.
+	file *history.File
 }
 
 // propose plans a change. The cause names it in events and in its progress.
@@ -160,7 +163,14 @@ func (o *operation) store(p *proposal, in intent) (_ *proposal, err error) {
 		statuses[name] = l.status
 	}
 	maps.Copy(statuses, in.statuses)
+	var recorded *history.Update
+	now := o.now.UTC()
 	err = o.compute(func(context.Context) error {
+		if in.file != nil {
+			file := *in.file
+			file.Time, file.Changes = now, p.report.Changes.String()
+			recorded, p.report.Revision = o.stored.History.Apply(o.stored.State, &file, p.update.Changes[state.MainChange] == nil)
+		}
 		if in.review != nil {
 			if err := in.review(p); err != nil {
 				return err
@@ -174,7 +184,7 @@ func (o *operation) store(p *proposal, in intent) (_ *proposal, err error) {
 
 	p.report.Generation = o.stored.Header.Generation
 	t := o.transaction(p.update)
-	t.Header.LowerBound = p.report.LowerBound
+	t.Header.LowerBound, t.History = p.report.LowerBound, recorded
 	if p.request.Deployment != nil {
 		o.assignWitnesses(t, p.plan.Servers, statuses, nil)
 	}
@@ -190,7 +200,7 @@ func (o *operation) store(p *proposal, in intent) (_ *proposal, err error) {
 	if !slices.Equal(p.request.Demands, o.stored.Demands) {
 		t.Demands = state.Some(p.request.Demands)
 	}
-	if !redraws(t) {
+	if !redraws(t) && t.History == nil {
 		return p, nil
 	}
 	if err := o.commit(t); err != nil {

@@ -293,7 +293,9 @@ func (o *operation) commitSteps() {
 				t.Merge(rollout.Advance(current, s.change, s.behind))
 				t.Events = append(t.Events, report.WaveEvents(current, s.change)...)
 			}
-			s.last = t.Changes[s.change] == nil
+			if s.last = t.Changes[s.change] == nil; s.last && s.change == state.MainChange {
+				t.History = o.stored.History.End(s.from, s.failure != nil)
+			}
 		}
 		if len(t.Changes) == 0 {
 			return nil

@@ -24,6 +24,7 @@ const (
 	progressKey = recordPrefix + "progress"
 	undoKey     = recordPrefix + "undo"
 	demandsKey  = recordPrefix + "demands"
+	historyKey  = recordPrefix + "history"
 	// pricesKey holds a placement.PlacerState, which is a public stored type with a version of its own.
 	pricesKey     = recordPrefix + "prices"
 	serverPrefix  = recordPrefix + "server/"
@@ -31,6 +32,8 @@ const (
 	changePrefix  = recordPrefix + "change/"
 	remnantPrefix = recordPrefix + "remnant/"
 	eventPrefix   = "event/"
+	// blobPrefix holds the contents of the history's files, compressed with gzip, by their SHA-256.
+	blobPrefix = "blob/"
 )
 
 func eventKey(id uint64) string { return fmt.Sprintf("%s%020d", eventPrefix, id) }
@@ -56,11 +59,12 @@ func decode(entries map[string][]byte) (*Records, error) {
 		expected  int
 		back      undo
 		demands   []estimate
+		revisions []revision
 	)
 	r := &Records{State: state.New()}
 	servers, flows := map[string]*server{}, map[string]*flow{}
 	changes, remnants := map[uint64]*progress{}, map[uint32]*remnant{}
-	single := map[string]any{headerKey: &r.Header, functionsKey: &functions, networkKey: &links, expectedKey: &expected, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices}
+	single := map[string]any{headerKey: &r.Header, functionsKey: &functions, networkKey: &links, expectedKey: &expected, undoKey: &back, demandsKey: &demands, pricesKey: &r.Prices, historyKey: &revisions}
 	for key, value := range entries {
 		target := single[key]
 		if name, found := strings.CutPrefix(key, serverPrefix); found {
@@ -82,7 +86,7 @@ func decode(entries map[string][]byte) (*Records, error) {
 			return nil, damaged(key, err)
 		}
 	}
-	r.Undo, r.Demands = back.load(), each(demands, estimate.load)
+	r.Undo, r.Demands, r.History = back.load(), each(demands, estimate.load), each(revisions, revision.load)
 	r.State.Apply(state.Update{
 		Functions: state.Some(each(functions, function.load)), Changes: eachValue(changes, progress.load), Remnants: eachValue(remnants, remnant.load),
 		Servers: eachValue(servers, server.load), Flows: eachValue(flows, flow.load), Network: state.Some(links.load()), ExpectedFlows: state.Some(max(expected, 0)),
@@ -133,6 +137,12 @@ func encode(t *Transaction, changes store.Changes) (failure error) {
 	put(t.Undo.Set, undoKey, storeUndo(t.Undo.Value))
 	put(t.Demands.Set, demandsKey, each(t.Demands.Value, storeEstimate))
 	put(t.Prices.Set, pricesKey, t.Prices.Value)
+	if t.History != nil {
+		put(true, historyKey, each(t.History.Log, storeRevision))
+		for digest, packed := range t.History.Blobs {
+			changes[blobPrefix+digest] = packed
+		}
+	}
 	for name, server := range t.Servers {
 		put(true, serverPrefix+name, optional(server, storeServer))
 	}

@@ -3,7 +3,9 @@ package records
 import (
 	"mvdp/agent/api"
 	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/history"
 	"mvdp/controller/internal/rollout"
+	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
 	"mvdp/controller/spec"
 	"mvdp/nfvm/steering"
@@ -204,4 +206,18 @@ func storeEstimate(e feedback.Estimate) estimate {
 
 func (e estimate) load() feedback.Estimate {
 	return feedback.Estimate{Key: feedback.Key{Function: e.Function, Type: e.Type, Resource: e.Resource}, Fixed: e.Fixed, PerGbps: e.PerGbps}
+}
+
+func storeRevision(r history.Revision) revision {
+	return revision{r.Number, r.Time, r.User, r.Certificate, string(r.Outcome), r.Changes, r.Restores, r.Previous, r.Name, r.Rewritten, blob(r.Text), blob(r.Files)}
+}
+
+func (r revision) load() history.Revision {
+	return history.Revision{
+		Revision: service.Revision{
+			Number: r.Number, Time: r.Time, Author: service.Author{User: r.User, Certificate: r.Certificate}, Outcome: service.Outcome(r.Outcome),
+			Changes: r.Changes, Restores: r.Restores, Name: r.Name, Rewritten: r.Rewritten,
+		},
+		Previous: r.Previous, Text: history.Blob(r.Text), Files: history.Blob(r.Files),
+	}
 }

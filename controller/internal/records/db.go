@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	"mvdp/controller/internal/history"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/store"
 )
@@ -68,6 +69,22 @@ func (db *DB) Write(ctx context.Context, t *Transaction) error {
 		db.events = db.events[max(0, len(db.events)-KeptEvents):]
 	}
 	return nil
+}
+
+// File reads the file of a revision.
+func (db *DB) File(ctx context.Context, of history.Revision) (*history.File, error) {
+	file := &history.File{Revision: of, Packed: map[string][]byte{}}
+	for _, part := range of.Blobs() {
+		key := blobPrefix + part.Digest
+		entries, err := db.store.Read(ctx, key)
+		if err != nil {
+			return nil, err
+		}
+		if file.Packed[part.Digest] = entries[key]; entries[key] == nil {
+			return nil, service.Errorf(service.CodeNotFound, "the file of revision %d is no longer kept", of.Number)
+		}
+	}
+	return file, nil
 }
 
 // Events returns the log, oldest first. The caller must not change it.

@@ -10,6 +10,7 @@ package records
 
 import (
 	"mvdp/controller/internal/feedback"
+	"mvdp/controller/internal/history"
 	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
@@ -19,7 +20,7 @@ import (
 // KeptEvents bounds the event log.
 const KeptEvents = 10000
 
-// Records is all that is stored, apart from the event log.
+// Records is all that is stored, apart from the event log and the contents of the history's files.
 type Records struct {
 	Header Header
 	State  *state.State
@@ -29,6 +30,8 @@ type Records struct {
 	Demands feedback.Demands
 	// Prices is what the placement of arriving flows has learned.
 	Prices *placement.PlacerState
+	// History lists the files that were applied. Their contents are read only when asked for, by DB.File.
+	History history.Log
 }
 
 // Transaction is a change to the records, which is stored whole or not at all.
@@ -39,6 +42,8 @@ type Transaction struct {
 	Demands state.Optional[feedback.Demands]
 	Prices  state.Optional[*placement.PlacerState]
 	Events  []service.Event
+	// History is nil to leave it as it is.
+	History *history.Update
 }
 
 // Apply makes a transaction in memory, and returns the servers whose desired states it may have changed.
@@ -52,6 +57,9 @@ func (r *Records) Apply(t *Transaction) []string {
 	}
 	if t.Prices.Set {
 		r.Prices = t.Prices.Value
+	}
+	if t.History != nil {
+		r.History = t.History.Log
 	}
 	return r.State.Apply(t.Update)
 }

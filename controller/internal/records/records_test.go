@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"mvdp/controller/internal/history"
 	"mvdp/controller/internal/rollout"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
@@ -60,7 +61,7 @@ func presentFormat() (states []memoryStore) {
 func exported(path string) memoryStore {
 	stored := memoryStore{}
 	for _, entry := range must(backup.Parse(path, bytes.NewReader(must(os.ReadFile(path))))).Entries {
-		stored[entry.Key] = []byte(entry.Text)
+		stored[entry.Key] = append([]byte(entry.Text), entry.Bytes...)
 	}
 	return stored
 }
@@ -72,7 +73,12 @@ func whole(t *testing.T, from store.Store) *Transaction {
 	if err != nil {
 		t.Fatal(err)
 	}
+	past := &history.Update{Log: r.History, Blobs: map[string][]byte{}}
+	for _, revision := range r.History {
+		maps.Copy(past.Blobs, must(db.File(t.Context(), revision)).Packed)
+	}
 	return &Transaction{
+		History: past,
 		Update: state.Update{
 			Functions: state.Some(r.State.Functions), Network: state.Some(r.State.Network), Servers: r.State.Servers, Flows: r.State.Flows,
 			Changes: r.State.Changes, Remnants: r.State.Remnants, ExpectedFlows: state.Optional[int]{Set: r.State.ExpectedFlows > 0, Value: r.State.ExpectedFlows},
@@ -145,7 +151,7 @@ func TestTheFixturesSetEveryStoredField(t *testing.T) {
 		stored := []any{
 			all.Header, each(all.Functions.Value, storeFunction), eachValue(all.Servers, storeServer), eachValue(all.Flows, storeFlow),
 			eachValue(all.Changes, storeProgress), eachValue(all.Remnants, storeRemnant), storeUndo(all.Undo.Value), each(all.Demands.Value, storeEstimate), all.Prices.Value,
-			each(all.Events, func(e service.Event) event { return event(e) }), storeNetwork(all.Network.Value),
+			each(all.Events, func(e service.Event) event { return event(e) }), storeNetwork(all.Network.Value), each(all.History.Log, storeRevision),
 		}
 		visit(reflect.ValueOf(stored), func(name string, field reflect.Value) { set[name] = set[name] || !field.IsZero() })
 	}
@@ -209,6 +215,18 @@ func TestEveryWorkingFieldIsStored(t *testing.T) {
 	survivesStoring(t, storeProgress, progress.load)
 	survivesStoring(t, storeUndo, undo.load)
 	survivesStoring(t, storeEstimate, estimate.load)
+	survivesStoring(t, storeRevision, revision.load)
+}
+
+func TestAStoredFileOfTheHistoryIsReadWhole(t *testing.T) {
+	db, r, err := Open(t.Context(), exported("testdata/format2/history.json"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	source := must(must(db.File(t.Context(), r.History.RollbackTarget())).Source())
+	if d := must(source.Parse()); !bytes.HasPrefix(source.Text, []byte("# The edge\n")) || string(d.Functions[0].Files["rules"]) != "drop all" {
+		t.Errorf("got the functions %+v, from\n%s", d.Functions, source.Text)
+	}
 }
 
 func TestAMigrationIsStoredWithTheFirstWrite(t *testing.T) {

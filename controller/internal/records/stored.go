@@ -288,3 +288,23 @@ type event struct {
 	From     string    `json:"from,omitempty"`
 	Message  string    `json:"message"`
 }
+
+type revision struct {
+	Number      uint64    `json:"number"`
+	Time        time.Time `json:"time,omitzero"`
+	User        string    `json:"user,omitempty"`
+	Certificate string    `json:"certificate,omitempty"`
+	Outcome     string    `json:"outcome"`
+	Changes     string    `json:"changes,omitempty"`
+	Restores    uint64    `json:"restores,omitempty"`
+	Previous    uint64    `json:"previous,omitempty"`
+	Name        string    `json:"name,omitempty"`
+	Rewritten   bool      `json:"rewritten,omitempty"`
+	Text        blob      `json:"text,omitzero"`
+	Files       blob      `json:"files,omitzero"`
+}
+
+type blob struct {
+	Digest string `json:"sha256"`
+	Size   int    `json:"size"`
+}

@@ -25,6 +25,9 @@ type Plan struct {
 	// Generation is that of the state that the plan was made from.
 	Generation uint64  `json:"generation"`
 	Changes    Changes `json:"changes"`
+	// Revision is the number that the history gives an applied file. Restores is the revision whose file a rollback applies.
+	Revision uint64 `json:"revision,omitempty"`
+	Restores uint64 `json:"restores,omitempty"`
 	// VNFs are in the order of the flows, and of each chain.
 	VNFs []PlannedVNF `json:"vnfs"`
 	// Stopped lists the VNFs that have no successor.

@@ -28,12 +28,15 @@ type Viewer interface {
 	Top(ctx context.Context, request TopRequest) (*Top, error)
 	Logs(ctx context.Context, request LogsRequest) (*Logs, error)
 	Events(ctx context.Context, request EventsRequest) (*Events, error)
+	History(ctx context.Context) (*History, error)
+	Show(ctx context.Context, request ShowRequest) (*Shown, error)
 	Classify(ctx context.Context, request ClassifyRequest) (*Classification, error)
 }
 
 // Operator holds the requests that change what runs.
 type Operator interface {
 	Apply(ctx context.Context, request ApplyRequest) (*Plan, error)
+	Rollback(ctx context.Context, request RollbackRequest) (*Plan, error)
 	Destroy(ctx context.Context, request DestroyRequest) (*Plan, error)
 	AddFlow(ctx context.Context, request AddFlowRequest) (*FlowChange, error)
 	RemoveFlow(ctx context.Context, request RemoveFlowRequest) (*FlowChange, error)
@@ -85,6 +88,13 @@ type VNFID struct {
 // ApplyRequest deploys a deployment, which must be valid.
 type ApplyRequest struct {
 	Deployment *spec.Deployment `json:"deployment"`
+	// Source is what Deployment was read from, for the history. Without it the history has a rewritten file.
+	Source *spec.Source `json:"-"`
+	Applying
+}
+
+// Applying says how a file is deployed.
+type Applying struct {
 	Solving
 	// Prune removes the flows that were added online.
 	Prune bool `json:"prune,omitempty"`

@@ -25,7 +25,7 @@ var captureRoute = register(&route{
 // capture returns an error only before the first line has gone. After that it can only be the last line.
 func (t *leaderTerm) capture(w http.ResponseWriter, r *http.Request, body []byte) error {
 	var request service.CaptureRequest
-	if err := captureRoute.shape.decode(r.URL.RawQuery, body, &request); err != nil {
+	if err := captureRoute.shape.decode(r.URL.RawQuery, payload{r.Header, body}, &request); err != nil {
 		return err
 	}
 	control, lines, begun := http.NewResponseController(w), json.NewEncoder(w), false

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/http"
 	"net/url"
@@ -85,7 +86,7 @@ func (c *Client) Close() { c.http.CloseIdleConnections() }
 // message is a request as it is sent, however often.
 type message struct {
 	method, target, key string
-	body                []byte
+	body                payload
 	// read, if set, takes a successful answer as it arrives.
 	read func(io.Reader) error
 }
@@ -96,7 +97,7 @@ func (o operation[Request, Answer]) send(ctx context.Context, c *Client, request
 	if err != nil {
 		return nil, err
 	}
-	if len(body) > api.MaxRequestBytes {
+	if len(body.data) > api.MaxRequestBytes {
 		return nil, tooLarge()
 	}
 	outgoing := message{method: o.method, target: o.path + "?" + o.shape.encodeQuery(value), body: body}
@@ -168,13 +169,15 @@ func withCaveat(err, caveat error) error {
 }
 
 func (c *Client) attempt(ctx context.Context, server string, outgoing message) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, outgoing.method, server+outgoing.target, bytes.NewReader(outgoing.body))
+	request, err := http.NewRequestWithContext(ctx, outgoing.method, server+outgoing.target, bytes.NewReader(outgoing.body.data))
 	if err != nil {
 		return nil, err
 	}
-	if len(outgoing.body) > 0 {
+	if len(outgoing.body.data) > 0 {
 		request.Header.Set("Content-Type", "application/yaml")
 	}
+	maps.Copy(request.Header, outgoing.body.header)
+	setUser(ctx, request)
 	if outgoing.key != "" {
 		request.Header.Set(keyHeader, outgoing.key)
 	}

@@ -43,6 +43,21 @@ func (c *Client) Apply(ctx context.Context, request service.ApplyRequest) (*serv
 	return applyRoute.send(ctx, c, request)
 }
 
+// History implements service.Service.
+func (c *Client) History(ctx context.Context) (*service.History, error) {
+	return historyRoute.send(ctx, c, struct{}{})
+}
+
+// Show implements service.Service.
+func (c *Client) Show(ctx context.Context, request service.ShowRequest) (*service.Shown, error) {
+	return showRoute.send(ctx, c, request)
+}
+
+// Rollback implements service.Service.
+func (c *Client) Rollback(ctx context.Context, request service.RollbackRequest) (*service.Plan, error) {
+	return rollbackRoute.send(ctx, c, request)
+}
+
 // Destroy implements service.Service.
 func (c *Client) Destroy(ctx context.Context, request service.DestroyRequest) (*service.Plan, error) {
 	return destroyRoute.send(ctx, c, request)

@@ -89,10 +89,15 @@ func (d describer) route(r *route) object {
 	operation["parameters"] = parameters
 	if body := r.shape.body; body != nil {
 		file := object{"schema": object{"type": "object"}}
-		operation["requestBody"] = object{
-			"description": "The " + body.name + ", as a deployment file has it.", "required": body.required,
-			"content": object{"application/json": file, "application/yaml": file},
+		content := object{"application/json": file, "application/yaml": file}
+		if body.of == deploymentType {
+			content[formMedia] = object{"schema": object{"type": "object", "required": []string{deploymentPart}, "properties": object{
+				deploymentPart: object{"type": "string", "description": "The deployment file."},
+				filePart: object{"type": "array", "items": object{"type": "string", "format": "binary"},
+					"description": "The functions' files, each with the filename by which the deployment lists it."},
+			}}}
 		}
+		operation["requestBody"] = object{"description": "The " + body.name + ", as a deployment file has it.", "required": body.required, "content": content}
 	}
 	return operation
 }

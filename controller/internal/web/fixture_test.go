@@ -137,6 +137,18 @@ func (e *echo) Apply(ctx context.Context, r service.ApplyRequest) (*service.Plan
 	return reply[service.Plan](ctx, e, r)
 }
 
+func (e *echo) History(ctx context.Context) (*service.History, error) {
+	return reply[service.History](ctx, e, struct{}{})
+}
+
+func (e *echo) Show(ctx context.Context, r service.ShowRequest) (*service.Shown, error) {
+	return reply[service.Shown](ctx, e, r)
+}
+
+func (e *echo) Rollback(ctx context.Context, r service.RollbackRequest) (*service.Plan, error) {
+	return reply[service.Plan](ctx, e, r)
+}
+
 func (e *echo) Destroy(ctx context.Context, r service.DestroyRequest) (*service.Plan, error) {
 	return reply[service.Plan](ctx, e, r)
 }

@@ -24,6 +24,7 @@ import (
 
 var (
 	deploymentType = reflect.TypeFor[*spec.Deployment]()
+	sourceType     = reflect.TypeFor[*spec.Source]()
 	flowType       = reflect.TypeFor[json.RawMessage]()
 	durationType   = reflect.TypeFor[time.Duration]()
 	// A list travels as a parameter that is repeated.
@@ -42,12 +43,17 @@ type field struct {
 type shape struct {
 	parameters []field
 	body       *field
+	// source, if the request has one, is what its deployment was read from.
+	source *field
 }
 
 func shapeOf(request reflect.Type) shape {
 	var s shape
 	for _, member := range reflect.VisibleFields(request) {
 		name, options, _ := strings.Cut(member.Tag.Get("json"), ",")
+		if member.Type == sourceType {
+			s.source = &field{index: member.Index}
+		}
 		if name == "" || name == "-" {
 			continue
 		}

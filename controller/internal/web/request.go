@@ -39,21 +39,27 @@ func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	return body, nil
 }
 
-func (s shape) encodeBody(request reflect.Value) ([]byte, error) {
+func (s shape) encodeBody(request reflect.Value) (payload, error) {
 	if s.body == nil || request.FieldByIndex(s.body.index).IsNil() {
-		return nil, nil
+		return payload{}, nil
 	}
 	value := request.FieldByIndex(s.body.index)
 	if s.body.of == flowType {
-		return value.Bytes(), nil
+		return payload{data: value.Bytes()}, nil
+	}
+	if s.source != nil && !s.source.in(request).IsNil() {
+		// A text that is too long may still fit once it is rewritten, without its comments.
+		if body := encodeSource(s.source.in(request).Interface().(*spec.Source)); len(body.data) <= api.MaxRequestBytes {
+			return body, nil
+		}
 	}
 	var file bytes.Buffer
 	err := spec.Write(&file, value.Interface().(*spec.Deployment))
-	return file.Bytes(), err
+	return payload{header: http.Header{rewrittenHeader: {"true"}}, data: file.Bytes()}, err
 }
 
-func (s shape) decodeBody(body []byte, request reflect.Value) error {
-	switch empty := len(bytes.TrimSpace(body)) == 0; {
+func (s shape) decodeBody(body payload, request reflect.Value) error {
+	switch empty := len(bytes.TrimSpace(body.data)) == 0; {
 	case s.body == nil && !empty:
 		return errors.New("this request takes no body: give its options as query parameters")
 	case s.body != nil && s.body.required && empty:
@@ -61,15 +67,18 @@ func (s shape) decodeBody(body []byte, request reflect.Value) error {
 	case empty:
 		return nil
 	case s.body.of == flowType:
-		s.body.in(request).SetBytes(body) // only the controller knows the functions that it may name
+		s.body.in(request).SetBytes(body.data) // only the controller knows the functions that it may name
 		return nil
 	}
-	deployment, err := spec.Parse(bodyName, body)
+	deployment, source, err := decodeDeployment(body)
 	s.body.in(request).Set(reflect.ValueOf(deployment))
+	if s.source != nil && body.header.Get(rewrittenHeader) == "" {
+		s.source.in(request).Set(reflect.ValueOf(source))
+	}
 	return err
 }
 
-func (s shape) decode(query string, body []byte, request any) error {
+func (s shape) decode(query string, body payload, request any) error {
 	value := reflect.ValueOf(request).Elem()
 	if err := errors.Join(s.decodeQuery(query, value), s.decodeBody(body, value)); err != nil {
 		return service.Errorf(service.CodeInvalid, "%v", err)

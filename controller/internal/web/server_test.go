@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"reflect"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -16,6 +17,7 @@ import (
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/service"
+	"mvdp/controller/spec"
 	"mvdp/internal/cli"
 	"mvdp/internal/mtls"
 	"mvdp/internal/testenv"
@@ -227,5 +229,38 @@ func TestClientDoesNotWaitForWhatCannotMend(t *testing.T) {
 	}
 	if _, err := s.client(mtls.Viewer, closed.Addr().String(), s.leader(&echo{}).url).Status(ctx); err != nil {
 		t.Errorf("with one of two there: %v", err)
+	}
+}
+
+func TestAFileReachesTheControllerAsItWasWritten(t *testing.T) {
+	s, controller := newSite(t), &echo{}
+	client := s.client(mtls.Operator, s.leader(controller).url)
+	withFiles := strings.Replace(deployment, "{name: f}", `{name: f, files: ['é/"a"', empty], args: ['{file:empty}']}`, 1)
+	for _, sent := range []*spec.Source{
+		{Name: awkward + "\n", Text: []byte("\ufeff# a comment\r\n" + deployment)},
+		{Name: awkward, Text: []byte(withFiles), Files: map[string][]byte{`é/"a"`: []byte("\r\n--\x00\xff"), "empty": {}}},
+		nil,
+	} {
+		must(client.Apply(t.Context(), service.ApplyRequest{Deployment: must(spec.Parse("file", []byte(deployment))), Source: sent}))
+		received := controller.received()
+		if got := received[len(received)-1].(service.ApplyRequest).Source; !reflect.DeepEqual(got, sent) {
+			t.Errorf("sent %q, got %q", sent, got)
+		}
+	}
+
+	form := func(boundary string, parts ...string) result {
+		var body strings.Builder
+		for i := 0; i < len(parts); i += 2 {
+			fmt.Fprintf(&body, "--%s\r\nContent-Disposition: form-data; name=%s; filename=x\r\n\r\n%s\r\n", boundary, parts[i], parts[i+1])
+		}
+		return client.raw("POST /v1/apply", strings.NewReader(body.String()+"--"+boundary+"--"), "Content-Type", formMedia+"; boundary="+boundary, keyHeader, "once")
+	}
+	form("first", "file", "").expect(t, http.StatusBadRequest, "no part named")
+	form("first", "deployment", deployment, "deployment", deployment).expect(t, http.StatusBadRequest, "unknown or repeated")
+	form("first", "deployment", deployment, "file", "").expect(t, http.StatusBadRequest, "which no function lists")
+	form("first", "deployment", withFiles, "file", "").expect(t, http.StatusBadRequest, "not among the files that came")
+	form("first", "deployment", deployment).expect(t, http.StatusOK)
+	if again := form("second", "deployment", deployment); again.header.Get(replayedHeader) == "" {
+		t.Errorf("a repeated form gives %+v", again)
 	}
 }

@@ -107,7 +107,9 @@ func recovering(ctx context.Context, work call, leader Leader) (answer any, err 
 }
 
 func (t *leaderTerm) answer(w http.ResponseWriter, r *http.Request, route *route, peer mtls.Identity, body []byte) ([]byte, error) {
-	work, err := route.prepare(r.URL.RawQuery, body)
+	sent := payload{r.Header, body}
+	work, err := route.prepare(r.URL.RawQuery, sent)
+	work = work.madeBy(peer, r)
 	key := r.Header.Get(keyHeader)
 	switch {
 	case err != nil:
@@ -117,7 +119,7 @@ func (t *leaderTerm) answer(w http.ResponseWriter, r *http.Request, route *route
 	case key == "":
 		return t.run(t.ctx, work)
 	}
-	fingerprint := digest(route.path, r.URL.Query().Encode(), string(body))
+	fingerprint := digest(route.path, r.URL.Query().Encode(), string(sent.content()))
 	answer, replayed, err := t.replays.once(digest(peer.String(), key), fingerprint, func() ([]byte, error) { return t.run(t.ctx, work) })
 	if replayed {
 		w.Header().Set(replayedHeader, "true")
