@@ -11,7 +11,7 @@ import (
 var (
 	commandLine = regexp.MustCompile(`^  ([a-z][a-z0-9-]*) `)
 	// flagLine captures a flag's letter, its name, the word for its value, and its description.
-	flagLine    = regexp.MustCompile(`^ +(?:(-\w), )?(--[\w.-]+)( \S+)?\s+(.*)`)
+	flagLine    = regexp.MustCompile(`^ +(?:(-\w), )?(--[\w.-]+)(?:\[=true\|false\])?( \S+)?\s+(.*)`)
 	defaultNote = regexp.MustCompile(`\(default ("[^"]*"|\S+)\)$`)
 	variable    = regexp.MustCompile(`\$MVDP_\w+`)
 )
