@@ -15,8 +15,8 @@ type Step struct {
 	// Place is the page and line.
 	Place string
 
-	// File is the name of a file to save, and Text its contents.
-	File, Text string
+	// File is the name of a file to save, and Text its contents. If Old is set, Text replaces only that part of the file.
+	File, Text, Old string
 
 	Command string
 	// Status is the command's exit status: 0, or what a closing comment such as "# exits with 1" says.
@@ -35,6 +35,7 @@ var (
 //   - In a "console" block a command follows "$ ", and the lines below it are its output.
 //   - In an "sh" block each line is a command, whose output is not shown.
 //   - Any other block is a file, if its first line is a comment that holds only the file's name.
+//     A "diff" block edits that file.
 func Read(path string) ([]Step, error) {
 	page, err := os.ReadFile(path)
 	if err != nil {
@@ -65,10 +66,15 @@ func readBlock(language string, lines []string, place func(line int) string) (st
 		return nil, nil
 	}
 	if language != "sh" && language != "console" {
-		if header := fileHeader.FindStringSubmatch(lines[0]); header != nil {
-			steps = []Step{{Place: place(0), File: header[1], Text: strings.Join(lines, "\n") + "\n"}}
+		header := fileHeader.FindStringSubmatch(lines[0])
+		if header == nil {
+			return nil, nil
 		}
-		return steps, nil
+		step := Step{Place: place(0), File: header[1], Text: strings.Join(lines, "\n") + "\n"}
+		if language == "diff" {
+			step.Old, step.Text = sideOf(lines[1:], "+"), sideOf(lines[1:], "-")
+		}
+		return []Step{step}, nil
 	}
 	for i, line := range lines {
 		command, typed := strings.CutPrefix(line, "$ ")
@@ -84,6 +90,17 @@ func readBlock(language string, lines []string, place func(line int) string) (st
 		}
 	}
 	return steps, nil
+}
+
+// sideOf returns the text before or after a diff, by leaving out the lines with the other side's mark.
+func sideOf(diff []string, otherMark string) string {
+	var kept []string
+	for _, line := range diff {
+		if !strings.HasPrefix(line, otherMark) {
+			kept = append(kept, line[min(1, len(line)):])
+		}
+	}
+	return strings.Join(kept, "\n")
 }
 
 func statusOf(command string) (status int) {

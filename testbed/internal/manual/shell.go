@@ -35,11 +35,7 @@ func (s Shell) Follow(ctx context.Context, steps []Step) error {
 
 	script := []string{s.Prelude}
 	for i, step := range steps {
-		command := step.Command
-		if step.File != "" {
-			command = fmt.Sprintf("printf %%s %s >%s", quote(step.Text), quote(step.File))
-		}
-		script = append(script, fmt.Sprintf("{ :\n%s\n} >%s 2>&1\ncode=$?; printf $code >%[2]s.status; ((code == %d)) || exit 0", command, quote(record(i)), step.Status))
+		script = append(script, fmt.Sprintf("{ :\n%s\n} >%s 2>&1\ncode=$?; printf $code >%[2]s.status; ((code == %d)) || exit 0", step.script(), quote(record(i)), step.Status))
 	}
 	bash := exec.CommandContext(ctx, "bash", "-c", strings.Join(script, "\n"))
 	bash.Dir, bash.Env = s.Dir, s.Env
@@ -52,13 +48,24 @@ func (s Shell) Follow(ctx context.Context, steps []Step) error {
 		output, outputErr := os.ReadFile(record(i))
 		status, statusErr := os.ReadFile(record(i) + ".status")
 		if outputErr != nil || statusErr != nil || string(status) != strconv.Itoa(step.Status) {
-			return errors.Join(append(differences, fmt.Errorf("%s: %s ended with status %q:\n%s", step.Place, step.Command, status, output))...)
+			return errors.Join(append(differences, fmt.Errorf("%s: %s ended with status %q:\n%s", step.Place, step.Command+step.File, status, output))...)
 		}
 		if !Shows(step.Shown, string(output), s.Measures != nil && s.Measures.MatchString(step.Command)) {
 			differences = append(differences, fmt.Errorf("%s: the page does not show what %s prints:\n%s", step.Place, step.Command, output))
 		}
 	}
 	return errors.Join(differences...)
+}
+
+func (s Step) script() string {
+	switch {
+	case s.Old != "":
+		return fmt.Sprintf(`text=$(<%s) old=%s new=%s; [[ $text == *"$old"* ]] && printf '%%s\n' "${text/"$old"/"$new"}" >%[1]s`,
+			quote(s.File), quote(s.Old), quote(s.Text))
+	case s.File != "":
+		return fmt.Sprintf("printf %%s %s >%s", quote(s.Text), quote(s.File))
+	}
+	return s.Command
 }
 
 func quote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
