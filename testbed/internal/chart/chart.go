@@ -55,7 +55,9 @@ type Axis struct {
 type Series struct {
 	Name string
 	// Style, counted from 0, selects the colour, marker and dashes.
-	Style  int
+	Style int
+	// Muted draws it paler and dotted, to set it beside a series of the same style.
+	Muted  bool
 	Points []Point
 }
 
@@ -126,7 +128,7 @@ func (panel Panel) plot() (*plot.Plot, error) {
 		if len(points) == 0 {
 			continue
 		}
-		parts, err := styleOf(series.Style).plotters(points, panel.Y.Log)
+		parts, err := styleOf(series).plotters(points, panel.Y.Log)
 		if err != nil {
 			return nil, err
 		}

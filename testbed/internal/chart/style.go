@@ -39,9 +39,17 @@ var styles = []style{
 	{color.RGBA{R: 170, G: 70, B: 140, A: 255}, draw.PlusGlyph{}, []vg.Length{4, 2}},
 	{color.RGBA{R: 70, G: 70, B: 70, A: 255}, draw.RingGlyph{}, []vg.Length{1, 2}},
 	{color.RGBA{R: 140, G: 110, A: 255}, draw.RingGlyph{}, []vg.Length{10, 3}},
+	{color.RGBA{R: 170, G: 70, B: 140, A: 255}, draw.SquareGlyph{}, []vg.Length{10, 3}},
 }
 
-func styleOf(index int) style { return styles[max(0, index)%len(styles)] }
+func styleOf(series Series) style {
+	s := styles[max(0, series.Style)%len(styles)]
+	if series.Muted {
+		paler := func(part uint8) uint8 { return part + (255-part)/3 }
+		s.colour, s.dashes = color.RGBA{paler(s.colour.R), paler(s.colour.G), paler(s.colour.B), 255}, []vg.Length{1, 3}
+	}
+	return s
+}
 
 func (s style) line() draw.LineStyle {
 	return draw.LineStyle{Color: s.colour, Width: 1.2, Dashes: s.dashes}
@@ -117,7 +125,7 @@ func layOutLegend(panels []Panel, width vg.Length) [][]Series {
 func drawLegendRow(page draw.Canvas, row []Series, y vg.Length) {
 	x := margin
 	for _, series := range row {
-		s := styleOf(series.Style)
+		s := styleOf(series)
 		page.StrokeLine2(s.line(), x, y, x+keyWidth, y)
 		page.DrawGlyph(s.glyph(), vg.Point{X: x + keyWidth/2, Y: y})
 		page.FillText(lettering(9), vg.Point{X: x + keyWidth + margin/2, Y: y}, series.Name)

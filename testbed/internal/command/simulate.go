@@ -118,10 +118,13 @@ func (f *simulateFlags) simulate(command *cobra.Command, settings *simulate.Sett
 	if *f.format == cli.JSON {
 		return cli.WriteJSON(command.OutOrStdout(), summary)
 	}
-	return printClaims(command.OutOrStdout(), summary)
+	return printSummary(command.OutOrStdout(), summary)
 }
 
-func printClaims(out io.Writer, summary *simulate.Summary) error {
+func printSummary(out io.Writer, summary *simulate.Summary) error {
+	for _, finding := range summary.Findings {
+		fmt.Fprintf(out, "%s\n\n", finding)
+	}
 	if len(summary.Claims) > 0 {
 		table := cli.NewTable("FIGURE", "VERDICT", "CLAIM", "PAPER", "OURS")
 		for _, claim := range summary.Claims {

@@ -10,9 +10,12 @@ import (
 	"mvdp/controller/spec"
 )
 
+// In this study the name "priced" is the live form's.
 var (
-	rebalanced = scheme{name: "priced-rebalanced", label: "priced, with rebalancing", style: 3, algorithm: placement.Priced}
-	policies   = []scheme{greedy, priced, rebalanced}
+	churnLive  = scheme{name: "priced", label: pricedLive.label, style: pricedLive.style, algorithm: placement.Priced, live: true}
+	churnTold  = scheme{name: "priced-told", label: priced.label, style: priced.style, algorithm: placement.Priced}
+	rebalanced = scheme{name: "priced-rebalanced", label: "priced, live, with rebalancing", style: 3, algorithm: placement.Priced, live: true}
+	policies   = []scheme{greedy, churnLive, rebalanced, churnTold}
 )
 
 // An epoch lists flows by their index. Departures come before arrivals.
@@ -54,7 +57,7 @@ func (s scenario) drawChurn() (*spec.Deployment, []epoch) {
 	return d, epochs
 }
 
-// A cluster runs through the epochs under one policy. Like a live controller, it is not told how many flows to expect.
+// A cluster runs through the epochs under one policy.
 type cluster struct {
 	scenario
 	policy scheme
@@ -71,7 +74,7 @@ func runChurn(ctx context.Context, s scenario) ([]outcome, error) {
 	// Policies that refuse nothing share the bound of an epoch.
 	bounds := map[string]float64{}
 	for _, policy := range policies {
-		placer, err := placement.NewPlacer(all, nil, placement.PlacerOptions{Workers: 1})
+		placer, err := placement.NewPlacer(all, nil, placement.PlacerOptions{Expected: policy.expected(s.size), Workers: 1})
 		if err != nil {
 			return nil, err
 		}

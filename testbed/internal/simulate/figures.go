@@ -17,9 +17,7 @@ type figure struct {
 var figures = []figure{
 	costFigure("fig2a", "Figure 2a. Cost by number of flows", byFlows),
 	{"fig2b", "Figure 2b. Cost above OPT by number of flows", []study{byFlows}, (*results).gapSheet,
-		func(r *results) []string {
-			return append(r.costNotes(byFlows), "The logarithmic panel parts the lines that coincide elsewhere, and leaves out what is not above OPT.")
-		}},
+		func(r *results) []string { return r.costNotes(byFlows) }},
 	costFigure("fig2c", "Figure 2c. Cost by number of access switches", bySwitches),
 	costFigure("fig2d", "Figure 2d. Cost by chain length", byLength),
 	{"fig3", "Figure 3. Share of capacities exceeded", []study{byFlows}, (*results).overloadSheet,
@@ -70,32 +68,44 @@ func studiesOf(wanted []figure) []study {
 }
 
 // costFigure sets cost beside peak load and refusals, since overbooking or refusing is the easy way to be cheap.
+// Under a family whose costs nearly coincide, a logarithmic panel parts them.
 func costFigure(name, title string, of study) figure {
 	return figure{
 		name: name, title: title, studies: []study{of},
 		sheet: func(r *results) sheet {
-			view := sweepView{study: of, schemes: schemes, plotted: []metric{costMetric, peakMetric, refusedMetric}}
-			return r.sweeps([]sweepView{view}, savingMetric, planCostMetric, provedMetric, switchesMetric)
+			s := sheet{table: r.table([]study{of}, schemes, costMetric, peakMetric, refusedMetric, savingMetric, planCostMetric, provedMetric, switchesMetric)}
+			above := percentAboveMetric(opt)
+			s.panels = append(r.byFamily(of, costMetric), r.panel(of, offlineFamily, above), r.panel(of, onlineFamily, above), r.panel(of, overbookedFamily, peakMetric))
+			if r.anyRefused(of) {
+				s.panels = append(s.panels, r.byFamily(of, refusedMetric)...)
+			}
+			return s
 		},
 		notes: func(r *results) []string { return r.costNotes(of) },
 	}
 }
 
+func (r *results) anyRefused(of study) bool {
+	return slices.ContainsFunc(r.jobs([]study{of}), func(j job) bool {
+		return slices.ContainsFunc(r.records[j].Outcomes, func(o outcome) bool { return o.Refused > 0 })
+	})
+}
+
 func (r *results) gapSheet() sheet {
-	plotted := []metric{
-		aboveMetric(opt, "above_opt"), percentAboveMetric(opt), aboveMetric(optEnlarged, "above_opt_dr"),
-		savingMetric, peakMetric, refusedMetric,
+	above, aboveEnlarged := aboveMetric(opt, "above_opt"), aboveMetric(optEnlarged, "above_opt_dr")
+	return sheet{
+		panels: slices.Concat(r.byFamily(byFlows, above), r.byFamily(byFlows, aboveEnlarged)),
+		table:  r.table([]study{byFlows}, schemes, above, percentAboveMetric(opt), aboveEnlarged, savingMetric, peakMetric, refusedMetric),
 	}
-	return r.sweeps([]sweepView{{study: byFlows, schemes: schemes, plotted: plotted}})
 }
 
 var overbooking = []scheme{offlinePublished, onlinePublished, optEnlarged}
 
 func (r *results) overloadSheet() sheet {
-	plotted := []metric{overloadedMetric, peakMetric}
-	s := r.sweeps([]sweepView{{study: byFlows, schemes: overbooking, plotted: plotted}})
-	s.table = r.sweeps([]sweepView{{study: byFlows, schemes: schemes, plotted: plotted}}).table
-	return s
+	return sheet{
+		panels: r.panels(byFlows, family{schemes: overbooking}, overloadedMetric, peakMetric),
+		table:  r.table([]study{byFlows}, schemes, overloadedMetric, peakMetric),
+	}
 }
 
 // excesses returns (load − R)/R in percent, for every capacity that a scheme exceeded with the most flows.
@@ -111,25 +121,20 @@ func (r *results) excesses(s scheme) []float64 {
 
 func (r *results) excessSheet() sheet {
 	x := metric{column: "excess_percent", label: "(load − R)/R, where the load exceeds R (%)", log: true}
-	return distribution(x, "exceeded capacities with at most this (%)", overbooking[:2], r.excesses)
+	return distribution(x, "exceeded capacities with at most this (%)", []family{{schemes: overbooking[:2]}}, r.excesses)
 }
 
 func (r *results) iterationSheet() sheet {
-	var views []sweepView
+	both := []scheme{offlinePublished, opt}
+	s := sheet{table: r.table([]study{byFlows, bySmall}, both, iterationsMetric, provedMetric, gapMetric)}
 	for _, size := range []struct {
 		study    study
 		switches int
 	}{{byFlows, r.Topology.AccessSwitches}, {bySmall, r.Small.AccessSwitches}} {
-		views = append(views, sweepView{
-			study: size.study, title: fmt.Sprintf("%d servers", size.switches*r.Topology.ServersPerSwitch),
-			schemes: []scheme{offlinePublished, opt}, plotted: []metric{iterationsMetric, provedMetric, gapMetric},
-		})
-	}
-	s := r.sweeps(views)
-	for i := range s.panels {
-		if s.panels[i].Y.Label != iterationsMetric.label {
-			s.panels[i].Series = s.panels[i].Series[1:] // an overbooked plan has no proof and no gap
-		}
+		title := fmt.Sprintf("%d servers", size.switches*r.Topology.ServersPerSwitch)
+		s.panels = append(s.panels, r.panel(size.study, family{title, both}, iterationsMetric))
+		// An overbooked plan has no proof and no gap.
+		s.panels = append(s.panels, r.panels(size.study, family{title, []scheme{opt}}, provedMetric, gapMetric)...)
 	}
 	return s
 }
@@ -139,21 +144,23 @@ func (r *results) seconds(s scheme) []float64 {
 }
 
 func (r *results) timeSheet() sheet {
-	return distribution(secondsMetric, "runs that took at most this (%)", schemes, r.seconds)
+	return distribution(secondsMetric, "runs that took at most this (%)", families, r.seconds)
 }
 
 func (r *results) overbookingSheet() sheet {
 	plotted := []metric{peakMetric, savingMetric, overloadedMetric}
-	return r.sweeps([]sweepView{
-		{study: byA, schemes: []scheme{onlinePublished}, plotted: plotted},
-		{study: byExponent, schemes: []scheme{onlinePublished}, plotted: plotted},
-	})
+	published := family{schemes: []scheme{onlinePublished}}
+	return sheet{
+		panels: slices.Concat(r.panels(byA, published, plotted...), r.panels(byExponent, published, plotted...)),
+		table:  r.table([]study{byA, byExponent}, published.schemes, plotted...),
+	}
 }
 
 func (r *results) churnSheet() sheet {
-	peak := peakMetric
-	peak.log = false
-	return r.sweeps([]sweepView{{study: byEpoch, schemes: policies, plotted: []metric{gapMetric, movesMetric, refusedMetric, peak}}}, boundMetric)
+	return sheet{
+		panels: r.panels(byEpoch, family{schemes: policies}, gapMetric, movesMetric, refusedMetric),
+		table:  r.table([]study{byEpoch}, policies, gapMetric, movesMetric, refusedMetric, peakMetric, boundMetric),
+	}
 }
 
 func (r *results) meansNote() string {
@@ -175,6 +182,10 @@ func (r *results) costNotes(of study) []string {
 			unproved[s] += len(slices.DeleteFunc(r.samples(of, x, s), func(s sample) bool { return s.Proved }))
 		}
 	}
-	return []string{r.meansNote(), fmt.Sprintf("Where OPT was not proved, its lower bound is drawn: in %d of %d runs, and with d·R in %d.",
+	refusals := " No scheme refused a flow."
+	if r.anyRefused(of) {
+		refusals = " Some flows were refused, and cost nothing."
+	}
+	return []string{r.meansNote() + refusals, fmt.Sprintf("Where OPT was not proved, its lower bound is drawn: in %d of %d runs, and with d·R in %d.",
 		unproved[opt], runs, unproved[optEnlarged])}
 }

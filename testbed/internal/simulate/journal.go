@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 )
 
 const (
@@ -26,6 +27,13 @@ type record struct {
 	// Load is the host's load average when the job ended.
 	Load     float64   `json:"load"`
 	Outcomes []outcome `json:"outcomes"`
+}
+
+// complete is false for a nil record, and for one from a version that had fewer schemes.
+func (r *record) complete() bool {
+	return r != nil && !slices.ContainsFunc(schemesOf(r.Study), func(s scheme) bool {
+		return !slices.ContainsFunc(r.Outcomes, func(o outcome) bool { return o.Scheme == s.name })
+	})
 }
 
 // openJournal opens the file that keeps every finished job, so that an interrupted run can go on.

@@ -51,16 +51,20 @@ func inThePapersModel(p *placement.Problem) *placement.Problem {
 }
 
 // withNetwork holds the schemes of the network's figure. OPT with d·R is left out, since its capacities are not the real ones.
-var withNetwork = slices.DeleteFunc(slices.Clone(schemes), func(s scheme) bool { return s.enlarged })
+var withNetwork = slices.DeleteFunc(slices.Clone(schemes), func(s scheme) bool { return s.enlarged || s.live })
 
 // withoutNetwork holds the same schemes, when they plan in the paper's model and are then charged for the links.
-var withoutNetwork = func() []scheme {
-	blind := slices.Clone(withNetwork)
-	for i := range blind {
-		blind[i].name += "-without-network"
+var withoutNetwork = func() (blind []scheme) {
+	for _, s := range withNetwork {
+		blind = append(blind, s.withoutNetwork())
 	}
 	return blind
 }()
+
+func (s scheme) withoutNetwork() scheme {
+	s.name, s.label, s.muted = s.name+"-without-network", s.label+", blind to the links", true
+	return s
+}
 
 // runNetwork places one workload by each scheme twice, and judges both plans on the real links.
 func runNetwork(ctx context.Context, s scenario) ([]outcome, error) {
@@ -83,22 +87,27 @@ func (o *outcome) assessLinks(p *placement.Problem, evaluation placement.Evaluat
 	}
 }
 
+var linkLoadMetric = metric{column: "peak_link_load", label: "fullest link (× its speed)", value: func(s sample) float64 { return s.ifPlaced(s.LinkLoad) }}
+
 func (r *results) networkSheet() sheet {
 	cost := planCostMetric
 	cost.label = "cost of VNFs and links (units)"
-	linkLoad := metric{column: "peak_link_load", label: "fullest link (× its speed)", value: func(s sample) float64 { return s.ifPlaced(s.LinkLoad) }}
 	linkCost := metric{column: "link_cost", value: func(s sample) float64 { return s.ifPlaced(s.LinkCost) }}
-	plotted := []metric{cost, linkLoad, refusedMetric}
-	return r.sweeps([]sweepView{
-		{study: byNetwork, title: "planned without the network", schemes: withoutNetwork, plotted: plotted},
-		{study: byNetwork, title: "planned with the network", schemes: withNetwork, plotted: plotted},
-	}, linkCost, switchesMetric)
+	s := sheet{table: r.table([]study{byNetwork}, schemesOf(byNetwork), cost, linkLoadMetric, refusedMetric, linkCost, switchesMetric)}
+	for _, f := range []family{
+		{"Offline", []scheme{offline.withoutNetwork(), offline, auto.withoutNetwork(), auto}},
+		{"Online", []scheme{online.withoutNetwork(), online, priced.withoutNetwork(), priced}},
+	} {
+		s.panels = append(s.panels, r.panels(byNetwork, f, cost, linkLoadMetric, refusedMetric)...)
+	}
+	return s
 }
 
 func (r *results) networkNotes() []string {
 	return []string{
 		r.meansNote(),
-		fmt.Sprintf("%d servers. Both rows are charged for the same links. OPT is drawn by its plan, not by its bound.", r.Network.AccessSwitches*r.Topology.ServersPerSwitch),
+		fmt.Sprintf("%d servers. Plans that were made blind to the links are charged for them all the same. The other schemes are in the table.",
+			r.Network.AccessSwitches*r.Topology.ServersPerSwitch),
 	}
 }
 

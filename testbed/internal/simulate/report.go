@@ -26,6 +26,7 @@ type page struct {
 	Seed            uint64
 	Hosts, Versions []string
 	MeanLoad        float64
+	Findings        []string
 	Rules           string
 	Claims          []Claim
 	Figures         []pageFigure
@@ -42,7 +43,7 @@ type pageFigure struct {
 // write writes the wanted figures, and a report with all those whose runs are finished.
 func (r *results) write(dir string, wanted []figure) (*Summary, error) {
 	report := r.describeRuns()
-	summary := &Summary{Runs: r.Runs, Claims: report.Claims}
+	summary := &Summary{Runs: r.Runs, Findings: report.Findings, Claims: report.Claims}
 	save := func(name string, data []byte) error {
 		summary.Files = append(summary.Files, filepath.Join(dir, name))
 		return renameio.WriteFile(filepath.Join(dir, name), data, 0o644)
@@ -84,6 +85,7 @@ func saveFigure(save func(name string, data []byte) error, name string, svg []by
 
 func (r *results) describeRuns() *page {
 	report := &page{Runs: r.Runs, Seed: r.Seed, Rules: verdictRules, Claims: r.claims(), Defaults: string(configs.Simulation), Changes: r.changes}
+	report.Findings = r.findings(report.Claims)
 	hosts, versions := map[string]bool{}, map[string]bool{}
 	var loads []float64
 	for _, j := range r.jobs(studies) {

@@ -44,9 +44,10 @@ type Progress struct {
 
 // Summary is what a finished simulation found and wrote.
 type Summary struct {
-	Runs   int      `json:"runs"`
-	Claims []Claim  `json:"claims"`
-	Files  []string `json:"files"`
+	Runs     int      `json:"runs"`
+	Findings []string `json:"findings"`
+	Claims   []Claim  `json:"claims"`
+	Files    []string `json:"files"`
 }
 
 // Run does the runs that the figures need and the journal lacks, then writes the figures and the report.
@@ -89,7 +90,7 @@ type runner struct {
 }
 
 func (r *runner) runAll(ctx context.Context, jobs []job) error {
-	missing := slices.DeleteFunc(slices.Clone(jobs), func(j job) bool { return r.records[j] != nil && !r.options.Fresh })
+	missing := slices.DeleteFunc(slices.Clone(jobs), func(j job) bool { return r.records[j].complete() && !r.options.Fresh })
 	for _, j := range missing {
 		r.workLeft += r.settings.work(j)
 	}

@@ -22,6 +22,10 @@ type scheme struct {
 	overbook  bool
 	// enlarged multiplies every capacity by the number of resources, as the paper does for its OPT.
 	enlarged bool
+	// live keeps from it how many flows will come, as from a controller without expected_flows.
+	live bool
+	// muted draws it faintly, beside its twin of the same style.
+	muted bool
 }
 
 var (
@@ -30,13 +34,35 @@ var (
 	onlinePublished  = scheme{name: "online-published", label: "Algorithm 2 as published", style: 2, algorithm: placement.Online, overbook: true}
 	offline          = scheme{name: "offline", label: "Algorithm 1 within capacity", style: 3, algorithm: placement.Offline}
 	online           = scheme{name: "online", label: "Algorithm 2 within capacity", style: 4, algorithm: placement.Online}
-	priced           = scheme{name: "priced", label: "priced", style: 5, algorithm: placement.Priced}
+	priced           = scheme{name: "priced", label: "priced, told the number of flows", style: 5, algorithm: placement.Priced}
+	pricedLive       = scheme{name: "priced-live", label: "priced, live", style: 9, algorithm: placement.Priced, live: true}
 	auto             = scheme{name: "auto", label: "auto", style: 6, algorithm: placement.Auto}
 	opt              = scheme{name: "opt", label: "OPT", style: 7, algorithm: placement.Opt}
 	optEnlarged      = scheme{name: "opt-dr", label: "OPT with d·R", style: 8, algorithm: placement.Opt, enlarged: true}
 
-	schemes = []scheme{greedy, offlinePublished, offline, onlinePublished, online, priced, auto, opt, optEnlarged}
+	schemes = []scheme{greedy, offlinePublished, offline, onlinePublished, online, priced, pricedLive, auto, opt, optEnlarged}
 )
+
+// A family is the schemes that share a panel. More than four lines could not be told apart.
+type family struct {
+	title   string
+	schemes []scheme
+}
+
+var (
+	offlineFamily    = family{"Offline, within capacity", []scheme{greedy, offline, auto, opt}}
+	onlineFamily     = family{"Online, within capacity", []scheme{greedy, online, priced, pricedLive}}
+	overbookedFamily = family{"Beyond capacity, beside Greedy", []scheme{greedy, offlinePublished, onlinePublished, optEnlarged}}
+	families         = []family{offlineFamily, onlineFamily, overbookedFamily}
+)
+
+// expected is what an online scheme is told of a number of flows.
+func (s scheme) expected(flows int) int {
+	if s.live {
+		return 0
+	}
+	return flows
+}
 
 // An outcome is what one scheme made of one workload.
 type outcome struct {
@@ -126,7 +152,7 @@ func (t *trial) placeAtOnce(ctx context.Context, s scheme) (*placement.Result, e
 // placeByArrival goes on after a refusal, where placement.Solve would stop.
 func (t *trial) placeByArrival(ctx context.Context, s scheme) (*placement.Result, error) {
 	p := t.problem
-	placer, err := placement.NewPlacer(p, nil, placement.PlacerOptions{Expected: len(p.Flows), Workers: 1, A: t.a, Overbook: s.overbook})
+	placer, err := placement.NewPlacer(p, nil, placement.PlacerOptions{Expected: s.expected(len(p.Flows)), Workers: 1, A: t.a, Overbook: s.overbook})
 	if err != nil {
 		return nil, err
 	}

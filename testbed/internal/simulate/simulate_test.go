@@ -95,8 +95,40 @@ func TestAnInterruptedRunEndsAsAnUnbrokenOneDoes(t *testing.T) {
 	if strings.Contains(report, "<script") || strings.Count(report, "src=") != strings.Count(report, `src="data:`) {
 		t.Error("the report has a script, or needs another file")
 	}
+	opening, _, _ := strings.Cut(report, "<h2>Method")
+	if len(summary.Findings) != 7 || strings.Count(opening, "<li>") != 7 || strings.Contains(opening, "NaN") {
+		t.Errorf("the report opens with %s", opening)
+	}
 	if rows := strings.Count(report, `class="verdict"`); rows == 0 || rows != len(summary.Claims) {
 		t.Errorf("the report has %d of %d claims", rows, len(summary.Claims))
+	}
+}
+
+func TestNoPanelIsCrowded(t *testing.T) {
+	r := &results{Settings: mustLoad(t, tiny), records: map[job]*record{}}
+	for _, j := range r.jobs(studies) {
+		r.records[j] = &record{Outcomes: []outcome{{Refused: 1}}}
+	}
+	for _, f := range figures {
+		for _, panel := range f.sheet(r).panels {
+			if len(panel.Series) > 4 {
+				t.Errorf("%s has %d series in one panel", f.name, len(panel.Series))
+			}
+		}
+	}
+}
+
+func TestLivePricedIsNotToldTheNumberOfFlows(t *testing.T) {
+	s := mustLoad(t, "{topology: {access_switches: 8}, churn: {access_switches: 8, flows: 100, epochs: 1, max_moves: 0}, opt_effort: 0.00001}")
+	for at, pair := range map[point][2]scheme{{byFlows, 100}: {priced, pricedLive}, {byEpoch, 1}: {churnTold, churnLive}} {
+		outcomes, err := s.execute(t.Context(), job{at, 1})
+		if err != nil {
+			t.Fatal(err)
+		}
+		run := sample{record: &record{Outcomes: outcomes}}
+		if told, live := run.of(pair[0]), run.of(pair[1]); told.Failed || live.Failed || told.Cost >= live.Cost {
+			t.Errorf("%s: told %+v, live %+v", at.Study, told.outcome, live.outcome)
+		}
 	}
 }
 
@@ -130,6 +162,9 @@ func TestJournalOfFormat1(t *testing.T) {
 	if diff := cmp.Diff(want, records[job{point{byA, 0.1}, 2}].Outcomes); diff != "" {
 		t.Error(diff)
 	}
+	if records[job{point{byA, 0.1}, 2}].complete() {
+		t.Error("a run without Greedy would not be repeated")
+	}
 	if _, err := parseJournal(bytes.Replace(stored, []byte(`"format":1`), []byte(`"format":2`), 1), ""); err == nil {
 		t.Error("a later format was accepted")
 	}
@@ -150,6 +185,8 @@ func TestVerdictsFollowTheOutcomes(t *testing.T) {
 		{Scheme: offlinePublished.name, Cost: 57, Bound: 58, PeakLoad: 1.0001, Overloaded: 0.3, Excess: []float32{0.0001}},
 		{Scheme: online.name, Cost: 98, PeakLoad: 1},
 		{Scheme: onlinePublished.name, Cost: 10, PeakLoad: 20, Overloaded: 0.04, Excess: []float32{19}, Seconds: 7},
+		{Scheme: priced.name, Cost: 61, PeakLoad: 1},
+		{Scheme: pricedLive.name, Cost: 87, PeakLoad: 1, Refused: 3},
 		{Scheme: opt.name, Cost: 59, Bound: 58, PeakLoad: 1},
 		{Scheme: optEnlarged.name, Cost: 30, Bound: 30, PeakLoad: 2},
 	}
@@ -173,6 +210,15 @@ func TestVerdictsFollowTheOutcomes(t *testing.T) {
 	if diff := cmp.Diff(want, holding); diff != "" {
 		t.Error(diff)
 	}
+	findings := strings.Join(r.findings(r.claims()), "\n")
+	for _, part := range []string{
+		"7 hold", "90.0% on Greedy, but loads a server to 20.0 times",
+		"saves 39.0% on Greedy, at 5.2% above OPT's bound", "saves 13.0% on Greedy, at 50.0% above OPT's bound, refusing 3.0 flows",
+	} {
+		if !strings.Contains(findings, part) {
+			t.Errorf("no %q in:\n%s", part, findings)
+		}
+	}
 }
 
 func TestAnOverfullClusterShowsAsRefusals(t *testing.T) {
@@ -182,7 +228,7 @@ func TestAnOverfullClusterShowsAsRefusals(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, o := range outcomes {
-		byArrival := slices.Contains([]string{greedy.name, online.name, priced.name}, o.Scheme)
+		byArrival := slices.Contains([]string{greedy.name, online.name, priced.name, pricedLive.name}, o.Scheme)
 		switch {
 		case o.Scheme == onlinePublished.name && (o.Refused > 0 || o.PeakLoad <= 1),
 			byArrival && (o.Refused == 0 || o.Refused == 60 || len(o.Excess) > 0),

@@ -109,6 +109,10 @@ func schemesOf(of study) []scheme {
 		return []scheme{offlinePublished, opt}
 	case byA, byExponent:
 		return []scheme{greedy, onlinePublished}
+	case byEpoch:
+		return policies
+	case byNetwork:
+		return slices.Concat(withoutNetwork, withNetwork)
 	default:
 		return schemes
 	}

@@ -14,14 +14,6 @@ type sheet struct {
 	table  [][]string
 }
 
-// A sweepView draws some metrics of some schemes against a study's values.
-type sweepView struct {
-	study   study
-	title   string
-	schemes []scheme
-	plotted []metric
-}
-
 // axisOf returns a study's values, and its axis.
 func (r *results) axisOf(of study) ([]float64, chart.Axis) {
 	values := r.values(of)
@@ -54,25 +46,17 @@ func (s *Settings) priceSpread(exponent float64) float64 {
 	return 100 * (math.Pow(slices.Max(prices)/slices.Min(prices), exponent) - 1)
 }
 
-// sweeps makes one sheet of several views. The table has every metric that any of them plots, and some more.
-func (r *results) sweeps(views []sweepView, listed ...metric) sheet {
-	var s sheet
-	var metrics []metric
-	for _, view := range views {
-		for _, m := range view.plotted {
-			s.panels = append(s.panels, r.panel(view, m))
-		}
-		metrics = append(metrics, view.plotted...)
-	}
-	metrics = distinct(slices.Concat(metrics, listed, []metric{costMetric, peakMetric, refusedMetric}))
-	s.table = [][]string{{"study", "x", "scheme", "runs"}}
+// table lists some metrics of some schemes, and always their cost, peak load and refusals.
+func (r *results) table(studies []study, schemes []scheme, metrics ...metric) [][]string {
+	metrics = distinct(slices.Concat(metrics, []metric{costMetric, peakMetric, refusedMetric}))
+	table := [][]string{{"study", "x", "scheme", "runs"}}
 	for _, m := range metrics {
-		s.table[0] = append(s.table[0], m.column, m.column+"_ci95")
+		table[0] = append(table[0], m.column, m.column+"_ci95")
 	}
-	for _, view := range views {
-		s.table = append(s.table, r.rows(view, metrics)...)
+	for _, of := range studies {
+		table = append(table, r.rows(of, schemes, metrics)...)
 	}
-	return s
+	return table
 }
 
 func distinct(metrics []metric) []metric {
@@ -85,14 +69,30 @@ func distinct(metrics []metric) []metric {
 	return kept
 }
 
-func (r *results) panel(view sweepView, m metric) chart.Panel {
-	values, axis := r.axisOf(view.study)
-	panel := chart.Panel{Title: view.title, X: axis, Y: chart.Axis{Label: m.label, Log: m.log, Zero: true}}
-	for _, s := range view.schemes {
-		series := chart.Series{Name: s.label, Style: s.style}
+// panels draws a family against a study's values, once for each metric.
+func (r *results) panels(of study, f family, metrics ...metric) (panels []chart.Panel) {
+	for _, m := range metrics {
+		panels = append(panels, r.panel(of, f, m))
+	}
+	return panels
+}
+
+// byFamily draws one metric for each family.
+func (r *results) byFamily(of study, m metric) (panels []chart.Panel) {
+	for _, f := range families {
+		panels = append(panels, r.panel(of, f, m))
+	}
+	return panels
+}
+
+func (r *results) panel(of study, f family, m metric) chart.Panel {
+	values, axis := r.axisOf(of)
+	panel := chart.Panel{Title: f.title, X: axis, Y: chart.Axis{Label: m.label, Log: m.log, Zero: true}}
+	for _, s := range f.schemes {
+		series := chart.Series{Name: s.label, Style: s.style, Muted: s.muted}
 		for _, x := range values {
-			e := r.estimate(view.study, x, s, m)
-			if view.study == byExponent {
+			e := r.estimate(of, x, s, m)
+			if of == byExponent {
 				x = r.priceSpread(x)
 			}
 			series.Points = append(series.Points, chart.Point{X: x, Y: e.mean, Error: e.slack()})
@@ -102,13 +102,13 @@ func (r *results) panel(view sweepView, m metric) chart.Panel {
 	return panel
 }
 
-func (r *results) rows(view sweepView, metrics []metric) [][]string {
+func (r *results) rows(of study, schemes []scheme, metrics []metric) [][]string {
 	var rows [][]string
-	values, _ := r.axisOf(view.study)
+	values, _ := r.axisOf(of)
 	for _, x := range values {
-		for _, s := range view.schemes {
-			samples := r.samples(view.study, x, s)
-			row := []string{string(view.study), plain(x), s.name, strconv.Itoa(len(samples))}
+		for _, s := range schemes {
+			samples := r.samples(of, x, s)
+			row := []string{string(of), plain(x), s.name, strconv.Itoa(len(samples))}
 			for _, m := range metrics {
 				e := estimateOf(m.over(samples))
 				row = append(row, cell(e.mean), cell(e.margin))
@@ -130,21 +130,29 @@ func cell(value float64) string {
 // cdfSteps bounds the points of a distribution.
 const cdfSteps = 100
 
-// distribution draws, for each scheme, the share of its values that are at most x.
-func distribution(x metric, yLabel string, of []scheme, valuesOf func(scheme) []float64) sheet {
-	s := sheet{table: [][]string{{"scheme", x.column, "cumulative_percent"}}}
-	panel := chart.Panel{X: chart.Axis{Label: x.label, Log: x.log}, Y: chart.Axis{Label: yLabel, Zero: true}}
-	for _, scheme := range of {
-		values := slices.Sorted(slices.Values(valuesOf(scheme)))
-		series := chart.Series{Name: scheme.label, Style: scheme.style}
-		for step, steps := 0, min(cdfSteps, len(values)); step < steps; step++ {
-			at := step * (len(values) - 1) / max(1, steps-1)
-			share := 100 * float64(at+1) / float64(len(values))
-			series.Points = append(series.Points, chart.Point{X: values[at], Y: share})
-			s.table = append(s.table, []string{scheme.name, cell(values[at]), cell(share)})
+// distribution draws, for each scheme of some families, the share of its values that are at most x.
+func distribution(x metric, yLabel string, of []family, valuesOf func(scheme) []float64) sheet {
+	s, listed := sheet{table: [][]string{{"scheme", x.column, "cumulative_percent"}}}, map[scheme]bool{}
+	for _, f := range of {
+		panel := chart.Panel{Title: f.title, X: chart.Axis{Label: x.label, Log: x.log}, Y: chart.Axis{Label: yLabel, Zero: true}}
+		for _, scheme := range f.schemes {
+			points := cumulative(valuesOf(scheme))
+			panel.Series = append(panel.Series, chart.Series{Name: scheme.label, Style: scheme.style, Points: points})
+			for i := 0; i < len(points) && !listed[scheme]; i++ {
+				s.table = append(s.table, []string{scheme.name, cell(points[i].X), cell(points[i].Y)})
+			}
+			listed[scheme] = true
 		}
-		panel.Series = append(panel.Series, series)
+		s.panels = append(s.panels, panel)
 	}
-	s.panels = []chart.Panel{panel}
 	return s
+}
+
+func cumulative(values []float64) (points []chart.Point) {
+	values = slices.Sorted(slices.Values(values))
+	for step, steps := 0, min(cdfSteps, len(values)); step < steps; step++ {
+		at := step * (len(values) - 1) / max(1, steps-1)
+		points = append(points, chart.Point{X: values[at], Y: 100 * float64(at+1) / float64(len(values))})
+	}
+	return points
 }
