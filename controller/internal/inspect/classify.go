@@ -17,6 +17,18 @@ import (
 type rule struct {
 	steering.Classifier
 	course course
+	// These are all the ports that the course takes. It has a rule for each pair of them.
+	sourcePorts, destinationPorts portList
+}
+
+type portList []steering.PortRange
+
+func (l portList) String() string {
+	texts := make([]string, len(l))
+	for i, ports := range l {
+		texts[i] = ports.String()
+	}
+	return strings.Join(texts, " or ")
 }
 
 // rules is in the order in which steering tries them.
@@ -24,11 +36,18 @@ type rules []rule
 
 func (v *View) rules() (all rules) {
 	for _, name := range slices.Sorted(maps.Keys(v.chains)) {
-		for _, classifier := range v.chains[name].Flow.Classifiers() {
+		flow := v.chains[name].Flow
+		sources := append(portList{flow.Packets().SourcePorts}, flow.MorePorts.Source...)
+		destinations := append(portList{flow.Packets().DestinationPorts}, flow.MorePorts.Destination...)
+		for _, classifier := range flow.Classifiers() {
 			c := course{v.chains[name], classifier.Reply}
 			classifier.Match.DualStack = classifier.Match.DualStack &&
 				slices.ContainsFunc(c.entrances(), func(name string) bool { return v.servers[name] != nil && v.servers[name].DualStack })
-			all = append(all, rule{classifier, c})
+			if classifier.Reply {
+				all = append(all, rule{classifier, c, destinations, sources})
+			} else {
+				all = append(all, rule{classifier, c, sources, destinations})
+			}
 		}
 	}
 	slices.SortStableFunc(all, func(a, b rule) int { return cmp.Compare(b.Priority, a.Priority) })
@@ -82,7 +101,7 @@ func (v *View) Classify(request service.ClassifyRequest) (*service.Classificatio
 func (all rules) nearest(p steering.Packet, server string) (best *service.Candidate) {
 	bestFits := 0
 	for _, r := range all {
-		misses, fits := compare(r.Match, p)
+		misses, fits := r.compare(p)
 		if entrances := r.course.entrances(); server != "" && !slices.Contains(entrances, server) {
 			misses = append(misses, fmt.Sprintf("it came to %s, and the flow enters at %s", server, strings.Join(entrances, ", ")))
 		}
@@ -94,8 +113,9 @@ func (all rules) nearest(p steering.Packet, server string) (best *service.Candid
 	return best
 }
 
-// compare tests a packet against each field that a match names.
-func compare(m steering.Match, p steering.Packet) (misses []string, fits int) {
+// compare tests a packet against each field that the rule names.
+func (r rule) compare(p steering.Packet) (misses []string, fits int) {
+	m := r.Match
 	test := func(field string, named, holds bool, has, wants any) {
 		if named && holds {
 			fits++
@@ -106,8 +126,8 @@ func compare(m steering.Match, p steering.Packet) (misses []string, fits int) {
 	network := func(field string, prefix netip.Prefix, address netip.Addr) {
 		test(field, prefix.IsValid(), prefix.Contains(address), address, "in "+prefix.String())
 	}
-	ports := func(field string, ports steering.PortRange, port uint16) {
-		test(field, ports != steering.PortRange{} && hasPorts(p), ports.First <= port && port <= ports.Last, port, ports)
+	ports := func(field string, ports steering.PortRange, port uint16, listed portList) {
+		test(field, ports != steering.PortRange{} && hasPorts(p), ports.First <= port && port <= ports.Last, port, listed)
 	}
 	var vlan any = p.VLAN
 	if p.VLAN == 0 {
@@ -118,8 +138,8 @@ func compare(m steering.Match, p steering.Packet) (misses []string, fits int) {
 	test("protocol", m.Protocol != 0, m.Protocol == p.Protocol, packet.ProtocolName(p.Protocol), packet.ProtocolName(m.Protocol))
 	network("source", m.Source, p.Source)
 	network("destination", m.Destination, p.Destination)
-	ports("source port", m.SourcePorts, p.SourcePort)
-	ports("destination port", m.DestinationPorts, p.DestinationPort)
+	ports("source port", m.SourcePorts, p.SourcePort, r.sourcePorts)
+	ports("destination port", m.DestinationPorts, p.DestinationPort, r.destinationPorts)
 	return misses, fits
 }
 

@@ -58,7 +58,7 @@ func TestClassifyNamesTheTakerOrTheNearestMiss(t *testing.T) {
 		"vlan 7 tcp 1.1.1.1:9 > 10.1.0.1:443":    "takers [{web false",
 		"udp 10.2.0.1:53 > 1.1.1.1:9":            "takers [{dns true",
 		"destination=10.3.0.1":                   "outranked [{net",
-		"VLAN 7 TCP 1.1.1.1:9>10.1.0.1:81":       "[its destination port is 81, not 80]",
+		"VLAN 7 TCP 1.1.1.1:9>10.1.0.1:81":       "[its destination port is 81, not 80 or 443]",
 		"tcp 1.1.1.1:9 > 10.1.0.1:443":           "[its VLAN is none, not 7]",
 		"udp [2001:db8::1]:9 > [2001:db8::2]:53": "[its destination is 2001:db8::2, not in 10.2.0.0/16]",
 		"udp 1.1.1.1:9 > 2001:db8::2":            "different IP versions",

@@ -72,7 +72,7 @@ func Drops(out io.Writer, drops *service.Drops) error {
 		lines = append(lines, fmt.Sprintf("No samples from %s: %s.", unread.Server, unread.Reason))
 	}
 	if len(lines) == 0 {
-		lines = []string{"Steering has dropped no packet."}
+		lines = []string{"Steering has no sample of a dropped packet. 'controller top' also counts those that VNFs and full buffers dropped."}
 	}
 	p.lines(lines...)
 	return p.err
