@@ -23,7 +23,8 @@ func newUpCommand() *cobra.Command {
 		Short: "Start emulated servers on this host",
 		Long: `Up starts an agent for each of the paper's five servers, returns when they are
 ready, and writes DIR/deployment.yaml. Run again, it starts only what is not
-running, on the same addresses, and leaves that file alone.`,
+running, on the same addresses. With -f it also writes that file again, unless
+you have edited it.`,
 		Example: `  testbed up --dir lab
   controller apply --state lab/state -f lab/deployment.yaml
   sudo testbed up --dir lab --netns -f two-servers.yaml`,
@@ -44,6 +45,9 @@ running, on the same addresses, and leaves that file alone.`,
 		}
 		if started.SetAside != "" {
 			fmt.Fprintf(command.ErrOrStderr(), "The deployment.yaml that was there is now %s.\n", cli.Printable(started.SetAside))
+		}
+		if given, _ := filepath.Abs(file); started.KeptEdits && given != started.DeploymentFile() {
+			fmt.Fprintf(command.ErrOrStderr(), "%s has been edited, and stays as it is. To replace it, delete it and run this again.\n", cli.Printable(started.DeploymentFile()))
 		}
 		if *format == cli.JSON {
 			return cli.WriteJSON(command.OutOrStdout(), started.Lab)

@@ -21,7 +21,10 @@ func TestTheExampleOfOwnNFs(t *testing.T) {
 	t.Parallel()
 	testenv.Program(t, "/usr/bin/tcpdump", "tcpdump")
 	testenv.Program(t, "/usr/bin/python3", "python3")
-	l := up(t, "-f", ownNFs+"deployment.yaml", "--agent-config", ownNFs+"agent.yaml", "--set", "hang_after=3s").apply()
+	folder := t.TempDir()
+	check(t, os.CopyFS(folder, os.DirFS(ownNFs)))
+	file := filepath.Join(folder, "deployment.yaml")
+	l := up(t, "-f", file, "--agent-config", ownNFs+"agent.yaml", "--set", "hang_after=3s").apply()
 	var result traffic.Result
 	if result = decode[traffic.Result](l.testbed("traffic", "--duration=500ms", gentle, "-o", "json")); result.Sent == 0 || result.Delivered != result.Sent/2 {
 		t.Fatalf("one flow of two should pass, and the traffic ended with %+v", result)
@@ -29,8 +32,9 @@ func TestTheExampleOfOwnNFs(t *testing.T) {
 
 	const secret = "198.18.99.0/24"
 	before := l.status().VNFs
-	l.applyBlocked(secret)
-	after := l.status().VNFs
+	check(t, os.WriteFile(filepath.Join(folder, "blocked.txt"), []byte(secret), 0o600))
+	l.testbed("up", "-f", file).end(0)
+	after := l.apply().status().VNFs
 	if before[0].PID == after[0].PID || before[1].PID != after[1].PID {
 		t.Errorf("only the function whose file changed should be replaced:\n%+v\n%+v", before, after)
 	}
@@ -38,6 +42,9 @@ func TestTheExampleOfOwnNFs(t *testing.T) {
 		l.applyBlocked(secret + "\n198.18.100.0/24")
 		l.controller("drain", l.status().VNFs[1].Server).end(0)
 	})
+	again := l.testbed("up", "-f", file)
+	again.end(0)
+	check(t, contains(again.errOut.String(), "has been edited, and stays as it is"))
 	for _, shown := range [][]string{{"status", "-o", "json"}, {"plan", "--commands", "-f", l.file()}, {"events"}, {"logs", "welcome", "0"}} {
 		if text := l.controller(shown...).end(0); strings.Contains(text, secret) || strings.Contains(text, "MTk4LjE4Ljk5") {
 			t.Errorf("%q shows a file's contents:\n%s", shown, text)

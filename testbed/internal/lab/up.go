@@ -27,6 +27,8 @@ type Started struct {
 	Fresh     []bool
 	// SetAside is where a deployment.yaml that was in the way has gone.
 	SetAside string
+	// KeptEdits means that deployment.yaml has been edited, and so was not replaced by the deployment that was given.
+	KeptEdits bool
 }
 
 // Up makes whatever part of a lab is missing, and returns when its servers are ready. They outlive this process.
@@ -58,7 +60,7 @@ func up(ctx context.Context, options Options, ephemeral bool) (*Started, error) 
 		if err := options.checkAgainst(old); err != nil {
 			return nil, err
 		}
-		if err := old.restoreDeployment(options); err != nil {
+		if err := started.renewDeployment(options); err != nil {
 			return nil, err
 		}
 		return started, started.start(ctx, ephemeral)
@@ -100,18 +102,25 @@ func emptyFolder(path string) bool {
 	return err == nil && len(entries) == 0
 }
 
-// restoreDeployment writes deployment.yaml again if it has been deleted.
-func (l *Lab) restoreDeployment(options Options) (err error) {
-	if _, err := os.Stat(l.DeploymentFile()); !errors.Is(err, os.ErrNotExist) {
+// renewDeployment writes a running lab's deployment.yaml again if it has been deleted, or if a
+// deployment is given and no edit would be lost. That is how a function's changed files reach a lab.
+func (s *Started) renewDeployment(options Options) error {
+	text, err := os.ReadFile(s.DeploymentFile())
+	switch {
+	case errors.Is(err, os.ErrNotExist):
+	case err != nil || options.Deployment == nil:
+		return err
+	case digest(text) != s.Written:
+		s.KeptEdits = true
 		return nil
 	}
 	if options.Deployment, err = options.deployment(); err != nil {
 		return err
 	}
-	if options.checkAgainst(l) != nil {
-		return cli.BadInputf("%s is missing: give the -f that the lab was made with", l.DeploymentFile())
+	if options.checkAgainst(s.Lab) != nil {
+		return cli.BadInputf("%s is missing: give the -f that the lab was made with", s.DeploymentFile())
 	}
-	return l.writeDeployment(*options.Deployment)
+	return s.writeDeployment(*options.Deployment)
 }
 
 // setAside keeps a deployment.yaml that somebody has written or edited.
