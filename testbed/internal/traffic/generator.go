@@ -16,6 +16,9 @@ const (
 	burstGap = 20 * time.Millisecond
 	// catchUp bounds, as a multiple of the rate, how fast a generator that was kept off the CPU makes up for it.
 	catchUp = 4
+	// longestNap is the longest pause, in seconds, whose packets are all sent at once. A busy host
+	// wakes the generator that late time after time, and would otherwise keep it from any rate.
+	longestNap = 0.05
 	// maxRound bounds what one flow sends before the others have their turn, whatever rate is asked for.
 	maxRound = 4096
 )
@@ -36,8 +39,8 @@ type generator struct {
 	// first is the tag's stream for the first flow.
 	first   uint32
 	streams []stream
-	// end is in seconds from the start.
-	end float64
+	// end and latest, the time of the last call of sendDue, are in seconds from the start.
+	end, latest float64
 }
 
 func newGenerator(flows []Flow, load Load) *generator {
@@ -82,15 +85,20 @@ func (s *stream) due(end float64) float64 {
 // sendDue sends each stream's bursts that are due, within the limit on catching up.
 func (g *generator) sendDue(out *output, now float64) (next float64, err error) {
 	next = math.Inf(1)
+	span := catchUp * round
+	if pause := now - g.latest; pause <= longestNap {
+		span += pause - round
+	}
+	g.latest = now
 	for i := range g.streams {
 		s := &g.streams[i]
-		allowed := s.sent.Load() + uint64(min(catchUp*round*s.rate, maxRound))
+		allowed := s.sent.Load() + uint64(min(span*s.rate, maxRound))
 		for s.due(g.end) <= now && s.sent.Load() <= allowed {
 			if err := g.sendBurst(out, i); err != nil {
 				return 0, err
 			}
 		}
-		if catchUp*round*s.rate > maxRound && s.due(g.end) <= now {
+		if span*s.rate > maxRound && s.due(g.end) <= now {
 			next = now // it had to make way, and was not too fast
 		} else {
 			next = min(next, max(s.due(g.end), now+round))

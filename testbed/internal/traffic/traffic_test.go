@@ -56,6 +56,21 @@ func (*memoryWire) Losses() Losses { return Losses{} }
 func (*memoryWire) Flush()         {}
 func (*memoryWire) Close()         {}
 
+// sluggishWire plays a busy host, which gives the generator the CPU only now and then.
+type sluggishWire struct{ *memoryWire }
+
+func (sluggishWire) Flush() { time.Sleep(30 * time.Millisecond) }
+
+func TestALowRateIsKeptOnABusyHost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		wire := sluggishWire{newMemoryWire(func(string, sending, []byte) []exit { return nil })}
+		result, err := Run(t.Context(), wire, flowsNamed("web"), Load{FullRate: 3000, Percent: 100, Duration: 10 * time.Second})
+		if err != nil || result.Sent != 30000 || result.PPS < 2950 {
+			t.Errorf("sent %d packets, %.0f a second: %v", result.Sent, result.PPS, err)
+		}
+	})
+}
+
 func flowsNamed(names ...string) (flows []Flow) {
 	for _, name := range names {
 		flows = append(flows, Flow{Name: name, Match: steering.DefaultMatch(name), Steps: [][]int{{0}, {1}, {2}}, Ingress: []string{"s1"}})
