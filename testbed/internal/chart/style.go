@@ -101,7 +101,8 @@ func (s style) plotters(points []Point, logY bool) ([]plot.Plotter, error) {
 }
 
 func legendWidth(series Series) vg.Length {
-	return keyWidth + lettering(9).Width(series.Name) + 2.5*margin
+	const widerFont = 1.17 // a viewer that has none of the fonts which the SVG names
+	return keyWidth + widerFont*lettering(9).Width(series.Name) + 2*margin
 }
 
 // layOutLegend puts one series of each name in rows of at most a given width.

@@ -90,15 +90,15 @@ func (o *outcome) assessLinks(p *placement.Problem, evaluation placement.Evaluat
 var linkLoadMetric = metric{column: "peak_link_load", label: "fullest link (× its speed)", value: func(s sample) float64 { return s.ifPlaced(s.LinkLoad) }}
 
 func (r *results) networkSheet() sheet {
-	cost := planCostMetric
-	cost.label = "cost of VNFs and links (units)"
+	aboveAuto := metric{column: "above_auto_percent", label: "cost with links, above auto's (%)",
+		value: func(s sample) float64 { return s.ifPlaced(100 * (s.Cost/s.of(auto).cost() - 1)) }}
 	linkCost := metric{column: "link_cost", value: func(s sample) float64 { return s.ifPlaced(s.LinkCost) }}
-	s := sheet{table: r.table([]study{byNetwork}, schemesOf(byNetwork), cost, linkLoadMetric, refusedMetric, linkCost, switchesMetric)}
+	s := sheet{table: r.table([]study{byNetwork}, schemesOf(byNetwork), planCostMetric, linkLoadMetric, refusedMetric, linkCost, switchesMetric, aboveAuto)}
 	for _, f := range []family{
 		{"Offline", []scheme{offline.withoutNetwork(), offline, auto.withoutNetwork(), auto}},
 		{"Online", []scheme{online.withoutNetwork(), online, priced.withoutNetwork(), priced}},
 	} {
-		s.panels = append(s.panels, r.panels(byNetwork, f, cost, linkLoadMetric, refusedMetric)...)
+		s.panels = append(s.panels, r.panels(byNetwork, f, aboveAuto, linkLoadMetric, refusedMetric)...)
 	}
 	return s
 }
