@@ -3,7 +3,6 @@ package command
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -45,12 +44,7 @@ rate is all that its link carries, unless --pps is given.`,
   sudo testbed table2 --netns
   sudo testbed table2 -f testbed.yaml --interface eth1 --pps 200000
   sudo testbed table2 -f testbed.yaml -- pktgen -l 0-2 -n 4 -- -P -m "[1:2].0"`,
-		Args: func(command *cobra.Command, args []string) error {
-			if len(args) > 0 && command.ArgsLenAtDash() != 0 {
-				return fmt.Errorf("unexpected argument %q: Pktgen's command goes after --", args[0])
-			}
-			return nil
-		},
+		Args: pktgenAfterDashes,
 	}
 	request.addFlags(command)
 	format := cli.FormatFlag(command)
@@ -81,8 +75,7 @@ func (r *table2Request) addFlags(command *cobra.Command) {
 	flags.StringVar(&r.controller.State, "state", "", "with -f, the controller's state `folder`, if not its default")
 	flags.StringVar(&r.controller.PKI, "pki", "", "with -f, the `folder` of the TLS credentials, if not STATE/pki")
 	flags.StringVar(&r.sender.Interface, "interface", "", "with -f, the `name` of the interface that the built-in generator sends on")
-	flags.IntVar(&r.sender.Pktgen.Port, "pktgen-port", 0, "the `port` that Pktgen sends on")
-	flags.IntVar(&r.sender.Pktgen.ReceivePort, "pktgen-receive-port", 0, "the `port` that Pktgen receives on (default the same)")
+	pktgenPortFlags(command, &r.sender.Pktgen.Port, &r.sender.Pktgen.ReceivePort)
 }
 
 // validate refuses a flag that would have no effect.
@@ -95,8 +88,6 @@ func (r *table2Request) validate(command *cobra.Command) error {
 	}{
 		{r.file == "", "state pki interface", "needs -f"},
 		{r.file != "", "netns platform onvm-home set", "is for emulated servers, and -f names running ones"},
-		{pktgen, "interface", "is for the built-in generator, and Pktgen's own arguments name its port"},
-		{!pktgen, "pktgen-port pktgen-receive-port", "needs Pktgen's command after --"},
 	} {
 		for name := range strings.FieldsSeq(rule.flags) {
 			if rule.applies && command.Flags().Changed(name) {
@@ -119,9 +110,6 @@ func (r *table2Request) validate(command *cobra.Command) error {
 	}
 	if command.Flags().Changed("pps") {
 		r.sender.Pktgen.FullRate = r.sender.FullRate
-	}
-	if !command.Flags().Changed("pktgen-receive-port") {
-		r.sender.Pktgen.ReceivePort = r.sender.Pktgen.Port
 	}
 	return nil
 }

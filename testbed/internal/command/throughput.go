@@ -23,23 +23,27 @@ type throughputRequest struct {
 	experiment       throughput.Experiment
 	precisionPercent float64
 	relays           bool
+	pktgen           throughput.Pktgen
 	out              string
 }
 
 func newThroughputCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "throughput [--dir DIR]",
+		Use:   "throughput [--dir DIR] [-- PKTGEN ARGS...]",
 		Short: "Find the highest rates that what is deployed can forward",
 		Long: `Throughput searches, as RFC 2544 does, for the highest rate at which the deployed flows
 lose no packet (NDR), and the highest at which they lose at most 0.5% (PDR). It then
 measures latency at 10, 50 and 90% of the PDR. It does so for each frame size, prints
 the results, and writes them as CSV and as a plot.
 
+Packets come from the built-in generator, or from Pktgen-DPDK if its command follows --.
 It overloads the chains on purpose, so other traffic through them will lose packets.
 Ctrl-C ends it early, with the sizes that it has finished.`,
 		Example: `  testbed throughput --dir lab --size 64 --trial 1s
   testbed throughput --dir lab --size 64,1518,imix --relays
-  sudo testbed throughput --interface eth1 --final-trial 60s`,
+  sudo testbed throughput --interface eth1 --final-trial 60s
+  sudo testbed throughput --trial 5s -- pktgen -l 0-2 -n 4 -- -P -m "[1:2].0"`,
+		Args: pktgenAfterDashes,
 	}
 	r := throughputRequest{senderRequest: senderFlags(command)}
 	flags := command.Flags()
@@ -50,8 +54,10 @@ Ctrl-C ends it early, with the sizes that it has finished.`,
 	numberFlag(command, &r.experiment.MaxPPS, "max-pps", maxRate, "pps", "try no more than so many `packets` a second")
 	flags.BoolVar(&r.relays, "relays", false, "also measure the same chains made of plain UDP relays, beside an embedded lab")
 	flags.StringVar(&r.out, "out", "throughput", "`folder` for the results")
+	pktgenPortFlags(command, &r.pktgen.Traffic.Port, &r.pktgen.Traffic.ReceivePort)
 	format := cli.FormatFlag(command)
-	command.RunE = func(command *cobra.Command, _ []string) error {
+	command.RunE = func(command *cobra.Command, args []string) error {
+		r.pktgen.Command = args
 		if err := r.validate(command); err != nil {
 			return err
 		}
@@ -103,10 +109,21 @@ func (r *throughputRequest) run(command *cobra.Command) (*throughput.Report, err
 	if r.relays && (r.options.Lab == nil || !s.OverUDP) {
 		return nil, cli.BadInputf("--relays run on this host, so they can be compared only with a lab on the embedded platform")
 	}
+	if len(r.pktgen.Command) > 0 && s.OverUDP {
+		return nil, cli.BadInputf("Pktgen sends plain frames, which the embedded platform does not take: leave it out")
+	}
 	if err := prepareFolder(r.out); err != nil {
 		return nil, err
 	}
-	return r.runBuiltIn(command, s)
+	if len(r.pktgen.Command) == 0 {
+		return r.runBuiltIn(command, s)
+	}
+	if l := r.options.Lab; l != nil && l.Network != nil {
+		r.pktgen.Within = l.Network.InTraffic
+	}
+	r.pktgen.Traffic.Flows = s.Flows
+	r.experiment.Generator = r.pktgen
+	return r.experiment.Run(command.Context())
 }
 
 func (r *throughputRequest) runBuiltIn(command *cobra.Command, s *sender.Sender) (*throughput.Report, error) {

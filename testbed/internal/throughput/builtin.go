@@ -25,13 +25,24 @@ type BuiltIn struct {
 // Describe implements Generator.
 func (b BuiltIn) Describe() string { return b.Name }
 
-// MaxPPS implements Generator. A link that is full shows as a generator that falls short.
-func (BuiltIn) MaxPPS(traffic.Sizes) float64 { return math.Inf(1) }
+// Open implements Generator.
+func (b BuiltIn) Open(_ context.Context, sizes traffic.Sizes) (Session, error) {
+	return builtInSession{b, sizes}, nil
+}
 
-// Send implements Generator.
-func (b BuiltIn) Send(ctx context.Context, offer Offer) (Outcome, error) {
+type builtInSession struct {
+	BuiltIn
+	sizes traffic.Sizes
+}
+
+// MaxPPS knows of no link. One that is full shows as a generator that falls short.
+func (builtInSession) MaxPPS() float64 { return math.Inf(1) }
+
+func (builtInSession) Close() error { return nil }
+
+func (b builtInSession) Send(ctx context.Context, offer Offer) (Outcome, error) {
 	grace := max(offer.Duration/graceShare, leastGrace)
-	load := traffic.Load{FullRate: offer.PPS, Percent: 100, Duration: offer.Duration, Sizes: offer.Sizes, Grace: grace, Patience: max(grace, patience)}
+	load := traffic.Load{FullRate: offer.PPS, Percent: 100, Duration: offer.Duration, Sizes: b.sizes, Grace: grace, Patience: max(grace, patience)}
 	if offer.WarmUp {
 		load.Patience = 0 // a slow start must not be taken for a broken flow
 	}

@@ -61,16 +61,20 @@ func (e Experiment) longest() time.Duration { return max(e.Trial, e.Final) }
 // measurement is the work on one frame size with one generator.
 type measurement struct {
 	Experiment
-	generator Generator
-	sizes     traffic.Sizes
-	label     string
-	search    search
-	result    Result
+	session Session
+	label   string
+	search  search
+	result  Result
 }
 
-func (e Experiment) measure(ctx context.Context, generator Generator, sizes traffic.Sizes, label string) (Result, error) {
-	m := &measurement{Experiment: e, generator: generator, sizes: sizes, label: label}
-	m.search = search{precision: e.Precision, maxPPS: min(e.MaxPPS, generator.MaxPPS(sizes))}
+func (e Experiment) measure(ctx context.Context, generator Generator, sizes traffic.Sizes, label string) (_ Result, err error) {
+	session, err := generator.Open(ctx, sizes)
+	if err != nil {
+		return Result{}, err
+	}
+	defer func() { err = errors.Join(err, session.Close()) }()
+	m := &measurement{Experiment: e, session: session, label: label}
+	m.search = search{precision: e.Precision, maxPPS: min(e.MaxPPS, session.MaxPPS())}
 	for _, step := range []func(context.Context) error{m.warmUp, m.findRates, m.timePackets} {
 		if err := step(ctx); err != nil {
 			return Result{}, err
@@ -141,9 +145,9 @@ func (m *measurement) timePackets(ctx context.Context) error {
 }
 
 func (m *measurement) send(ctx context.Context, phase phase, pps float64, duration time.Duration) (Trial, error) {
-	trial := Trial{Offer: Offer{Sizes: m.sizes, PPS: pps, Duration: duration, WarmUp: phase == warmUpPhase}}
+	trial := Trial{Offer: Offer{PPS: pps, Duration: duration, WarmUp: phase == warmUpPhase}}
 	var err error
-	trial.Outcome, err = m.generator.Send(ctx, trial.Offer)
+	trial.Outcome, err = m.session.Send(ctx, trial.Offer)
 	if ctx.Err() != nil { // a trial that was cut short proves nothing
 		return trial, context.Cause(ctx)
 	} else if err != nil {

@@ -13,6 +13,9 @@ import (
 	"testing"
 	"time"
 
+	"mvdp/internal/testenv"
+	"mvdp/nfvm/steering"
+	"mvdp/testbed/internal/pktgen"
 	"mvdp/testbed/internal/traffic"
 )
 
@@ -26,6 +29,7 @@ type device struct {
 	// meddle may change what came of an offer.
 	meddle func(Offer, *Outcome)
 	offers []Offer
+	sizes  traffic.Sizes
 }
 
 func orUnlimited(limit float64) float64 {
@@ -35,8 +39,14 @@ func orUnlimited(limit float64) float64 {
 	return limit
 }
 
-func (*device) Describe() string               { return "a model" }
-func (d *device) MaxPPS(traffic.Sizes) float64 { return orUnlimited(d.link) }
+func (*device) Describe() string  { return "a model" }
+func (d *device) MaxPPS() float64 { return orUnlimited(d.link) }
+func (*device) Close() error      { return nil }
+
+func (d *device) Open(_ context.Context, sizes traffic.Sizes) (Session, error) {
+	d.sizes = sizes
+	return d, nil
+}
 
 func (d *device) Send(_ context.Context, offer Offer) (Outcome, error) {
 	d.offers = append(d.offers, offer)
@@ -45,7 +55,7 @@ func (d *device) Send(_ context.Context, offer Offer) (Outcome, error) {
 	inTime := min(sent, orUnlimited(d.capacity)*seconds)
 	forwarded := min(sent, inTime+d.queue)
 	received := min(forwarded, orUnlimited(d.receiveLimit)*seconds)
-	o := Outcome{Seconds: seconds, Sent: uint64(sent), Delivered: uint64(received), Late: uint64(forwarded - inTime), FrameSize: offer.Sizes.Mean()}
+	o := Outcome{Seconds: seconds, Sent: uint64(sent), Delivered: uint64(received), Late: uint64(forwarded - inTime), FrameSize: d.sizes.Mean()}
 	if received < forwarded {
 		o.Overflows = 1
 	}
@@ -198,14 +208,34 @@ func TestRefusesFlowsThatNeverComeOut(t *testing.T) {
 func TestInterruptionKeepsFinishedSizes(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	e := experimentOn(&device{capacity: 1e6, meddle: func(offer Offer, _ *Outcome) {
-		if offer.Sizes[0] == 128 && !offer.WarmUp {
+	e := experimentOn(&device{capacity: 1e6, meddle: func(offer Offer, o *Outcome) {
+		if o.FrameSize == 128 && !offer.WarmUp {
 			cancel()
 		}
 	}})
 	e.Sizes = StandardSizes
 	if report, err := e.Run(ctx); !errors.Is(err, context.Canceled) || len(report.Rows) != 1 {
 		t.Errorf("got %d sizes and %v", len(report.Rows), err)
+	}
+}
+
+// The stand-in for Pktgen loses a tenth of what it sends.
+func TestPktgenSession(t *testing.T) {
+	flow := traffic.Flow{Name: "web", Match: steering.DefaultMatch("web"), Ingress: []string{"02:00:00:00:00:01"}}
+	generator := Pktgen{
+		Command: []string{testenv.Program(t, "lua5.4", "lua5.4"), "../pktgen/testdata/pktgen.lua", "26.02"},
+		Traffic: pktgen.Traffic{Flows: []traffic.Flow{flow}},
+	}
+	session, err := generator.Open(t.Context(), traffic.Sizes{1518})
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, err := session.Send(t.Context(), Offer{PPS: session.MaxPPS() / 2, Duration: time.Millisecond})
+	if err := errors.Join(err, session.Close()); err != nil {
+		t.Fatal(err)
+	}
+	if math.Abs(gbps(session.MaxPPS(), got.FrameSize)-10) > 0.01 || got.Sent == 0 || math.Abs(float64(got.Delivered)/float64(got.Sent)-0.9) > 0.001 {
+		t.Errorf("got %+v on a link of %.0f packets a second", got, session.MaxPPS())
 	}
 }
 

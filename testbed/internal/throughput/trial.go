@@ -14,15 +14,21 @@ import (
 type Generator interface {
 	// Describe names it in a report.
 	Describe() string
-	// MaxPPS is the rate of its link with frames of these sizes, or +Inf if it knows of none.
-	MaxPPS(sizes traffic.Sizes) float64
+	// Open makes it ready for frames of some sizes. The caller must close the session.
+	Open(ctx context.Context, sizes traffic.Sizes) (Session, error)
+}
+
+// Session sends trials with the sizes that it was opened for.
+type Session interface {
+	// MaxPPS is the rate that fills its link, or +Inf if it knows of none.
+	MaxPPS() float64
 	// Send runs one trial, and returns once the packets that were under way have come or been given up.
 	Send(ctx context.Context, offer Offer) (Outcome, error)
+	Close() error
 }
 
 // Offer is the load of one trial.
 type Offer struct {
-	Sizes    traffic.Sizes
 	PPS      float64
 	Duration time.Duration
 	// WarmUp marks the first trial of a frame size, which counts for nothing.
