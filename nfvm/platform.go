@@ -53,6 +53,10 @@ type Description struct {
 	// Catalogue maps each function to its command line, for display. A line holds
 	// the words {corelist} and {service_id}, and the element {args}.
 	Catalogue map[string][]string
+	// FunctionHugepages has the bytes of hugepages that each process of a function takes beside HugepageBytes, where that is known.
+	FunctionHugepages map[string]uint64
+	// Refused says why some well-known functions are not in the catalogue.
+	Refused map[string]string
 	// Capabilities is what a steering process started now would understand, by the names in
 	// package steering. Nil stands for what the first release understood.
 	Capabilities []string
@@ -69,6 +73,8 @@ type NF struct {
 	// Function names a catalogue entry.
 	Function string
 	Args     []string
+	// FilesFolder holds the files that deployments have shipped, which Args may name.
+	FilesFolder string
 	// Cores is the CORELIST, in the server's own numbering. It is empty for an NF without dedicated cores.
 	Cores []int
 }
@@ -102,6 +108,10 @@ type Exited struct {
 	Name      string
 	ServiceID int
 	PID       int
+	// Function is an NF's catalogue entry, where that is known.
+	Function string
+	// Clean means that it had been ready, and is known to have exited with status 0.
+	Clean bool
 }
 
 // Observation is the platform's view of its processes. One that is absent is not ready.
@@ -138,6 +148,8 @@ type Activity struct {
 	Ready bool
 	// Fault, if set, says why a starting process can never become ready. The agent then does not wait for it.
 	Fault string
+	// Warning, if it has a message, says what is wrong with a process that runs.
+	Warning Problem
 	// Progress keeps changing while the process is healthy, with or without traffic.
 	Progress uint64
 	// Received, Sent and Dropped count packets since it started, and Queued those that wait for it or in it.
@@ -167,6 +179,12 @@ type Editioned interface {
 // The agent then refuses the desired state, and keeps the one that it has.
 type TableChecker interface {
 	CheckTable(table steering.Table) error
+}
+
+// PlaceChecker is a Platform with functions that work only at some places in a chain.
+// The agent refuses a desired state whose table puts one elsewhere.
+type PlaceChecker interface {
+	CheckPlace(function string, service steering.Service, table steering.Table) error
 }
 
 // Host is what the agent tells a platform about the server.

@@ -62,6 +62,8 @@ type Platform struct {
 	// Polling NFs read 100% CPU at any load.
 	Polling   bool    `json:"polling,omitempty"`
 	Catalogue []Entry `json:"catalogue"`
+	// Refused says why some well-known programs are not in the catalogue.
+	Refused map[string]string `json:"refused,omitempty"`
 }
 
 // Entry is a program that the agent may run.
@@ -70,4 +72,6 @@ type Entry struct {
 	// Command is its command line, for display. It holds the words {corelist} and
 	// {service_id}, and the element {args} stands for the function's arguments.
 	Command []string `json:"command"`
+	// HugepageBytes is what each process of it takes of the hugepages, beside the platform's.
+	HugepageBytes uint64 `json:"hugepage_bytes,omitempty"`
 }

@@ -84,6 +84,8 @@ type Process struct {
 	LastLines []string `json:"last_lines,omitempty"`
 	// LastFailure says what ended the process before this one. Unlike Reason it stays once it runs again.
 	LastFailure string `json:"last_failure,omitempty"`
+	// Warning says what is wrong with a process that runs, and what to do about it.
+	Warning string `json:"warning,omitempty"`
 }
 
 // DaemonStatus is the state of a platform process, such as the steering process or the manager.

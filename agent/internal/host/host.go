@@ -150,10 +150,10 @@ func (s *Server) Inventory(platform nfvm.Description) (api.Inventory, error) {
 func DescribePlatform(d nfvm.Description) api.Platform {
 	platform := api.Platform{
 		Name: d.Name, DataAddress: d.DataAddress, MaxServiceID: d.MaxServiceID, MaxCPU: d.MaxCPU,
-		HugepageBytes: d.HugepageBytes, Polling: d.Polling, Catalogue: []api.Entry{},
+		HugepageBytes: d.HugepageBytes, Polling: d.Polling, Catalogue: []api.Entry{}, Refused: d.Refused,
 	}
 	for _, name := range slices.Sorted(maps.Keys(d.Catalogue)) {
-		platform.Catalogue = append(platform.Catalogue, api.Entry{Name: name, Command: d.Catalogue[name]})
+		platform.Catalogue = append(platform.Catalogue, api.Entry{Name: name, Command: d.Catalogue[name], HugepageBytes: d.FunctionHugepages[name]})
 	}
 	return platform
 }

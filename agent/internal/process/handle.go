@@ -75,6 +75,9 @@ func (h *Handle) ID() ID { return h.id }
 // Close releases the handle, leaves the process running, and ends any Wait with an error.
 func (h *Handle) Close() { h.pidfd.Close() }
 
+// Succeeded is how Wait describes an exit with status 0.
+const Succeeded = "exited with status 0"
+
 // Wait returns once the process has exited, and says how. It kills what the
 // process left in its group, which would otherwise stay on its cores.
 func (h *Handle) Wait() (how string, err error) {

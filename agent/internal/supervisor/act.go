@@ -137,7 +137,10 @@ func (s *Supervisor) kill(i *instance, why killReason) {
 
 func (s *Supervisor) release(ctx context.Context, i *instance) {
 	i.phase = releasing
-	gone := nfvm.Exited{Name: i.Name, ServiceID: i.serviceID(), PID: i.ID.PID}
+	gone := nfvm.Exited{Name: i.Name, ServiceID: i.serviceID(), PID: i.ID.PID, Clean: i.exitedCleanly}
+	if i.VNF != nil {
+		gone.Function = i.VNF.Run
+	}
 	s.inBackground(ctx, releaseWithin, func(ctx context.Context) error { return s.config.Platform.Release(ctx, gone) }, func(err error, now time.Time) {
 		if err != nil {
 			i.phase, i.due, i.releaseError = exited, now.Add(s.config.Timing.Retry), err

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"mvdp/agent/api"
+	"mvdp/agent/internal/process"
 	"mvdp/nfvm"
 )
 
@@ -110,6 +111,7 @@ func (m *model) fail(s *slot, reason string, readyAt, now time.Time) {
 func (m *model) exit(i *instance, how string, now time.Time) (failed bool) {
 	asked := i.phase == terminating
 	i.phase, i.due, i.health.ready = exited, time.Time{}, false
+	i.exitedCleanly = how == process.Succeeded && !i.health.readyAt.IsZero()
 	if i.Rank != vnfRank {
 		m.steering.invalidate()
 	}

@@ -82,6 +82,8 @@ type instance struct {
 	phase phase
 	// due is when the next step of ending it may be taken: SIGKILL, or another try at releasing.
 	due time.Time
+	// exitedCleanly means that it had been ready, and then exited with status 0.
+	exitedCleanly bool
 	// killReason is nil unless the supervisor killed it.
 	killReason      *killReason
 	releaseError    error

@@ -62,6 +62,9 @@ func (m *model) slotStatus(s *slot, now time.Time) api.Process {
 			p.Reason = i.killReason.reason
 		} else if p.State == api.Running {
 			p.Reason = errorText(i.pinError)
+			if warning := i.health.activity.Warning; warning.Message != "" {
+				p.Warning = warning.Message + " (fix: " + warning.Fix + ")"
+			}
 		}
 	case now.Before(s.retryAt):
 		p.State = api.Backoff

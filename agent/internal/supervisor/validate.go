@@ -115,9 +115,15 @@ func (h hostInfo) tableFaults(desired api.Desired) []error {
 		return []error{fmt.Errorf("steering table: %w", err)}
 	}
 	var faults []error
+	checker, checksPlaces := h.platform.(nfvm.PlaceChecker)
 	for _, service := range desired.Steering.Services {
-		if _, listed := slices.BinarySearchFunc(desired.VNFs, service.ID, func(v api.VNF, id int) int { return cmp.Compare(v.ServiceID, id) }); !listed {
+		at, listed := slices.BinarySearchFunc(desired.VNFs, service.ID, func(v api.VNF, id int) int { return cmp.Compare(v.ServiceID, id) })
+		if !listed {
 			faults = append(faults, fmt.Errorf("steering table: service %d is none of the VNFs", service.ID))
+		} else if checksPlaces {
+			if err := checker.CheckPlace(desired.VNFs[at].Run, service, desired.Steering); err != nil {
+				faults = append(faults, fmt.Errorf("%s: %w", describe(&desired.VNFs[at], ""), err))
+			}
 		}
 	}
 	return faults
@@ -149,7 +155,9 @@ func (h hostInfo) process(vnf api.VNF) (nfvm.Process, error) {
 	if err := cmp.Or(err, argsErr, h.checkIdentity(vnf), h.checkProgram(vnf), h.checkCPUs(cpus)); err != nil {
 		return nfvm.Process{}, err
 	}
-	return h.platform.Command(nfvm.NF{ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Run, Args: args, Cores: cpus})
+	return h.platform.Command(nfvm.NF{
+		ServiceID: vnf.ServiceID, Flow: vnf.Flow, Position: vnf.Position, Function: vnf.Run, Args: args, FilesFolder: h.filesFolder, Cores: cpus,
+	})
 }
 
 func (h hostInfo) checkIdentity(vnf api.VNF) error {
@@ -165,6 +173,9 @@ func (h hostInfo) checkIdentity(vnf api.VNF) error {
 }
 
 func (h hostInfo) checkProgram(vnf api.VNF) error {
+	if reason, refused := h.description.Refused[vnf.Run]; refused {
+		return fmt.Errorf("%s cannot run here: %s", vnf.Run, reason)
+	}
 	if _, known := h.description.Catalogue[vnf.Run]; !known {
 		names := slices.Sorted(maps.Keys(h.description.Catalogue))
 		return fmt.Errorf("%.100q is not in this agent's catalogue (%s)%s", vnf.Run, strings.Join(names, ", "), suggest.Hint(vnf.Run, names))

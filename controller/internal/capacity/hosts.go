@@ -90,6 +90,9 @@ func describeCPUs(inventory *api.Inventory) string {
 
 // MissingProgram says that a server's catalogue lacks a VNF's program.
 func MissingProgram(server *state.Server, vnf *state.VNF) string {
+	if reason, refused := server.Inventory.Platform.Refused[vnf.Run]; refused {
+		return fmt.Sprintf("function %s runs %q, which server %s refuses: %s", vnf.Function, vnf.Run, server.Name, reason)
+	}
 	var names []string
 	for _, entry := range server.Inventory.Platform.Catalogue {
 		names = append(names, entry.Name)

@@ -135,6 +135,6 @@ func describeVNF(server string, vnf api.VNFStatus) service.VNFStatus {
 	return service.VNFStatus{
 		VNF:   service.VNF{Flow: vnf.Flow, Position: vnf.Position, ID: vnf.Position, Function: vnf.Function, Server: server, CoreList: vnf.CoreList, ServiceID: vnf.ServiceID},
 		State: vnf.State, PID: vnf.PID, Since: vnf.Since, Restarts: vnf.Restarts, Repins: vnf.Repins, Reason: vnf.Reason, LastLines: vnf.LastLines,
-		LastFailure: vnf.LastFailure,
+		LastFailure: vnf.LastFailure, Warning: vnf.Warning,
 	}
 }

@@ -95,7 +95,7 @@ func storeInventory(i api.Inventory) inventory {
 	return inventory{
 		i.Hostname, i.AgentVersion, i.CPUModel, each(i.CPUs, func(c api.CPU) cpu { return cpu(c) }), i.MemoryBytes,
 		each(i.Hugepages, func(h api.Hugepages) hugepages { return hugepages(h) }), each(i.NICs, func(n api.NIC) nic { return nic(n) }),
-		platform{p.Name, p.DataAddress, p.MaxServiceID, p.MaxCPU, p.HugepageBytes, p.Polling, catalogue}, i.FoldedOnto,
+		platform{p.Name, p.DataAddress, p.MaxServiceID, p.MaxCPU, p.HugepageBytes, p.Polling, catalogue, p.Refused}, i.FoldedOnto,
 	}
 }
 
@@ -108,7 +108,7 @@ func (i inventory) load() api.Inventory {
 		NICs:      each(i.NICs, func(n nic) api.NIC { return api.NIC(n) }),
 		Platform: api.Platform{
 			Name: p.Name, DataAddress: p.DataAddress, MaxServiceID: p.MaxServiceID, MaxCPU: p.MaxCPU, HugepageBytes: p.HugepageBytes,
-			Polling: p.Polling, Catalogue: each(p.Catalogue, func(e program) api.Entry { return api.Entry(e) }),
+			Polling: p.Polling, Catalogue: each(p.Catalogue, func(e program) api.Entry { return api.Entry(e) }), Refused: p.Refused,
 		},
 	}
 }

@@ -142,18 +142,20 @@ type nic struct {
 }
 
 type platform struct {
-	Name          string    `json:"name"`
-	DataAddress   string    `json:"data_address"`
-	MaxServiceID  int       `json:"max_service_id,omitempty"`
-	MaxCPU        int       `json:"max_cpu,omitempty"`
-	HugepageBytes uint64    `json:"hugepage_bytes,omitempty"`
-	Polling       bool      `json:"polling,omitempty"`
-	Catalogue     []program `json:"catalogue"`
+	Name          string            `json:"name"`
+	DataAddress   string            `json:"data_address"`
+	MaxServiceID  int               `json:"max_service_id,omitempty"`
+	MaxCPU        int               `json:"max_cpu,omitempty"`
+	HugepageBytes uint64            `json:"hugepage_bytes,omitempty"`
+	Polling       bool              `json:"polling,omitempty"`
+	Catalogue     []program         `json:"catalogue"`
+	Refused       map[string]string `json:"refused,omitempty"`
 }
 
 type program struct {
-	Name    string   `json:"name"`
-	Command []string `json:"command"`
+	Name          string   `json:"name"`
+	Command       []string `json:"command"`
+	HugepageBytes uint64   `json:"hugepage_bytes,omitempty"`
 }
 
 type flow struct {

@@ -86,6 +86,8 @@ func troubles(status *service.Status) []string {
 		for _, daemon := range server.Daemons {
 			if daemon.State != api.Running {
 				explain(daemon.Name+" on "+server.Name, daemon.State, daemon.Reason, daemon.LastLines)
+			} else if daemon.Warning != "" {
+				explain(daemon.Name+" on "+server.Name, "", daemon.Warning, nil)
 			}
 		}
 	}
@@ -101,6 +103,9 @@ func troubles(status *service.Status) []string {
 			explain(name, vnf.State, vnf.Reason, vnf.LastLines)
 		} else if vnf.Restarts > 0 && vnf.LastFailure != "" {
 			explain(name, "", "runs again; the process before it: "+vnf.LastFailure, nil)
+		}
+		if vnf.Warning != "" {
+			explain(name, "", vnf.Warning, nil)
 		}
 		if vnf.Repins > 0 {
 			explain(name, "", fmt.Sprintf("something changed its affinity, and it was pinned again %s", cli.Count(vnf.Repins, "time")), nil)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"maps"
 	"net"
 	"regexp"
 	"slices"
@@ -33,15 +34,22 @@ func StartingFile(hosts []Host) ([]byte, error) {
 		})
 	}
 	// Where no host has a core to dedicate, a function that demanded one could run nowhere.
-	var demand spec.Amounts
+	demand := spec.Amounts{}
 	if slices.ContainsFunc(deployment.Servers, func(server spec.Server) bool { return server.Capacity[spec.Cores] >= 1 }) {
-		demand = spec.Amounts{spec.Cores: 1}
+		demand[spec.Cores] = 1
 	}
-	for _, name := range commonFunctions(hosts) {
-		deployment.Functions = append(deployment.Functions, spec.Function{Name: name, Run: name, Profile: spec.Profile{Needs: spec.Needs{Demand: demand}}})
+	hasHugepages := slices.ContainsFunc(deployment.Servers, func(server spec.Server) bool { return server.Capacity[spec.Hugepages] > 0 })
+	for _, entry := range commonFunctions(hosts) {
+		needs := spec.Needs{Demand: maps.Clone(demand)}
+		if entry.HugepageBytes > 0 && hasHugepages {
+			needs.Demand[spec.Hugepages] = float64(entry.HugepageBytes)
+		}
+		deployment.Functions = append(deployment.Functions, spec.Function{Name: entry.Name, Run: entry.Name, Profile: spec.Profile{Needs: needs}})
 	}
 	if len(deployment.Functions) > 0 {
-		deployment.Flows = []spec.Flow{{Name: "first", Chain: []spec.Step{{Function: deployment.Functions[0].Name}}}}
+		// Others may change packets, or need arguments.
+		first := max(0, slices.IndexFunc(deployment.Functions, func(function spec.Function) bool { return function.Name == "forward" }))
+		deployment.Flows = []spec.Flow{{Name: "first", Chain: []spec.Step{{Function: deployment.Functions[first].Name}}}}
 	}
 	if err := deployment.Validate(); err != nil {
 		return nil, err
@@ -111,13 +119,13 @@ func typeName(model string) string {
 	return strings.Join(modelPieces.FindAllString(modelNoise.ReplaceAllString(strings.ToLower(model), " "), -1), "-")
 }
 
-func commonFunctions(hosts []Host) []string {
-	var common []string
+func commonFunctions(hosts []Host) []api.Entry {
+	var common []api.Entry
 	offered := map[string]int{}
 	for _, host := range hosts {
 		for _, entry := range host.Inventory.Platform.Catalogue {
 			if offered[entry.Name]++; offered[entry.Name] == len(hosts) {
-				common = append(common, entry.Name)
+				common = append(common, entry)
 			}
 		}
 	}

@@ -81,3 +81,17 @@ func TestEveryFaultIsNamed(t *testing.T) {
 		t.Errorf("with four slips: %v", err)
 	}
 }
+
+func TestFunctionsDemandTheHugepagesOfTheirCatalogueEntries(t *testing.T) {
+	file, err := scaffold.StartingFile([]scaffold.Host{{Name: "one", Agent: "one.lab.example:7400", Inventory: api.Inventory{
+		Hugepages: []api.Hugepages{{PageBytes: 2 << 20, Total: 512}},
+		Platform:  api.Platform{Catalogue: []api.Entry{{Name: "firewall", HugepageBytes: 66 << 20}, {Name: "forward"}}},
+	}}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	d, err := spec.Parse("deployment.yaml", file)
+	if err != nil || d.Functions[0].Demand[spec.Hugepages] != 66<<20 || len(d.Functions[1].Demand) > 0 || d.Flows[0].Chain[0].Function != "forward" {
+		t.Errorf("%v in\n%s", err, file)
+	}
+}

@@ -131,6 +131,8 @@ type VNFStatus struct {
 	LastLines []string  `json:"last_lines,omitempty"`
 	// LastFailure says what ended the process before this one. Unlike Reason it stays once it runs again.
 	LastFailure string `json:"last_failure,omitempty"`
+	// Warning says what is wrong with a VNF that runs, and what to do about it.
+	Warning string `json:"warning,omitempty"`
 }
 
 // Logs is the end of a VNF's output.
