@@ -20,28 +20,26 @@ const (
 
 	destinationPlaceholder = "{destination}"
 	argsPlaceholder        = "{args}"
+
+	// mostMiB is a tebibyte, which no host has for one NF.
+	mostMiB = 1 << 20
 )
 
 var (
 	placeholder = regexp.MustCompile(`\{[a-z_]+\}`)
 	// go.sh expands its arguments unquoted, so only these characters are safe in them.
 	plainWord = regexp.MustCompile(`^[A-Za-z0-9_.,:/=+@%-]+$`)
-	// printInterval matches the only arguments that the built-in functions take.
-	printInterval = regexp.MustCompile(`^(-p ?[1-9][0-9]{0,8})?$`)
 )
 
 // entry is a validated Function.
 type entry struct {
 	Function
-	builtIn bool
+	// stock is nil for an entry of the operator's.
+	stock *stockNF
 }
 
 func newCatalogue(s Settings) (map[string]entry, error) {
-	template := []string{"-d", destinationPlaceholder, argsPlaceholder}
-	catalogue := map[string]entry{
-		"forward": {Function{"forward", s.inHome(s.examplePath("simple_forward")), template, binaryForm}, true},
-		"monitor": {Function{"monitor", s.ownProgram("monitor"), template, binaryForm}, true},
-	}
+	catalogue := stockCatalogue(s)
 	var errs []error
 	for _, function := range s.Catalogue {
 		function.Form = cmp.Or(function.Form, binaryForm)
@@ -50,7 +48,7 @@ func newCatalogue(s Settings) (map[string]entry, error) {
 		}
 		function.Path = s.inHome(cmp.Or(function.Path, s.examplePath(function.Name)))
 		err := function.validate()
-		if earlier, listed := catalogue[function.Name]; listed && !earlier.builtIn {
+		if earlier, listed := catalogue[function.Name]; listed && earlier.stock == nil {
 			err = errors.New("it is listed twice")
 		}
 		if err != nil {
@@ -67,6 +65,9 @@ func (f Function) validate() error {
 	}
 	if forms := []string{binaryForm, scriptForm}; !slices.Contains(forms, f.Form) {
 		return fmt.Errorf("the form %q is neither %q nor %q%s", f.Form, binaryForm, scriptForm, suggest.Hint(f.Form, forms))
+	}
+	if f.HugepageMiB < 0 || f.HugepageMiB > mostMiB {
+		return fmt.Errorf("its hugepage_mib, %d, is not from 0 to %d", f.HugepageMiB, mostMiB)
 	}
 	hasDestination := f.Form == scriptForm
 	for _, arg := range f.Args {
@@ -103,12 +104,12 @@ func (e entry) ownArgs(given []string) []string {
 // checkArgs refuses a deployment's arguments if they could change what the platform decides.
 // They follow the second "--", where neither EAL nor OpenNetVM's library looks. So the
 // risks that remain are a changed destination, and a script that expands them.
-func (e entry) checkArgs(given []string) error {
+func (e entry) checkArgs(given []string, filesFolder string) error {
+	if e.stock != nil {
+		return e.stock.checkArgs(e.Name, given, filesFolder)
+	}
 	if len(given) > 0 && !slices.Contains(e.Args, argsPlaceholder) {
 		return fmt.Errorf("%s takes no arguments, since its catalogue entry has no %s", e.Name, argsPlaceholder)
-	}
-	if e.builtIn && !printInterval.MatchString(strings.Join(given, " ")) {
-		return fmt.Errorf("%s takes only -p and a whole number, for how often it prints, and not %q", e.Name, given)
 	}
 	for _, arg := range given {
 		_, eal := reservedEAL[optionName(arg)]

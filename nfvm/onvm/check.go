@@ -17,6 +17,7 @@ func (p *platform) Check(ctx context.Context) []nfvm.Problem {
 	problems := slices.Concat(p.checkPrograms(), p.checkBuild(), p.checkCores(), p.checkAddresses())
 	if seen, err := p.Observe(ctx); err == nil {
 		problems = append(problems, p.checkLink(seen.LinkDown)...)
+		problems = append(problems, warningsIn(seen)...)
 	}
 	manager, alive := p.managerPID()
 	switch {
@@ -44,6 +45,20 @@ func warning(code, message, fix string) nfvm.Problem {
 	return nfvm.Problem{Code: code, Message: message, Fix: fix}
 }
 
+// warningsIn returns those about the processes that run.
+func warningsIn(seen nfvm.Observation) (problems []nfvm.Problem) {
+	if problem := seen.Daemons[managerName].Warning; problem.Code != "" {
+		problems = append(problems, problem)
+	}
+	for _, id := range slices.Sorted(maps.Keys(seen.NFs)) {
+		if problem := seen.NFs[id].Warning; problem.Code != "" {
+			problem.Message = fmt.Sprintf("service %d: %s", id, problem.Message)
+			problems = append(problems, problem)
+		}
+	}
+	return problems
+}
+
 // writesOurLog reports whether a manager's standard error is our log, which means that the agent started it.
 func (p *platform) writesOurLog(pid int) bool {
 	output, err := os.Stat(filepath.Join("/proc", strconv.Itoa(pid), "fd/2"))
@@ -61,9 +76,11 @@ func (p *platform) checkPrograms() []nfvm.Problem {
 		problems = append(problems, blocking("onvm-not-built", "there is no manager at "+s.Manager, "build OpenNetVM, or set onvm.manager"))
 	}
 	own := []string{s.ownProgram("steering"), s.ownProgram("release"), s.ownProgram("monitor")}
+	runMake := fmt.Sprintf("run make ONVM_HOME=%s in /usr/share/mvdp/onvm-nf, or in nfvm/onvm/nf of a checkout", s.Home)
 	if missing := slices.DeleteFunc(slices.Clone(own), executable); len(missing) > 0 {
-		problems = append(problems, blocking("onvm-nfs-not-built", "mvdp's own programs are missing: "+strings.Join(missing, ", "),
-			fmt.Sprintf("run make ONVM_HOME=%s in /usr/share/mvdp/onvm-nf, or in nfvm/onvm/nf of a checkout", s.Home)))
+		problems = append(problems, blocking("onvm-nfs-not-built", "mvdp's own programs are missing: "+strings.Join(missing, ", "), runMake))
+	} else if library := s.ownProgram(freeServices); !executable(library) {
+		problems = append(problems, warning("onvm-nfs-outdated", library+" is missing, so the manager loses hugepages each time that an NF starts", runMake))
 	}
 	for _, name := range slices.Sorted(maps.Keys(p.catalogue)) {
 		if path := p.catalogue[name].Path; !executable(path) && !slices.Contains(own, path) {

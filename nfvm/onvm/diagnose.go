@@ -39,6 +39,8 @@ var symptoms = []symptom{
 	{[]string{"shared libraries: liblibonvm"}, "OpenNetVM's libraries are not where programs look for them: run `meson install` and `ldconfig`"},
 	{[]string{"Primary and secondary process DPDK version mismatch", "Cannot initialize tailq", "error while loading shared libraries"},
 		"it was built against another DPDK than the manager's or the one installed: build both again"},
+	{[]string{"Cannot get lpm region", "Unable to create flow table"},
+		"the manager has too few hugepages left for this NF's table: `agent check` says whether killed NFs hold them"},
 	{[]string{"Cannot get hugepage information", "Not enough memory available", "Cannot init memory", "Cannot create needed mbuf pools", "Cannot create rx ring queue", "Cannot create tx ring queue"},
 		tooFewPages},
 	{[]string{"Permission denied", "Operation not permitted"}, "OpenNetVM needs root, for hugepages and its ports"},

@@ -84,19 +84,20 @@ type checkCase struct {
 
 func TestCheck(t *testing.T) {
 	checkCases(t, map[string]checkCase{
-		"ready":         {func(*fixture) {}, ""},
-		"no tree":       {func(f *fixture) { f.settings.Home = "/absent" }, "onvm-no-tree true /absent is not a folder"},
-		"no manager":    {func(f *fixture) { f.settings.Manager = "/absent" }, "onvm-not-built true"},
-		"ours unbuilt":  {func(f *fixture) { must(f.t, os.RemoveAll(f.path("onvm/mvdp"))) }, "run make ONVM_HOME="},
-		"an NF unbuilt": {func(f *fixture) { f.settings.Catalogue = operatorsCatalogue[:1] }, `onvm-function-missing false the function "firewall"`},
-		"two CPUs":      {func(f *fixture) { f.host.Reserved = []int{0, 1} }, "onvm-few-cpus true the manager's 3 threads would have to share 2"},
-		"a small lab":   {func(f *fixture) { f.host.Reserved, f.settings.SharedCores = []int{0}, true }, "onvm-few-cpus false"},
-		"high CPUs":     {func(f *fixture) { f.host.Reserved = []int{61, 62, 63, 64} }, "onvm-steering-cpu true steering would run on CPU 64"},
-		"unbound NIC":   {func(f *fixture) { f.settings.Ports = []string{"1"} }, "onvm-no-port true the manager is to use port 1, but 1 NICs"},
-		"no interface":  {func(f *fixture) { f.settings.Ports = []string{"absent0"} }, `onvm-no-port true there is no interface "absent0"`},
-		"not mounted":   {func(f *fixture) { f.write("proc/mounts", "") }, "onvm-no-hugetlbfs true no hugetlbfs"},
-		"wrong mount":   {func(f *fixture) { f.settings.HugepageDir = "/dev/hugepages2" }, "/dev/hugepages2 is not on a hugetlbfs"},
-		"a page short":  {func(f *fixture) { f.write(freePages, "63") }, "onvm-no-hugepages true the manager needs 128 MiB of hugepages, and 126 MiB are free"},
+		"ready":          {func(*fixture) {}, ""},
+		"no tree":        {func(f *fixture) { f.settings.Home = "/absent" }, "onvm-no-tree true /absent is not a folder"},
+		"no manager":     {func(f *fixture) { f.settings.Manager = "/absent" }, "onvm-not-built true"},
+		"ours unbuilt":   {func(f *fixture) { must(f.t, os.RemoveAll(f.path("onvm/mvdp"))) }, "run make ONVM_HOME="},
+		"an NF unbuilt":  {func(f *fixture) { f.settings.Catalogue = operatorsCatalogue[1:2] }, `onvm-function-missing false the function "long"`},
+		"an older build": {func(f *fixture) { must(f.t, os.Remove(f.path("onvm/mvdp/"+freeServices))) }, "onvm-nfs-outdated false"},
+		"two CPUs":       {func(f *fixture) { f.host.Reserved = []int{0, 1} }, "onvm-few-cpus true the manager's 3 threads would have to share 2"},
+		"a small lab":    {func(f *fixture) { f.host.Reserved, f.settings.SharedCores = []int{0}, true }, "onvm-few-cpus false"},
+		"high CPUs":      {func(f *fixture) { f.host.Reserved = []int{61, 62, 63, 64} }, "onvm-steering-cpu true steering would run on CPU 64"},
+		"unbound NIC":    {func(f *fixture) { f.settings.Ports = []string{"1"} }, "onvm-no-port true the manager is to use port 1, but 1 NICs"},
+		"no interface":   {func(f *fixture) { f.settings.Ports = []string{"absent0"} }, `onvm-no-port true there is no interface "absent0"`},
+		"not mounted":    {func(f *fixture) { f.write("proc/mounts", "") }, "onvm-no-hugetlbfs true no hugetlbfs"},
+		"wrong mount":    {func(f *fixture) { f.settings.HugepageDir = "/dev/hugepages2" }, "/dev/hugepages2 is not on a hugetlbfs"},
+		"a page short":   {func(f *fixture) { f.write(freePages, "63") }, "onvm-no-hugepages true the manager needs 128 MiB of hugepages, and 126 MiB are free"},
 		"pages of 1 GiB": {func(f *fixture) {
 			f.write("proc/mounts", "none /huge hugetlbfs rw,pagesize=1024M 0 0\n")
 			f.write("sys/kernel/mm/hugepages/hugepages-1048576kB/free_hugepages", "1")

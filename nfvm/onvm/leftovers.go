@@ -59,7 +59,7 @@ func (p *platform) removeLeftovers(manager int) error {
 		}
 	}
 	// An NF that finds the files of a dead manager attaches to them and waits for ever.
-	errs = append(errs, os.RemoveAll(filepath.Dir(p.settings.dpdkConfig())))
+	errs = append(errs, os.RemoveAll(filepath.Dir(p.settings.dpdkConfig())), os.RemoveAll(p.leaksFile()))
 	if err := errors.Join(errs...); err != nil {
 		return fmt.Errorf("removing what the manager left: %w", err)
 	}
@@ -75,4 +75,18 @@ func (p *platform) removeWakeup(s segment) error {
 		return fmt.Errorf("SysV segment %d: %w", s.id, err)
 	}
 	return nil
+}
+
+// removeSocket removes the socket on which a DPDK process listened for the manager, which DPDK leaves behind at every exit.
+func (p *platform) removeSocket(pid int) {
+	if pid <= 0 || unix.Kill(pid, 0) != unix.ESRCH {
+		return // the PID may be another NF's by now
+	}
+	dir := filepath.Dir(p.settings.dpdkConfig())
+	entries, _ := os.ReadDir(dir) // it is gone with the manager
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), fmt.Sprintf("mp_socket_%d_", pid)) {
+			_ = os.Remove(filepath.Join(dir, entry.Name())) // one that stays costs only its name
+		}
+	}
 }

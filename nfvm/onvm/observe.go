@@ -30,7 +30,9 @@ func (p *platform) Observe(context.Context) (nfvm.Observation, error) {
 	// A steering process that has outlived its manager reads memory that nobody uses any more.
 	steeringRuns = steeringRuns && report.ManagerPID == manager
 
-	observation.Daemons[managerName] = p.managerActivity(manager, statistics, steeringRuns)
+	activity := p.managerActivity(manager, statistics, steeringRuns)
+	activity.Warning = p.memoryWarning(manager, report.Heap)
+	observation.Daemons[managerName] = activity
 	if steeringRuns {
 		activity := serviceActivity(report.Services[steering.ServiceID])
 		activity.PID = report.PID
@@ -78,7 +80,12 @@ func (p *platform) managerActivity(pid int, statistics mgrlog.Statistics, steeri
 }
 
 func serviceActivity(s exchange.Service) nfvm.Activity {
-	return nfvm.Activity{Ready: s.Ready, Progress: s.Progress, Received: s.Received, Sent: s.Sent, Dropped: s.Dropped, Queued: s.Queued}
+	activity := nfvm.Activity{Ready: s.Ready, Progress: s.Progress, Received: s.Received, Sent: s.Sent, Dropped: s.Dropped, Queued: s.Queued}
+	if s.Swallows {
+		activity.Warning = warning("onvm-nf-swallows", "it takes packets and passes none on, so its flow gets nothing through it",
+			"unless it is meant to drop them all, check its arguments and its log: it must pass packets to service 1")
+	}
+	return activity
 }
 
 // mainThreadSleeps measures the progress of the manager's main thread, which starts and stops NFs.

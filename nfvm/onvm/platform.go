@@ -43,8 +43,8 @@ type platform struct {
 	// build reads the manager's program when it is first needed.
 	build func() build
 
-	statistics *mgrlog.Follower
-	tableMutex sync.Mutex
+	statistics             *mgrlog.Follower
+	tableMutex, leaksMutex sync.Mutex
 	inspection
 }
 
@@ -81,20 +81,23 @@ func newPlatform(root string, host nfvm.Host, settings Settings) (*platform, err
 
 func (p *platform) Describe() nfvm.Description {
 	description := nfvm.Description{
-		Name:           "onvm",
-		DataAddress:    p.mac.String(),
-		DataInterfaces: p.nics(),
-		MaxServiceID:   exchange.MaxServiceID,
-		MaxCPU:         p.highestCPU(),
-		HugepageBytes:  uint64(p.settings.HugepageMiB) << 20,
-		Polling:        !p.settings.SharedCores,
-		PinsThreads:    true,
-		Capabilities:   p.capabilities(),
-		Catalogue:      map[string][]string{},
+		Name:              "onvm",
+		DataAddress:       p.mac.String(),
+		DataInterfaces:    p.nics(),
+		MaxServiceID:      exchange.MaxServiceID,
+		MaxCPU:            p.highestCPU(),
+		HugepageBytes:     uint64(p.settings.HugepageMiB) << 20,
+		Polling:           !p.settings.SharedCores,
+		PinsThreads:       true,
+		Capabilities:      p.capabilities(),
+		Catalogue:         map[string][]string{},
+		FunctionHugepages: map[string]uint64{},
+		Refused:           p.refused(),
 	}
 	for name, function := range p.catalogue {
 		args := p.functionArgs(function, "{corelist}", "{service_id}", []string{argsPlaceholder})
 		description.Catalogue[name] = append([]string{function.Path}, args...)
+		description.FunctionHugepages[name] = uint64(function.HugepageMiB) << 20
 	}
 	if !p.settings.Attach {
 		description.Daemons = append(description.Daemons, p.managerProcess())
@@ -126,7 +129,7 @@ func (p *platform) Command(nf nfvm.NF) (nfvm.Process, error) {
 		return nfvm.Process{}, fmt.Errorf("a VNF's service ID on OpenNetVM is from %d to %d, not %d",
 			steering.ServiceID+1, exchange.MaxServiceID, nf.ServiceID)
 	}
-	if err := function.checkArgs(nf.Args); err != nil {
+	if err := function.checkArgs(nf.Args, nf.FilesFolder); err != nil {
 		return nfvm.Process{}, err
 	}
 	cpus, err := p.cpusOf(nf)
@@ -135,6 +138,7 @@ func (p *platform) Command(nf nfvm.NF) (nfvm.Process, error) {
 	}
 	id := strconv.Itoa(nf.ServiceID)
 	process := p.nfProcess(nfPrefix+id, function.Path, cpus, p.functionArgs(function, coreList(cpus), id, nf.Args))
+	process.Env = append(process.Env, p.preload(function)...)
 	if function.Form == scriptForm {
 		process.Dir = filepath.Dir(function.Path) // it finds its NF by the name of the working folder
 	}

@@ -165,8 +165,8 @@ func TestRefusedSettings(t *testing.T) {
 		{Settings{FilePrefix: "x", Catalogue: operatorsCatalogue}, []string{`only a manager with the prefix "rte"`}},
 		{Settings{Catalogue: []Function{
 			{}, {Name: "a"}, {Name: "b", Form: "gosh"}, {Name: "c", Args: []string{"{destinations}"}}, {Name: "d", Args: []string{"-x{args}"}},
-			operatorsCatalogue[0], operatorsCatalogue[0],
-		}}, []string{"needs a name", `"a": its args need {destination}`, `did you mean "go.sh"?`, `did you mean "{destination}"?`, "of its own", "listed twice"}},
+			operatorsCatalogue[0], operatorsCatalogue[0], {Name: "e", HugepageMiB: -1},
+		}}, []string{"needs a name", `"a": its args need {destination}`, `did you mean "go.sh"?`, `did you mean "{destination}"?`, "of its own", "listed twice", "hugepage_mib, -1"}},
 	} {
 		_, err := New(sixteenCPUs(), c.settings)
 		for _, want := range c.want {

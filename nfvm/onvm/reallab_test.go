@@ -70,7 +70,7 @@ func realHome(t testing.TB) string {
 		t.Skip("needs a built OpenNetVM tree in ONVM_HOME, root, 192 free hugepages of 2 MB and tshark")
 	}
 	home := t.TempDir()
-	for _, name := range []string{"onvm", "examples", "dpdk"} {
+	for _, name := range []string{"onvm", "examples", "dpdk", "bin", "build"} {
 		target, err := filepath.Abs(filepath.Join(os.Getenv("ONVM_HOME"), name))
 		must(t, errors.Join(err, os.Symlink(target, filepath.Join(home, name))))
 	}
@@ -125,6 +125,21 @@ func (l *realLab) down(t *testing.T) { run(t, l.testbed, "down", "--dir", l.dir)
 
 func (l *realLab) deploymentFile() string { return filepath.Join(l.dir, "deployment.yaml") }
 
+// fileWithFlows returns a copy of the lab's deployment file with more flows, each written as one line of YAML.
+func (l *realLab) fileWithFlows(t *testing.T, flows ...string) string {
+	text, err := os.ReadFile(l.deploymentFile())
+	must(t, err)
+	// The flows are the file's last key.
+	for _, flow := range flows {
+		text = fmt.Appendf(text, "  - %s\n", flow)
+	}
+	file, err := os.CreateTemp(l.dir, "*.yaml")
+	must(t, err)
+	_, err = file.Write(text)
+	must(t, errors.Join(err, file.Close()))
+	return file.Name()
+}
+
 func (l *realLab) controller(t *testing.T, args ...string) string {
 	t.Helper()
 	return run(t, l.testbed, slices.Concat([]string{"controller"}, args, []string{"--state", filepath.Join(l.dir, "state")})...)
@@ -135,7 +150,11 @@ const untilFinished = 4 * time.Minute
 
 // traffic starts sending 1,500 packets a second.
 func (l *realLab) traffic(t *testing.T, duration time.Duration) (finish func() flowCounts) {
-	sender, output := begin(t, l.testbed, "traffic", "--dir", l.dir, "--duration", duration.String(), "--pps", "1500", "-o", "json")
+	return l.trafficAt(t, duration, 1500)
+}
+
+func (l *realLab) trafficAt(t *testing.T, duration time.Duration, pps int) (finish func() flowCounts) {
+	sender, output := begin(t, l.testbed, "traffic", "--dir", l.dir, "--duration", duration.String(), "--pps", fmt.Sprint(pps), "-o", "json")
 	return func() flowCounts {
 		if duration == untilFinished {
 			must(t, sender.Signal(os.Interrupt))

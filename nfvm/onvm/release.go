@@ -1,6 +1,7 @@
 package onvm
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"os"
@@ -12,8 +13,12 @@ import (
 	"time"
 
 	"mvdp/nfvm"
+	"mvdp/nfvm/onvm/internal/exchange"
 	"mvdp/nfvm/steering"
 )
+
+// leavesWithin is a few of the intervals at which the manager reads its messages.
+const leavesWithin = 3 * time.Second
 
 func (p *platform) Release(ctx context.Context, exited nfvm.Exited) error {
 	if exited.ServiceID == 0 && exited.Name == managerName {
@@ -26,15 +31,37 @@ func (p *platform) Release(ctx context.Context, exited nfvm.Exited) error {
 		// The agent knows only the name of a process whose record is damaged.
 		service, _ = strconv.Atoi(strings.TrimPrefix(exited.Name, nfPrefix))
 	}
-	if err := p.deregister(ctx, service); err != nil {
+	p.removeSocket(exited.PID)
+	if exited.Clean && p.leftByItself(ctx, service) {
+		return nil
+	}
+	if err := p.deregister(ctx, service, exited.Function); err != nil {
 		return fmt.Errorf("releasing service %d: %w", service, err)
 	}
 	return nil
 }
 
+// leftByItself waits for the manager to act on the stop message that an NF sends when it exits cleanly.
+// It returns false if there is none, or if no steering process runs that repairs the manager's pools afterwards.
+func (p *platform) leftByItself(ctx context.Context, service int) (left bool) {
+	if service == steering.ServiceID {
+		return true // its successor repairs them
+	}
+	ctx, cancel := context.WithTimeout(ctx, leavesWithin)
+	defer cancel()
+	_ = await(ctx, func() (bool, error) { // after a timeout it has not left
+		report, running := exchange.ReadReport(p.host.Dir)
+		_, listed := report.Services[service]
+		repairs := running && report.Heap.Used > 0
+		left = repairs && !listed
+		return left || !repairs, nil
+	})
+	return left
+}
+
 // deregister removes a service's dead NF from the manager. Until the manager gets
 // that NF's stop message it keeps the core busy and goes on sending it packets.
-func (p *platform) deregister(ctx context.Context, service int) error {
+func (p *platform) deregister(ctx context.Context, service int, function string) error {
 	manager, alive := p.managerPID()
 	if !alive {
 		return nil
@@ -43,8 +70,12 @@ func (p *platform) deregister(ctx context.Context, service int) error {
 		now, alive := p.managerPID()
 		return !alive || now != manager
 	}
-	if err := p.sendStop(ctx, service, managerGone); err != nil && !managerGone() {
+	wasRunning, err := p.sendStop(ctx, service, managerGone)
+	if err != nil && !managerGone() {
 		return err
+	}
+	if wasRunning {
+		p.countLeak(manager, function)
 	}
 	// Wait until the dead NF is no longer listed, or its entry would make the replacement look ready.
 	return await(ctx, func() (bool, error) {
@@ -55,7 +86,8 @@ func (p *platform) deregister(ctx context.Context, service int) error {
 }
 
 // sendStop runs nf/release_main.c, which returns once the message is in the manager's queue.
-func (p *platform) sendStop(ctx context.Context, service int, managerGone func() bool) error {
+// wasRunning means that the manager still listed the NF as running, so it had not cleaned up after itself.
+func (p *platform) sendStop(ctx context.Context, service int, managerGone func() bool) (wasRunning bool, err error) {
 	// If killed while it attaches, the program would keep one of DPDK's locks and stall the manager.
 	// So neither the agent's exit nor a signal to its process group ends it.
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
@@ -77,8 +109,11 @@ func (p *platform) sendStop(ctx context.Context, service int, managerGone func()
 	output, err := command.CombinedOutput()
 	cancel()
 	<-watched
-	if err != nil {
-		return fmt.Errorf("%s: %w: %s", command.Path, err, lastLines(output))
+	if command.Process != nil {
+		p.removeSocket(command.Process.Pid)
 	}
-	return nil
+	if err != nil {
+		return false, fmt.Errorf("%s: %w: %s", command.Path, err, lastLines(output))
+	}
+	return bytes.Contains(output, []byte("stopped a running NF")), nil
 }

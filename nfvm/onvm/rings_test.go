@@ -110,7 +110,7 @@ func startRingBench(t testing.TB, steeringCores int) *ringBench {
 	must(t, err)
 	bench := &ringBench{platform: p, byService: map[int]*os.Process{}}
 	driver := filepath.Join(dir, "ring_bench")
-	run(t, "sh", "-c", `cc -O3 -D_GNU_SOURCE -fcommon -fno-strict-aliasing -Inf -I"$0/onvm/onvm_nflib" -I"$0/onvm/lib" `+
+	run(t, "sh", "-c", `cc $(make -s -C nf ONVM_HOME="$0" print-flags) -Inf `+
 		`testdata/ring_bench.c $(pkg-config --cflags --libs libdpdk) -o "$1"`, home, driver)
 
 	var manager *os.Process

@@ -43,7 +43,7 @@ type Settings struct {
 	SteeringCores int `mapstructure:"steering_cores"`
 	// JumboFrames lets the ports carry full-sized frames with NSH around them.
 	JumboFrames bool `mapstructure:"jumbo_frames"`
-	// Catalogue adds to the functions "forward" and "monitor", or replaces them.
+	// Catalogue adds to "forward", "monitor" and the stock NFs, or replaces them.
 	Catalogue []Function `mapstructure:"catalogue"`
 }
 
@@ -57,6 +57,10 @@ type Function struct {
 	Args []string `mapstructure:"args"`
 	// Form is "binary", the default, or "go.sh" for a script that takes CORELIST SERVICE_ID DST before Args.
 	Form string `mapstructure:"form"`
+	// HugepageMiB is what each of its processes takes from the manager's heap beside its queues, and leaves there if it is killed.
+	HugepageMiB int `mapstructure:"hugepage_mib"`
+	// ServiceCores is for an NF that uses DPDK's service cores, whose memory the platform otherwise takes back once DPDK has started.
+	ServiceCores bool `mapstructure:"service_cores"`
 }
 
 const (

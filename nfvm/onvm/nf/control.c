@@ -109,6 +109,9 @@ static void write_report(struct control *control, uint64_t now)
 	fill_report(control, &report);
 
 	struct health health = control->health;
+	health.heap_used = atomic_load(&control->upkeep.heap_used);
+	health.heap_free = atomic_load(&control->upkeep.heap_free);
+	health.swallowing = find_swallowers(&control->swallowers, &report, control->reloader.in_use, atomic_exchange(&datapath.heard_from, 0));
 	uint64_t *verdicts = calloc(control->beacon.neighbour_count + 1, sizeof *verdicts);
 	for (uint32_t i = 0; verdicts && i < control->beacon.neighbour_count; i++) {
 		const struct neighbour *neighbour = &control->beacon.neighbours[i];
@@ -167,6 +170,7 @@ void control_start(struct control *control, struct onvm_nf *self)
 	beacon_follow(&control->beacon, control->reloader.in_use);
 	control->inspector.steerer = &datapath.steerer;
 	control->inspector.beacon = &control->beacon;
+	upkeep_start(&control->upkeep);
 	pthread_mutex_init(&control->lock, NULL);
 	if (pthread_create(&control->thread, NULL, control_loop, control) != 0 ||
 	    pthread_create(&control->socket_thread, NULL, agent_socket_serve, control) != 0)
@@ -179,4 +183,5 @@ void control_stop(struct control *control)
 	shutdown(control->listener, SHUT_RDWR);
 	pthread_join(control->thread, NULL);
 	pthread_join(control->socket_thread, NULL);
+	upkeep_stop(&control->upkeep);
 }

@@ -9,6 +9,8 @@
 #include "nf_stats.h"
 #include "nic.h"
 #include "reload.h"
+#include "swallowers.h"
+#include "upkeep.h"
 
 enum { TICK_MICROSECONDS = 20000 };
 
@@ -25,6 +27,8 @@ struct control {
 
 	struct onvm_nf *self;
 	struct nf_stats stats;
+	struct swallowers swallowers;
+	struct upkeep upkeep;
 	struct nic nic;
 	struct nic_drops earlier_nic_drops;
 	struct health health;

@@ -20,6 +20,8 @@ enum {
 
 struct datapath datapath;
 
+static inline struct onvm_pkt_meta *meta_of(struct rte_mbuf *buffer) { return meta_at(buffer, datapath.meta_offset); }
+
 static inline void await_turn(uint64_t ticket)
 {
 	while (atomic_load_explicit(&datapath.turn, memory_order_acquire) != ticket)
@@ -79,8 +81,12 @@ static inline void fetch_buffer(const struct rte_mbuf *buffer, bool with_headroo
 static inline uint8_t service_of(struct worker *worker, uint16_t source)
 {
 	uint8_t *service = &worker->service_of[source % MAX_NFS];
-	if (unlikely(*service == UNKNOWN_SERVICE))
+	if (unlikely(*service == UNKNOWN_SERVICE)) {
 		*service = source ? (uint8_t)nfs[source % MAX_NFS].service_id : FROM_PORT;
+		uint32_t bit = 1u << *service % SERVICE_COUNT;
+		if (!(atomic_load_explicit(&datapath.heard_from, memory_order_relaxed) & bit))
+			atomic_fetch_or_explicit(&datapath.heard_from, bit, memory_order_relaxed);
+	}
 	return *service;
 }
 
@@ -102,7 +108,7 @@ static void prepare_burst(struct worker *worker, uint32_t count)
 		for (uint32_t i = first; i < end; i++)
 			fetch_buffer(worker->buffers[i], !worker->table->mac_carriage);
 		for (uint32_t i = first; i < end; i++)
-			describe(&worker->packets[i], worker->buffers[i], service_of(worker, onvm_get_pkt_meta(worker->buffers[i])->src));
+			describe(&worker->packets[i], worker->buffers[i], service_of(worker, meta_of(worker->buffers[i])->src));
 		steer_prepare(worker->table, datapath.mac, worker->packets + first, end - first);
 	}
 }
@@ -119,7 +125,7 @@ static inline void add(struct batch *batch, struct rte_mbuf *buffer) { batch->bu
 
 static inline void direct(struct rte_mbuf *buffer, uint8_t action, uint8_t destination)
 {
-	struct onvm_pkt_meta *meta = onvm_get_pkt_meta(buffer);
+	struct onvm_pkt_meta *meta = meta_of(buffer);
 	meta->action = action;
 	meta->destination = destination;
 }
@@ -130,7 +136,7 @@ static struct rte_mbuf *new_buffer(const uint8_t *frame, uint32_t length)
 	struct rte_mbuf *buffer = rte_pktmbuf_alloc(datapath.pool);
 	if (buffer) {
 		memcpy(rte_pktmbuf_append(buffer, (uint16_t)length), frame, length);
-		*onvm_get_pkt_meta(buffer) = (struct onvm_pkt_meta){0};
+		*meta_of(buffer) = (struct onvm_pkt_meta){0};
 	}
 	return buffer;
 }
@@ -310,6 +316,7 @@ void datapath_init(struct onvm_nf_local_ctx *context)
 {
 	datapath.context = context;
 	datapath.pool = rte_mempool_lookup(PKTMBUF_POOL_NAME);
+	datapath.meta_offset = meta_offset();
 	datapath.mac = datapath.steerer.mac;
 	journal_init(&datapath.outbox, OUTBOX_BYTES);
 	steerer_init(&datapath.steerer);

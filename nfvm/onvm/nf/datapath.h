@@ -46,6 +46,7 @@ struct datapath {
 	struct onvm_nf_local_ctx *context;
 	struct rte_mempool *pool;
 	mac_t mac;
+	size_t meta_offset;
 	struct unread_queue unread[RTE_MAX_ETHPORTS];
 	int unread_count, worker_count;
 	/*
@@ -53,6 +54,8 @@ struct datapath {
 	 * switched, and only then may the control thread free the old table or store another.
 	 */
 	_Atomic(const struct table *) pending;
+	/* A bit for each service that has handed a packet back since the control thread last cleared them. */
+	_Atomic uint32_t heard_from;
 	/* Frames that the other threads have for the packet threads to send. */
 	struct journal outbox;
 

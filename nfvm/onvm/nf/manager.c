@@ -4,6 +4,8 @@
 #include <getopt.h>
 #include <stdlib.h>
 
+#include <rte_service_component.h>
+
 struct onvm_nf_local_ctx *register_nf(int argc, char **argv, const char *tag, struct onvm_nf_function_table callbacks)
 {
 	struct onvm_nf_local_ctx *context = onvm_nflib_init_nf_local_ctx();
@@ -15,6 +17,7 @@ struct onvm_nf_local_ctx *register_nf(int argc, char **argv, const char *tag, st
 
 	optind = 0; /* getopt has seen our own arguments, and must start afresh */
 	int result = onvm_nflib_init(argc, argv, tag, context, table);
+	rte_service_finalize(); /* free_services.c says why */
 	if (result >= 0)
 		return context;
 	onvm_nflib_stop(context);

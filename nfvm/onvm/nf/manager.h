@@ -5,6 +5,7 @@
 #include <stdbool.h>
 
 #include <rte_mempool.h>
+#include <rte_memzone.h>
 #include <rte_ring.h>
 
 #include <onvm_nflib.h>
@@ -20,6 +21,19 @@ struct onvm_nf_local_ctx *register_nf(int argc, char **argv, const char *tag, st
 
 /* Whether the manager runs with shared cores, where an idle NF sleeps on its semaphore. */
 static inline bool cores_are_shared(void) { return onvm_nflib_get_onvm_config()->flags.ONVM_NF_SHARE_CORES; }
+
+/* Returns where a packet's metadata is in its buffer. 21.10 has it in a fixed field, and the meson port in one that the manager registers. */
+static inline size_t meta_offset(void)
+{
+#ifdef ONVM_DYNFIELD
+	return (size_t)((struct onvm_configuration *)rte_memzone_lookup(MZ_ONVM_CONFIG)->addr)->dynfield_offset;
+#else
+	struct rte_mbuf buffer;
+	return (size_t)((char *)onvm_get_pkt_meta(&buffer) - (char *)&buffer);
+#endif
+}
+
+static inline struct onvm_pkt_meta *meta_at(struct rte_mbuf *buffer, size_t offset) { return RTE_PTR_ADD(buffer, offset); }
 
 /* Parses a whole number within bounds, or exits with an error that names the option. */
 unsigned long number_option(int option, const char *text, unsigned long least, unsigned long most);

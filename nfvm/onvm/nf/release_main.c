@@ -1,17 +1,20 @@
 /*
  * Tells the manager that a service's NF has gone, which a killed NF cannot do.
- * The agent runs it after every exit, and never while that service has a live NF.
+ * The agent runs it after an exit that was not clean, and never while that service has a live NF.
  * It is no NF itself, so it needs no core and works while steering is down.
  */
 #include <err.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include <rte_eal.h>
+#include <rte_malloc.h>
 #include <rte_memzone.h>
+#include <rte_service_component.h>
 
-#include "manager.h"
+#include "init_configs.h"
 
 enum { POLL_MICROSECONDS = 5000, SETTLE_MICROSECONDS = 50000, TIMEOUT_SECONDS = 30 };
 
@@ -40,6 +43,22 @@ static void await_empty_queue(const struct manager *manager)
 	usleep(SETTLE_MICROSECONDS);
 }
 
+/* Frees what OpenNetVM's library would have at a clean exit. An NF's further threads share its data. */
+static void free_library_memory(struct onvm_nf *nf)
+{
+	struct queue_mgr *buffers = nf->nf_tx_mgr;
+	void *data = nf->data;
+	nf->nf_tx_mgr = NULL;
+	nf->data = NULL;
+	if (buffers) {
+		rte_free(buffers->to_tx_buf);
+		rte_free(buffers->nf_rx_bufs);
+		rte_free(buffers);
+	}
+	if (data && !nf->thread_info.parent && rte_mem_virt2memseg_list(data))
+		rte_free(data);
+}
+
 /*
  * Sends a dead NF's stop message, and returns true if it had not become ready. Marking it
  * paused takes it out of service at once. Its replacement need not wait for the manager,
@@ -48,9 +67,13 @@ static void await_empty_queue(const struct manager *manager)
 static bool stop(const struct manager *manager, struct onvm_nf *nf)
 {
 	uint8_t status = __sync_val_compare_and_swap(&nf->status, NF_RUNNING, NF_PAUSED);
-	bool holds_core = status == NF_STARTING || status == NF_RUNNING || status == NF_PAUSED;
-	if (holds_core && !send_message(manager->messages, manager->queue, MSG_NF_STOPPING, nf))
+	if (status != NF_STARTING && status != NF_RUNNING && status != NF_PAUSED)
+		return false;
+	free_library_memory(nf);
+	if (!send_message(manager->messages, manager->queue, MSG_NF_STOPPING, nf))
 		errx(EXIT_FAILURE, "the manager's message queue is full");
+	if (status == NF_RUNNING)
+		puts("stopped a running NF"); /* release.go looks for this */
 	return status == NF_STARTING;
 }
 
@@ -69,21 +92,6 @@ static void free_leaked_queues(const struct manager *manager, long service)
 	}
 }
 
-/*
- * The manager wrongly puts a stopped NF's struct onvm_nf into its pool of onvm_nf_init_cfg. About
- * 128 starts later a new NF would get it and overwrite a live NF's queues. This takes those out.
- */
-static void clean_init_config_pool(const struct manager *manager)
-{
-	void *config;
-	for (unsigned left = rte_mempool_avail_count(manager->init_configs); left > 0; left--) {
-		if (rte_mempool_generic_get(manager->init_configs, &config, 1, NULL) != 0)
-			return;
-		if ((uintptr_t)config - (uintptr_t)manager->nfs >= MAX_NFS * sizeof *manager->nfs)
-			rte_mempool_generic_put(manager->init_configs, &config, 1, NULL);
-	}
-}
-
 int main(int argc, char **argv)
 {
 	long service = argc > 2 && !strcmp(argv[argc - 2], "--") ? strtol(argv[argc - 1], NULL, 10) : 0;
@@ -94,6 +102,7 @@ int main(int argc, char **argv)
 	alarm(TIMEOUT_SECONDS);
 	if (rte_eal_init(argc, argv) < 0)
 		errx(EXIT_FAILURE, "could not attach to the manager's memory");
+	rte_service_finalize(); /* free_services.c says why */
 
 	struct manager manager;
 	if (find_manager(&manager)) {
@@ -103,7 +112,7 @@ int main(int argc, char **argv)
 			if (manager.nfs[instance].service_id == service && stop(&manager, &manager.nfs[instance]))
 				await_empty_queue(&manager); /* its queues can be freed only after the manager has stopped it */
 		free_leaked_queues(&manager, service);
-		clean_init_config_pool(&manager);
+		repair_init_configs(manager.init_configs, manager.nfs);
 	}
 	/* No rte_eal_cleanup: in a secondary process some releases close the primary's devices. */
 	return 0;

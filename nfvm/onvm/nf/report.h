@@ -29,6 +29,8 @@ struct health {
 	uint64_t checksum;
 	uint64_t time; /* the report's, which shows that it is not left over from another process */
 	uint64_t link, nic_missed, nic_errors;
+	uint64_t heap_used, heap_free; /* bytes of the manager's heap, or 0 before they have been measured */
+	uint64_t swallowing;           /* a bit for each service whose NF takes packets and passes none on */
 	uint64_t neighbour_count;
 };
 

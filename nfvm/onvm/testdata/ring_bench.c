@@ -21,6 +21,7 @@ struct sample {
 
 static struct sample samples[MAX_SAMPLES];
 static struct onvm_nf *by_service[MAX_SERVICES];
+static size_t offset_of_meta;
 
 static void read_sample(struct sample *sample, const char *line)
 {
@@ -38,7 +39,7 @@ static void write_packet(struct rte_mbuf *packet, const struct sample *sample, u
 	memcpy(rte_pktmbuf_append(packet, sample->length), sample->frame, sample->length);
 	packet->hash.rss = 0;
 	packet->hash.fdir.hi = number; /* a field that no NF here uses */
-	*onvm_get_pkt_meta(packet) = (struct onvm_pkt_meta){.src = sample->instance};
+	*meta_at(packet, offset_of_meta) = (struct onvm_pkt_meta){.src = sample->instance};
 }
 
 /* The packets of a round as they came out, each with its queue: a service ID, or 0 for the one to the ports. */
@@ -146,6 +147,7 @@ int main(int argc, char **argv)
 	setlinebuf(stdout);
 	if (rte_eal_init(argc, argv) < 0)
 		errx(1, "could not attach to the manager's memory");
+	offset_of_meta = meta_offset();
 	struct onvm_nf *all = rte_memzone_lookup(MZ_NF_INFO)->addr;
 	for (int instance = 1; instance < MAX_NFS; instance++)
 		if (onvm_nf_is_valid(&all[instance]))

@@ -34,16 +34,23 @@ type Report struct {
 	Drops          map[string]uint64
 	// Services holds those that the manager lists as running, steering's own too.
 	Services map[int]Service
-	// Neighbours is ordered by address. The first release reports neither it nor LinkDown.
+	// Neighbours is ordered by address. The first release reports neither it nor what follows.
 	Neighbours []steering.Neighbour
 	LinkDown   bool
+	// Heap is zero until steering has measured it, which it does once a second, after repairing the manager's pools.
+	Heap Heap
 }
+
+// Heap is the state of the manager's hugepages, in bytes.
+type Heap struct{ Used, Free uint64 }
 
 // Service is the state of one NF.
 type Service struct {
 	// Ready means that it has begun to take from its queues.
 	Ready                                     bool
 	Progress, Received, Sent, Dropped, Queued uint64
+	// Swallows means that it takes packets and passes none on.
+	Swallows bool
 }
 
 // RawReport is the file: 64-bit words in the host's byte order.
@@ -138,7 +145,7 @@ func (r *RawReport) report(pid int) Report {
 	}
 	for id, s := range r.Services {
 		if s.Instance != 0 {
-			report.Services[id] = Service{s.Ready != 0, s.Progress, s.Received, s.Sent, s.Dropped, s.Queued}
+			report.Services[id] = Service{s.Ready != 0, s.Progress, s.Received, s.Sent, s.Dropped, s.Queued, false}
 		}
 	}
 	return report

@@ -33,7 +33,14 @@ const (
 	CannotMap = "cannot-map"
 	// SlowExit keeps an NF from finishing its exit.
 	SlowExit = "slow-exit"
+	// FullHeap leaves 9 MiB of the manager's heap free.
+	FullHeap = "full-heap"
+	// Swallowing makes service 2 pass no packet on.
+	Swallowing = "swallowing"
 )
+
+// Released and a service ID name a file in the tree, which shows that the release program has run for that service.
+const Released = "released-"
 
 // ManagerPath is where the tree has its manager.
 const ManagerPath = "onvm/onvm_mgr/x86_64-native-linux-gcc/onvm_mgr"
@@ -41,9 +48,11 @@ const ManagerPath = "onvm/onvm_mgr/x86_64-native-linux-gcc/onvm_mgr"
 var programs = map[string]func(*process){
 	ManagerPath: runManager,
 	"examples/simple_forward/build/app/simple_forward": runStockNF,
-	"mvdp/monitor":  runNF,
-	"mvdp/steering": runSteering,
-	"mvdp/release":  runRelease,
+	"examples/firewall/build/app/firewall":             runStockNF,
+	"mvdp/free_services.so":                            nil,
+	"mvdp/monitor":                                     runNF,
+	"mvdp/steering":                                    runSteering,
+	"mvdp/release":                                     runRelease,
 }
 
 // The agent watches the manager's main thread, so that is where Main must run.

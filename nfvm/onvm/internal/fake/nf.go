@@ -90,7 +90,14 @@ func runSteering(p *process) {
 			_, err = fmt.Sscanf(string(table), "mvdp-steering-table 2 %d", &raw.Table)
 			must(err)
 		}
-		_, err := unix.Pwrite(report, raw.Encode(), 0)
+		health := exchange.RawHealth{HeapUsed: 84 << 20, HeapFree: 44 << 20}
+		if p.faulty(FullHeap) {
+			health.HeapUsed, health.HeapFree = 119<<20, 9<<20
+		}
+		if p.faulty(Swallowing) {
+			health.Swallowing = 1 << 2
+		}
+		_, err := unix.Pwrite(report, health.AppendTo(raw.Encode()), 0)
 		must(err)
 	})
 }
@@ -113,10 +120,14 @@ func serviceReports(nfs map[int]record, progress map[int]uint64) (services [exch
 func runRelease(p *process) {
 	service, err := strconv.Atoi(p.library[0])
 	must(err)
+	store(filepath.Join(p.home, fmt.Sprint(Released, service)), true)
 	p.waitWhile(func() bool { return len(p.messages()) > 0 })
 	for _, nf := range p.memory() {
 		if nf.Service == service {
 			p.send(stopping, nf)
+			if nf.Running {
+				say("stopped a running NF")
+			}
 		}
 	}
 }
