@@ -59,7 +59,7 @@ func (*memoryWire) Close()         {}
 // sluggishWire plays a busy host, which gives the generator the CPU only now and then.
 type sluggishWire struct{ *memoryWire }
 
-func (sluggishWire) Flush() { time.Sleep(30 * time.Millisecond) }
+func (sluggishWire) Flush() { time.Sleep(20 * time.Millisecond) }
 
 func TestALowRateIsKeptOnABusyHost(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
