@@ -13,10 +13,11 @@ enum {
 	MAX_WIDTH = 16,
 	MAX_DEPTH = 8,
 	/* A cut may have this many children for each of its rules, and hold this many copies of each on average. */
-	CHILDREN_PER_RULE = 4,
+	CHILDREN_PER_RULE = 2,
 	COPIES_PER_RULE = 3,
-	/* Any cut may have this many more of both, so that a few rules that differ in scattered bits part in one step. */
-	SPARE = 256,
+	/* Any cut may have this many more. Further children would save steps, but a large tree would lose more to cache misses. */
+	SPARE_CHILDREN = 8,
+	SPARE_COPIES = 256,
 	/* A small tree gets children to spare, since each further step costs a mispredicted branch. */
 	LEAST_ROOT_CHILDREN = 1024,
 	NODES_PER_RULE = 12,
@@ -64,68 +65,60 @@ uint32_t classify(const struct classifier *classifier, const struct key *key)
 	return best;
 }
 
+/* A set of a burst's keys, a bit for each. */
+typedef uint32_t key_set;
+_Static_assert(CLASSIFY_AT_ONCE <= 32, "a key_set has a bit for each key");
+
+#define FOR_EACH_KEY(i, set) for (key_set rest = (set), i; rest && (i = (uint32_t)__builtin_ctz(rest), true); rest &= rest - 1)
+
 /*
- * Takes the listed keys down a tree together, a step at a time. Each step makes a new list of those
- * that go on, without a branch. So nothing is mispredicted, and the processor loads for many keys at once.
+ * Takes some keys down a tree together, a step at a time. Each step finds the set of those that go on without a branch, and
+ * no store's address depends on a load. So nothing is mispredicted or waited for, and the processor loads for many keys at once.
  */
-static inline void search_many(const struct classifier *shared, struct node root, const struct key *const *keys, const uint16_t *list,
-			       uint32_t count, uint32_t *restrict best)
+static inline void search_many(const struct classifier *shared, struct node root, const struct key *const *keys, key_set open, uint32_t *restrict best)
 {
 	const struct classifier classifier = *shared; /* which no store here can then change */
 	struct node at[CLASSIFY_AT_ONCE];
-	uint16_t going[CLASSIFY_AT_ONCE];
-	uint32_t left = 0;
-	for (uint32_t j = 0; j < count; j++) {
-		uint16_t i = going[left] = list[j];
+	key_set inner = 0, untested = 0;
+	FOR_EACH_KEY (i, open) {
 		at[i] = root.link & INNER ? *child_of(&classifier, root, keys[i]) : root;
-		left += at[i].link >> INNER_SHIFT;
+		inner |= at[i].link >> INNER_SHIFT << i;
 	}
-	for (uint32_t steps; (steps = left);) {
-		left = 0;
-		for (uint32_t j = 0; j < steps; j++)
-			at[going[j]] = *child_of(&classifier, at[going[j]], keys[going[j]]);
-		for (uint32_t j = 0; j < steps; j++) {
-			uint16_t i = going[left] = going[j];
-			left += at[i].link >> INNER_SHIFT;
+	while (inner) {
+		key_set next = 0;
+		FOR_EACH_KEY (i, inner) {
+			at[i] = *child_of(&classifier, at[i], keys[i]);
+			next |= at[i].link >> INNER_SHIFT << i;
 		}
+		inner = next;
 	}
-	for (uint32_t j = 0; j < count; j++) {
-		uint16_t i = going[left] = list[j];
-		left += at[i].index < best[i];
+	FOR_EACH_KEY (i, open) {
+		untested |= (key_set)(at[i].index < best[i]) << i;
+		__builtin_prefetch(&classifier.short_rules[at[i].index == NO_RULE ? 0 : at[i].index]);
 	}
-	for (uint32_t tests; (tests = left);) {
-		left = 0;
-		for (uint32_t j = 0; j < tests; j++) {
-			uint16_t i = going[j];
+	while (untested) {
+		key_set next = 0;
+		FOR_EACH_KEY (i, untested) {
 			uint32_t match = at[i].index | ((uint32_t)matches(&classifier, at[i].index, keys[i]) - 1); /* or else NO_RULE */
 			best[i] = match < best[i] ? match : best[i];
 			at[i] = classifier.nodes[at[i].link];
+			next |= (key_set)(at[i].index < best[i]) << i;
 		}
-		for (uint32_t j = 0; j < tests; j++) {
-			uint16_t i = going[left] = going[j];
-			left += at[i].index < best[i];
-		}
+		untested = next;
 	}
 }
 
 void classify_many(const struct classifier *classifier, const struct key *const *keys, uint32_t count, uint32_t *rules)
 {
-	uint16_t open[CLASSIFY_AT_ONCE];
-	for (uint32_t i = 0; i < count; i++) {
+	key_set open = (key_set)((UINT64_C(1) << count) - 1);
+	for (uint32_t i = 0; i < count; i++)
 		rules[i] = NO_RULE;
-		open[i] = (uint16_t)i;
-	}
 	/* The trees are in the order of their first rules, so a key for which one comes too late is done. */
-	for (const struct tree *tree = classifier->trees; tree < classifier->trees + classifier->tree_count && count; tree++) {
-		if (tree > classifier->trees) {
-			uint32_t left = 0;
-			for (uint32_t j = 0; j < count; j++) {
-				uint16_t i = open[left] = open[j];
-				left += tree->first_rule < rules[i];
-			}
-			count = left;
-		}
-		search_many(classifier, tree->root, keys, open, count, rules);
+	for (const struct tree *tree = classifier->trees; tree < classifier->trees + classifier->tree_count && open; tree++) {
+		if (tree > classifier->trees)
+			FOR_EACH_KEY (i, open)
+				open &= ~((key_set)(rules[i] < tree->first_rule) << i);
+		search_many(classifier, tree->root, keys, open, rules);
 	}
 }
 
@@ -208,7 +201,7 @@ static bool fit_cut(struct builder *builder, const struct region *region, uint64
 	for (; cut->mask; cut->mask >>= 1) {
 		if (!(telling >> cut->shift & (cut->mask ^ cut->mask >> 1)))
 			continue;
-		uint64_t most = (uint64_t)COPIES_PER_RULE * region->count + SPARE;
+		uint64_t most = (uint64_t)COPIES_PER_RULE * region->count + SPARE_COPIES;
 		cut->copies = 0;
 		for (uint32_t i = 0; i < region->count && cut->copies <= most; i++)
 			cut->copies += 1u << __builtin_popcount(open_bits(&builder->rules[region->rules[i]], region, cut));
@@ -236,7 +229,7 @@ static uint64_t telling_bits(const struct builder *builder, const struct region 
 /* A cut with no mask is none: it would have to save about as many tests as a step costs. */
 static struct cut best_cut(struct builder *builder, const struct region *region)
 {
-	uint64_t children = (uint64_t)CHILDREN_PER_RULE * region->count + SPARE;
+	uint64_t children = (uint64_t)CHILDREN_PER_RULE * region->count + SPARE_CHILDREN;
 	if (!region->depth && children < LEAST_ROOT_CHILDREN)
 		children = LEAST_ROOT_CHILDREN;
 	uint32_t widest = (1u << MAX_WIDTH) - 1;

@@ -113,11 +113,28 @@ static inline void admit(const struct rule_set *set, const struct newcomers *new
 	}
 }
 
+/* With MAC carriage a packet's hop is found through its address, and its sender through its hop. In a large table each misses the cache. */
+static inline void prefetch_addresses(const struct table *table, const struct packet *packets, uint32_t count)
+{
+	for (uint32_t i = 0; i < count; i++)
+		if (length_of(&packets[i]) >= ETHERNET_SIZE)
+			__builtin_prefetch(&table->addresses[hash_word(load_mac(packets[i].start)) & table->last_slot]);
+}
+
+static inline void prefetch_senders(const struct packet *packets, uint32_t count)
+{
+	for (uint32_t i = 0; i < count; i++)
+		if (packets[i].hop)
+			__builtin_prefetch(packets[i].hop->memory);
+}
+
 void steer_prepare(const struct table *table, mac_t mac, struct packet *packets, uint32_t count)
 {
 	struct headers headers[PREPARE_AT_ONCE];
 	struct newcomers by_version[IP_VERSIONS];
 	by_version[IPV4].count = by_version[IPV6].count = 0;
+	if (table->mac_carriage)
+		prefetch_addresses(table, packets, count);
 	for (uint32_t i = 0; i < count; i++) {
 		struct packet *packet = &packets[i];
 		packet->ttl = INITIAL_TTL;
@@ -132,4 +149,6 @@ void steer_prepare(const struct table *table, mac_t mac, struct packet *packets,
 	for (int version = 0; version < IP_VERSIONS; version++)
 		if (by_version[version].count)
 			admit(&table->rule_sets[version], &by_version[version]);
+	if (table->mac_carriage)
+		prefetch_senders(packets, count);
 }
