@@ -140,11 +140,19 @@ func (p *Problem) withSomeResource() *Problem {
 }
 
 // MembersOf lists the members of classes that are numbered in order of appearance.
-func MembersOf(classOf []int) (members [][]int) {
-	for i, class := range classOf {
-		if class == len(members) {
-			members = append(members, nil)
+func MembersOf(classOf []int) [][]int {
+	var counts []int
+	for _, class := range classOf {
+		if class == len(counts) {
+			counts = append(counts, 0)
 		}
+		counts[class]++
+	}
+	members, room := make([][]int, len(counts)), make([]int, len(classOf))
+	for class, count := range counts {
+		members[class], room = room[:0:count], room[count:]
+	}
+	for i, class := range classOf {
 		members[class] = append(members[class], i)
 	}
 	return members

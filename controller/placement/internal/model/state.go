@@ -13,6 +13,9 @@ type State struct {
 	Wires   *Wires
 	servers []int
 	in      *Instance
+	// needs holds the rows of Needs, each of so many numbers as width says.
+	needs []float64
+	width int
 }
 
 // A VNF is one VNF of a State.
@@ -27,22 +30,29 @@ type VNF struct {
 	anywhere       bool
 }
 
-// NewState copies out some servers and VNFs, the latter in ascending order. hostOf gives each VNF's place in servers, or Unplaced.
-func NewState(in *Instance, servers, vnfs []int, hostOf func(vnf int) int) *State {
-	d := len(in.Resources)
-	s := &State{Hosts: newHosts(in.Problem, servers), VNFs: make([]VNF, len(vnfs)), in: in}
-	numbers := make([]float64, 0, len(vnfs)*(d+1))
+// NewState copies out some servers and VNFs. hostOf takes a place in vnfs, and gives one in servers or Unplaced.
+func NewState(in *Instance, servers, vnfs []int, hostOf func(v int) int) *State {
+	width := 1 + len(in.Resources)
+	s := &State{Hosts: newHosts(in.Problem, servers), VNFs: make([]VNF, len(vnfs)), in: in, needs: make([]float64, len(vnfs)*width), width: width}
+	for h := range s.Hosts {
+		s.Hosts[h].VNFs = make([]int, 0, len(vnfs)/len(servers)+4)
+	}
+	peerIn := map[int]int{}
 	for v, j := range vnfs {
-		class := &in.Classes[in.ClassOf[j]]
+		class, needs := &in.Classes[in.ClassOf[j]], s.Needs(v)
 		s.VNFs[v] = VNF{Kind: *class.Kind, Index: j, Class: in.ClassOf[j], Host: Unplaced, nextPeer: int32(v), anywhere: class.anywhere}
-		if at := len(numbers); len(class.Cost) == 1 && len(class.Demand) == d {
-			numbers = append(append(numbers, class.Cost...), class.Demand...)
-			s.VNFs[v].Cost, s.VNFs[v].Demand = numbers[at:at+1], numbers[at+1:]
+		if needs[0] = math.NaN(); len(class.Cost) == 1 && len(class.Demand) == width-1 {
+			needs[0] = class.Cost[0]
+			copy(needs[1:], class.Demand)
+			s.VNFs[v].Cost, s.VNFs[v].Demand = needs[:1], needs[1:]
 		}
-		if v > 0 && in.GroupOf[j] != NoGroup && in.GroupOf[j] == in.GroupOf[vnfs[v-1]] {
-			s.VNFs[v].nextPeer, s.VNFs[v-1].nextPeer = s.VNFs[v-1].nextPeer, int32(v)
+		if len(in.Groups) > 0 && in.GroupOf[j] != NoGroup {
+			if peer, found := peerIn[in.GroupOf[j]]; found {
+				s.VNFs[v].nextPeer, s.VNFs[peer].nextPeer = s.VNFs[peer].nextPeer, int32(v)
+			}
+			peerIn[in.GroupOf[j]] = v
 		}
-		s.Move(v, hostOf(j))
+		s.Move(v, hostOf(v))
 	}
 	if in.Routes != nil {
 		s.servers = s.CopyTo(make([]int, len(vnfs)))
@@ -159,6 +169,9 @@ func (s *State) Preview(vnf, host int) (cost float64, changes []Change) {
 	route, servers, at := s.RouteOf(vnf)
 	return s.Wires.Preview(route, servers, at, host)
 }
+
+// Needs returns a VNF's cost, before the server's price, and then its demands. The cost is NaN if they depend on the server's type.
+func (s *State) Needs(vnf int) []float64 { return s.needs[vnf*s.width:][:s.width] }
 
 // Slot returns a VNF's place in its host's list.
 func (s *State) Slot(vnf int) int { return int(s.VNFs[vnf].slot) }

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"sync"
 	"time"
 
 	"mvdp/controller/placement/internal/model"
@@ -16,7 +17,8 @@ import (
 const (
 	// shardSize is how many servers are searched together: enough for a choice of partners, few enough to stay in cache.
 	shardSize = 350
-	// firstEpoch is the work for each server in the first epoch. Each later one has growth times that of the one before.
+	// firstEpoch is the work for each server in the first epoch, of which the largest clusters get half.
+	// Each later one has growth times that of the one before.
 	firstEpoch = 20_000.0
 	growth     = 4.0
 	// fixedWork is what the epochs add up to over all servers, within limits for each server.
@@ -51,14 +53,15 @@ type Budget struct {
 // Repair makes an assignment fit, with few moves and little extra cost. workers bounds the threads in use; 0 is all.
 func (g *Guide) Repair(ctx context.Context, start []int, workers int) Outcome {
 	s := g.newRun(start, workers)
-	shards := s.cut(s.shardCount(), 1)
+	shards := s.cut(s.shardCount())
 	fits := make([]bool, len(shards))
 	parallel.For(workers, len(shards), func(n int) {
-		fits[n] = shards[n].fitGently(ctx)
-		shards[n].CopyTo(s.Assignment)
+		searcher := s.searcherOf(&shards[n], n)
+		fits[n] = searcher.fitGently(ctx)
+		searcher.CopyTo(s.Assignment)
 	})
 	if s.Fits = !slices.Contains(fits, false); !s.Fits {
-		whole := s.cut(1, 1)[0]
+		whole := s.searcherOf(&s.cut(1)[0], 0)
 		s.Fits = whole.fitByForce(ctx)
 		whole.CopyTo(s.Assignment)
 	}
@@ -106,7 +109,7 @@ func (g *Guide) newRun(start []int, workers int) *run {
 func (s *run) runFixed(ctx context.Context, b Budget) {
 	left := b.Effort * min(max(fixedWork/float64(len(s.in.Servers)), leastWorkEach), mostWorkEach)
 	unit := math.Abs(b.Bound) / max(b.Effort, 1)
-	first := firstEpoch
+	first := min(firstEpoch, max(fixedWork/float64(len(s.in.Servers)), firstEpoch/2))
 	if s.coupled() && b.Effort > 0 {
 		// Chains find their places slowly, so one long epoch does better than several.
 		left = b.Effort * coupledWork(len(s.in.VNFs)) / float64(len(s.in.Servers))
@@ -124,7 +127,7 @@ func (s *run) runFixed(ctx context.Context, b Budget) {
 
 // coupledWork returns the fixed work for a coupled problem. A small one can afford more for each VNF, and needs it if its VNFs are large.
 func coupledWork(vnfs int) float64 {
-	const least, smallPerVNF, mostIfSmall, perVNF, most = 20e6, 50_000, 120e6, 12_000, 1.2e9
+	const least, smallPerVNF, mostIfSmall, perVNF, most = 20e6, 50_000, 120e6, 12_000, 1e9
 	return min(max(least, min(smallPerVNF*float64(vnfs), mostIfSmall), perVNF*float64(vnfs)), most)
 }
 
@@ -187,25 +190,26 @@ func (s *run) epoch(ctx context.Context, work float64, threads int) {
 	if s.epochs++; s.epochs > shardedTries && !s.Fits {
 		count = 1 // The room that one shard lacks may lie in another.
 	}
-	copies := max(threads/count, 1)
-	shards := s.cut(count, copies)
-	before, after := make([]attempt, len(shards)), make([]attempt, len(shards))
-	parallel.For(s.workers, len(shards), func(n int) {
-		before[n] = shards[n].attempt()
-		shards[n].improve(ctx, int(work*float64(len(shards[n].Hosts))))
-		after[n] = shards[n].attempt()
-	})
-	s.Fits = true
-	for first := 0; first < len(shards); first += copies {
-		best := before[first]
-		for n := first; n < first+copies; n++ {
-			if after[n].beats(best) {
-				best = after[n]
-				shards[n].CopyTo(s.Assignment)
-			}
+	shards, copies := s.cut(count), max(threads/count, 1)
+	// Each shard keeps its best attempt. The lock lets its copies compare theirs.
+	best := slices.Repeat([]attempt{{overfull: math.MaxInt}}, count)
+	var comparing sync.Mutex
+	parallel.For(s.workers, count*copies, func(n int) {
+		searcher := s.searcherOf(&shards[n/copies], n)
+		before := searcher.attempt()
+		searcher.improve(ctx, int(work*float64(len(searcher.Hosts))))
+		after, kept := searcher.attempt(), &best[n/copies]
+		comparing.Lock()
+		defer comparing.Unlock()
+		if before.beats(*kept) {
+			*kept = before
 		}
-		s.Fits = s.Fits && best.overfull == 0
-	}
+		if after.beats(*kept) {
+			*kept = after
+			searcher.CopyTo(s.Assignment)
+		}
+	})
+	s.Fits = !slices.ContainsFunc(best, func(a attempt) bool { return a.overfull > 0 })
 }
 
 // shardCount is 1 for a coupled problem, whose chains and links would join the shards.
@@ -216,8 +220,16 @@ func (s *run) shardCount() int {
 	return max(len(s.in.Servers)/shardSize, 1)
 }
 
-// cut deals the servers into shards, each with its part of every pool, and returns so many copies of each in a row.
-func (s *run) cut(count, copies int) []*searcher {
+// A shard is some servers with their VNFs. Only those that are being searched take the memory of a State.
+type shard struct {
+	servers, vnfs []int
+	// hosts holds each VNF's place in servers.
+	hosts []int32
+	seed  uint64
+}
+
+// cut deals the servers into shards, each with its part of every pool.
+func (s *run) cut(count int) []shard {
 	shardOf, dealt := make([]int, len(s.in.Servers)), 0
 	for _, pool := range s.in.Pools {
 		for _, at := range s.random.Perm(len(pool.Members)) {
@@ -225,17 +237,32 @@ func (s *run) cut(count, copies int) []*searcher {
 			dealt++
 		}
 	}
-	servers, vnfs, local := make([][]int, count), make([][]int, count), make([]int, len(s.in.Servers))
+	// next counts each server's VNFs, and then says where the next of them goes in its shard.
+	shards, sizes, next, local := make([]shard, count), make([]int, count), make([]int, len(shardOf)), make([]int32, len(shardOf))
+	for _, i := range s.Assignment {
+		next[i]++
+	}
 	for i, n := range shardOf {
-		local[i], servers[n] = len(servers[n]), append(servers[n], i)
+		local[i], shards[n].servers = int32(len(shards[n].servers)), append(shards[n].servers, i)
+		next[i], sizes[n] = sizes[n], sizes[n]+next[i]
+	}
+	seed := s.random.Uint64()
+	for n, size := range sizes {
+		shards[n].vnfs, shards[n].hosts, shards[n].seed = make([]int, size), make([]int32, size), seed
 	}
 	for j, i := range s.Assignment {
-		vnfs[shardOf[i]] = append(vnfs[shardOf[i]], j)
+		// A server's VNFs are looked at together, so they are stored together. Routes need the instance's own order.
+		at := next[i]
+		if next[i]++; s.coupled() {
+			at = j
+		}
+		shards[shardOf[i]].vnfs[at], shards[shardOf[i]].hosts[at] = j, local[i]
 	}
-	shards, seed := make([]*searcher, count*copies), s.random.Uint64()
-	parallel.For(s.workers, len(shards), func(n int) {
-		state := model.NewState(s.in, servers[n/copies], vnfs[n/copies], func(vnf int) int { return local[s.Assignment[vnf]] })
-		shards[n] = s.newSearcher(state, seed+uint64(n))
-	})
 	return shards
+}
+
+// searcherOf returns a search of a shard as it was cut. Each number gives other random choices.
+func (s *run) searcherOf(part *shard, number int) *searcher {
+	state := model.NewState(s.in, part.servers, part.vnfs, func(v int) int { return int(part.hosts[v]) })
+	return s.newSearcher(state, part.seed+uint64(number))
 }

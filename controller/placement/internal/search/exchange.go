@@ -2,6 +2,7 @@ package search
 
 import (
 	"math"
+	"slices"
 
 	"mvdp/controller/placement/internal/model"
 )
@@ -39,9 +40,16 @@ type exchange [4]move
 
 // side is the moves that one of two hosts could make.
 type side struct {
-	bundles []bundle
+	candidates []candidate
+	bundles    []bundle
 	// effects holds, for each bundle, what it does to the overload of the first host and then the second, times slope.
 	effects []float64
+}
+
+// A candidate is a VNF that was looked at, with the extra of its move to the other host.
+type candidate struct {
+	vnf   int
+	extra float64
 }
 
 // bundle is up to two moves that are made together.
@@ -60,10 +68,15 @@ type bundle struct {
 // sure to be looked at.
 func (s *searcher) bestExchange(first, second, anchor int, t *terms) (e exchange, found bool) {
 	out, back := &s.sides[0], &s.sides[1]
-	s.listOutward(out, first, second, anchor, t)
-	s.listReturning(back, first, second, t)
+	gain := s.look(out, first, second, anchor, t.sample, t) + s.look(back, second, first, nobody, sampleSize, t)
 	// Load costs cannot fall below 0, so no exchange pays whose extra is above them.
 	allowance := s.loadCost(first) + s.loadCost(second) + t.threshold
+	ceiling := allowance + gain
+	if s.running != nil {
+		ceiling = math.Inf(1) // moves to a third host may gain more
+	}
+	s.listOutward(out, first, second, ceiling, t)
+	s.listReturning(back, first, ceiling, t)
 	outFloor, backFloor := out.floor(), back.floor()
 	out.complete(allowance-backFloor, t.paired)
 	back.complete(allowance-outFloor, t.paired)
@@ -74,31 +87,57 @@ func (s *searcher) bestExchange(first, second, anchor int, t *terms) (e exchange
 	return s.bestPair(allowance)
 }
 
-// sample yields up to count of a host's VNFs, from a given one or else from anywhere.
-func (s *searcher) sample(host, from, count int) func(yield func(vnf int) bool) {
-	return func(yield func(int) bool) {
-		vnfs, at := s.Hosts[host].VNFs, 0
-		if from != nobody {
-			at = s.Slot(from)
-		} else if count < len(vnfs) {
-			at = s.random.IntN(len(vnfs))
-		}
-		for left := min(count, len(vnfs)); left > 0 && yield(vnfs[at]); left-- {
-			if at++; at == len(vnfs) {
-				at = 0
-			}
-		}
-		s.work += 8 * (min(count, len(vnfs)) + 4)
+// look makes candidates of up to count of a host's VNFs, from the anchor or else from anywhere. It returns the most that
+// two of them could gain by going to another host.
+func (s *searcher) look(list *side, host, to, anchor, count int, t *terms) (gain float64) {
+	vnfs, at := s.Hosts[host].VNFs, 0
+	if anchor != nobody {
+		at = s.Slot(anchor)
+	} else if count < len(vnfs) {
+		at = s.random.IntN(len(vnfs))
 	}
+	count = min(count, len(vnfs))
+	s.work += 8 * (count + 4)
+	list.candidates = slices.Grow(list.candidates[:0], count)[:count]
+	// Most of a search's time goes here. In the common case an extra is one short product, and reads little memory.
+	plain, rise := s.running == nil && s.home == nil, s.priceRise(host, to)
+	least, next := 0.0, 0.0
+	for n := range list.candidates {
+		v, extra := vnfs[at], math.NaN()
+		if plain {
+			extra = model.Worth(s.Needs(v), rise) + t.moveCost
+		}
+		if math.IsNaN(extra) {
+			extra = s.extra(v, to, t)
+		} else if s.Wires != nil {
+			extra += s.linkExtra(v, to)
+		}
+		if list.candidates[n] = (candidate{v, extra}); extra < next {
+			least, next = min(least, extra), max(least, extra)
+		}
+		if at++; at == len(vnfs) {
+			at = 0
+		}
+	}
+	return -(least + next)
 }
 
-// listOutward lists, cheapest first, moves from the first host to the second. A VNF that is in conflict with one there
-// is bundled with that one's leaving.
-func (s *searcher) listOutward(list *side, first, second, anchor int, t *terms) {
+// priceRise returns how much dearer each of State.Needs is on one host than on another. The next call overwrites it.
+func (s *searcher) priceRise(from, to int) []float64 {
+	s.rise = append(s.rise[:0], s.Hosts[to].Price-s.Hosts[from].Price)
+	for k, price := range s.pricesOf(to) {
+		s.rise = append(s.rise, price-s.pricesOf(from)[k])
+	}
+	return s.rise
+}
+
+// listOutward lists, cheapest first, moves from the first host to the second whose extra is under a ceiling. A VNF that
+// is in conflict with one there is bundled with that one's leaving.
+func (s *searcher) listOutward(list *side, first, second int, ceiling float64, t *terms) {
 	list.bundles = list.bundles[:0]
-	for v := range s.sample(first, anchor, t.sample) {
-		extra := s.extra(v, second, t)
-		if !list.wants(extra) {
+	for _, c := range list.candidates {
+		v, extra := c.vnf, c.extra
+		if extra >= ceiling || !list.wants(extra) || !s.Eligible(v, second) {
 			continue
 		}
 		b := s.single(v, second, extra)
@@ -114,10 +153,11 @@ func (s *searcher) listOutward(list *side, first, second, anchor int, t *terms) 
 }
 
 // listReturning lists, cheapest first, moves off the second host.
-func (s *searcher) listReturning(list *side, first, second int, t *terms) {
+func (s *searcher) listReturning(list *side, first int, ceiling float64, t *terms) {
 	list.bundles = list.bundles[:0]
-	for v := range s.sample(second, nobody, sampleSize) {
-		if extra := s.extraBack(v, first, t); list.wants(extra) && s.Conflict(v, first) < 0 {
+	for _, c := range list.candidates {
+		v, extra := c.vnf, c.extra
+		if extra < ceiling && list.wants(extra) && s.mayReturn(v, first) && s.Conflict(v, first) < 0 {
 			list.insert(s.single(v, first, extra))
 		}
 		if s.running != nil {
@@ -128,7 +168,11 @@ func (s *searcher) listReturning(list *side, first, second int, t *terms) {
 
 // waysOut returns a VNF's moves to the first host and to its exit. The extra of one that it cannot make is +Inf.
 func (s *searcher) waysOut(v, first int, t *terms) [2]bundle {
-	return [2]bundle{s.single(v, first, s.extraBack(v, first, t)), s.toExit(v, first, t)}
+	back := bundle{extra: math.Inf(1)}
+	if s.mayReturn(v, first) {
+		back = s.single(v, first, s.extra(v, first, t))
+	}
+	return [2]bundle{back, s.toExit(v, first, t)}
 }
 
 func (s *searcher) single(v, to int, extra float64) bundle {
@@ -155,12 +199,9 @@ func (s *searcher) extra(v, to int, t *terms) float64 {
 	return extra
 }
 
-// extraBack is extra for a move to the first host. Unless VNFs may stop, it cannot count on the room that they leave there.
-func (s *searcher) extraBack(v, first int, t *terms) float64 {
-	if s.running != nil && !s.running.Breaks && !s.Hosts[first].HasRoom(&s.VNFs[v].Kind) {
-		return math.Inf(1)
-	}
-	return s.extra(v, first, t)
+// mayReturn reports whether a VNF may go to the first host. Unless VNFs may stop, it cannot count on the room that they leave there.
+func (s *searcher) mayReturn(v, first int) bool {
+	return s.Eligible(v, first) && (s.running == nil || s.running.Breaks || s.Hosts[first].HasRoom(&s.VNFs[v].Kind))
 }
 
 func (l *side) wants(extra float64) bool {

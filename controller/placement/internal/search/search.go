@@ -47,8 +47,8 @@ type searcher struct {
 	// work counts what the exchanges have done, in steps of a few nanoseconds.
 	work int
 	// The rest is scratch for one exchange.
-	sides                 [2]side
-	slope, tilt, standing []float64
+	sides                       [2]side
+	rise, slope, tilt, standing []float64
 }
 
 // A weight is what one resource of one host adds to the objective: idle for each unit of room, and penalty for each unit
