@@ -26,6 +26,8 @@ const (
 	offlineShare, searchShare = 0.8, 0.4
 	// packShare is what the packer gets before that, if there is no plan yet.
 	packShare = 0.25
+	// The LP splits at most one VNF for each of its prices. With fewSplit times as many VNFs, any rounding will do for a search.
+	fewSplit = 500
 )
 
 // A pipeline takes a problem through the stages that Offline, Auto and Opt share: first fit, the LP, its rounding, and
@@ -165,9 +167,9 @@ func (pl *pipeline) relax(ctx context.Context, resources int) (err error) {
 	return err
 }
 
-// round sets start by Algorithm 1, and reports true. Where the LP was not finished, it goes by the prices alone, and where
+// round sets start by rounding the LP, and reports true. Where the LP was not finished, it goes by the prices alone, and where
 // there is a plan and no time to do better, it sets none.
-func (pl *pipeline) round(timed context.Context) (byAlgorithm1 bool, err error) {
+func (pl *pipeline) round(timed context.Context) (rounded bool, err error) {
 	// Rounding and setting up a search cannot be stopped halfway, and take about so many times as long as first fit.
 	const passes = 3
 	switch {
@@ -175,6 +177,8 @@ func (pl *pipeline) round(timed context.Context) (byAlgorithm1 bool, err error) 
 		return false, nil
 	case pl.relaxed.Shares == nil:
 		pl.startAtPrices(timed)
+	case pl.Algorithm != Offline && len(pl.in.VNFs) > fewSplit*len(pl.relaxed.Prices):
+		pl.start = offline.RoundNearest(pl.relaxed)
 	default:
 		pl.start, err = offline.Algorithm1(pl.relaxed)
 	}

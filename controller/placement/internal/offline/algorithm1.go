@@ -8,7 +8,9 @@ package offline
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
+	"slices"
 
 	"mvdp/controller/placement/internal/model"
 	"mvdp/controller/placement/internal/relax"
@@ -18,15 +20,7 @@ import (
 // (d+1) times a capacity. It pays no heed to Spread.
 func Algorithm1(r *relax.Relaxation) ([]int, error) {
 	slots := NewSlots(len(r.VNFs))
-	random := rand.New(rand.NewPCG(1, 1))
-	for g, pieces := range piecesByPool(r) {
-		pl := &r.Pools[g]
-		// Divide keeps neighbours together, and a server that gets a mix of VNFs is easier to repair.
-		random.Shuffle(len(pieces), func(a, b int) { pieces[a], pieces[b] = pieces[b], pieces[a] })
-		Divide(pieces, serverSizes(r.Problem, pl), func(member int, own []Piece) {
-			slots.Fill(pl.Members[member], r.Servers[pl.Members[member]].Capacity, own)
-		})
-	}
+	divideAmongServers(r, func(server int, pieces []Piece) { slots.Fill(server, r.Servers[server].Capacity, pieces) })
 	assignment, err := slots.Match(len(r.VNFs))
 	if err != nil {
 		return nil, fmt.Errorf("internal error: rounding the LP: %w", err)
@@ -34,27 +28,51 @@ func Algorithm1(r *relax.Relaxation) ([]int, error) {
 	return assignment, nil
 }
 
-// piecesByPool deals each class's VNFs, in order, to the pools that have shares of it.
-func piecesByPool(r *relax.Relaxation) [][]Piece {
-	pieces, amounts := make([][]Piece, len(r.Pools)), make([]float64, len(r.Pools))
-	for _, share := range r.Shares {
-		amounts[share.Bin] += share.Amount
-	}
-	for g, amount := range amounts {
-		pieces[g] = make([]Piece, 0, int(amount)+2*len(r.Resources)+2)
-	}
-	members, dealt := model.MembersOf(r.ClassOf), make([]float64, len(r.Classes))
-	for _, share := range r.Shares {
-		class, pl := &r.Classes[share.Item], &r.Pools[share.Bin]
-		piece := Piece{Cost: pl.CostOf(class), Demand: class.DemandOn(&pl.Server)}
-		from, to := dealt[share.Item], dealt[share.Item]+share.Amount
-		for at := int(from); float64(at) < to && at < len(members[share.Item]); at++ {
-			piece.VNF, piece.Amount = members[share.Item][at], min(to, float64(at+1))-max(from, float64(at))
-			pieces[share.Bin] = append(pieces[share.Bin], piece)
+// RoundNearest gives each VNF the server that has most of it after step 1. It has none of Algorithm 1's guarantees, and
+// takes a fraction of its memory. Where few VNFs are split, a search does as well from either.
+func RoundNearest(r *relax.Relaxation) []int {
+	assignment, most := make([]int, len(r.VNFs)), make([]float32, len(r.VNFs))
+	divideAmongServers(r, func(server int, pieces []Piece) {
+		for i := range pieces {
+			if piece := &pieces[i]; float32(piece.Amount) > most[piece.VNF] {
+				assignment[piece.VNF], most[piece.VNF] = server, float32(piece.Amount)
+			}
 		}
-		dealt[share.Item] = to
+	})
+	return assignment
+}
+
+// divideAmongServers deals each class's VNFs, in order, to the pools that have shares of it, and divides each pool's
+// among its servers. The slice that deliver gets is valid only during the call.
+func divideAmongServers(r *relax.Relaxation, deliver func(server int, pieces []Piece)) {
+	// A portion is the stretch of a class's VNFs that a pool has.
+	type portion struct {
+		class    int
+		from, to float64
 	}
-	return pieces
+	portions, counts, dealt := make([][]portion, len(r.Pools)), make([]int, len(r.Pools)), make([]float64, len(r.Classes))
+	for _, share := range r.Shares {
+		from, to := dealt[share.Item], dealt[share.Item]+share.Amount
+		portions[share.Bin], dealt[share.Item] = append(portions[share.Bin], portion{share.Item, from, to}), to
+		counts[share.Bin] += int(math.Ceil(to)) - int(from)
+	}
+	members, random := model.MembersOf(r.ClassOf), rand.New(rand.NewPCG(1, 1))
+	pieces, divider := make([]Piece, 0, slices.Max(counts)), NewDivider(len(r.Resources))
+	for g := range r.Pools {
+		pl := &r.Pools[g]
+		pieces = pieces[:0]
+		for _, p := range portions[g] {
+			class := &r.Classes[p.class]
+			piece := Piece{Cost: pl.CostOf(class), Demand: class.DemandOn(&pl.Server)}
+			for at := int(p.from); float64(at) < p.to && at < class.Count; at++ {
+				piece.VNF, piece.Amount = members[p.class][at], min(p.to, float64(at+1))-max(p.from, float64(at))
+				pieces = append(pieces, piece)
+			}
+		}
+		// Divide keeps neighbours together, and a server that gets a mix of VNFs is easier to repair.
+		random.Shuffle(len(pieces), func(a, b int) { pieces[a], pieces[b] = pieces[b], pieces[a] })
+		divider.Divide(pieces, serverSizes(r.Problem, pl), func(member int, own []Piece) { deliver(pl.Members[member], own) })
+	}
 }
 
 // serverSizes returns what part of a pool each of its servers is. They differ only in a coarse pool.

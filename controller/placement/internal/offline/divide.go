@@ -10,91 +10,95 @@ import (
 	"gonum.org/v1/gonum/lapack/lapack64"
 )
 
+// NewDivider returns a Divider for pieces with so many resources.
+func NewDivider(d int) *Divider {
+	return &Divider{d: d, matrix: make([]float64, d*(d+1)), shift: make([]float64, d+1), pivots: make([]int, d)}
+}
+
 // Divide shares pieces among bins in proportion to their sizes, in every resource at once, and calls deliver for each
-// bin in order. The slice that deliver gets is valid only during the call.
+// bin in order. It overwrites pieces, and the slice that deliver gets is valid only during the call.
 //
 // It halves the bins again and again. A set can be split in any proportion by cutting at most d pieces, d being the
 // number of resources, so all but d·bins of the pieces stay as they were.
-func Divide(pieces []Piece, sizes []float64, deliver func(bin int, pieces []Piece)) {
-	v := divider{sizes: sizes, deliver: deliver}
-	if len(pieces) > 0 {
-		v.d = len(pieces[0].Demand)
-	}
-	v.matrix, v.shift, v.pivots = make([]float64, v.d*(v.d+1)), make([]float64, v.d+1), make([]int, v.d)
+func (v *Divider) Divide(pieces []Piece, sizes []float64, deliver func(bin int, pieces []Piece)) {
+	v.sizes, v.deliver = sizes, deliver
 	v.divide(pieces, 0, len(sizes), 0)
 }
 
-type divider struct {
+// A Divider keeps its memory from one division to the next.
+type Divider struct {
 	d       int
 	sizes   []float64
 	deliver func(int, []Piece)
-	// halves holds the two buffers of each depth.
-	halves [][2][]Piece
+	// halves holds the second half at each depth.
+	halves [][]Piece
 	// The rest only saves allocations.
-	runs, spare   []run
-	loads         []float64
-	matrix, shift []float64
-	pivots        []int
+	runs, settled, spare []run
+	loads                []float64
+	matrix, shift        []float64
+	pivots               []int
 }
 
 // run is pieces[from:to], all of which go to the first half in the same fraction.
 type run struct {
 	from, to int
 	fraction float64
-	// load is where its summed demand starts in divider.loads.
+	// load is where its summed demand starts in Divider.loads.
 	load int
 }
 
-func (v *divider) divide(pieces []Piece, from, to, depth int) {
+func (v *Divider) divide(pieces []Piece, from, to, depth int) {
 	if to-from == 1 {
 		v.deliver(from, pieces)
 		return
 	}
 	if depth == len(v.halves) {
-		room := len(pieces)*2/3 + 8
-		v.halves = append(v.halves, [2][]Piece{make([]Piece, 0, room), make([]Piece, 0, room)})
+		v.halves = append(v.halves, nil)
 	}
 	middle := (from + to) / 2
-	first, all := floats.Sum(v.sizes[from:middle]), floats.Sum(v.sizes[from:to])
-	halves := v.halve(pieces, first/all, [2][]Piece{v.halves[depth][0][:0], v.halves[depth][1][:0]})
-	v.halves[depth] = halves
-	v.divide(halves[0], from, middle, depth+1)
-	v.divide(halves[1], middle, to, depth+1)
+	fraction := floats.Sum(v.sizes[from:middle]) / floats.Sum(v.sizes[from:to])
+	// The first half takes the place of the pieces, which it cannot outnumber.
+	first, second := v.halve(pieces, fraction, slices.Grow(v.halves[depth][:0], len(pieces)*2/3))
+	v.halves[depth] = second
+	v.divide(first, from, middle, depth+1)
+	v.divide(second, middle, to, depth+1)
 }
 
 // halve gives the first half a fraction of every resource. It starts with all the pieces as one run at that fraction,
 // then repeatedly cuts each run in two and trades fractions among the runs until all but d of them are 0 or 1.
-func (v *divider) halve(pieces []Piece, fraction float64, halves [2][]Piece) [2][]Piece {
-	v.runs = v.runs[:0]
+func (v *Divider) halve(pieces []Piece, fraction float64, buffer []Piece) (first, second []Piece) {
+	v.runs, v.settled = v.runs[:0], v.settled[:0]
 	if len(pieces) > 0 {
 		v.runs = append(v.runs, run{to: len(pieces), fraction: fraction})
 	}
 	for slices.ContainsFunc(v.runs, func(r run) bool { return r.to-r.from > 1 }) {
-		cut := v.cutRuns(pieces)
-		for _, r := range cut {
-			if v.runs = append(v.runs, r); len(v.runs) <= v.d {
-				continue
-			}
-			at := v.trade()
-			done := v.runs[at]
-			side := 1 - int(done.fraction)
-			halves[side] = append(halves[side], pieces[done.from:done.to]...)
-			v.runs = slices.Delete(v.runs, at, at+1)
-		}
-	}
-	for _, r := range v.runs {
-		for side, share := range [2]float64{r.fraction, 1 - r.fraction} {
-			if piece := pieces[r.from]; share > 0 {
-				piece.Amount *= share
-				halves[side] = append(halves[side], piece)
+		for _, r := range v.cutRuns(pieces) {
+			if v.runs = append(v.runs, r); len(v.runs) > v.d {
+				at := v.trade()
+				v.settled = append(v.settled, v.runs[at])
+				v.runs = slices.Delete(v.runs, at, at+1)
 			}
 		}
 	}
-	return halves
+	v.settled = append(v.settled, v.runs...)
+	slices.SortFunc(v.settled, func(a, b run) int { return a.from - b.from })
+	first, second = pieces[:0], buffer
+	for _, r := range v.settled {
+		// Only a run of one piece is in both halves.
+		if r.fraction < 1 {
+			second = append(second, pieces[r.from:r.to]...)
+			second[len(second)-1].Amount *= 1 - r.fraction
+		}
+		if r.fraction > 0 {
+			first = append(first, pieces[r.from:r.to]...)
+			first[len(first)-1].Amount *= r.fraction
+		}
+	}
+	return first, second
 }
 
 // cutRuns empties v.runs and returns their halves.
-func (v *divider) cutRuns(pieces []Piece) []run {
+func (v *Divider) cutRuns(pieces []Piece) []run {
 	cut := v.spare[:0]
 	v.loads = v.loads[:0]
 	for _, r := range v.runs {
@@ -110,7 +114,7 @@ func (v *divider) cutRuns(pieces []Piece) []run {
 	return cut
 }
 
-func (v *divider) appendLoad(pieces []Piece) {
+func (v *Divider) appendLoad(pieces []Piece) {
 	at := len(v.loads)
 	v.loads = append(v.loads, make([]float64, v.d)...)
 	load := v.loads[at:]
@@ -122,7 +126,7 @@ func (v *divider) appendLoad(pieces []Piece) {
 }
 
 // trade changes the fractions of d+1 runs, keeping the first half's load as it is, until one is 0 or 1. It returns that one.
-func (v *divider) trade() (done int) {
+func (v *Divider) trade() (done int) {
 	v.findShift()
 	step := math.Inf(1)
 	for i, shift := range v.shift {
@@ -146,7 +150,7 @@ func (v *divider) trade() (done int) {
 // findShift sets v.shift to weights, not all 0, under which the loads of the d+1 runs add up to nothing.
 // With a row for each run, the loads factor as P·L·U, and such weights are those under which the rows of L do.
 // Pivoting compares only amounts of one resource, so their units do not matter.
-func (v *divider) findShift() {
+func (v *Divider) findShift() {
 	for i, r := range v.runs {
 		copy(v.matrix[i*v.d:], v.loads[r.load:][:v.d])
 	}

@@ -72,7 +72,7 @@ func TestDivideSharesEveryResourceAndCutsLittle(t *testing.T) {
 			allSizes += sizes[bin]
 		}
 		delivered, amounts := 0, make([]float64, len(pieces))
-		Divide(pieces, sizes, func(bin int, own []Piece) {
+		NewDivider(d).Divide(pieces, sizes, func(bin int, own []Piece) {
 			delivered += len(own)
 			for k := range d {
 				load := 0.0

@@ -8,6 +8,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/lapack"
 	"gonum.org/v1/gonum/lapack/lapack64"
+
+	"mvdp/controller/placement/internal/parallel"
 )
 
 const (
@@ -18,6 +20,8 @@ const (
 	worstCondition = 1e16
 	// faint is the share below which a candidate is left out of a dense Hessian.
 	faint = 1e-4
+	// hessianSample is how many candidates for each bin are enough to estimate a dense Hessian.
+	hessianSample = 250
 )
 
 // direction solves the Newton equations in the rows that have a slope. The Hessian is the covariance of the loads over
@@ -42,14 +46,9 @@ func (f *smoothDual) direction(slope, variance []float64, stride float64) []floa
 
 func (f *smoothDual) solveDensely(free []int, damping, target []float64) (step []float64, ok bool) {
 	n := len(free)
-	h := denseHessian{n: n, place: make([]int, f.rows), entries: make([]float64, n*n)}
+	h := f.hessian(free)
 	for at, r := range free {
-		h.place[r], h.entries[at*n+at] = at+1, damping[r]
-	}
-	for _, part := range f.parts {
-		for _, j := range part.split {
-			h.addItem(part, int(j), f.Weights[part.firstItem+int(j)], f.Resources)
-		}
+		h.entries[at*n+at] += damping[r]
 	}
 	// Scaling each row by its grain keeps resources of very different sizes from looking singular.
 	solution := make([]float64, n)
@@ -75,6 +74,40 @@ func (f *smoothDual) solveDensely(free []int, damping, target []float64) (step [
 		step[r] = solution[at] / f.grain[r]
 	}
 	return step, true
+}
+
+// hessian returns the covariance of some rows' loads. Where many items are split it takes a sample of them, which costs
+// a few more Newton steps and makes each far cheaper.
+func (f *smoothDual) hessian(free []int) *denseHessian {
+	n, place, candidates := len(free), make([]int, f.rows), 0
+	for at, r := range free {
+		place[r] = at + 1
+	}
+	for _, part := range f.parts {
+		for _, j := range part.split {
+			candidates += int(part.start[j+1] - part.start[j])
+		}
+	}
+	// An item of at least this weight is always taken, and a lighter one with odds in proportion.
+	heavy := f.weight / float64(len(f.Weights)) * float64(candidates) / float64(hessianSample*f.bins)
+	halves := make([]*denseHessian, min(2, parallel.Parts(candidates*listLength)))
+	parallel.For(f.workers, len(halves), func(half int) {
+		h := &denseHessian{n: n, place: place, entries: make([]float64, n*n)}
+		from, to := parallel.Span(len(f.parts), len(halves), half)
+		for _, part := range f.parts[from:to] {
+			for _, j := range part.split {
+				item := part.firstItem + int(j)
+				if w := f.Weights[item]; w > heavy*float64(scramble(item, f.iterations)%1024)/1024 {
+					h.addItem(part, int(j), max(w, heavy), f.Resources)
+				}
+			}
+		}
+		halves[half] = h
+	})
+	for _, h := range halves[1:] {
+		floats.Add(halves[0].entries, h.entries)
+	}
+	return halves[0]
 }
 
 // denseHessian gathers the covariance of some rows' loads. Each product of two rows goes on one side of the diagonal only.
