@@ -2,6 +2,8 @@ package command
 
 import (
 	"context"
+	"math"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -51,6 +53,7 @@ refuse, as far as the hosts are known from the last apply.`,
 			}
 			request.ExplainVNF = &id
 		}
+		defer keepMemoryDown()()
 		if flags.Changed("file") {
 			if request.Deployment, err = loadDeployment(command, *path); err != nil {
 				return err
@@ -68,6 +71,17 @@ refuse, as far as the hosts are known from the last apply.`,
 		}, show)
 	}
 	return command
+}
+
+// keepMemoryDown has Go collect garbage sooner as the process nears 1 GiB, which is about what the plan of the largest
+// file needs. It would otherwise take twice that. GOMEMLIMIT overrides it.
+func keepMemoryDown() (restore func()) {
+	const softLimit = 976 << 20
+	before := debug.SetMemoryLimit(-1)
+	if before == math.MaxInt64 {
+		debug.SetMemoryLimit(softLimit)
+	}
+	return func() { debug.SetMemoryLimit(before) }
 }
 
 func solvingOf(flags *solverFlags) (solving service.Solving, overbook bool, err error) {

@@ -96,6 +96,9 @@ func (m *Model) Problem() *placement.Problem {
 			}
 			kind, known := kinds[key]
 			if !known || step.Override != nil {
+				if len(p.Kinds) == cap(p.Kinds) {
+					p.Kinds = slices.Grow(p.Kinds, len(p.Kinds)) // append would grow a long slice by only a quarter
+				}
 				kind, p.Kinds = len(p.Kinds), append(p.Kinds, m.kind(&m.d.Functions[key.function], step, flow))
 				if step.Override == nil {
 					kinds[key] = kind
@@ -173,10 +176,12 @@ func (m *Model) kind(function *Function, step *Step, flow *Flow) placement.Kind 
 	return m.domainsOf(flow).keepToLabelled(kind)
 }
 
+var noOverride Profile
+
 // allowed returns the servers that both a function and a step permit, or nil for all.
 func (m *Model) allowed(function, step *Profile) *placement.ServerSet {
 	if step == nil {
-		step = &Profile{}
+		step = &noOverride
 	}
 	if len(function.Only)+len(function.Avoid)+len(step.Only)+len(step.Avoid) == 0 {
 		return nil

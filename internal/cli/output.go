@@ -2,6 +2,8 @@ package cli
 
 import (
 	"encoding/json"
+	"encoding/json/jsontext"
+	jsonv2 "encoding/json/v2"
 	"io"
 	"strconv"
 	"strings"
@@ -30,12 +32,12 @@ func FormatFlag(command *cobra.Command) *Format {
 
 // WriteJSON prints a value as -o json does: indented on a terminal, and on one line elsewhere.
 func WriteJSON(out io.Writer, value any) error {
-	encoder := json.NewEncoder(out)
-	encoder.SetEscapeHTML(false)
+	options := jsonv2.JoinOptions(json.DefaultOptionsV1(), jsontext.EscapeForHTML(false))
 	if IsTerminal(out) {
-		encoder.SetIndent("", "  ")
+		options = jsonv2.JoinOptions(options, jsontext.WithIndent("  "))
 	}
-	return encoder.Encode(value)
+	// Unlike json.Encoder, this writes as it goes. A large plan is hundreds of megabytes.
+	return jsonv2.MarshalEncode(jsontext.NewEncoder(out, options), value)
 }
 
 // IsTerminal reports whether a stream is a terminal.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"strings"
 
 	"mvdp/agent/api"
@@ -24,6 +25,9 @@ type Plan struct {
 	ExplainVNF                         *service.VNFID
 }
 
+// hugePlan is the number of VNFs from which a report takes hundreds of megabytes.
+const hugePlan = 1_000_000
+
 func (p Plan) run(o *operation) (any, error) {
 	file := p.Request.Deployment
 	if file == nil && o.checkDeployed() != nil {
@@ -43,6 +47,9 @@ func (p Plan) run(o *operation) (any, error) {
 			return nil, asRefusal(missing)
 		} else if lacking != nil && !force {
 			return nil, asRefusal(lacking)
+		}
+		if len(planned.Result.Assignment) > hugePlan {
+			debug.FreeOSMemory() // the search's memory would otherwise still be held beside the report's
 		}
 		described = report.Plan(planned, p.Commands)
 		described.Review = report.Review(planned, deployed, demands)

@@ -238,6 +238,9 @@ func warnings(p *plan.Plan, report *service.Plan) []string {
 
 // pinnedAtDrained names every flow that would be cut off if a drained server were switched off.
 func pinnedAtDrained(p *plan.Plan) (warnings []string) {
+	if len(p.Closed) == 0 {
+		return nil
+	}
 	pinned := map[string][]string{}
 	for _, chain := range p.After {
 		for _, name := range chain.Servers() {

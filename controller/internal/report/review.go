@@ -13,6 +13,9 @@ import (
 	"mvdp/controller/spec"
 )
 
+// mostFirstFlows is the most flows that the review of a first deployment lists. Nobody reads more, and the list only repeats the file.
+const mostFirstFlows = 1000
+
 // Review compares a plan with what runs. In the plan's own state the servers already have the file's names and
 // addresses, so those that they have now come from deployed. The demands are the measured ones that are in force.
 func Review(p *plan.Plan, deployed *spec.Deployment, demands feedback.Demands) *service.Review {
@@ -31,7 +34,9 @@ func Review(p *plan.Plan, deployed *spec.Deployment, demands feedback.Demands) *
 			edits("function", p.State.Functions, planned.Functions, functionKeys),
 		)
 	}
-	review.Edits = append(review.Edits, edits(service.EditFlow, running, p.After, flowKeys)...)
+	if len(deployed.Servers) > 0 || len(p.After) <= mostFirstFlows {
+		review.Edits = append(review.Edits, edits(service.EditFlow, running, p.After, flowKeys)...)
+	}
 	return review
 }
 

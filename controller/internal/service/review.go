@@ -2,7 +2,8 @@ package service
 
 // Review is what a plan is compared with, and how the file differs from it.
 type Review struct {
-	// Edits come in the order servers, network, switches, functions, flows. Where nothing is deployed yet, only the flows are listed.
+	// Edits come in the order servers, network, switches, functions, flows. Where nothing is deployed yet, only the flows
+	// are listed, and only if there are at most 1,000.
 	Edits []Edit `json:"edits"`
 	// Servers, Links and Ways are as they are now, under the names that the file gives the servers.
 	Servers []ServerLoad `json:"servers,omitempty"`
