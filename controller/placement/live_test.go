@@ -85,3 +85,15 @@ func TestOneRebalanceAfterAFillComesCloseToAFreshPlan(t *testing.T) {
 		}
 	}
 }
+
+func TestMovesWaitWhileArrivalsOutpaceThem(t *testing.T) {
+	var pace Pace
+	for epoch, step := range []struct {
+		vnfs    int
+		allowed bool
+	}{{500, true}, {510, true}, {550, false}, {550, false}, {550, true}, {100, true}, {111, false}} {
+		if allowed := pace.Allows(step.vnfs, 10); allowed != step.allowed {
+			t.Errorf("epoch %d, at %d VNFs: moves are allowed: %v", epoch, step.vnfs, allowed)
+		}
+	}
+}

@@ -11,6 +11,7 @@ import (
 	"mvdp/controller/internal/plan"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/internal/state"
+	"mvdp/controller/placement"
 	"mvdp/controller/spec"
 )
 
@@ -52,9 +53,11 @@ func (o *operation) measure(window time.Duration) func() []feedback.VNF {
 type feedbackLoop struct {
 	failures failureLog
 	scaler   feedback.Scaler
+	pace     placement.Pace
 }
 
 func (f *feedbackLoop) round(o *operation) {
+	forGain := f.pace.Allows(onlineVNFs(o.stored.State), o.monitor.MaxMoves)
 	if len(o.judge().quiet) > 0 {
 		return // moves wait until every server answers or is lost
 	}
@@ -78,13 +81,23 @@ func (f *feedbackLoop) round(o *operation) {
 			if !calm() {
 				return nil, errNotNow
 			}
-			return o.followReadings(measured)
+			return o.followReadings(measured, forGain)
 		}})
 		if errors.Is(err, errNotNow) {
 			return failure
 		}
 		return errors.Join(failure, err)
 	}))
+}
+
+// onlineVNFs counts the VNFs of the flows that came by `flow add`.
+func onlineVNFs(s *state.State) (count int) {
+	for _, flow := range s.Flows {
+		if chain := flow.Final(); chain != nil && chain.Online {
+			count += len(chain.VNFs)
+		}
+	}
+	return count
 }
 
 // rescale makes the changes that the scaler asks for, and reports whether it has stored any.
@@ -116,8 +129,8 @@ func (o *operation) rescale(scaler *feedback.Scaler, measured func() []feedback.
 
 var errNotNow = errors.New("the readings are left to a later epoch")
 
-// followReadings proposes to relieve overfull servers, or else to move VNFs if the gain is worth it.
-func (o *operation) followReadings(measured func() []feedback.VNF) (*proposal, error) {
+// followReadings proposes to relieve overfull servers, or else, with forGain, to move VNFs if the gain is worth it.
+func (o *operation) followReadings(measured func() []feedback.VNF, forGain bool) (*proposal, error) {
 	known, redefined := o.stored.Demands, o.redefined
 	demands, err := computed(o, func() feedback.Demands { return feedback.Learn(known, measured()) })
 	if err != nil {
@@ -131,7 +144,7 @@ func (o *operation) followReadings(measured func() []feedback.VNF) (*proposal, e
 	} else if err != nil {
 		return nil, err
 	}
-	if !p.report.Changes.Any() {
+	if forGain && !p.report.Changes.Any() {
 		request.Options.MaxMoves = o.monitor.MaxMoves
 		if cheaper, err := o.propose("feedback", request); err == nil && worthwhile(cheaper.report, o.monitor.MinGain) {
 			p = cheaper

@@ -33,7 +33,7 @@ func few[T any](s *session, all ...T) []T {
 // timeLimit takes a command's reading and writing to be the time of one that has no time to search.
 func (s *session) timeLimit(ctx context.Context) error {
 	limit := time.Duration(s.size(int(2 * time.Second)))
-	for _, g := range few[generator](s, s.machines(5000, 12), s.cloud(50_000)) {
+	for _, g := range few[generator](s, s.machines(5000, 12), s.cloud(50_000), s.racks(5000)) {
 		in, err := g.Write(s.dir, s.Seed)
 		if err != nil {
 			return err

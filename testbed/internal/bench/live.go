@@ -13,8 +13,8 @@ import (
 	"mvdp/testbed/internal/bench/workload"
 )
 
-// movesEach is the budget of an epoch.
-const movesEach = 50
+// The budgets of an epoch. In one epoch of a fill, about 200 VNFs arrive.
+const movesEach, ampleMoves = 50, 250
 
 // A liveCluster takes an input's flows one at a time, through the library calls that a controller makes.
 type liveCluster struct {
@@ -25,10 +25,12 @@ type liveCluster struct {
 	// servers holds those of each flow that runs.
 	servers [][]int
 	refused int
+	pace    placement.Pace
 }
 
 func newLiveCluster(in *workload.Input, algorithm placement.Algorithm, expected int) (*liveCluster, error) {
 	c := &liveCluster{all: in.Problem, algorithm: algorithm, options: placement.PlacerOptions{Expected: expected}, servers: make([][]int, len(in.Problem.Flows))}
+	c.pace.Allows(0, 0) // serve has seen the cluster empty
 	var err error
 	c.placer, err = placement.NewPlacer(in.Problem, nil, c.options)
 	return c, err
@@ -121,6 +123,14 @@ func (c *liveCluster) rebalance(ctx context.Context, maxMoves int) (int, error) 
 	return len(revision.Moves), nil
 }
 
+// epoch rebalances as serve does, which waits while the load grows faster than its moves.
+func (c *liveCluster) epoch(ctx context.Context, maxMoves int) (err error) {
+	if _, assignment := c.running(); c.pace.Allows(len(assignment), maxMoves) {
+		_, err = c.rebalance(ctx, maxMoves)
+	}
+	return err
+}
+
 func percents(shares []float64) string {
 	var parts []string
 	for _, share := range shares {
@@ -178,6 +188,7 @@ func (s *session) liveFill(ctx context.Context) error {
 		{"priced, told the load", placement.Priced, flows, 0},
 		{"priced", placement.Priced, 0, 0},
 		{fmt.Sprintf("priced, with %d moves in each of %d epochs", movesEach, epochs), placement.Priced, 0, movesEach},
+		{fmt.Sprintf("priced, with %d moves in each of %d epochs", ampleMoves, epochs), placement.Priced, 0, ampleMoves},
 	} {
 		c, err := newLiveCluster(in, way.algorithm, way.expected)
 		if err != nil {
@@ -187,7 +198,7 @@ func (s *session) liveFill(ctx context.Context) error {
 		for epoch := range slices.Chunk(trace, (len(trace)+epochs-1)/epochs) {
 			measured, err := c.replay(ctx, epoch)
 			if gaps = append(gaps, measured...); err == nil && way.moves > 0 {
-				_, err = c.rebalance(ctx, way.moves)
+				err = c.epoch(ctx, way.moves)
 			}
 			if err != nil {
 				return err

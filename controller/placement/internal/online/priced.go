@@ -18,7 +18,7 @@ const (
 	// shortestMemory is the least number of recent VNFs that a forecast rests on.
 	shortestMemory = 64
 	// An unknown load is expected to fill usualFill of the scarcest resource, but to grow no more than so many times.
-	usualFill, mostGrowth, mostGrowthIfLarge = 0.8, 8.0, 1.0
+	usualFill, mostGrowth, mostGrowthIfLarge = 0.8, 32.0, 1.0
 	// guessDoubt is the doubt in a guess at the load, and packingDoubt that in an LP which splits large VNFs.
 	guessDoubt, packingDoubt = 0.3, 0.05
 	// placerStateFormat is the version of PlacerState.
