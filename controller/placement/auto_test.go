@@ -93,7 +93,8 @@ func (c *countdown) Err() error {
 func TestAnInterruptGivesTheBestPlanSoFar(t *testing.T) {
 	p := roughCluster{flows: 300, shapes: 12, load: 0.8, wholeCores: true}.draw(9)
 	plans, previous := 0, math.Inf(1)
-	for limit := int64(0); plans < 2; limit = 2*limit + 1 {
+	// The steps are short, so that two of them fall between the first plan and the search's own end.
+	for limit := int64(0); plans < 2; limit += limit/4 + 1 {
 		result, err := Solve(&countdown{Context: t.Context(), limit: limit}, p, Options{Effort: 1000, Workers: 1})
 		if err != nil {
 			if !errors.Is(err, context.Canceled) || plans > 0 {
