@@ -34,8 +34,8 @@ listen: 127.0.0.1:7400
 #   home: /opt/openNetVM
 #   ports: ["0000:04:00.0"]
 #   catalogue:
-#     - name: firewall
-#       args: [-d, "{destination}", -f, /etc/mvdp/rules.json]
+#     - name: ndpi_stats
+#       args: [-d, "{destination}"]
 
 # For 'agent prepare' and its unit, mvdp-prepare: hugepages of 2 MB on each NUMA
 # node, and the driver of the NICs in onvm.ports.
