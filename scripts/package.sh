@@ -66,11 +66,10 @@ stage() {
 	install -D -m 644 -t "$prefix/share/mvdp/configs" configs/*.yaml configs/*.json
 	install -D -m 644 -t "$prefix/share/mvdp/onvm-nf" nfvm/onvm/nf/Makefile nfvm/onvm/nf/*.[ch]
 	install -D -m 755 -t "$prefix/share/mvdp" scripts/prepare-host.sh
-	install -D -m 644 -t "$prefix/share/doc/mvdp" README.md
 	cp -r configs/examples "$prefix/share/mvdp/configs"
 	cp -r scripts/pktgen "$prefix/share/mvdp"
-	cp -r docs "$prefix/share/doc/mvdp"
 	find "$prefix" -name '*.go' -delete
+	scripts/packaging/stage-docs.sh "$prefix/share/doc/mvdp"
 	chmod -R u=rwX,go=rX "$prefix"
 }
 

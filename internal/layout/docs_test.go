@@ -2,11 +2,14 @@ package layout_test
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+
+	"mvdp/internal/testenv"
 )
 
 var (
@@ -26,9 +29,9 @@ func readPage(t *testing.T, path string) string {
 	return codeBlock.ReplaceAllString(string(text), "")
 }
 
-func docPages(t *testing.T) []string {
+func docPages(t *testing.T, root string) []string {
 	t.Helper()
-	pages, err := filepath.Glob(filepath.Join(top, "docs", "*.md"))
+	pages, err := filepath.Glob(filepath.Join(root, "docs", "*.md"))
 	if err != nil || len(pages) == 0 {
 		t.Fatalf("no pages: %v", err)
 	}
@@ -44,15 +47,26 @@ func anchors(page string) (slugs []string) {
 
 func TestTheREADMEListsEveryPage(t *testing.T) {
 	readme := readPage(t, filepath.Join(top, "README.md"))
-	for _, page := range docPages(t) {
+	for _, page := range docPages(t, top) {
 		if name := filepath.Base(page); !strings.Contains(readme, "](docs/"+name+") |") {
 			t.Errorf("its table lacks %s", name)
 		}
 	}
 }
 
-func TestLinksLeadSomewhere(t *testing.T) {
-	for _, page := range append(docPages(t), filepath.Join(top, "README.md")) {
+func TestLinksLeadSomewhere(t *testing.T) { checkLinks(t, top) }
+
+// The .deb, the .rpm and the tarball all hold the folder that this script fills.
+func TestLinksLeadSomewhereInThePackages(t *testing.T) {
+	staged := filepath.Join(t.TempDir(), "share", "doc", "mvdp")
+	if out, err := exec.Command(testenv.Program(t, "bash", "bash"), filepath.Join(top, "scripts/packaging/stage-docs.sh"), staged).CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	checkLinks(t, staged)
+}
+
+func checkLinks(t *testing.T, root string) {
+	for _, page := range append(docPages(t, root), filepath.Join(root, "README.md")) {
 		for _, match := range link.FindAllStringSubmatch(readPage(t, page), -1) {
 			if strings.Contains(match[1], "://") {
 				continue
