@@ -2,11 +2,11 @@
 # A line that is commented out shows the default, or else an example.
 
 # embedded needs nothing else. onvm needs a built OpenNetVM tree.
-platform: embedded
+# platform: embedded
 
-# Off loopback the agent speaks only mutual TLS, with the three files from
-# 'controller pki issue agent NAME --host HOST'. It picks up renewed ones by itself.
-listen: 127.0.0.1:7400
+# Off loopback the agent speaks only mutual TLS, with three files.
+# 'agent join' gets them, and adds these settings at the end of this file.
+# listen: 127.0.0.1:7400
 # tls:
 #   ca: /etc/mvdp/tls/ca.pem
 #   cert: /etc/mvdp/tls/cert.pem

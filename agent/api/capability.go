@@ -14,6 +14,8 @@ const (
 	CapFunctionArgs = "function-args"
 	// CapFunctionFiles is the agent's: it stores a function's files, and puts their paths in its Args.
 	CapFunctionFiles = "function-files"
+	// CapCredentials is the agent's: it takes renewed certificates and revocations. No desired state needs it.
+	CapCredentials = "credentials"
 	// CapIPv4Match is the first of the steering process's, which package steering lists.
 	CapIPv4Match = steering.CapIPv4Match
 )

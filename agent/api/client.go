@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -163,7 +162,7 @@ func (c *Client) open(ctx context.Context, r request) (io.ReadCloser, error) {
 	}
 	response, err := mtls.Do(c.http, outgoing)
 	if err != nil {
-		return nil, fmt.Errorf("agent at %s: %w", c.address, errors.Unwrap(err))
+		return nil, fmt.Errorf("agent at %s: %w", c.address, err)
 	}
 	if response.StatusCode == http.StatusOK {
 		return response.Body, nil

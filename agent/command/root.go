@@ -22,11 +22,12 @@ func Run(ctx context.Context, args []string, in io.Reader, out, errOut io.Writer
 	root := &cobra.Command{
 		Use:   "agent",
 		Short: "Run, watch and measure the VNFs of one server",
-		Example: `  agent check    # what is wrong with this host, and how to fix it
+		Example: `  agent join …   # as 'controller invite' prints it
+  agent check    # what is wrong with this host, and how to fix it
   agent prepare  # hugepages and the NIC, for OpenNetVM
   agent run      # take desired states from a controller
   agent stop     # end the agent and its NFs`,
 	}
-	root.AddCommand(newPrepareCommand(), newRunCommand(), newCheckCommand(), newStopCommand(), newTrimLogsCommand())
+	root.AddCommand(newJoinCommand(), newPrepareCommand(), newRunCommand(), newCheckCommand(), newStopCommand(), newTrimLogsCommand())
 	return cli.Run(ctx, root, args, cli.Streams{In: in, Out: out, Err: errOut})
 }

@@ -116,6 +116,22 @@ func (at *location) noteIfEmpty(command *cobra.Command) {
 	}
 }
 
+// usesOwnDefault reports whether sudo would send the command to other credentials.
+func (at *location) usesOwnDefault() bool {
+	return at.PKI == "" && at.Dir != rootStateDir && at.from.Layer("state") == config.Default
+}
+
+// sudoHint ends a message on credentials that are missing, since they may have been made with sudo, or without.
+func (at *location) sudoHint() string {
+	switch {
+	case at.usesOwnDefault():
+		return ". If it was made with sudo, use sudo here too"
+	case at.PKI == "" && at.from.Layer("state") == config.Default && os.Getenv("SUDO_USER") != "":
+		return ". If it was made without sudo, leave sudo out here too"
+	}
+	return ""
+}
+
 func (at *location) openWriter(command *cobra.Command) (backend.Writer, error) {
 	return at.OpenWriter(command.Context(), command.CommandPath(), func(reason error) {
 		fmt.Fprintf(command.ErrOrStderr(), "Waiting: %s.\n", cli.Printable(reason.Error()))

@@ -21,18 +21,20 @@ const day = 24 * time.Hour
 func newPKICommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "pki",
-		Short: "Create the CA, and issue and renew certificates",
+		Short: "Create the CA, and issue, renew and revoke certificates",
 		Long: `Off loopback, agents and controllers speak only mutual TLS. A certificate has a role:
 
   controller  commands agents, and serves the API
   agent       is commanded, and can command nothing
   operator    reads and changes the deployment through 'controller serve'
-  viewer      only reads: for the dashboard and for Prometheus`,
+  viewer      only reads: for the dashboard and for Prometheus
+
+Servers get theirs most easily with 'controller invite'.`,
 		Example: `  controller pki create --host ctl.lab.example
   controller pki issue agent s1 --host s1.lab.example
   controller pki list`,
 	}
-	command.AddCommand(newPKICreateCommand(), newPKIIssueCommand(), newPKIRenewCommand(), newPKIListCommand())
+	command.AddCommand(newPKICreateCommand(), newPKIIssueCommand(), newPKIExportCommand(), newPKIRenewCommand(), newPKIRevokeCommand(), newPKIListCommand())
 	return command
 }
 
@@ -59,7 +61,7 @@ func newPKICreateCommand() *cobra.Command {
 			return err
 		}
 		return printCertificates(command.OutOrStdout(), *format, authority, issued,
-			"Next, for each server: controller pki issue agent NAME --host HOST")
+			"Next, name your servers: controller invite s1 s2")
 	}
 	return command
 }
@@ -94,7 +96,7 @@ func parseRole(text string) (mtls.Role, error) {
 func (at *location) authority() (*mtls.Authority, error) {
 	authority, err := mtls.Open(at.PKIDir())
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, cli.BadInputf("there is no CA in %s: 'controller pki create' makes one", at.PKIDir())
+		return nil, cli.BadInputf("there is no CA in %s: 'controller pki create' makes one%s", at.PKIDir(), at.sudoHint())
 	}
 	return authority, err
 }
@@ -130,7 +132,7 @@ func newPKIIssueCommand() *cobra.Command {
 		} else if err != nil {
 			return err
 		}
-		advice := "Copy that folder to its holder, who names it with --pki."
+		advice := "Copy that folder to its holder, who names it with --pki. 'controller pki export' packs it."
 		if role == mtls.Agent {
 			advice = "Copy that folder to the server, and give its three files to the agent as tls.ca, tls.cert and tls.key."
 		}
@@ -144,12 +146,13 @@ func newPKIRenewCommand() *cobra.Command {
 		Use:   "renew [ROLE [NAME]]",
 		Short: "Renew every certificate, those of a role, or one",
 		Long: `Renew every certificate, those of a role, or one. The key stays the same, and so do
-the hosts unless --host replaces them.`,
+the hosts unless --host replaces them. Agents that have joined or are deployed get theirs
+at once. Revoked certificates are left out.`,
 		Example: `  controller pki renew
   controller pki renew agent s1 --host s1.lab.example --host 192.0.2.11`,
 		Args: cobra.MaximumNArgs(2),
 	}
-	at, format, requestFor := folderFlags(command), cli.FormatFlag(command), certificateFlags(command)
+	at, format, requestFor := stateFlags(command), cli.FormatFlag(command), certificateFlags(command)
 	command.RunE = func(command *cobra.Command, args []string) error {
 		if command.Flags().Changed("host") && len(args) < 2 {
 			return cli.BadInputf("--host needs the role and the name of one certificate")
@@ -161,6 +164,9 @@ the hosts unless --host replaces them.`,
 		chosen, err := chooseCertificates(authority, args)
 		if err != nil {
 			return err
+		}
+		if len(args) < 2 {
+			chosen = slices.DeleteFunc(chosen, mtls.Issued.IsRevoked)
 		}
 		for i, old := range chosen {
 			request, err := requestFor(old.Identity)
@@ -174,8 +180,7 @@ the hosts unless --host replaces them.`,
 				return err
 			}
 		}
-		return printCertificates(command.OutOrStdout(), *format, authority, chosen,
-			"Copy each cert.pem over its holder's. Agents and controllers pick it up without a restart.")
+		return printCertificates(command.OutOrStdout(), *format, authority, chosen, at.describeRenewal(command.Context(), authority, chosen))
 	}
 	return command
 }
@@ -234,10 +239,16 @@ func printCertificates(out io.Writer, format cli.Format, authority *mtls.Authori
 			Certificates []mtls.Issued `json:"certificates"`
 		}{authority.Expires(), append([]mtls.Issued{}, issued...)})
 	}
+	if len(issued) == 0 {
+		_, err := fmt.Fprintln(out, advice)
+		return err
+	}
 	table := cli.NewTable("ROLE", "NAME", "HOSTS", "EXPIRES", ">DAYS LEFT", "FOLDER")
 	for _, one := range issued {
 		left := fmt.Sprintf("%.0f", time.Until(one.Expires).Hours()/24)
-		if one.CheckCurrent() != nil {
+		if one.IsRevoked() {
+			left = "revoked"
+		} else if one.CheckCurrent() != nil {
 			left = "expired"
 		}
 		table.Row(one.Role, one.Name, strings.Join(one.Hosts, ","), one.Expires.Format(time.DateOnly), left, one.Dir)

@@ -39,6 +39,7 @@ Exit status: 0 done, 1 failed while running, 2 bad input or usage, 3 does not fi
 		newFlowCommand(),
 		newHistoryCommand(),
 		newInitCommand(),
+		newInviteCommand(),
 		newLogsCommand(),
 		newPKICommand(),
 		newPlanCommand(),

@@ -48,9 +48,9 @@ func defaultSettingsFile() string {
 	return "/etc/mvdp/controller.yaml"
 }
 
-func defaultStateDir() string {
-	return cmp.Or(config.StateDir("controller"), "/var/lib/mvdp/controller")
-}
+const rootStateDir = "/var/lib/mvdp/controller"
+
+func defaultStateDir() string { return cmp.Or(config.StateDir("controller"), rootStateDir) }
 
 // load sets the given keys from the file, the environment and the flags.
 func (s *settings) load(command *cobra.Command, keys []string) (*config.Sources, error) {

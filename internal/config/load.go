@@ -29,6 +29,8 @@ type Program struct {
 	// DefaultFile need not exist. It is not read if a flag or a variable sets the key "state",
 	// which means another instance of the program than the file describes.
 	DefaultFile string
+	// FileMayBeNew lets a file that is named be missing, for a command that is about to write it.
+	FileMayBeNew bool
 	// Flags maps each key that Load is to set to the name of its flag, or to "".
 	Flags map[string]string
 }
@@ -66,7 +68,7 @@ func (p Program) Load(command *cobra.Command, assigned map[string]string, target
 	if _, err := os.Stat(p.DefaultFile); path == "" && !layers.IsSet("state") && !errors.Is(err, fs.ErrNotExist) {
 		path = p.DefaultFile
 	}
-	if path != "" {
+	if _, err := os.Stat(path); path != "" && (!p.FileMayBeNew || !errors.Is(err, fs.ErrNotExist)) {
 		s.faults = append(s.faults, s.mergeFile(layers, command, path, target))
 	}
 	fields := Fields(target)
@@ -108,9 +110,8 @@ func (s *Sources) mergeFile(layers *viper.Viper, command *cobra.Command, path st
 
 // convert sets a field. Outside a file a list is written in YAML's brackets, which one of a single item may leave out.
 func (s *Sources) convert(key string, value, field any) {
-	_, isText := field.(encoding.TextUnmarshaler)
 	var err error
-	if text, _ := value.(string); s.Layer(key) > File && !isText && reflect.TypeOf(field).Elem().Kind() == reflect.Slice {
+	if text, _ := value.(string); s.Layer(key) > File && IsList(field) {
 		value = []any{text}
 		if strings.HasPrefix(text, "[") {
 			var list document.Node
@@ -125,6 +126,12 @@ func (s *Sources) convert(key string, value, field any) {
 			s.Require(false, key, "%s", strings.TrimPrefix(fault.Message, key+": "))
 		}
 	}
+}
+
+// IsList reports whether one of Fields is written as a list.
+func IsList(field any) bool {
+	_, isText := field.(encoding.TextUnmarshaler)
+	return !isText && reflect.TypeOf(field).Elem().Kind() == reflect.Slice
 }
 
 // Fields returns a pointer to each setting of the struct that target points to, by its dotted key.

@@ -19,7 +19,7 @@ func Decode(name string, data []byte) (Node, error) {
 		return Node{}, err
 	}
 	var parsed *tree
-	switch formatOf(name, text) {
+	switch FormatOf(name, text) {
 	case "toml":
 		parsed, err = parseTOML(text)
 	case "json":
@@ -35,7 +35,8 @@ func Decode(name string, data []byte) (Node, error) {
 
 var tomlStart = regexp.MustCompile(`^(\s|#.*\n)*(\[\[?\s*[\w"'.$-]+\s*\]\]?\s*(#|\n|$)|[\w"'.$-]+\s*=)`)
 
-func formatOf(name string, text []byte) string {
+// FormatOf returns "yaml", "json" or "toml".
+func FormatOf(name string, text []byte) string {
 	switch extension := strings.ToLower(strings.TrimPrefix(filepath.Ext(name), ".")); extension {
 	case "json", "toml", "yaml":
 		return extension

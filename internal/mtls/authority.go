@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 )
 
@@ -30,22 +31,25 @@ const (
 type Authority struct {
 	dir         string
 	certificate *x509.Certificate
-	key         crypto.PrivateKey
+	// key is nil while its file is kept offline.
+	key     crypto.Signer
+	revoked *Revocations
 }
 
 // ControllerFiles names the credentials that a controller uses by default, within an authority's folder.
-func ControllerFiles(dir string) Files {
-	return FilesIn(Folder(dir, Identity{Controller, string(Controller)}))
-}
+func ControllerFiles(dir string) Files { return FilesIn(Folder(dir, FirstController)) }
+
+// FirstController is the holder of ControllerFiles.
+var FirstController = Identity{Controller, string(Controller)}
 
 // Create makes a new authority in dir, and the certificate of ControllerFiles,
 // valid on loopback and the given hosts. If dir has an authority, the error is fs.ErrExist.
 func Create(dir string, hosts ...string) (*Authority, error) {
-	own := Request{Identity: Identity{Controller, string(Controller)}, Hosts: append([]string{"localhost", "127.0.0.1", "::1"}, hosts...)}
+	own := Request{Identity: FirstController, Hosts: append([]string{"localhost", "127.0.0.1", "::1"}, hosts...)}
 	if err := own.Validate(); err != nil {
 		return nil, err
 	}
-	key, keyPEM, err := newKey()
+	key, keyPEM, err := NewKey()
 	if err != nil {
 		return nil, err
 	}
@@ -74,15 +78,49 @@ func Create(dir string, hosts ...string) (*Authority, error) {
 	return authority, nil
 }
 
-// Open loads the authority in dir. If there is none, the error is fs.ErrNotExist.
+// Open loads the authority in dir, with its key if that is there. If there is no authority, the error is fs.ErrNotExist.
 func Open(dir string) (*Authority, error) {
-	pair, err := tls.LoadX509KeyPair(filepath.Join(dir, caFile), filepath.Join(dir, caKeyFile))
+	a := &Authority{dir: dir}
+	path := filepath.Join(dir, caFile)
+	pair, err := tls.LoadX509KeyPair(path, filepath.Join(dir, caKeyFile))
+	if err == nil {
+		a.certificate, a.key = pair.Leaf, pair.PrivateKey.(crypto.Signer)
+	} else if _, notAHolder := os.Stat(FilesIn(dir).Cert); errors.Is(err, fs.ErrNotExist) && notAHolder != nil {
+		a.certificate, err = readCertificate(path)
+	}
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no CA in %s (%w): 'controller pki create' makes one", dir, err)
 	} else if err != nil {
 		return nil, fmt.Errorf("loading the CA in %s: %w", dir, err)
 	}
-	return &Authority{dir: dir, certificate: pair.Leaf, key: pair.PrivateKey}, nil
+	if a.revoked, err = OpenRevocations(path, dir); err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+// Dir returns the authority's folder.
+func (a *Authority) Dir() string { return a.dir }
+
+// Certificate returns the authority's own.
+func (a *Authority) Certificate() *x509.Certificate { return a.certificate }
+
+// CheckKey says what to do about a key that is offline. Without it an authority can only be read.
+func (a *Authority) CheckKey() error {
+	if a.key == nil {
+		return fmt.Errorf("the CA's key is needed to sign: put it back as %s", filepath.Join(a.dir, caKeyFile))
+	}
+	return nil
+}
+
+// change runs one change of the holders' folders at a time, since serve and commands share them.
+func (a *Authority) change(do func() (Issued, error)) (Issued, error) {
+	unlock, err := lock(filepath.Join(a.dir, ".lock"))
+	if err != nil {
+		return Issued{}, err
+	}
+	defer unlock()
+	return do()
 }
 
 // Expires is when the authority's own certificate ends, and with it all that it issued.
@@ -100,13 +138,30 @@ func (a *Authority) List() ([]Issued, error) {
 			if !folder.IsDir() || folder.Name()[0] == '.' {
 				continue
 			}
-			dir := filepath.Join(a.dir, string(role), folder.Name())
-			certificate, err := readCertificate(FilesIn(dir).Cert)
+			issued, err := a.read(filepath.Join(a.dir, string(role), folder.Name()))
 			if err != nil {
 				return nil, err
 			}
-			all = append(all, describe(dir, certificate))
+			all = append(all, issued)
 		}
 	}
 	return all, nil
+}
+
+// Find returns a holder's certificate. If there is none, the error is fs.ErrNotExist.
+func (a *Authority) Find(identity Identity) (Issued, error) { return a.read(Folder(a.dir, identity)) }
+
+func (a *Authority) read(dir string) (Issued, error) {
+	certificate, err := readCertificate(FilesIn(dir).Cert)
+	if err != nil {
+		return Issued{}, err
+	}
+	issued := describe(dir, certificate)
+	revocation, _ := a.revoked.Find(issued.KeyID())
+	address, err := os.ReadFile(filepath.Join(dir, addressFile))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return Issued{}, err
+	}
+	issued.Revoked, issued.Address = revocation.Time, strings.TrimSpace(string(address))
+	return issued, nil
 }

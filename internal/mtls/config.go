@@ -4,10 +4,7 @@ import (
 	"bytes"
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"fmt"
-	"net"
-	"net/http"
 	"os"
 	"path/filepath"
 	"sync"
@@ -37,7 +34,7 @@ func ServerConfig(files Files) (*tls.Config, error) {
 		return nil, err
 	}
 	if own := identityOf(source.loaded.pair.Leaf); !own.Role.Serves() {
-		return nil, fmt.Errorf("%s is the certificate of %s, which cannot serve", files.Cert, own)
+		return nil, fmt.Errorf("%s is the certificate of %s, which cannot serve: it takes an agent's or a controller's", files.Cert, own)
 	}
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13,
@@ -57,10 +54,14 @@ func ServerConfig(files Files) (*tls.Config, error) {
 
 // ClientConfig trusts only a server that has the given role and a certificate for
 // the host that was dialled. Each handshake uses the client's certificate as it is then.
+// Do repeats its VerifyConnection before each request on an open connection.
 func ClientConfig(files Files, server Role) (*tls.Config, error) {
 	source, err := newReloader(files)
 	if err != nil {
 		return nil, err
+	}
+	if own := identityOf(source.loaded.pair.Leaf); own.Role == Agent {
+		return nil, fmt.Errorf("%s is the certificate of %s, which can call nobody: name a controller's, an operator's or a viewer's folder with --pki", files.Cert, own)
 	}
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13,
@@ -73,27 +74,16 @@ func ClientConfig(files Files, server Role) (*tls.Config, error) {
 			return pair, nil
 		},
 		VerifyConnection: func(state tls.ConnectionState) error {
-			if peer := identityOf(state.PeerCertificates[0]); peer.Role != server {
-				return refusal{fmt.Errorf("expected the role %s at this address, and found %s", server, peer)}
-			}
-			return nil
+			return checkRole(state.PeerCertificates[0], server)
 		},
 	}, nil
 }
 
-type refusal struct{ error }
-
-// IsRefusal reports whether a connection failed because one side would not
-// accept the other, so that trying again cannot help.
-func IsRefusal(err error) bool {
-	var (
-		own        refusal
-		unverified *tls.CertificateVerificationError
-		notTLS     tls.RecordHeaderError
-		network    *net.OpError
-	)
-	return errors.As(err, &own) || errors.As(err, &unverified) || errors.As(err, &notTLS) || errors.Is(err, http.ErrSchemeMismatch) ||
-		errors.As(err, &network) && network.Op == "remote error"
+func checkRole(certificate *x509.Certificate, want Role) error {
+	if peer := identityOf(certificate); peer.Role != want {
+		return refusalf("expected the role %s at this address, and found %s: check the port, which by default is 7400 for an agent and 7401 for a controller", want, peer)
+	}
+	return nil
 }
 
 // Describe returns what the certificate says.

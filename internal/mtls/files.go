@@ -16,6 +16,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/gofrs/flock"
 	"github.com/google/renameio/v2"
 )
 
@@ -24,6 +25,8 @@ const (
 	caKeyFile = "ca-key.pem"
 	certFile  = "cert.pem"
 	keyFile   = "key.pem"
+	// addressFile holds the HOST:PORT at which an agent that has joined listens.
+	addressFile = "address"
 )
 
 // Folder returns where the authority in dir keeps an identity's credentials.
@@ -66,7 +69,8 @@ func writeFolder(dir string, files map[string][]byte) error {
 	return nil
 }
 
-func newKey() (*ecdsa.PrivateKey, []byte, error) {
+// NewKey returns a private key, and its PEM.
+func NewKey() (*ecdsa.PrivateKey, []byte, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return nil, nil, err
@@ -79,18 +83,64 @@ func certificatePEM(der []byte) []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
 }
 
-func readCertificate(path string) (*x509.Certificate, error) {
+func parseCertificates(text []byte) (all []*x509.Certificate, err error) {
+	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+		if block.Type != "CERTIFICATE" {
+			continue
+		}
+		certificate, err := x509.ParseCertificate(block.Bytes)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, certificate)
+	}
+	if all == nil {
+		return nil, errors.New("it holds no certificate in PEM")
+	}
+	return all, nil
+}
+
+func readCertificates(path string) ([]*x509.Certificate, error) {
 	text, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
-	block, _ := pem.Decode(text)
-	if block == nil {
-		return nil, fmt.Errorf("%s holds no certificate in PEM", path)
-	}
-	certificate, err := x509.ParseCertificate(block.Bytes)
+	all, err := parseCertificates(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return certificate, nil
+	return all, nil
+}
+
+func readCertificate(path string) (*x509.Certificate, error) {
+	all, err := readCertificates(path)
+	if err != nil {
+		return nil, err
+	}
+	return all[0], nil
+}
+
+// ReplaceFile leaves the old file whole or the new one whole, after a power cut too. A new one is private.
+func ReplaceFile(path string, content []byte) error {
+	if err := renameio.WriteFile(path, content, 0o600, renameio.WithTempDir(filepath.Dir(path))); err != nil {
+		return fmt.Errorf("storing %s: %w", path, err)
+	}
+	folder, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	defer folder.Close()
+	return folder.Sync()
+}
+
+// lock keeps out other processes, and other callers in this one.
+func lock(path string) (unlock func(), err error) {
+	held := flock.New(path)
+	if err = os.MkdirAll(filepath.Dir(path), 0o700); err == nil {
+		err = held.Lock()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("locking %s: %w", path, err)
+	}
+	return func() { _ = held.Close() }, nil
 }

@@ -82,6 +82,13 @@ func checkCurrent(certificate *x509.Certificate) error {
 	if time.Now().Before(certificate.NotAfter) {
 		return nil
 	}
-	return fmt.Errorf("the certificate of %s expired on %s: renew it with 'controller pki renew'",
-		identityOf(certificate), certificate.NotAfter.Format(time.RFC3339))
+	return expiry(certificate)
+}
+
+func expiry(certificate *x509.Certificate) error {
+	holder, date := identityOf(certificate), certificate.NotAfter.Format(time.RFC3339)
+	if certificate.IsCA {
+		return fmt.Errorf("the CA expired on %s: move its folder aside, and make another with 'controller invite'", date)
+	}
+	return fmt.Errorf("the certificate of %s expired on %s: renew it with 'controller pki renew %s'", holder, date, holder.arguments())
 }

@@ -3,18 +3,18 @@ package mtls
 import (
 	"cmp"
 	"crypto"
+	"crypto/ecdsa"
 	"crypto/rand"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"regexp"
 	"slices"
 	"time"
 	"unicode/utf8"
-
-	"github.com/google/renameio/v2"
 )
 
 // Request asks for a certificate.
@@ -33,9 +33,21 @@ type Issued struct {
 	Expires time.Time `json:"expires"`
 	// Dir is the folder to copy to the holder.
 	Dir string `json:"dir"`
+	// Address is where an agent that has joined listens.
+	Address string    `json:"address,omitempty"`
+	Revoked time.Time `json:"revoked,omitzero"`
 
 	certificate *x509.Certificate
 }
+
+// IsRevoked is known only for a certificate that an Authority has described.
+func (i Issued) IsRevoked() bool { return !i.Revoked.IsZero() }
+
+// KeyID identifies the holder's key, which renewals keep.
+func (i Issued) KeyID() string { return KeyID(i.certificate.RawSubjectPublicKeyInfo) }
+
+// PEM returns the certificate as its file holds it.
+func (i Issued) PEM() []byte { return certificatePEM(i.certificate.Raw) }
 
 // Covers reports whether the certificate is valid for a host name or address.
 func (i Issued) Covers(host string) bool { return i.certificate.VerifyHostname(host) == nil }
@@ -73,56 +85,80 @@ func CheckHosts(hosts []string) error {
 	return nil
 }
 
-// Issue makes a key and a certificate. If that identity has them already, the error is fs.ErrExist.
+// Issue makes a key and a certificate. If that identity has them already, and they are not revoked, the error is fs.ErrExist.
 func (a *Authority) Issue(request Request) (Issued, error) {
+	key, keyPEM, err := NewKey()
+	if err != nil {
+		return Issued{}, err
+	}
+	return a.change(func() (Issued, error) { return a.issue(request, key.Public(), map[string][]byte{keyFile: keyPEM}) })
+}
+
+// Certify makes the certificate of an agent that keeps its key to itself, and listens at an address.
+// It revokes another key of that name.
+func (a *Authority) Certify(name string, key *ecdsa.PublicKey, address string) (Issued, error) {
+	host, _, err := net.SplitHostPort(address)
+	if err != nil {
+		return Issued{}, err
+	}
+	request := Request{Identity: Identity{Agent, name}, Hosts: []string{host}}
 	if err := request.Validate(); err != nil {
 		return Issued{}, err
 	}
-	key, keyPEM, err := newKey()
-	if err != nil {
-		return Issued{}, err
-	}
-	certificate, err := a.sign(request, key.Public())
-	if err != nil {
-		return Issued{}, err
-	}
-	dir := Folder(a.dir, request.Identity)
-	err = writeFolder(dir, map[string][]byte{
-		caFile:   certificatePEM(a.certificate.Raw),
-		certFile: certificatePEM(certificate.Raw),
-		keyFile:  keyPEM,
+	return a.change(func() (Issued, error) {
+		if old, err := a.Find(request.Identity); err == nil && key.Equal(old.certificate.PublicKey) {
+			return old, a.revoked.Check(old.certificate)
+		}
+		if _, err := a.revoke(request.Identity); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return Issued{}, err
+		}
+		return a.issue(request, key, map[string][]byte{addressFile: []byte(address + "\n")})
 	})
+}
+
+// issue writes a holder's folder: the two certificates, and the given files.
+func (a *Authority) issue(request Request, key crypto.PublicKey, files map[string][]byte) (Issued, error) {
+	certificate, err := a.sign(request, key)
+	if err != nil {
+		return Issued{}, err
+	}
+	files[caFile], files[certFile] = certificatePEM(a.certificate.Raw), certificatePEM(certificate.Raw)
+	if err = a.retireIfRevoked(request.Identity); err == nil {
+		err = writeFolder(Folder(a.dir, request.Identity), files)
+	}
 	if err != nil {
 		return Issued{}, fmt.Errorf("issuing a certificate to %s: %w", request.Identity, err)
 	}
-	return describe(dir, certificate), nil
+	return a.Find(request.Identity)
 }
 
 // Renew replaces a certificate, with the same hosts unless the request has
 // some. The key stays, so only one file changes, and no secret has to travel.
 func (a *Authority) Renew(request Request) (Issued, error) {
-	dir := Folder(a.dir, request.Identity)
-	old, err := readCertificate(FilesIn(dir).Cert)
-	if err != nil {
-		return Issued{}, fmt.Errorf("renewing the certificate of %s: %w", request.Identity, err)
-	}
-	if len(request.Hosts) == 0 {
-		request.Hosts = describe(dir, old).Hosts
-	}
-	if err := request.Validate(); err != nil {
-		return Issued{}, err
-	}
-	certificate, err := a.sign(request, old.PublicKey)
-	if err != nil {
-		return Issued{}, err
-	}
-	if err := renameio.WriteFile(FilesIn(dir).Cert, certificatePEM(certificate.Raw), 0o600); err != nil {
-		return Issued{}, err
-	}
-	return describe(dir, certificate), nil
+	return a.change(func() (Issued, error) {
+		old, err := a.Find(request.Identity)
+		if err != nil {
+			return Issued{}, fmt.Errorf("renewing the certificate of %s: %w", request.Identity, err)
+		}
+		if len(request.Hosts) == 0 {
+			request.Hosts = old.Hosts
+		}
+		certificate, err := a.sign(request, old.certificate.PublicKey)
+		if err != nil {
+			return Issued{}, err
+		}
+		if err := ReplaceFile(old.Files().Cert, certificatePEM(certificate.Raw)); err != nil {
+			return Issued{}, err
+		}
+		return a.Find(request.Identity)
+	})
 }
 
+// sign refuses a key that is revoked.
 func (a *Authority) sign(request Request, key crypto.PublicKey) (*x509.Certificate, error) {
+	if err := cmp.Or(request.Validate(), a.CheckKey()); err != nil {
+		return nil, err
+	}
 	now := time.Now()
 	template := &x509.Certificate{
 		Subject:     pkix.Name{CommonName: request.Name, OrganizationalUnit: []string{string(request.Role)}},
@@ -142,7 +178,20 @@ func (a *Authority) sign(request Request, key crypto.PublicKey) (*x509.Certifica
 	if err != nil {
 		return nil, fmt.Errorf("signing the certificate of %s: %w", request.Identity, err)
 	}
-	return x509.ParseCertificate(der)
+	certificate, err := x509.ParseCertificate(der)
+	if err != nil {
+		return nil, err
+	}
+	return certificate, a.revoked.Check(certificate)
+}
+
+// Parse describes a certificate in PEM, without verifying it.
+func Parse(text []byte) (Issued, error) {
+	all, err := parseCertificates(text)
+	if err != nil {
+		return Issued{}, err
+	}
+	return describe("", all[0]), nil
 }
 
 func describe(dir string, certificate *x509.Certificate) Issued {

@@ -172,7 +172,7 @@ func TestClientLeavesAConnectionWhoseServerCertificateHasExpired(t *testing.T) {
 			expect(t, "before the expiry", put(), "welcome")
 		}
 		connectInThePast()
-		expect(t, "after the expiry", put(), "certificate has expired")
+		expect(t, "after the expiry", put(), "controller pki renew agent s1")
 		connectInThePast()
 		must(authority.Renew(mtls.Request{Identity: agent.Identity}))
 		expect(t, "after the renewal", put(), "current: true")

@@ -152,13 +152,16 @@ func certificateProblem(s settings.Settings, now time.Time) *api.Problem {
 	if !s.Secure() {
 		return nil
 	}
-	const renew = "renew it with 'controller pki renew' and copy it here; the agent needs no restart"
+	const renew = "run 'controller pki renew agent' on the controller's host, and copy cert.pem here if it says so; the agent needs no restart"
 	pair, err := tls.LoadX509KeyPair(s.TLS.Cert, s.TLS.Key)
 	if err == nil {
 		_, err = mtls.ServerConfig(s.TLS)
 	}
 	if err != nil {
-		return &api.Problem{Code: "tls-unusable", Blocking: true, Message: err.Error(), Fix: "copy this agent's three files from 'controller pki' again"}
+		return &api.Problem{Code: "tls-unusable", Blocking: true, Message: err.Error(), Fix: "join again with 'controller invite', or copy this agent's three files from 'controller pki' again"}
+	}
+	if _, err := mtls.OpenRevocations(s.TLS.CA, s.State); err != nil {
+		return &api.Problem{Code: "revocations-damaged", Blocking: true, Message: err.Error(), Fix: "replace that file; or delete it, and restart 'controller serve', which sends the list again"}
 	}
 	switch leaf := pair.Leaf; {
 	case now.Before(leaf.NotBefore):
@@ -179,7 +182,7 @@ func keyProblem(s settings.Settings) *api.Problem {
 		return &api.Problem{
 			Code:    "plain-http",
 			Message: "without TLS any local user can command this agent, which is root",
-			Fix:     "set tls.ca, tls.cert and tls.key to the files from 'controller pki'",
+			Fix:     "join with 'controller invite', or set tls.ca, tls.cert and tls.key to the files from 'controller pki'",
 		}
 	}
 	if info, err := os.Stat(s.TLS.Key); err == nil && info.Mode().Perm()&0o004 != 0 {

@@ -47,10 +47,17 @@ func Run(ctx context.Context, s settings.Settings, log *slog.Logger) error {
 	return parts.run(ctx, log)
 }
 
-// trustedFolder refuses a folder that everyone can write to, since its records decide which processes get signals.
-func trustedFolder(path string) (*state.Folder, error) {
+// CheckFolder refuses a state folder that everyone can write to, since its records decide which processes get signals.
+func CheckFolder(path string) error {
 	if problem := openFolderProblem(path); problem != nil {
-		return nil, fmt.Errorf("%s: %s", problem.Message, problem.Fix)
+		return fmt.Errorf("%s: %s", problem.Message, problem.Fix)
+	}
+	return nil
+}
+
+func trustedFolder(path string) (*state.Folder, error) {
+	if err := CheckFolder(path); err != nil {
+		return nil, err
 	}
 	return state.At(path)
 }
@@ -102,9 +109,13 @@ func (c *components) run(ctx context.Context, log *slog.Logger) error {
 // serverConfig has everything but the supervisor, which is made last because it adopts processes.
 func (c *components) serverConfig(log *slog.Logger) (server.Config, error) {
 	var secure *tls.Config
+	var revoked *mtls.Revocations
 	if c.settings.Secure() {
 		var err error
-		if secure, err = mtls.ServerConfig(c.settings.TLS); err != nil {
+		if secure, err = mtls.ServerConfig(c.settings.TLS); err == nil {
+			revoked, err = mtls.OpenRevocations(c.settings.TLS.CA, c.folder.Path())
+		}
+		if err != nil {
 			return server.Config{}, cli.WithStatus(cli.ExitBadInput, err)
 		}
 	}
@@ -115,6 +126,8 @@ func (c *components) serverConfig(log *slog.Logger) (server.Config, error) {
 		Inventory:      c.inventory,
 		Checks:         c.check,
 		TLS:            secure,
+		Credentials:    c.settings.TLS,
+		Revoked:        revoked,
 		SampleInterval: c.settings.SampleInterval,
 		LogLimit:       int64(c.settings.NFLogLimit),
 		StopNFs:        c.settings.Ephemeral,

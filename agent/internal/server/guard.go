@@ -16,11 +16,15 @@ import (
 func (s *Server) guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := s.admit(w, r); err != nil {
-			s.refuse(w, r, &api.Error{Code: api.CodeForbidden, Message: err.Error()})
+			s.forbid(w, r, err)
 			return
 		}
 		next.ServeHTTP(w, r)
 	})
+}
+
+func (s *Server) forbid(w http.ResponseWriter, r *http.Request, reason error) {
+	s.refuse(w, r, &api.Error{Code: api.CodeForbidden, Message: reason.Error()})
 }
 
 // notForViewers guards a route that shows the contents of packets.
@@ -28,7 +32,7 @@ func (s *Server) notForViewers(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if s.TLS != nil {
 			if _, err := mtls.Authorize(w, r, mtls.Controller, mtls.Operator); err != nil {
-				s.refuse(w, r, &api.Error{Code: api.CodeForbidden, Message: err.Error()})
+				s.forbid(w, r, err)
 				return
 			}
 		}

@@ -23,6 +23,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /v1/desired", s.answer(func(*http.Request, *query) (any, error) { return s.Supervisor.Desired(), nil }))
 	mux.Handle("POST /v1/files/missing", s.answer(s.postMissingFiles))
 	mux.Handle("PUT /v1/files", s.answer(s.putFiles))
+	mux.Handle("PUT /v1/credentials", s.answer(s.putCredentials))
 	mux.Handle("GET /v1/status", s.answer(s.getStatus, "wait", "brief"))
 	mux.Handle("GET /v1/inventory", s.answer(func(*http.Request, *query) (any, error) { return s.Inventory() }))
 	mux.Handle("GET /v1/checks", s.answer(s.getChecks))
@@ -37,7 +38,7 @@ func (s *Server) routes() http.Handler {
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		s.refuse(w, r, &api.Error{Code: api.CodeNotFound, Message: fmt.Sprintf("an agent has no route %.20s %.100q", r.Method, r.URL.Path)})
 	})
-	return s.guard(mux)
+	return s.Revoked.Guard(s.guard(mux), s.forbid)
 }
 
 func (s *Server) putDesired(r *http.Request, _ *query) (any, error) {

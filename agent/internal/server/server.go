@@ -18,6 +18,7 @@ import (
 	"mvdp/agent/internal/meter"
 	"mvdp/agent/internal/supervisor"
 	"mvdp/internal/graceful"
+	"mvdp/internal/mtls"
 	"mvdp/nfvm"
 )
 
@@ -39,7 +40,10 @@ type Config struct {
 	Inventory func() (api.Inventory, error)
 	Checks    func(context.Context) []api.Problem
 	// TLS is nil for plain HTTP, which is for loopback alone.
-	TLS            *tls.Config
+	TLS *tls.Config
+	// Credentials are the files behind TLS, and Revoked the keys to refuse. Without Revoked neither can be brought up to date.
+	Credentials    mtls.Files
+	Revoked        *mtls.Revocations
 	SampleInterval time.Duration
 	// LogLimit bounds each process's output on disk. 0 is no bound.
 	LogLimit int64

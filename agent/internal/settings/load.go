@@ -21,6 +21,15 @@ func keys() []string { return slices.Sorted(maps.Keys(config.Fields(&Settings{})
 
 // Load returns the settings that a command was given. Its error lists every fault, and marks bad input.
 func Load(command *cobra.Command) (Settings, error) {
+	settings, from, err := read(command, false)
+	if err != nil {
+		return Settings{}, err
+	}
+	settings.check(from)
+	return settings, from.Err()
+}
+
+func newProgram() config.Program {
 	program := config.Program{EnvPrefix: "MVDP_AGENT_", DefaultFile: SystemFile, Flags: map[string]string{}}
 	for _, key := range keys() {
 		program.Flags[key] = ""
@@ -28,15 +37,20 @@ func Load(command *cobra.Command) (Settings, error) {
 	for _, flag := range flags {
 		program.Flags[flag.key] = flag.name
 	}
-	settings := defaults()
+	return program
+}
+
+// read returns settings that are complete, and yet to be checked.
+func read(command *cobra.Command, fileMayBeNew bool) (Settings, *config.Sources, error) {
+	program, settings := newProgram(), defaults()
+	program.FileMayBeNew = fileMayBeNew
 	assigned, setErr := assignments(command, program)
 	from, err := program.Load(command, assigned, &settings)
 	if err := errors.Join(err, unknownVariables(program), setErr); err != nil {
-		return Settings{}, cli.WithStatus(cli.ExitBadInput, err)
+		return Settings{}, nil, cli.WithStatus(cli.ExitBadInput, err)
 	}
 	settings.complete(from)
-	settings.check(from)
-	return settings, from.Err()
+	return settings, from, nil
 }
 
 func unknownVariables(program config.Program) (err error) {

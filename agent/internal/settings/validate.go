@@ -27,9 +27,12 @@ const (
 	mostEmulatedCPUs = 1024
 	mostPages        = 999_999_999
 	smallestLogLimit = 4 << 10
-	// vxlanGPEPort is the port that IANA has given to the embedded platform's encapsulation.
-	vxlanGPEPort = 4790
 )
+
+// DataPort is the port that IANA has given to VXLAN-GPE, the embedded platform's encapsulation.
+const DataPort = 4790
+
+var tlsKeys = []string{"tls.ca", "tls.cert", "tls.key"}
 
 var driverName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]*$`)
 
@@ -59,7 +62,7 @@ func (s *Settings) complete(from *config.Sources) {
 	}
 	listen, err := netip.ParseAddrPort(s.Listen)
 	if ip := listen.Addr(); err == nil && s.Embedded.DataAddress == "" && !ip.IsLoopback() && !ip.IsUnspecified() {
-		s.Embedded.DataAddress = netip.AddrPortFrom(ip, vxlanGPEPort).String()
+		s.Embedded.DataAddress = netip.AddrPortFrom(ip, DataPort).String()
 	}
 }
 
@@ -112,8 +115,8 @@ func (s Settings) checkListener(from *config.Sources) {
 	}
 	from.Require(err == nil, "listen", "%q is not an address and a port, such as 192.0.2.1:%d", s.Listen, api.DefaultPort)
 	from.Require(err != nil || s.OnLoopback() || s.Secure(), "listen",
-		"off loopback an agent speaks only mutual TLS: set tls.ca, tls.cert and tls.key to the files from 'controller pki'")
-	for _, key := range []string{"tls.ca", "tls.cert", "tls.key"} {
+		"off loopback an agent speaks only mutual TLS: join with 'controller invite', or set tls.ca, tls.cert and tls.key to the files from 'controller pki'")
+	for _, key := range tlsKeys {
 		from.Require(!s.Secure() || *s.paths()[key] != "", key, "is missing: mutual TLS needs all of tls.ca, tls.cert and tls.key")
 	}
 }

@@ -4,6 +4,8 @@
 //	desired.json     the desired state, on disk before a request is answered
 //	settings.json    the settings of the last run, by which its NFs can be stopped
 //	endpoint.json    where the agent listens
+//	revoked.json     the keys that the CA has revoked
+//	tls/             the credentials from 'agent join'
 //	processes/BOOT/  one file for each process started in that boot
 //	files/DIGEST/    a function's files
 //	platform/        the platform's own files

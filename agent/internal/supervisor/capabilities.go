@@ -7,7 +7,9 @@ import (
 )
 
 // AgentCapabilities lists what the agent understands by itself, on any platform and with any steering process.
-func AgentCapabilities() []string { return []string{api.CapFunctionArgs, api.CapFunctionFiles} }
+func AgentCapabilities() []string {
+	return []string{api.CapFunctionArgs, api.CapFunctionFiles, api.CapCredentials}
+}
 
 // orFirstRelease reads a steering process's capabilities. The first release's listed none.
 func orFirstRelease(capabilities []string) []string {

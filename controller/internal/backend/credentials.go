@@ -31,16 +31,33 @@ func (l Location) Credentials() (mtls.Files, error) {
 			return files, nil
 		}
 	}
-	return mtls.Files{}, cli.BadInputf("there are no TLS credentials in %s: make them with 'controller pki create', or name their folder with --pki", l.PKIDir())
+	return mtls.Files{}, cli.BadInputf("there are no TLS credentials in %s: make them with 'controller invite' or 'controller pki create', or name their folder with --pki", l.PKIDir())
 }
 
-// ClientTLS returns the configuration for calling a server with the given role.
+// ClientTLS returns the configuration for calling a server that has the given role and is not revoked.
 func (l Location) ClientTLS(server mtls.Role) (*tls.Config, error) {
 	files, err := l.Credentials()
 	if err != nil {
 		return nil, err
 	}
-	return mtls.ClientConfig(files, server)
+	revoked, err := l.Revocations(files)
+	if err != nil {
+		return nil, err
+	}
+	config, err := mtls.ClientConfig(files, server)
+	if err == nil {
+		revoked.Enforce(config)
+	}
+	return config, err
+}
+
+// Revocations returns the list that goes with Credentials. That is the CA's own where its folder is at hand.
+// A holder's folder may not be writable, so what it learns later is kept in the state folder.
+func (l Location) Revocations(files mtls.Files) (*mtls.Revocations, error) {
+	if files == mtls.ControllerFiles(l.PKIDir()) {
+		return mtls.OpenRevocations(files.CA, l.PKIDir())
+	}
+	return mtls.OpenRevocations(files.CA, l.Dir, l.PKIDir(), filepath.Join(l.Dir, mtls.FolderName))
 }
 
 // AgentTLS is nil, for the plain HTTP of agents on loopback, only where the

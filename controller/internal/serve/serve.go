@@ -21,7 +21,9 @@ import (
 
 	"mvdp/controller/internal/backend"
 	"mvdp/controller/internal/cluster"
+	"mvdp/controller/internal/invite"
 	"mvdp/controller/internal/store/etcd"
+	"mvdp/controller/internal/upkeep"
 	"mvdp/controller/internal/web"
 	"mvdp/internal/cli"
 	"mvdp/internal/mtls"
@@ -67,16 +69,23 @@ func Run(ctx context.Context, settings Settings) error {
 		return fmt.Errorf("serving the API: %w", err)
 	}
 	defer listener.Close()
-	d, err := newDaemon(settings, files, listener.Addr().(*net.TCPAddr))
+	keeper := &upkeep.Keeper{Site: settings.Site, Files: files, Log: settings.Logger}
+	if keeper.Revoked, err = settings.Site.Revocations(files); err != nil {
+		return err
+	}
+	if settings.Site.Store != "" {
+		if keeper.Etcd, err = settings.Site.Connect(ctx); err != nil {
+			return err
+		}
+		defer keeper.Etcd.Close()
+	}
+	keeper.Prepare(ctx)
+	d, err := newDaemon(settings, files, keeper.Revoked, listener.Addr().(*net.TCPAddr))
 	if err != nil {
 		return err
 	}
 	hold := d.holdFolder
-	if settings.Site.Store != "" {
-		if d.etcd, err = settings.Site.Connect(ctx); err != nil {
-			return err
-		}
-		defer d.etcd.Close()
+	if d.etcd = keeper.Etcd; d.etcd != nil {
 		hold = d.standForElection
 	}
 
@@ -84,6 +93,16 @@ func Run(ctx context.Context, settings Settings) error {
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() error { return d.api.Serve(running, listener) })
 	group.Go(func() error { return hold(running) })
+	group.Go(func() error {
+		keeper.Run(running, min(cmp.Or(d.Loop.Interval, cluster.DefaultInterval), cluster.DefaultInterval))
+		return nil
+	})
+	if book := (invite.Book{Dir: settings.Site.PKIDir()}); files == mtls.ControllerFiles(book.Dir) {
+		group.Go(func() error {
+			invite.Door{Book: book, Log: d.Logger}.RunForServe(running)
+			return nil
+		})
+	}
 	group.Go(func() error {
 		systemd.Watchdog(running, d.Logger, func(context.Context) error { return d.term.Load().check(time.Now()) })
 		<-running.Done()
@@ -97,7 +116,7 @@ func Run(ctx context.Context, settings Settings) error {
 	return nil
 }
 
-func newDaemon(settings Settings, files mtls.Files, bound *net.TCPAddr) (*daemon, error) {
+func newDaemon(settings Settings, files mtls.Files, revoked *mtls.Revocations, bound *net.TCPAddr) (*daemon, error) {
 	own, err := files.Describe()
 	if err != nil {
 		return nil, err
@@ -108,6 +127,9 @@ func newDaemon(settings Settings, files mtls.Files, bound *net.TCPAddr) (*daemon
 	if err := own.CheckCurrent(); err != nil {
 		return nil, err
 	}
+	if _, gone := revoked.Find(own.KeyID()); gone {
+		return nil, cli.BadInputf("%s is revoked: issue this controller a new certificate with 'controller pki issue'", files.Cert)
+	}
 	d := &daemon{Settings: settings, registry: prometheus.NewRegistry()}
 	if d.url, err = advertisedURL(settings, bound, own); err != nil {
 		return nil, err
@@ -115,11 +137,12 @@ func newDaemon(settings Settings, files mtls.Files, bound *net.TCPAddr) (*daemon
 	if d.agentTLS, err = mtls.ClientConfig(files, mtls.Agent); err != nil {
 		return nil, err
 	}
+	revoked.Enforce(d.agentTLS)
 	serverTLS, err := mtls.ServerConfig(files)
 	if err != nil {
 		return nil, err
 	}
-	d.api = web.NewServer(web.Settings{TLS: serverTLS, Logger: d.Logger, Registry: d.registry, Health: d.health})
+	d.api = web.NewServer(web.Settings{TLS: serverTLS, Revoked: revoked, Logger: d.Logger, Registry: d.registry, Health: d.health})
 	d.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	d.registry.MustRegister(metrics{d, files})
 	return d, nil

@@ -183,7 +183,7 @@ func (c *Client) attempt(ctx context.Context, server string, outgoing message) (
 	}
 	response, err := mtls.Do(c.http, request)
 	if err != nil {
-		return nil, transportError(server, errors.Unwrap(err))
+		return nil, transportError(server, err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode == http.StatusOK && outgoing.read != nil {

@@ -64,6 +64,7 @@ type Health struct {
 // Settings are what a Server needs beyond its leader.
 type Settings struct {
 	TLS      *tls.Config
+	Revoked  *mtls.Revocations
 	Logger   *slog.Logger
 	Registry *prometheus.Registry
 	Health   func(context.Context) Health
@@ -100,7 +101,7 @@ func NewServer(settings Settings) *Server {
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	readTimeout := cmp.Or(s.settings.ReadTimeout, defaultReadTimeout)
 	server := &http.Server{
-		Handler:           s.handler(),
+		Handler:           s.settings.Revoked.Guard(s.handler(), s.refuseRevoked),
 		ReadHeaderTimeout: readTimeout / 3,
 		ReadTimeout:       readTimeout,
 		IdleTimeout:       idleTimeout,
@@ -160,6 +161,12 @@ func (s *Server) handler() http.Handler {
 		}
 		s.record(r, route, found, peer, time.Since(start), err)
 	})
+}
+
+func (s *Server) refuseRevoked(w http.ResponseWriter, r *http.Request, reason error) {
+	err := service.Errorf(codeForbidden, "%v", reason)
+	writeError(w, err)
+	s.record(r, "unknown", endpoint{}, mtls.Identity{}, 0, err)
 }
 
 func (e endpoint) authorize(w http.ResponseWriter, r *http.Request) (mtls.Identity, error) {

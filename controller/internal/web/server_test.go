@@ -221,7 +221,7 @@ func TestClientDoesNotWaitForWhatCannotMend(t *testing.T) {
 	defer cancel()
 	for want, client := range map[string]*Client{
 		"is 'controller serve' running": s.client(mtls.Viewer, closed.Addr().String()),
-		"unknown authority":             newSite(t).client(mtls.Viewer, s.leader(&echo{}).url),
+		"is from another CA":            newSite(t).client(mtls.Viewer, s.leader(&echo{}).url),
 	} {
 		if _, err := client.Status(ctx); err == nil || !strings.Contains(err.Error(), want) || ctx.Err() != nil {
 			t.Errorf("want %q at once, got %v", want, err)
