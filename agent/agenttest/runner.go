@@ -2,10 +2,10 @@ package agenttest
 
 import (
 	"os"
-	"slices"
 	"sync"
 	"time"
 
+	"mvdp/agent/api"
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/supervisor"
 	"mvdp/nfvm"
@@ -39,9 +39,17 @@ func (r runner) Adopt(id process.ID) (supervisor.Handle, error) {
 	return nil, process.ErrGone
 }
 
-func (r runner) Tail(log string, lines int) (tail []string, _ error) {
-	r.locked(func() { tail = slices.Clone(r.logs[log][max(0, len(r.logs[log])-lines):]) })
-	return tail, nil
+// ReadLog counts offsets in lines.
+func (r runner) ReadLog(name string, lines int, after *int64) (log api.Log, _ error) {
+	r.locked(func() {
+		all := r.logs[name]
+		from := max(0, len(all)-lines)
+		if after != nil {
+			from = min(int(*after), len(all))
+		}
+		log = api.Log{Lines: append([]string{}, all[from:]...), Next: new(int64(len(all)))}
+	})
+	return log, nil
 }
 
 func (r runner) RemoveLog(log string) error {

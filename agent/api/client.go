@@ -109,6 +109,12 @@ func (c *Client) Logs(ctx context.Context, serviceID, lines int) (Log, error) {
 	return call[Log](ctx, c, request{route: "logs", query: query})
 }
 
+// LogsAfter returns what a VNF has written from an offset on, which is the Next of an earlier answer.
+func (c *Client) LogsAfter(ctx context.Context, serviceID int, offset int64) (Log, error) {
+	query := url.Values{"service_id": {strconv.Itoa(serviceID)}, "after": {strconv.FormatInt(offset, 10)}}
+	return call[Log](ctx, c, request{route: "logs", query: query})
+}
+
 // DaemonLogs returns the last lines that a platform process wrote.
 func (c *Client) DaemonLogs(ctx context.Context, name string, lines int) (Log, error) {
 	return call[Log](ctx, c, request{route: "logs", query: url.Values{"daemon": {name}, "lines": {strconv.Itoa(lines)}}})

@@ -103,6 +103,12 @@ type VNFStatus struct {
 // Log is the end of a process's output.
 type Log struct {
 	Lines []string `json:"lines"`
+	// Next is the offset at which to go on reading. Cutting the log does not change offsets. The first release sends none.
+	Next *int64 `json:"next,omitempty"`
+	// Unfinished means that the last line has no end yet. Next is then where it begins.
+	Unfinished bool `json:"unfinished,omitempty"`
+	// Skipped counts the bytes after the offset asked for that were cut away before they were read.
+	Skipped int64 `json:"skipped_bytes,omitempty"`
 }
 
 // Problem is something about a host that harms or prevents a deployment.

@@ -56,10 +56,14 @@ func ask[T any](s *session, write bool, request func(context.Context, service.Se
 	return show(s.command.OutOrStdout(), answer)
 }
 
-func (s *session) remark(planned *service.Plan) {
-	for _, note := range planned.Notes {
+func (s *session) note(notes ...string) {
+	for _, note := range notes {
 		fmt.Fprintln(s.command.ErrOrStderr(), "note:", cli.Printable(note))
 	}
+}
+
+func (s *session) remark(planned *service.Plan) {
+	s.note(planned.Notes...)
 	for _, warning := range planned.Warnings {
 		fmt.Fprintln(s.command.ErrOrStderr(), "warning:", cli.Printable(warning))
 	}

@@ -9,7 +9,6 @@ import (
 
 	"mvdp/controller/internal/dashboard"
 	"mvdp/controller/internal/overview"
-	"mvdp/controller/internal/service"
 )
 
 func newDashboardCommand() *cobra.Command {
@@ -69,28 +68,4 @@ func (at *location) openOverview(ctx context.Context) (overview.Source, func(), 
 	var watching sync.WaitGroup
 	watching.Go(func() { watcher.Run(ctx, overview.DefaultInterval) })
 	return watcher, func() { cancel(); watching.Wait() }, nil
-}
-
-// reopener opens the state for each request, since other commands change it meanwhile.
-type reopener struct{ at *location }
-
-func reopen[T any](ctx context.Context, at *location, ask func(service.Service) (*T, error)) (*T, error) {
-	controller, closeIt, err := at.openReader(ctx)
-	if err != nil {
-		return nil, err
-	}
-	defer closeIt()
-	return ask(controller)
-}
-
-func (r reopener) Status(ctx context.Context) (*service.Status, error) {
-	return reopen(ctx, r.at, func(s service.Service) (*service.Status, error) { return s.Status(ctx) })
-}
-
-func (r reopener) Top(ctx context.Context, request service.TopRequest) (*service.Top, error) {
-	return reopen(ctx, r.at, func(s service.Service) (*service.Top, error) { return s.Top(ctx, request) })
-}
-
-func (r reopener) Events(ctx context.Context, request service.EventsRequest) (*service.Events, error) {
-	return reopen(ctx, r.at, func(s service.Service) (*service.Events, error) { return s.Events(ctx, request) })
 }

@@ -2,6 +2,7 @@ package logfile_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -36,7 +37,8 @@ func TestALogStaysBoundedAndKeepsItsEndWhileItIsWritten(t *testing.T) {
 			info, _ := file.Info()
 			size += info.Size()
 		}
-		tail, err := logfile.Tail(path, 2)
+		log, err := logfile.Read(path, 2, nil)
+		tail := log.Lines
 		if want := []string{fmt.Sprint("line ", n-1), fmt.Sprint("line ", n)}; size > limit || err != nil || n > 0 && !slices.Equal(tail, want) {
 			t.Fatalf("after line %d: %d bytes, tail %q, %v", n, size, tail, err)
 		}
@@ -44,16 +46,49 @@ func TestALogStaysBoundedAndKeepsItsEndWhileItIsWritten(t *testing.T) {
 	if err := logfile.Remove(path); err != nil {
 		t.Fatal(err)
 	}
-	if tail, err := logfile.Tail(path, 2); len(tail) > 0 || err != nil {
-		t.Errorf("a removed log has %q, %v", tail, err)
+	if log, err := logfile.Read(path, 2, nil); len(log.Lines) > 0 || err != nil {
+		t.Errorf("a removed log has %q, %v", log.Lines, err)
 	}
 }
 
 func TestATailIsShortValidText(t *testing.T) {
 	writer, path := openLog(t)
 	fmt.Fprint(writer, strings.Repeat("x", 3<<20), "\nbad \xff byte\r\nunfinished")
-	tail, err := logfile.Tail(path, 3)
+	log, err := logfile.Read(path, 3, nil)
+	tail := log.Lines
 	if want := []string{strings.Repeat("x", 4096), "bad \uFFFD byte", "unfinished"}; err != nil || !slices.Equal(tail, want) {
 		t.Errorf("got %.30q, %v", tail, err)
+	}
+}
+
+func TestAReaderGetsEachLineOnceThroughCuts(t *testing.T) {
+	const limit = 1000
+	writer, path := openLog(t)
+	random := rand.New(rand.NewPCG(1, 1))
+	unwritten, lines, next := strings.Repeat("the same line\n", 1000), 0, new(int64)
+	for unwritten != "" {
+		piece := min(len(unwritten), random.IntN(limit/4))
+		fmt.Fprint(writer, unwritten[:piece])
+		unwritten = unwritten[piece:]
+		trimErr := logfile.Trim(path, limit)
+		log, err := logfile.Read(path, 1, next)
+		if log.Unfinished {
+			log.Lines = log.Lines[:len(log.Lines)-1]
+		}
+		if trimErr != nil || err != nil || log.Skipped > 0 || slices.ContainsFunc(log.Lines, func(line string) bool { return line != "the same line" }) {
+			t.Fatalf("after %d lines: %+v, %v, %v", lines, log, trimErr, err)
+		}
+		lines, next = lines+len(log.Lines), log.Next
+	}
+	if lines != 1000 {
+		t.Errorf("read %d lines", lines)
+	}
+
+	fmt.Fprint(writer, strings.Repeat("123456789\n", limit))
+	if err := logfile.Trim(path, limit); err != nil {
+		t.Fatal(err)
+	}
+	if log, err := logfile.Read(path, 1, next); err != nil || int(log.Skipped)+len(strings.Join(log.Lines, "\n"))+1 != 10*limit || log.Skipped == 0 {
+		t.Errorf("a reader that is behind gets %+v, %v", log, err)
 	}
 }

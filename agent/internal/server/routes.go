@@ -28,7 +28,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("GET /v1/inventory", s.answer(func(*http.Request, *query) (any, error) { return s.Inventory() }))
 	mux.Handle("GET /v1/checks", s.answer(s.getChecks))
 	mux.Handle("GET /v1/readings", s.answer(s.getReadings, "window"))
-	mux.Handle("GET /v1/logs", s.answer(s.getLogs, "service_id", "daemon", "lines"))
+	mux.Handle("GET /v1/logs", s.answer(s.getLogs, "service_id", "daemon", "lines", "after"))
 	mux.Handle("POST /v1/trace", s.answer(s.postTrace))
 	mux.Handle("GET /v1/trace", s.answer(s.getTrace, "id"))
 	mux.Handle("GET /v1/drops", s.notForViewers(s.answer(s.getDrops)))
@@ -75,13 +75,17 @@ func (s *Server) getLogs(_ *http.Request, q *query) (any, error) {
 	if asked := q.count("lines"); asked > 0 {
 		lines = min(asked, mostLines)
 	}
+	var after *int64
+	if q.Has("after") {
+		after = new(int64(q.count("after")))
+	}
 	switch {
 	case q.Has("daemon") == q.Has("service_id"):
 		return nil, invalidf("give either service_id or daemon")
 	case q.Has("daemon"):
-		return s.Supervisor.DaemonLog(q.Get("daemon"), lines)
+		return s.Supervisor.DaemonLog(q.Get("daemon"), lines, after)
 	default:
-		return s.Supervisor.VNFLog(q.count("service_id"), lines)
+		return s.Supervisor.VNFLog(q.count("service_id"), lines, after)
 	}
 }
 

@@ -106,7 +106,8 @@ func (s *Supervisor) watch(i *instance) {
 
 func (s *Supervisor) reportFailure(i *instance) {
 	slot := i.slot
-	slot.lastLines, _ = s.config.Runner.Tail(i.Log, lastLines) // the failure matters more than its log
+	log, _ := s.config.Runner.ReadLog(i.Log, lastLines, nil) // the failure matters more than its log
+	slot.lastLines = log.Lines
 	if diagnoser, ok := s.config.Platform.(nfvm.Diagnoser); ok && i.health.activity.Fault == "" {
 		if cause, known := diagnoser.Diagnose(slot.lastLines); known {
 			slot.lastFailure += ": " + cause

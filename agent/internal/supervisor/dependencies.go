@@ -4,6 +4,7 @@ import (
 	"sync"
 	"time"
 
+	"mvdp/agent/api"
 	"mvdp/agent/internal/logfile"
 	"mvdp/agent/internal/process"
 	"mvdp/agent/internal/state"
@@ -25,7 +26,8 @@ type Runner interface {
 	Start(spec nfvm.Process, record func(process.ID) error) (Handle, error)
 	// Adopt returns process.ErrGone unless that very process still runs.
 	Adopt(process.ID) (Handle, error)
-	Tail(log string, lines int) ([]string, error)
+	// ReadLog is as logfile.Read.
+	ReadLog(log string, lines int, after *int64) (api.Log, error)
 	RemoveLog(log string) error
 }
 
@@ -65,8 +67,10 @@ func (Linux) Start(spec nfvm.Process, record func(process.ID) error) (Handle, er
 // Adopt is process.Adopt.
 func (Linux) Adopt(id process.ID) (Handle, error) { return process.Adopt(id) }
 
-// Tail is logfile.Tail.
-func (Linux) Tail(log string, lines int) ([]string, error) { return logfile.Tail(log, lines) }
+// ReadLog is logfile.Read.
+func (Linux) ReadLog(log string, lines int, after *int64) (api.Log, error) {
+	return logfile.Read(log, lines, after)
+}
 
 // RemoveLog is logfile.Remove.
 func (Linux) RemoveLog(log string) error { return logfile.Remove(log) }

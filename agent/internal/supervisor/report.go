@@ -58,26 +58,26 @@ func (s *Supervisor) Problems() []api.Problem {
 }
 
 // VNFLog returns the last lines of a VNF, or of the steering process, which is the last daemon.
-func (s *Supervisor) VNFLog(serviceID, lines int) (api.Log, error) {
+// Given an offset, it returns the lines from there on.
+func (s *Supervisor) VNFLog(serviceID, lines int, after *int64) (api.Log, error) {
 	if daemons := s.description.Daemons; serviceID == steering.ServiceID && len(daemons) > 0 {
-		return s.DaemonLog(daemons[len(daemons)-1].Name, lines)
+		return s.DaemonLog(daemons[len(daemons)-1].Name, lines, after)
 	}
-	return s.log(fmt.Sprintf("service %d", serviceID), lines, func(m Member) bool { return m.VNF != nil && m.VNF.ServiceID == serviceID })
+	return s.log(fmt.Sprintf("service %d", serviceID), lines, after, func(m Member) bool { return m.VNF != nil && m.VNF.ServiceID == serviceID })
 }
 
-// DaemonLog returns the last lines of a platform process.
-func (s *Supervisor) DaemonLog(name string, lines int) (api.Log, error) {
-	return s.log(fmt.Sprintf("daemon %.100q", name), lines, func(m Member) bool { return m.VNF == nil && m.Name == name })
+// DaemonLog is VNFLog for a platform process.
+func (s *Supervisor) DaemonLog(name string, lines int, after *int64) (api.Log, error) {
+	return s.log(fmt.Sprintf("daemon %.100q", name), lines, after, func(m Member) bool { return m.VNF == nil && m.Name == name })
 }
 
-func (s *Supervisor) log(wanted string, lines int, is func(Member) bool) (api.Log, error) {
+func (s *Supervisor) log(wanted string, lines int, after *int64, is func(Member) bool) (api.Log, error) {
 	members := s.Members()
 	at := slices.IndexFunc(members, is)
 	if at < 0 {
 		return api.Log{}, &api.Error{Code: api.CodeNotFound, Message: "this server has no " + wanted}
 	}
-	tail, err := s.config.Runner.Tail(members[at].Log, lines)
-	return api.Log{Lines: append([]string{}, tail...)}, err
+	return s.config.Runner.ReadLog(members[at].Log, lines, after)
 }
 
 // publish is called with mu held.

@@ -57,6 +57,9 @@ func send(ctx context.Context, client *api.Client, call reconcile.Call) (any, er
 	case reconcile.GetReadings:
 		return client.Readings(ctx, call.Window)
 	case reconcile.GetLogs:
+		if call.After != nil {
+			return client.LogsAfter(ctx, call.ServiceID, *call.After)
+		}
 		return client.Logs(ctx, call.ServiceID, call.Lines)
 	}
 	panic("no such method: " + call.Method)

@@ -80,6 +80,7 @@ type Call struct {
 	Bundles          map[string]bundle.Bundle
 	Wait, Window     time.Duration
 	ServiceID, Lines int
+	After            *int64
 }
 
 // Method names a method of api.Client.

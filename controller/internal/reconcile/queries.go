@@ -8,7 +8,6 @@ import (
 	"mvdp/agent/api"
 	"mvdp/controller/internal/observe"
 	"mvdp/controller/internal/plan"
-	"mvdp/controller/internal/report"
 	"mvdp/controller/internal/service"
 )
 
@@ -58,26 +57,6 @@ func (t Top) run(o *operation) (any, error) {
 	view := o.view()
 	answers := askAll[api.Readings](o, o.stored.State.Listed(), Call{Method: GetReadings, Window: t.Window})
 	return computed(o, func() *service.Top { return view.Top(answers, t.Window > 0) })
-}
-
-// Logs gives a *service.Logs.
-type Logs service.LogsRequest
-
-func (l Logs) run(o *operation) (any, error) {
-	chains := o.stored.State.Chains()
-	f, index, err := report.Find(chains, l.VNFID)
-	if err != nil {
-		return nil, err
-	}
-	vnf := report.VNF(chains[f], index)
-	if vnf.Server == "" {
-		return nil, service.Errorf(service.CodeNotFound, "VNF %s has no server: run apply", vnf.Name())
-	}
-	log, err := ask[api.Log](o, o.links[vnf.Server], Call{Method: GetLogs, ServiceID: vnf.ServiceID, Lines: l.Lines})
-	if err != nil {
-		return nil, err
-	}
-	return &service.Logs{VNF: vnf, Lines: append([]string{}, log.Lines...)}, nil
 }
 
 func (r *Reconciler) view() *observe.View {

@@ -183,12 +183,6 @@ type TopRequest struct {
 	Window time.Duration `json:"window_ns,omitempty"`
 }
 
-// LogsRequest asks for the end of a VNF's output.
-type LogsRequest struct {
-	VNFID
-	Lines int `json:"lines,omitempty"`
-}
-
 // EventsRequest selects events. An empty field selects all.
 type EventsRequest struct {
 	Flow   string `json:"flow,omitempty"`

@@ -135,12 +135,6 @@ type VNFStatus struct {
 	Warning string `json:"warning,omitempty"`
 }
 
-// Logs is the end of a VNF's output.
-type Logs struct {
-	VNF
-	Lines []string `json:"lines"`
-}
-
 // Events run from oldest to newest.
 type Events struct {
 	Events []Event `json:"events"`

@@ -33,14 +33,15 @@ type Plan struct {
 
 // VNF is where a VNF runs and, in a Status, how.
 type VNF struct {
-	Flow     string    `json:"flow"`
-	Position int       `json:"position"`
-	Replica  int       `json:"replica"`
-	ID       int       `json:"id"`
-	Server   string    `json:"server"`
-	CoreList string    `json:"corelist"`
-	PID      int       `json:"pid"`
-	State    api.State `json:"state"`
+	Flow      string    `json:"flow"`
+	Position  int       `json:"position"`
+	Replica   int       `json:"replica"`
+	ID        int       `json:"id"`
+	Server    string    `json:"server"`
+	CoreList  string    `json:"corelist"`
+	ServiceID int       `json:"service_id"`
+	PID       int       `json:"pid"`
+	State     api.State `json:"state"`
 }
 
 // Status is what `controller status` prints.
