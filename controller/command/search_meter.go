@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/charmbracelet/x/ansi"
+
 	"mvdp/controller/placement"
 	"mvdp/internal/cli"
 )
@@ -45,10 +47,10 @@ func (m *searchMeter) stop() {
 func (m *searchMeter) draw(out io.Writer) {
 	began, ticker := time.Now(), time.NewTicker(meterInterval)
 	defer ticker.Stop()
-	for erase := ""; ; erase = "\r" + eraseLine {
+	for erase := ""; ; erase = "\r" + ansi.EraseLineRight {
 		select {
 		case <-ticker.C:
-			fmt.Fprint(out, "\r", eraseLine, m.describe(time.Since(began).Round(time.Second)))
+			fmt.Fprint(out, "\r", ansi.EraseLineRight, m.describe(time.Since(began).Round(time.Second)))
 		case <-m.stopped:
 			fmt.Fprint(out, erase)
 			return

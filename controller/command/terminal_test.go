@@ -47,6 +47,9 @@ func openTerminal(t *testing.T) terminal {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { device.Close() })
+	if err := unix.IoctlSetWinsize(int(device.Fd()), unix.TIOCSWINSZ, &unix.Winsize{Row: 24, Col: 80}); err != nil {
+		t.Fatal(err)
+	}
 	return terminal{t, user, device}
 }
 
@@ -90,16 +93,15 @@ func TestOnATerminal(t *testing.T) {
 	ends(apply("forward, forward"), 0, 2)
 
 	watching, interrupt := context.WithCancel(t.Context())
-	status := term.start(watching, "top", "--interval", "200ms")
-	for range 2 {
-		term.expect("Ctrl-C leaves")
+	for _, leave := range []func(){func() { fmt.Fprint(term.user, "q") }, interrupt} {
+		status := term.start(watching, "top", "--interval", "200ms")
 		term.expect("web/1")
+		leave()
+		term.expect("\x1b[?1049l")
+		ends(status, 0, 2)
 	}
-	interrupt()
-	term.expect("\x1b[?1049l")
-	ends(status, 0, 2)
 
-	status = apply("forward")
+	status := apply("forward")
 	term.expect("Apply this (stop 1, keep 1)? [y/N]")
 	fmt.Fprintln(term.user)
 	ends(status, 1, 2)

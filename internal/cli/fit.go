@@ -91,7 +91,7 @@ func (t *Table) split(names column, columns []column, width int) (parts []layout
 func (t *Table) squeeze(l layout, width int) (_ layout, fits bool) {
 	l.columns, l.gap = slices.Clone(l.columns), usualGap
 	// Where cells hold spaces, one space does not show where a cell ends.
-	spaced := slices.ContainsFunc(t.rows[1:], func(row []string) bool {
+	spaced := slices.ContainsFunc(t.rows, func(row []string) bool {
 		return slices.ContainsFunc(l.columns, func(c column) bool { return strings.Contains(row[c.index], " ") })
 	})
 	if !spaced && l.width() > width {

@@ -11,7 +11,7 @@ import (
 
 func within(table *cli.Table, width int) string {
 	var out strings.Builder
-	_ = table.WriteWithin(&out, width) // a Builder takes everything
+	_ = cli.WriteParts(&out, table.Fit(width)...) // a Builder takes everything
 	return out.String()
 }
 

@@ -53,12 +53,12 @@ func (t *Table) Texts(cells ...string) {
 }
 
 // Write prints the table, however wide it is.
-func (t *Table) Write(out io.Writer) error { return t.WriteWithin(out, 0) }
+func (t *Table) Write(out io.Writer) error { return WriteParts(out, t.Fit(0)...) }
 
-// WriteWithin prints the parts that Fit gives, with a blank line between them.
-func (t *Table) WriteWithin(out io.Writer, width int) error {
+// WriteParts prints parts with a blank line between them.
+func WriteParts(out io.Writer, parts ...Part) error {
 	buffered := bufio.NewWriter(out)
-	for i, part := range t.Fit(width) {
+	for i, part := range parts {
 		if i > 0 {
 			fmt.Fprintln(buffered)
 		}

@@ -15,7 +15,7 @@ func (p *page) flows(flows []service.Flow) {
 	if slices.ContainsFunc(flows, func(flow service.Flow) bool { return flow.Entry != nil }) {
 		headings = append(headings, "ENTRY")
 	}
-	table := cli.NewTable(headings...)
+	table := cli.NewTable(headings...).Minor("FROM", "PATH", "ENTRY")
 	row := func(cells ...any) { table.Row(cells[:len(headings)]...) }
 	for _, flow := range flows {
 		origin := "file"
@@ -24,7 +24,7 @@ func (p *page) flows(flows []service.Flow) {
 		}
 		row(flow.Name, origin, flow.Packets(), strings.Join(flow.Ingress, ", "), flow.Path, service.DescribeEgress(flow.Egress), flow.Entry.String())
 		if r := flow.Replies; r != nil {
-			row(flow.Name, origin, "its replies", r.Ingress[0], flow.Path, service.DescribeEgress(r.Egress), r.Entry.String())
+			row(direction(flow.Name, true), origin, "", r.Ingress[0], flow.Path, service.DescribeEgress(r.Egress), r.Entry.String())
 		}
 	}
 	p.table(table)

@@ -17,38 +17,47 @@ import (
 
 // page writes paragraphs with a blank line between them, and keeps the first error.
 type page struct {
-	out io.Writer
-	// width is the columns that tables must fit, or 0 for any number.
+	// out is nil for a page that only collects its paragraphs, in parts.
+	out   io.Writer
+	parts []cli.Part
+	// width is the columns that it must fit, or 0 for any number.
 	width   int
 	err     error
 	started bool
 }
 
-func (p *page) paragraph(write func() error) {
+func (p *page) paragraphs(parts ...cli.Part) {
+	if p.out == nil {
+		p.parts = append(p.parts, parts...)
+		return
+	}
 	if p.err == nil && p.started {
 		_, p.err = fmt.Fprintln(p.out)
 	}
 	if p.err == nil {
-		p.err, p.started = write(), true
+		p.err, p.started = cli.WriteParts(p.out, parts...), true
 	}
 }
 
-func (p *page) table(table *cli.Table) {
-	p.paragraph(func() error { return table.WriteWithin(p.out, p.width) })
-}
+func (p *page) table(table *cli.Table) { p.paragraphs(table.Fit(p.width)...) }
 
-func (p *page) lines(lines ...string) {
-	if len(lines) == 0 {
-		return
-	}
-	p.paragraph(func() error {
-		var text strings.Builder
-		for _, line := range lines {
-			text.WriteString(cli.Printable(strings.ReplaceAll(line, "\t", "    ")) + "\n")
+func (p *page) lines(lines ...string) { p.linesWithin(p.width, lines) }
+
+// quote begins a line of an NF's own output.
+const quote = "    | "
+
+func (p *page) linesWithin(width int, lines []string) {
+	var part cli.Part
+	for _, line := range lines {
+		indent := "  "
+		if strings.HasPrefix(line, quote) {
+			indent = quote
 		}
-		_, err := io.WriteString(p.out, text.String())
-		return err
-	})
+		part.Rows = append(part.Rows, cli.Wrap(cli.Printable(strings.ReplaceAll(line, "\t", "    ")), width, indent)...)
+	}
+	if len(lines) > 0 {
+		p.paragraphs(part)
+	}
 }
 
 func cost(value float64) string {

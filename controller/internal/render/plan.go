@@ -152,7 +152,7 @@ func (p *page) commands(plan *service.Plan) {
 	}
 	for _, server := range plan.Servers {
 		if lines := byServer[server.Name]; len(lines) > 0 {
-			p.lines(append([]string{"# on " + server.Name}, lines...)...)
+			p.linesWithin(0, append([]string{"# on " + server.Name}, lines...)) // so that they can be pasted
 		}
 	}
 }

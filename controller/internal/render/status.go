@@ -14,9 +14,9 @@ import (
 
 const nothingDeployed = "Nothing is deployed."
 
-// Status prints the servers, the flows, the VNFs, and then whatever is wrong.
-func Status(out io.Writer, status *service.Status) error {
-	p := &page{out: out}
+// Status prints the servers, the flows, the VNFs, and then whatever is wrong. A width of 0 is any.
+func Status(out io.Writer, status *service.Status, width int) error {
+	p := &page{out: out, width: width}
 	if len(status.Servers) == 0 {
 		p.lines(nothingDeployed)
 		return p.err
@@ -49,7 +49,8 @@ func (p *page) serverStatuses(servers []service.ServerStatus) {
 		loads[i] = server.ServerLoad
 	}
 	resources := resourcesOf(loads)
-	table := cli.NewTable(slices.Concat([]string{"SERVER", "STATE", ">VNFS"}, resourceHeadings(resources), []string{"PLATFORM", "AGENT", ">PID", "DATA ADDRESS"})...)
+	table := cli.NewTable(slices.Concat([]string{"SERVER", "STATE", ">VNFS"}, resourceHeadings(resources), []string{"PLATFORM", "AGENT", ">PID", "DATA ADDRESS"})...).
+		Minor("AGENT", "PID", "DATA ADDRESS")
 	for _, s := range servers {
 		platform := s.Platform
 		if s.FoldedOnto > 0 {
@@ -61,7 +62,7 @@ func (p *page) serverStatuses(servers []service.ServerStatus) {
 }
 
 func (p *page) vnfStatuses(vnfs []service.VNFStatus) {
-	table := cli.NewTable("VNF", "FUNCTION", "SERVER", ">CORELIST", ">SERVICE_ID", ">PID", "STATE", ">RESTARTS")
+	table := cli.NewTable("VNF", "FUNCTION", "SERVER", ">CORELIST", ">SERVICE_ID", ">PID", "STATE", ">RESTARTS").Minor("CORELIST", "SERVICE_ID", "PID")
 	for _, vnf := range vnfs {
 		table.Row(vnf.Name(), vnf.Function, vnf.Server, vnf.CoreList, positive(vnf.ServiceID), positive(vnf.PID), vnf.State, vnf.Restarts)
 	}
@@ -73,7 +74,7 @@ func troubles(status *service.Status) []string {
 	explain := func(name string, state api.State, reason string, lastLines []string) {
 		lines = append(lines, fmt.Sprintf("%s: %s", name, cmp.Or(reason, string(state))))
 		for _, line := range lastLines {
-			lines = append(lines, "    | "+line)
+			lines = append(lines, quote+line)
 		}
 	}
 	for _, server := range status.Servers {

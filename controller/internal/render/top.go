@@ -16,9 +16,14 @@ import (
 	"mvdp/nfvm/steering"
 )
 
-// Top prints readings beside what was declared.
-func Top(out io.Writer, top *service.Top) error {
-	p := &page{out: out}
+// Top prints readings beside what was declared. A width of 0 is any.
+func Top(out io.Writer, top *service.Top, width int) error {
+	return cli.WriteParts(out, TopParts(top, width)...)
+}
+
+// TopParts returns the paragraphs of Top, for a screen that scrolls through them.
+func TopParts(top *service.Top, width int) []cli.Part {
+	p := &page{width: width}
 	if len(top.Servers)+len(top.Unread) == 0 {
 		p.lines(nothingDeployed)
 	}
@@ -28,51 +33,79 @@ func Top(out io.Writer, top *service.Top) error {
 	p.lines(remarks(top)...)
 	if len(top.Servers) > 0 {
 		p.flowUsages(top)
-		p.processUsages(top)
+		p.vnfUsages(top)
+		p.daemonUsages(top.Servers)
 	}
-	return p.err
+	return p.parts
 }
 
-// TopBusiestFirst is Top for a screen, which may not have room for every VNF.
-func TopBusiestFirst(out io.Writer, top *service.Top) error {
-	sorted := *top
-	sorted.VNFs = slices.Clone(top.VNFs)
-	slices.SortStableFunc(sorted.VNFs, func(a, b service.VNFUsage) int { return cmp.Compare(b.CPUPercent, a.CPUPercent) })
-	return Top(out, &sorted)
+// usageTable is a table of readings. It ends with the hugepages if any server uses some, and with the maxima if they were asked for.
+type usageTable struct {
+	*cli.Table
+	hugepages bool
+}
+
+func newUsageTable(servers []service.ServerUsage, windowed bool, headings ...string) usageTable {
+	hugepages := slices.ContainsFunc(servers, func(s service.ServerUsage) bool { return s.HugepagesKB > 0 })
+	if headings = append(headings, ">RES"); hugepages {
+		headings = append(headings, ">HUGEPAGES")
+	}
+	if windowed {
+		headings = append(headings, ">MAX CPU%", ">MAX RES")
+	}
+	return usageTable{cli.NewTable(headings...).Minor("FUNCTION", "PID", "HUGEPAGES", "MAX CPU%", "MAX RES"), hugepages}
+}
+
+func (t usageTable) row(usage api.Usage, most *api.Usage, cells ...string) {
+	if cells = append(cells, kilobytes(usage.ResKB)); t.hugepages {
+		cells = append(cells, kilobytes(usage.HugepagesKB))
+	}
+	if most != nil {
+		cells = append(cells, percent(most.CPUPercent), kilobytes(most.ResKB))
+	}
+	t.Texts(cells...)
 }
 
 func (p *page) serverUsages(servers []service.ServerUsage) {
-	table := cli.NewTable(withMaxima(servers, "SERVER", ">CORES", ">CPU% OF HOST", ">MEMORY", ">RES", ">HUGEPAGES")...)
+	table := newUsageTable(servers, servers[0].Max != nil, "SERVER", ">CORES", ">CPU% OF HOST", ">MEMORY")
 	for _, s := range servers {
-		table.Row(append([]any{
-			s.Name, share(spec.Cores, s.Declared, s.Capacity), percent(s.CPUPercent),
-			share(spec.Memory, s.Declared, s.Capacity), kilobytes(s.ResKB), kilobytes(s.HugepagesKB),
-		}, maxima(s.Max)...)...)
+		table.row(s.Usage, s.Max, s.Name, share(spec.Cores, s.Declared, s.Capacity), percent(s.CPUPercent), share(spec.Memory, s.Declared, s.Capacity))
 	}
-	p.table(table)
+	p.table(table.Table)
 }
 
-func (p *page) processUsages(top *service.Top) {
-	table := cli.NewTable(withMaxima(top.Servers, "PROCESS", "FUNCTION", "SERVER", ">PID", ">CORES", ">CPU%", ">PPS", ">DROPS/S", ">MEMORY", ">RES", ">HUGEPAGES")...)
-	row := func(name, function, server string, pid int, declared spec.Amounts, usage api.Usage, traffic *api.Traffic, most *api.Usage) {
-		var received, dropped string
-		if traffic != nil {
-			received, dropped = fmt.Sprintf("%.0f", traffic.ReceivedPPS), fmt.Sprintf("%.0f", traffic.DroppedPPS)
-		}
-		table.Row(append([]any{
-			name, function, server, pid, cmp.Or(amount(spec.Cores, declared), amount(feedback.CPU, declared)), percent(usage.CPUPercent), received, dropped,
-			amount(spec.Memory, declared), kilobytes(usage.ResKB), kilobytes(usage.HugepagesKB),
-		}, maxima(most)...)...)
+func (p *page) vnfUsages(top *service.Top) {
+	if len(top.VNFs) == 0 {
+		return
 	}
+	table := newUsageTable(top.Servers, top.Servers[0].Max != nil, "VNF", "FUNCTION", "SERVER", ">PID", ">CORES", ">CPU%", ">PPS", ">DROPS/S", ">MEMORY")
 	for _, v := range top.VNFs {
-		row(v.Name(), v.Function, v.Server, v.PID, v.Declared, v.Usage, v.Traffic, v.Max)
+		received, dropped := packetRates(v.Traffic)
+		table.row(v.Usage, v.Max, v.Name(), v.Function, v.Server, positive(v.PID), cmp.Or(amount(spec.Cores, v.Declared), amount(feedback.CPU, v.Declared)),
+			percent(v.CPUPercent), received, dropped, amount(spec.Memory, v.Declared))
 	}
-	for _, server := range top.Servers {
+	p.table(table.Table)
+}
+
+func (p *page) daemonUsages(servers []service.ServerUsage) {
+	table, rows := newUsageTable(servers, false, "DAEMON", ">PID", ">CPU%", ">PPS", ">DROPS/S"), 0
+	for _, server := range servers {
 		for _, d := range server.Daemons {
-			row("("+d.Name+")", "", server.Name, d.PID, nil, d.Usage, d.Traffic, nil)
+			received, dropped := packetRates(d.Traffic)
+			table.row(d.Usage, nil, d.Name+" on "+server.Name, positive(d.PID), percent(d.CPUPercent), received, dropped)
+			rows++
 		}
 	}
-	p.table(table)
+	if rows > 0 {
+		p.table(table.Table)
+	}
+}
+
+func packetRates(traffic *api.Traffic) (received, dropped string) {
+	if traffic == nil {
+		return "", ""
+	}
+	return fmt.Sprintf("%.0f", traffic.ReceivedPPS), fmt.Sprintf("%.0f", traffic.DroppedPPS)
 }
 
 func remarks(top *service.Top) []string {
@@ -118,20 +151,6 @@ func nicDrops(drops api.NICDrops) string {
 		kinds = append(kinds, cli.Count(int(drops.Errors), "damaged frame"))
 	}
 	return strings.Join(kinds, " and ")
-}
-
-func withMaxima(servers []service.ServerUsage, headings ...string) []string {
-	if servers[0].Max != nil {
-		headings = append(headings, ">MAX CPU%", ">MAX RES")
-	}
-	return headings
-}
-
-func maxima(most *api.Usage) []any {
-	if most == nil {
-		return nil
-	}
-	return []any{percent(most.CPUPercent), kilobytes(most.ResKB)}
 }
 
 func amount(resource string, amounts spec.Amounts) string {
