@@ -47,3 +47,7 @@ func (r reopener) Events(ctx context.Context, request service.EventsRequest) (*s
 func (r reopener) Logs(ctx context.Context, request service.LogsRequest) (*service.Logs, error) {
 	return reopen(ctx, r.at, func(s service.Service) (*service.Logs, error) { return s.Logs(ctx, request) })
 }
+
+func (r reopener) Plan(ctx context.Context, request service.PlanRequest) (*service.Plan, error) {
+	return reopen(ctx, r.at, func(s service.Service) (*service.Plan, error) { return s.Plan(ctx, request) })
+}

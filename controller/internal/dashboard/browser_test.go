@@ -132,6 +132,7 @@ func TestInChromium(t *testing.T) {
 		page.shows("#charts", "84 kpps")
 		page.shows("#flows", "18 Mbps in, 17 Mbps out")
 		page.shows("#flows", "50 lost as nf-full on s2")
+		page.shows(".flow", "in at s1, out at s3")
 		page.shows("#events", "s1 was drained")
 		page.await("location.hash", "")
 		page.shoot("small")
@@ -157,10 +158,31 @@ func TestInChromium(t *testing.T) {
 		page.shows(".label", "uplink 10.0% full")
 		page.shows(".flow", "68 µs of 100 µs via rack1, rack2")
 		page.counts(".tally.short", 0)
+		page.shows("#binding", "One more Gbps from s1 to rack1")
+		page.shows("#binding", "on s1 and 1 like it")
 		page.shoot("links")
 
 		page.click(`.flow[data-flow="f2"]`)
 		page.await(`[...document.querySelectorAll("#links .subject > bdi")].map((e) => e.textContent).join()`, "rack1,s2,s1,rack2")
+	})
+
+	t.Run("nothing deployed", func(t *testing.T) {
+		page := open(browser, t, <-serve(t, &fleet{}))
+		page.shows("main", "Nothing is deployed")
+		page.counts("#notice[hidden]", 1)
+		page.shoot("empty")
+	})
+
+	t.Run("a broken flow", func(t *testing.T) {
+		deployment := newFleet(numbered("s", 5), numbered("f", 3))
+		deployment.status.VNFs[5].State, deployment.status.VNFs[5].Reason = api.Backoff, "exit status 2"
+		page := open(browser, t, <-serve(t, deployment))
+		page.shows(".flow .fault", "monitor at position 1 on s3 is not running (backoff): exit status 2")
+		page.shows("#summary", "2 of 3 flows")
+		page.shoot("broken")
+		page.do(chromedp.SendKeys(chromedp.ID("search"), "no such name"))
+		page.shows("#placement", "No server or flow matches")
+		page.counts("#notice[hidden]", 1)
 	})
 
 	t.Run("names are text", func(t *testing.T) {

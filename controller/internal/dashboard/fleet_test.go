@@ -29,7 +29,9 @@ func newFleet(servers, flows []string) *fleet {
 		f.top.Servers = append(f.top.Servers, service.ServerUsage{Name: name, Usage: api.Usage{CPUPercent: 12, ResKB: 90_000}})
 	}
 	for i, name := range flows {
-		f.status.Flows = append(f.status.Flows, service.Flow{Name: name, Chain: []string{"forward", "monitor", "forward", "monitor"}})
+		f.status.Flows = append(f.status.Flows, service.Flow{
+			Name: name, Chain: []string{"forward", "monitor", "forward", "monitor"}, Ingress: []string{servers[i%len(servers)]},
+		})
 		for position := range 4 {
 			server := &f.status.Servers[(i+[]int{0, 1, 4, 2}[position])%len(servers)]
 			vnf := service.VNF{Flow: name, Position: position, Function: "forward", Server: server.Name, CoreList: fmt.Sprint(4 + server.VNFs)}
@@ -69,6 +71,16 @@ func numbered(prefix string, count int) (names []string) {
 		names = append(names, fmt.Sprint(prefix, i+1))
 	}
 	return names
+}
+
+func (f *fleet) Plan(context.Context, service.PlanRequest) (*service.Plan, error) {
+	explanation := &service.Explanation{}
+	if len(f.status.Links) > 0 {
+		name := f.status.Servers[0].Name
+		explanation.Binding = []service.Binding{{Servers: []string{name, name}, Resource: spec.Cores, Saving: 1.5}}
+		explanation.BindingLinks = []service.BindingLink{{From: name, To: "rack1", Saving: 0.25}}
+	}
+	return &service.Plan{Explanation: explanation}, nil
 }
 
 func (f *fleet) Status(context.Context) (*service.Status, error) { return &f.status, nil }

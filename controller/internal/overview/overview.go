@@ -17,6 +17,7 @@ const (
 	pageFlows   = 60
 	pageLinks   = 8
 	pageEvents  = 40
+	pageBinding = 5
 )
 
 // Source gives overviews.
@@ -47,6 +48,8 @@ type Overview struct {
 	// VNFs counts the VNFs in each state.
 	VNFs      map[api.State]int `json:"vnfs"`
 	FlowCount int               `json:"flow_count"`
+	// BrokenFlows counts those that have faults.
+	BrokenFlows int `json:"broken_flows,omitempty"`
 	// Emulated means that some servers' cores are folded onto fewer CPUs.
 	Emulated bool `json:"emulated,omitempty"`
 	// Fleet is every server in brief, and Servers those of this page in full.
@@ -63,6 +66,18 @@ type Overview struct {
 	Links      []service.LinkLoad `json:"links,omitempty"`
 	LinksFound int                `json:"links_found,omitempty"`
 	LinkCost   float64            `json:"link_cost,omitempty"`
+	// Binding and BindingLinks are what more of would save the most, as `plan --explain` has them. They are absent until that has been computed.
+	Binding      []Binding             `json:"binding,omitempty"`
+	BindingLinks []service.BindingLink `json:"binding_links,omitempty"`
+}
+
+// Binding is a resource of which a server, and some Others like it, could use more.
+type Binding struct {
+	Server   string `json:"server"`
+	Others   int    `json:"others,omitempty"`
+	Resource string `json:"resource"`
+	// Saving is what one more unit would save.
+	Saving float64 `json:"saving"`
 }
 
 // Brief is a server at a glance.
@@ -106,8 +121,20 @@ type Flow struct {
 	Chain []string `json:"chain"`
 	// Servers holds the server of each position, or "" where there is none.
 	Servers []string `json:"servers"`
-	// Forwarding means that every position has a running VNF, and that the servers where it enters and leaves answer.
+	// Match describes its packets. It is empty where the file gives none, so that only test packets enter.
+	Match string `json:"match,omitempty"`
+	// Ingress lists the servers where it enters, and Entry the addresses that lead there, if it has any.
+	Ingress []string `json:"ingress"`
+	Entry   string   `json:"entry,omitempty"`
+	// Egress is the server where it leaves, and where the packets go from there if that is set.
+	Egress string `json:"egress"`
+	// Forwarding means that it has no Faults.
 	Forwarding bool `json:"forwarding"`
+	// Faults say why its packets cannot pass. Doubts say what its counters show to be amiss although everything runs.
+	Faults []string `json:"faults,omitempty"`
+	Doubts []string `json:"doubts,omitempty"`
+	// DroppedPPS is the packets a second that its VNFs drop.
+	DroppedPPS float64 `json:"dropped_pps,omitempty"`
 	// PPS is the packets a second that reach its first VNF.
 	PPS *float64     `json:"pps,omitempty"`
 	Way *service.Way `json:"way,omitempty"`

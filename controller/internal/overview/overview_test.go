@@ -13,12 +13,17 @@ import (
 	"mvdp/controller/internal/overview"
 	"mvdp/controller/internal/service"
 	"mvdp/controller/spec"
+	"mvdp/nfvm/steering"
 )
 
 type scripted struct {
 	status service.Status
 	top    service.Top
 	events []service.Event
+}
+
+func (s *scripted) Plan(context.Context, service.PlanRequest) (*service.Plan, error) {
+	return &service.Plan{}, nil
 }
 
 func (s *scripted) Status(context.Context) (*service.Status, error) { return new(s.status), nil }
@@ -118,5 +123,37 @@ func TestAFlowNeedsItsIngressAndItsEgress(t *testing.T) {
 		if flow.Forwarding != (flow.Name == "one way in") || flow.PPS != nil {
 			t.Errorf("got %+v", flow)
 		}
+	}
+}
+
+func TestAFlowSaysWhatIsWrongWithIt(t *testing.T) {
+	controller := &scripted{status: service.Status{Servers: []service.ServerStatus{server("in"), server("lost"), server("cut"), server("unsteered")}}}
+	servers := controller.status.Servers
+	servers[1].State, servers[1].Reason = service.ServerLost, "no answer"
+	servers[2].Unreached = []string{"in"}
+	servers[3].Daemons = []api.DaemonStatus{{Name: "steering", State: api.Backoff}}
+	controller.top = service.Top{
+		Servers: []service.ServerUsage{{Name: "in", Drops: map[string]uint64{steering.DropUnmatched: 7}}},
+		Flows:   []service.FlowUsage{{Flow: "idle"}, {Flow: "swallowed", InPackets: 9, Rates: &api.PathRates{InPPS: 3}}},
+	}
+	controller.status.VNFs = []service.VNFStatus{
+		vnf("away", "lost", service.VNFUnknown), vnf("apart", "cut", api.Running), vnf("unsteered", "unsteered", api.Running), vnf("failing", "in", api.Backoff),
+		vnf("homeless", "", service.VNFMissing), vnf("idle", "in", api.Running), vnf("swallowed", "in", api.Running), vnf("sound", "in", api.Running),
+	}
+	for _, vnf := range controller.status.VNFs {
+		controller.status.Flows = append(controller.status.Flows, service.Flow{Name: vnf.Flow, Chain: []string{"f"}, Ingress: []string{"in"}})
+	}
+	var got []string
+	for _, flow := range look(t, overview.NewWatcher(controller), overview.Request{}).Flows {
+		got = append(got, strings.Join(slices.Concat(flow.Faults, flow.Doubts), "; "))
+	}
+	want := []string{
+		"lost is lost: no answer", "no packet passes between in and cut", "steering on unsteered is not running (backoff)",
+		"f at position 0 on in is not running (backoff)", "f at position 0 has no server",
+		"it has had no packet, and in has dropped 7 packets that no flow matches: 'controller trace --drops' shows them",
+		"packets go in and none come out: 'controller trace' shows where they stop", "",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
 	}
 }

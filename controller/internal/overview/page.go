@@ -15,6 +15,12 @@ func (s *snapshot) page(request Request) *Overview {
 		page.Fleet[i] = server.Brief
 	}
 
+	for _, flow := range s.flows {
+		if !flow.Forwarding {
+			page.BrokenFlows++
+		}
+	}
+
 	servers := s.selectServers(request)
 	page.Pages = max(1, (len(servers)+pageServers-1)/pageServers)
 	page.Page = min(request.Page, page.Pages-1)
@@ -24,7 +30,7 @@ func (s *snapshot) page(request Request) *Overview {
 	page.Servers = servers[page.Page*pageServers : min(len(servers), (page.Page+1)*pageServers)]
 
 	flows := s.selectFlows(request, page.Servers)
-	page.Flows, page.FlowsFound = flows[:min(len(flows), pageFlows)], len(flows)
+	page.Flows, page.FlowsFound = append([]Flow{}, flows[:min(len(flows), pageFlows)]...), len(flows)
 	links := s.selectLinks(request)
 	page.Links, page.LinksFound, page.LinkCost = links[:min(len(links), pageLinks)], len(links), s.status.LinkCost
 	return page
@@ -58,10 +64,11 @@ func (s *snapshot) selectFlows(request Request, shown []Server) []Flow {
 			onPage[vnf.Flow] = true
 		}
 	}
-	return slices.Concat(
-		filter(flows, func(flow Flow) bool { return !flow.Forwarding }),
-		filter(flows, func(flow Flow) bool { return flow.Forwarding && onPage[flow.Name] }),
-		filter(flows, func(flow Flow) bool { return flow.Forwarding && !onPage[flow.Name] }))
+	rank := func(flow Flow) int {
+		return slices.Index([]bool{!flow.Forwarding, len(flow.Doubts) > 0, onPage[flow.Name], true}, true)
+	}
+	slices.SortStableFunc(flows, func(a, b Flow) int { return rank(a) - rank(b) })
+	return flows
 }
 
 func filter[T any](all []T, keep func(T) bool) []T {

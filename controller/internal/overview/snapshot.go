@@ -2,11 +2,11 @@ package overview
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"mvdp/agent/api"
 	"mvdp/controller/internal/service"
+	"mvdp/nfvm/steering"
 )
 
 // snapshot is the whole deployment at one moment. It does not change once it is made.
@@ -59,26 +59,13 @@ func newSnapshot(now time.Time, status *service.Status, top *service.Top) *snaps
 			flow.PPS = new(*cmp.Or(flow.PPS, new(0.0)) + *rate)
 			delete(rates, key) // one that is being replaced is listed twice on its server
 		}
-	}
-	away, unreached := status.Away(), map[string][]string{}
-	for _, server := range status.Servers {
-		unreached[server.Name] = server.Unreached
-	}
-	for _, described := range status.Flows {
-		flow, from := flows[described.Name], described.Ingress
-		for position, server := range flow.Servers {
-			flow.Forwarding = flow.Forwarding && running[vnfKey{flow: flow.Name, position: position}] && !away(server) && !allAmong(from, unreached[server])
-			from = flow.Servers[position : position+1]
+		if flow := flows[vnf.Flow]; flow != nil && reading != nil && vnf.State == api.Running {
+			flow.DroppedPPS += reading.DroppedPPS
 		}
-		flow.Forwarding = flow.Forwarding && !allAmong(from, unreached[described.Egress.Server])
 	}
+	s.diagnose(top)
 	s.total = sum(s.servers)
 	return s
-}
-
-// allAmong reports whether there are some servers, and every one of them is among some others.
-func allAmong(servers, others []string) bool {
-	return len(servers) > 0 && !slices.ContainsFunc(servers, func(name string) bool { return !slices.Contains(others, name) })
 }
 
 func (s *snapshot) addServers(readings map[string]*Reading) map[string]*Server {
@@ -101,9 +88,11 @@ func (s *snapshot) addServers(readings map[string]*Reading) map[string]*Server {
 func (s *snapshot) addFlows() map[string]*Flow {
 	s.flows = make([]Flow, len(s.status.Flows))
 	byName := make(map[string]*Flow, len(s.flows))
-	away := s.status.Away()
 	for i, flow := range s.status.Flows {
-		s.flows[i] = Flow{Name: flow.Name, Chain: flow.Chain, Servers: make([]string, len(flow.Chain)), Forwarding: !flow.CutOff(away), Way: flow.Way}
+		s.flows[i] = Flow{Name: flow.Name, Chain: flow.Chain, Servers: make([]string, len(flow.Chain)), Way: flow.Way, Ingress: append([]string{}, flow.Ingress...), Entry: flow.Entry.String()}
+		if flow.Match != steering.DefaultMatch(flow.Name) {
+			s.flows[i].Match = flow.Packets()
+		}
 		byName[flow.Name] = &s.flows[i]
 	}
 	return byName

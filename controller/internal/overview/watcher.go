@@ -18,6 +18,7 @@ const (
 
 // Controller is what a Watcher asks.
 type Controller interface {
+	Plan(ctx context.Context, request service.PlanRequest) (*service.Plan, error)
 	Status(ctx context.Context) (*service.Status, error)
 	Top(ctx context.Context, request service.TopRequest) (*service.Top, error)
 	Events(ctx context.Context, request service.EventsRequest) (*service.Events, error)
@@ -36,6 +37,10 @@ type Watcher struct {
 	// events counts, by kind, the events since the first poll. lastEvent is nil until then.
 	events    map[string]uint64
 	lastEvent *uint64
+	// explained is the last plan of what is deployed, with only its generation and its explanation.
+	explained service.Plan
+	// looked holds a token while someone has looked since then, and seen another generation.
+	looked chan struct{}
 }
 
 // historyEntry is what the history keeps of a snapshot.
@@ -46,11 +51,14 @@ type historyEntry struct {
 
 // NewWatcher returns a Watcher that has nothing to show until it runs.
 func NewWatcher(controller Controller) *Watcher {
-	return &Watcher{controller: controller, polled: make(chan struct{}), events: map[string]uint64{}}
+	return &Watcher{controller: controller, polled: make(chan struct{}), events: map[string]uint64{}, looked: make(chan struct{}, 1)}
 }
 
 // Run polls the controller until ctx ends.
 func (w *Watcher) Run(ctx context.Context, interval time.Duration) {
+	var explaining sync.WaitGroup
+	defer explaining.Wait()
+	explaining.Go(func() { w.explainWhenLookedAt(ctx, interval) })
 	for {
 		servers := w.Poll(ctx)
 		select {
@@ -137,6 +145,7 @@ func (w *Watcher) Overview(ctx context.Context, request Request) (*Overview, err
 	}
 	page := latest.page(request)
 	page.Events = events.Events
+	w.addBinding(page, latest.status)
 	for _, past := range history {
 		if request.Server != "" {
 			past.Reading = past.byServer[request.Server]

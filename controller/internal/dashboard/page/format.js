@@ -13,6 +13,8 @@ function scaled(value, step, units) {
 /** @type {(value: number) => string} */
 export const number = (value) => twoDecimals.format(value);
 /** @type {(value: number) => string} */
+export const rounded = (value) => threeDigits.format(value);
+/** @type {(value: number) => string} */
 export const percent = (value) => `${value.toFixed(value < 99.95 ? 1 : 0)}%`;
 /** @type {(value: number) => string} */
 export const bytes = (value) => scaled(value, 1024, ["B", "KiB", "MiB", "GiB", "TiB"]);

@@ -1,10 +1,12 @@
 // @ts-check
 /** @import { Overview, View } from "./types.js" */
+import { showBinding } from "./binding.js";
 import { cursorOf, showCharts } from "./charts.js";
 import { byID, show } from "./dom.js";
+import { showFlows } from "./flows.js";
 import { clock } from "./format.js";
 import { showLinks } from "./links.js";
-import { showControls, showEvents, showFlows, showSummary } from "./lists.js";
+import { showControls, showEvents, showSummary } from "./lists.js";
 import { drawChains, showPlacement } from "./placement.js";
 
 const REFRESH_MS = 2000;
@@ -20,7 +22,9 @@ let fetching = new AbortController();
 
 /** @type {(path: string, token: string, options: RequestInit) => Promise<Response>} */
 async function ask(path, token, options) {
-  const response = await fetch(path, { ...options, headers: { Authorization: `Bearer ${token}` } });
+  const response = await fetch(path, { ...options, headers: { Authorization: `Bearer ${token}` } }).catch(() => {
+    throw new Error("The dashboard does not answer. Is 'controller dashboard' still running?");
+  });
   if (!response.ok) throw new Error(await response.text());
   return response;
 }
@@ -35,10 +39,9 @@ async function signIn() {
 
 /** @param {unknown} [error] */
 function report(error) {
-  const gone = "The dashboard does not answer. Is 'controller dashboard' still running?";
   byID("notice").hidden = !error;
   document.body.classList.toggle("stale", Boolean(error));
-  show("notice", error instanceof TypeError ? gone : error instanceof Error && error.message);
+  show("notice", error instanceof Error && error.message);
 }
 
 function highlight() {
@@ -53,6 +56,7 @@ function highlight() {
 function render(overview) {
   shown = overview;
   document.querySelector("main")?.removeAttribute("hidden");
+  document.body.classList.toggle("undeployed", overview.fleet.length === 0);
   show("live", `as of ${clock(overview.time)}`);
   showSummary(overview);
   showCharts(overview, view, cursor);
@@ -60,6 +64,7 @@ function render(overview) {
   showFlows(overview, view);
   showPlacement(overview, view);
   showLinks(overview);
+  showBinding(overview);
   showEvents(overview);
   highlight();
 }

@@ -110,8 +110,7 @@ export function showPlacement(overview, view) {
   show("fleet", ...(fleet.length > servers.length ? fleet.map((server) => square(server, shown)) : []));
   const widest = Math.max(0, ...servers.map((server) => server.cores.length));
   byID("placement").style.setProperty("--columns", String(Math.min(24, Math.max(12, widest))));
-  const nothing = fleet.length ? "No server or flow matches." : "Nothing is deployed. Run: controller apply -f FILE";
-  show("placement", ...servers.map((server) => row(server, view)), !servers.length && html("p", { class: "empty" }, nothing));
+  show("placement", ...servers.map((server) => row(server, view)), !servers.length && html("p", { class: "empty" }, "No server or flow matches."));
   show("caption", "A cell is a core, with a bar for its VNF's CPU. Point at a flow to follow its chain, and click to keep it.",
     overview.emulated && " These servers are emulated: their cores are folded onto the host's CPUs.");
   drawChains();

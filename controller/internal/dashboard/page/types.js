@@ -7,7 +7,9 @@
  * @typedef {{name: string, state: string, load: number, ailing?: number}} Brief
  * @typedef {{flow: string, position: number, replica?: number, function: string, state: string, reason?: string, cores?: number[], reading?: Reading}} VNF
  * @typedef {Brief & {type: string, reason?: string, cores: number[], reading?: Reading, vnfs: VNF[], uplink?: Link}} Server
- * @typedef {{name: string, chain: string[], servers: string[], forwarding: boolean, pps?: number, way?: Way, usage?: FlowUsage[]}} Flow
+ * @typedef {{match?: string, ingress: string[], entry?: string, egress: string}} Ends
+ * @typedef {{forwarding: boolean, faults?: string[], doubts?: string[]}} Health
+ * @typedef {Ends & Health & {name: string, chain: string[], servers: string[], pps?: number, dropped_pps?: number, way?: Way, usage?: FlowUsage[]}} Flow
  * @typedef {{in_pps: number, in_bps: number, out_pps: number, out_bps: number}} FlowRates
  * @typedef {{reply?: boolean, rates?: FlowRates, losses?: {server: string, reason: string, packets: number}[]}} FlowUsage
  * @typedef {{name: string, switch?: boolean, to?: string, speed: number, up: number, down: number, load: number}} Link
@@ -23,6 +25,9 @@
  * @property {string} [changing]
  * @property {Record<string, number>} vnfs
  * @property {number} flow_count
+ * @property {number} [broken_flows]
+ * @property {{server: string, others?: number, resource: string, saving: number}[]} [binding]
+ * @property {{from: string, to: string, saving: number}[]} [binding_links]
  * @property {boolean} [emulated]
  * @property {Brief[]} fleet
  * @property {Server[]} servers
