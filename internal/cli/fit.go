@@ -59,32 +59,40 @@ func (t *Table) layouts(width int) []layout {
 	isMinor := func(c column) bool { return slices.Contains(t.minor, t.rows[0][c.index]) }
 	major := slices.DeleteFunc(slices.Clone(columns[1:]), isMinor)
 	minor := slices.DeleteFunc(slices.Clone(columns[1:]), func(c column) bool { return !isMinor(c) })
-	parts := append(t.split(columns[0], major, width), t.split(columns[0], minor, width)...)
-	if len(parts) == 0 {
+	if len(major) == 0 && len(minor) == 0 {
 		return []layout{{columns: columns, apart: true}}
+	}
+	var parts []layout
+	take := func(from []column) (rest []column) {
+		part := t.leading(columns[0], from, width)
+		parts = append(parts, part)
+		return from[len(part.columns)-1:]
+	}
+	if len(major) > 0 {
+		major = take(major)
+	}
+	for rest := append(major, minor...); len(rest) > 0; {
+		rest = take(rest)
 	}
 	return parts
 }
 
-// split gives each part as many of the columns as fit beside the names, or below them where those are long.
-func (t *Table) split(names column, columns []column, width int) (parts []layout) {
-	for len(columns) > 0 {
-		first := columns[0]
-		apart := names.width > width/2 || names.width+usualGap+first.longestWord > width
-		beside := names.width + usualGap
-		if apart {
-			beside = usualGap
-		}
-		first.width = max(1, min(first.width, width-beside))
-		best := layout{columns: []column{names, first}, gap: usualGap, apart: apart}
-		for taken := 2; taken <= len(columns); taken++ {
-			if l, fits := t.squeeze(layout{columns: append([]column{names}, columns[:taken]...), apart: apart}, width); fits {
-				best = l
-			}
-		}
-		parts, columns = append(parts, best), columns[len(best.columns)-1:]
+// leading sets as many of the first columns as fit beside the names, or below them where those are long. It sets at least one.
+func (t *Table) leading(names column, columns []column, width int) layout {
+	first := columns[0]
+	apart := names.width > width/2 || names.width+usualGap+first.longestWord > width
+	beside := names.width + usualGap
+	if apart {
+		beside = usualGap
 	}
-	return parts
+	first.width = max(1, min(first.width, width-beside))
+	best := layout{columns: []column{names, first}, gap: usualGap, apart: apart}
+	for taken := 2; taken <= len(columns); taken++ {
+		if l, fits := t.squeeze(layout{columns: append([]column{names}, columns[:taken]...), apart: apart}, width); fits {
+			best = l
+		}
+	}
+	return best
 }
 
 // squeeze tries to make a layout fit without moving a column.

@@ -23,8 +23,8 @@ func must[T any](value T, err error) T {
 func serve(t *testing.T, deployment *fleet) <-chan string {
 	watcher, links := overview.NewWatcher(deployment), make(chan string, 8)
 	watcher.Poll(t.Context())
-	watcher.Poll(t.Context())
 	var serving sync.WaitGroup
+	serving.Go(func() { watcher.Run(t.Context(), overview.DefaultInterval) })
 	serving.Go(func() {
 		if err := dashboard.Serve(t.Context(), must(dashboard.Listen("127.0.0.1:0")), watcher, func(link string) { links <- link }); err != nil {
 			t.Error(err)

@@ -53,7 +53,7 @@ func newUsageTable(servers []service.ServerUsage, windowed bool, headings ...str
 	if windowed {
 		headings = append(headings, ">MAX CPU%", ">MAX RES")
 	}
-	return usageTable{cli.NewTable(headings...).Minor("FUNCTION", "PID", "HUGEPAGES", "MAX CPU%", "MAX RES"), hugepages}
+	return usageTable{cli.NewTable(headings...).Minor("FUNCTION", "PID", "CORES", "MEMORY", "HUGEPAGES", "MAX CPU%", "MAX RES"), hugepages}
 }
 
 func (t usageTable) row(usage api.Usage, most *api.Usage, cells ...string) {

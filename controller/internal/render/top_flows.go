@@ -12,7 +12,7 @@ import (
 
 // flowUsages prints nothing until some flow has had a packet.
 func (p *page) flowUsages(top *service.Top) {
-	table, lines := cli.NewTable("FLOW", ">IN", ">OUT", ">IN PPS", ">OUT PPS", ">IN RATE", ">OUT RATE"), []string{}
+	table, lines := cli.NewTable("FLOW", ">IN", ">OUT", ">IN PPS", ">OUT PPS", ">IN RATE", ">OUT RATE").Minor("IN", "OUT"), []string{}
 	uncounted, anyPacket := []string{}, false
 	for _, f := range top.Flows {
 		name, rates := direction(f.Flow, f.Reply), []any{"", "", "", ""}

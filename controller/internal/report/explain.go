@@ -16,6 +16,9 @@ func Explain(p *plan.Plan, id *service.VNFID) (*service.Explanation, error) {
 	open := p.Open
 	explanation := &service.Explanation{Binding: []service.Binding{}, BindingLinks: bindingLinks(p)}
 	for _, constraint := range placement.Binding(open, p.Result) {
+		if negligible(p, constraint.Saving*constraint.Capacity) {
+			continue
+		}
 		binding := service.Binding{
 			Resource: open.Resources[constraint.Resource], Used: constraint.Used, Capacity: constraint.Capacity, Saving: constraint.Saving,
 		}
@@ -38,6 +41,12 @@ func Explain(p *plan.Plan, id *service.VNFID) (*service.Explanation, error) {
 		})
 	}
 	return explanation, nil
+}
+
+// negligible reports whether what a whole resource or link is worth, by its price, is only the inexactness of that price.
+func negligible(p *plan.Plan, worth float64) bool {
+	const shareOfAVNF = 1e-4
+	return worth < shareOfAVNF*p.Result.Cost/float64(max(1, len(p.Result.Assignment)))
 }
 
 // Find returns the index of the chain that holds a VNF, and the VNF's own within it.

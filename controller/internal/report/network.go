@@ -87,6 +87,9 @@ func ways(m *capacity.Model, chains []*state.Chain) []service.FlowWay {
 func bindingLinks(p *plan.Plan) []service.BindingLink {
 	var links []service.BindingLink
 	for _, c := range placement.BindingLinks(p.Open, p.Result) {
+		if negligible(p, c.Saving*c.Speed) {
+			continue
+		}
 		from, to := p.Ends(c.Link)
 		links = append(links, service.BindingLink{From: from, To: to, Used: bits(c.Used), Speed: bits(c.Speed), Saving: c.Saving})
 	}
