@@ -99,7 +99,7 @@ func (b tab) counts(selector string, want int) {
 
 func (b tab) shows(selector, text string) {
 	b.t.Helper()
-	b.await(fmt.Sprintf("document.querySelector(%q).innerText.includes(%q)", selector, text), true)
+	b.await(fmt.Sprintf("document.querySelector(%[1]q).checkVisibility() && document.querySelector(%[1]q).innerText.includes(%q)", selector, text), true)
 }
 
 func (b tab) click(selector string) {
@@ -168,7 +168,7 @@ func TestInChromium(t *testing.T) {
 
 	t.Run("nothing deployed", func(t *testing.T) {
 		page := open(browser, t, <-serve(t, &fleet{}))
-		page.shows("main", "Nothing is deployed")
+		page.shows("#welcome", "Nothing is deployed")
 		page.counts("#notice[hidden]", 1)
 		page.shoot("empty")
 	})
