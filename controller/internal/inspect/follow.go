@@ -126,6 +126,9 @@ func (p probe) vnfHop(server string, passage steering.Passage) service.TraceHop 
 		if vnf.Server == server && vnf.ServiceID == passage.Local {
 			position, replica := p.Flow.Locate(index)
 			hop.Position, hop.Replica, hop.Function = &position, replica, vnf.Function
+			if count := p.Flow.Chain[position].Count(); count > 1 {
+				hop.Replicas = count
+			}
 		}
 	}
 	return hop

@@ -18,7 +18,7 @@ func Trace(out io.Writer, trace *service.Trace) error {
 	for _, hop := range trace.Hops {
 		name, took := hop.Kind, ""
 		if hop.Position != nil {
-			name = service.VNF{Flow: trace.Flow, Position: *hop.Position, Replica: hop.Replica}.Name()
+			name = service.VNF{Flow: trace.Flow, Position: *hop.Position, Replica: hop.Replica, Replicas: hop.Replicas}.Name()
 		}
 		if hop.Kind == service.HopVNF || hop.Kind == service.HopLink {
 			took = microseconds(hop.LatencyUS)

@@ -56,9 +56,10 @@ type TraceHop struct {
 	// Kind is ingress, vnf, link or exit. A link's Server is the one that it leads to.
 	Kind   string `json:"kind"`
 	Server string `json:"server"`
-	// Position is set only on a VNF, as are Replica and Function.
+	// Position is set only on a VNF, as are Function, and Replica and Replicas as in a VNF.
 	Position *int   `json:"position,omitempty"`
 	Replica  int    `json:"replica,omitempty"`
+	Replicas int    `json:"replicas,omitempty"`
 	Function string `json:"function,omitempty"`
 	// LatencyUS is the time since the hop before. That of a link is only as good as its servers' clocks agree.
 	LatencyUS float64 `json:"latency_us"`
