@@ -30,6 +30,8 @@ const (
 	longestFrame = 65000
 	// quietStart is how long a program that writes no header must outlive reading ours, to count as started.
 	quietStart = time.Second
+	// readWithin is how long a program has to read our header. The agent waits a little longer, but could not say for what.
+	readWithin = 25 * time.Second
 )
 
 type relay struct {
@@ -76,9 +78,12 @@ func Run(ctx context.Context, instance nf.Instance, command []string, log io.Wri
 // serve attaches to each steering process in turn, once the program has shown that it works.
 func (r *relay) serve(ctx context.Context, log io.Writer) error {
 	r.program.write(pcap.Header())
-	for since := time.Now(); time.Since(since) < quietStart; {
+	written := time.Now()
+	for since := written; time.Since(since) < quietStart; {
 		if r.program.unread() > 0 {
-			since = time.Now()
+			if since = time.Now(); since.Sub(written) > readWithin {
+				return fmt.Errorf("%s has not read its standard input in %v: its packets come there, as a pcap stream", r.program.name, readWithin)
+			}
 		}
 		select {
 		case <-ctx.Done():
