@@ -106,11 +106,10 @@ func TestPrioritiesReplicasAndCarriage(t *testing.T) {
 	t.Run("a replica comes and goes, and the others run on", func(t *testing.T) {
 		l := &lab{t: t, dir: dir}
 		before := pids(l.status().VNFs)
-		// A sender knows only the replicas that it began with, so it counts the packets of a new one as misrouted.
-		result := l.whileSending(func() { l.edit(func(d *spec.Deployment) { d.Flows[0].Rate = 3e9 }) })
-		if web := result.Flows[0]; web.Misrouted == 0 || result.Delivered+web.Misrouted != result.Sent || result.Duplicated > 0 {
-			t.Errorf("adding a replica ended with %+v", result)
-		}
+		l.losslessly(func() {
+			l.edit(func(d *spec.Deployment) { d.Flows[0].Rate = 3e9 })
+			testenv.Eventually(t, func() error { return l.allBusy(len(before) + 1) })
+		})
 		if vnfs := l.status().VNFs; vnfs[2].Replica != 2 || !slices.Equal(slices.Delete(pids(vnfs), 2, 3), before) {
 			t.Errorf("the PIDs were %v, and the VNFs are %+v", before, vnfs)
 		}

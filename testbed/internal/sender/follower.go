@@ -10,8 +10,11 @@ import (
 	"mvdp/testbed/internal/traffic"
 )
 
-// followEvery is how late a sender may learn that a flow enters elsewhere.
-const followEvery = 200 * time.Millisecond
+const (
+	// followEvery is how late a sender may learn that a flow enters elsewhere.
+	followEvery  = 200 * time.Millisecond
+	statusWithin = 30 * time.Second
+)
 
 // follower keeps up with where flows enter. The controller's events tell it of a move at once,
 // where its status would first wait for the agent that has just died.
@@ -35,7 +38,7 @@ func newFollower(controller deploy.Controller, log *deploy.IngressLog, status de
 // follow redirects a load's flows until stop is called.
 func (f *follower) follow(ctx context.Context, flows []traffic.Flow, load *traffic.Load) (stop func()) {
 	redirects := &traffic.Redirects{}
-	load.Redirects = redirects
+	load.Redirects, load.Deployed = redirects, f.deployed
 	f.redirect(flows, redirects)
 	ctx, cancel := context.WithCancel(ctx)
 	var running sync.WaitGroup
@@ -56,6 +59,15 @@ func (f *follower) follow(ctx context.Context, flows []traffic.Flow, load *traff
 		cancel()
 		running.Wait()
 	}
+}
+
+// deployed returns nothing if the controller cannot say.
+func (f *follower) deployed(ctx context.Context) []traffic.Flow {
+	ctx, cancel := context.WithTimeout(ctx, statusWithin)
+	defer cancel()
+	status, _ := f.controller.Status(ctx)
+	flows, replies, _ := status.Traffic()
+	return append(flows, replies...)
 }
 
 // catchUp passes over errors: a state that cannot be read now is read again at the next tick.

@@ -31,7 +31,8 @@ type arrivals struct {
 	// whole holds every trail that is right. It is nil if there are too many to list.
 	whole map[trail.Trail]bool
 	// usual is the first trail that was found in whole. Without replicas it is the only one.
-	usual *trail.Trail
+	usual     *trail.Trail
+	strangers map[trail.Trail]*stranger
 }
 
 // sink is the receiving side of a run.
@@ -43,6 +44,8 @@ type sink struct {
 	// distinct counts the packets that have come, by any way.
 	distinct, late uint64
 	sawTrail       bool
+	// met signals a new stranger, and is closed when the sink ends.
+	met chan struct{}
 
 	// now is read again once fresh has counted down.
 	now   time.Duration
@@ -52,9 +55,9 @@ type sink struct {
 }
 
 func newSink(from source, flows []Flow, load Load) *sink {
-	s := &sink{source: from, load: load, flows: make([]arrivals, len(flows)), quickest: longestLatency}
+	s := &sink{source: from, load: load, flows: make([]arrivals, len(flows)), quickest: longestLatency, met: make(chan struct{}, 1)}
 	for i, flow := range flows {
-		s.flows[i].whole = wholeTrails(flow)
+		s.flows[i].whole, s.flows[i].strangers = wholeTrails(flow), map[trail.Trail]*stranger{}
 	}
 	return s
 }
@@ -81,6 +84,7 @@ func wholeTrails(flow Flow) map[trail.Trail]bool {
 
 // receive runs until it has been told how many packets to expect, and those have come or been given up.
 func (s *sink) receive(wire Wire, expected <-chan uint64) error {
+	defer close(s.met)
 	check := s.check
 	var total uint64
 	for quiet := time.Duration(0); quiet < s.load.patience(); {
@@ -130,13 +134,15 @@ func (s *sink) check(frame []byte, passed *trail.Trail) {
 	if passed != nil && flow.whole != nil {
 		if s.sawTrail = true; !flow.accepts(passed) {
 			flow.Misrouted++
+			if packets := s.meet(flow, *passed); packets != nil {
+				packets.count++
+				s.time(&packets.latencies, a)
+			}
 			return
 		}
 	}
 	flow.Delivered++
-	if a.timed {
-		s.time(flow, a.latency)
-	}
+	s.time(&flow.latencies, a)
 }
 
 func (a *arrivals) accepts(passed *trail.Trail) bool {
@@ -149,13 +155,17 @@ func (a *arrivals) accepts(passed *trail.Trail) bool {
 	return a.whole[*passed]
 }
 
-func (s *sink) time(flow *arrivals, latency time.Duration) {
+func (s *sink) time(into *latencies, a arrival) {
+	if !a.timed {
+		return
+	}
+	latency := a.latency
 	if latency < 0 { // it was sent after the clock was last read
 		then := s.now
 		s.now = time.Since(s.start)
 		latency += s.now - then
 	}
-	flow.latencies.add(latency)
+	into.add(latency)
 	s.quickest = min(s.quickest, latency)
 	// A packet that the generator sent in its overtime is late only by its own time in the chain.
 	if grace := s.load.Grace; grace > 0 && min(s.now-s.load.Duration, latency) > s.quickest+grace {

@@ -49,6 +49,8 @@ type Load struct {
 	Sizes    Sizes
 	// Redirects may be nil.
 	Redirects *Redirects
+	// Deployed, if not nil, returns the flows as they are now, so that a replica which starts during the run is known.
+	Deployed func(context.Context) []Flow
 	// Patience is how long no packet must come before the missing are given up. 0 is the default.
 	Patience time.Duration
 	// Grace, if set, is how long after Duration a packet may still be queued in its chain without being late.
@@ -118,11 +120,17 @@ func run(ctx context.Context, wire Wire, from source, flows []Flow, load Load) (
 	expected := make(chan uint64, 1)
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return in.receive(wire, expected) })
+	var grown []Flow
+	group.Go(func() error {
+		grown = in.learnReplicas(context.WithoutCancel(ctx), flows)
+		return nil
+	})
 	elapsed, err := out.pace(ctx, from, load.Duration)
 	expected <- out.total
 	if err := errors.Join(err, group.Wait()); err != nil {
 		return Result{}, err
 	}
+	in.acquit(grown)
 	result := summarise(out, in, elapsed)
 	after := wire.Losses()
 	result.Losses = Losses{Refused: after.Refused - before.Refused, Overflows: after.Overflows - before.Overflows}

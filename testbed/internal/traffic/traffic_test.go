@@ -141,6 +141,22 @@ func TestPacing(t *testing.T) {
 	})
 }
 
+func TestANewReplicaIsNoWrongWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ways := [][]int{{0, 1, 2}, {0, 3, 2}, {0, 2, 3}, {0, 4, 2}}
+		wire := newMemoryWire(func(_ string, sent sending, frame []byte) []exit {
+			return []exit{{frame, new(trail.Whole([]string{"scaled", "edited"}[sent.flow], ways[sent.sequence%4]...))}}
+		})
+		now := flowsNamed("scaled", "edited")
+		now[0].Steps, now[1].Steps = [][]int{{0}, {1, 3}, {2}}, [][]int{{0}, {3}, {2}}
+		load := Load{FullRate: 200, Percent: 100, Duration: time.Second, Deployed: func(context.Context) []Flow { return now }}
+		result, err := Run(t.Context(), wire, flowsNamed("scaled", "edited"), load)
+		if err != nil || result.Flows[0].Counts != (Counts{Sent: 100, Delivered: 50, Misrouted: 50}) || result.Flows[1].Delivered != 25 {
+			t.Errorf("got %+v: %v", result, err)
+		}
+	})
+}
+
 func TestAStalledGeneratorCatchesUpGently(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start, perHundredth := time.Now(), make([]int, 201)
