@@ -49,6 +49,9 @@ ifneq ($(wildcard $(onvm_libraries)),$(onvm_libraries))
 $(error Build OpenNetVM first. One of these is missing: $(onvm_libraries))
 endif
 
+# Beside each library meson keeps a folder NAME.p, which make's own rules would take for Pascal source.
+.SUFFIXES:
+
 .PHONY: all clean print-flags
 all: $(addprefix $(OUT)/,$(programs) free_services.so)
 
