@@ -166,7 +166,7 @@ func (t Trial) summary() string {
 	if t.Late > 0 {
 		text += fmt.Sprintf(", of which %d came late", t.Late)
 	}
-	if t.rate() < leastReached*t.PPS {
+	if t.fellShort() {
 		text += fmt.Sprintf("; the generator reached only %.0f pps", t.rate())
 	}
 	if t.Refused+t.Overflows > 0 {

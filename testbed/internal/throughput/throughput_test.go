@@ -108,6 +108,14 @@ func loseAbove(pps, share float64) func(Offer, *Outcome) {
 	}
 }
 
+func overrunAbove(pps float64) func(Offer, *Outcome) {
+	return func(offer Offer, o *Outcome) {
+		if offer.PPS > pps {
+			o.Seconds, o.Late = 1.25*o.Seconds, o.Sent/5
+		}
+	}
+}
+
 func TestLimits(t *testing.T) {
 	for name, test := range map[string]struct {
 		device             device
@@ -117,6 +125,7 @@ func TestLimits(t *testing.T) {
 	}{
 		"a slow sender":          {device{capacity: 1e6, sendLimit: 3e5}, 3e5, 3e5, ByGenerator, ByGenerator, "The generator was the limit"},
 		"a slow receiver":        {device{capacity: 1e6, receiveLimit: 3e5}, 3e5, 3e5 / 0.995, ByGenerator, ByGenerator, "The generator was the limit"},
+		"a busy host":            {device{meddle: overrunAbove(3e5)}, 3e5, 3e5, ByGenerator, ByGenerator, "The generator was the limit"},
 		"both slow":              {device{capacity: 2e5, sendLimit: 3e5}, 2e5, 2e5 / 0.995, ByLoss, ByLoss, ""},
 		"a full link":            {device{link: 14_880_952}, 14_880_952, 14_880_952, ByMaximum, ByMaximum, "no higher one was tried"},
 		"a link below the start": {device{link: 500}, 500, 500, ByMaximum, ByMaximum, ""},

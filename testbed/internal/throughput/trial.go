@@ -83,6 +83,8 @@ func (t Trial) rate() float64 {
 	return min(t.PPS, float64(t.Sent)/t.Seconds)
 }
 
+func (t Trial) fellShort() bool { return t.rate() < leastReached*t.PPS }
+
 func (t Trial) missing() uint64 { return t.Sent - min(t.Sent, t.Delivered) }
 
 func (t Trial) lost() uint64 { return t.missing() + t.Late }
@@ -91,15 +93,17 @@ func (t Trial) lossRatio() float64 { return float64(t.lost()) / float64(max(t.Se
 
 // failure says why the trial misses a loss ratio, and is empty if it passes.
 func (t Trial) failure(allowed float64) Limit {
-	// An overflow can stand for many packets, so after one it is unknown how many the chain lost.
 	own := t.Refused
-	if t.Overflows > 0 {
+	switch {
+	case t.Overflows > 0: // one can stand for many packets, so it is unknown how many the chain lost
 		own = t.lost()
+	case t.fellShort(): // a host that is too busy to send in time also reads late
+		own += t.Late
 	}
 	switch most := allowed * float64(t.Sent); {
 	case float64(t.lost()-min(t.lost(), own)) > most:
 		return ByLoss
-	case float64(t.lost()) > most || t.rate() < leastReached*t.PPS:
+	case float64(t.lost()) > most || t.fellShort():
 		return ByGenerator
 	}
 	return ""
