@@ -94,6 +94,9 @@ func (d diagnosis) serverFault(name string) string {
 	if server == nil {
 		return ""
 	}
+	if server.State == service.ServerUnreachable {
+		return "the agent on " + name + " does not answer, so that server may be down"
+	}
 	if d.away(name) {
 		return withReason(name+" is "+server.State, server.Reason)
 	}
