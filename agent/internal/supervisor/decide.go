@@ -103,6 +103,9 @@ func (m *model) blockedBy(s *slot) string {
 			return fmt.Sprintf("waiting for %s to give up %s%s", i, held, i.releaseErrorNote())
 		}
 	}
+	if s.vnf != nil && m.desired != nil && m.steering.mayMislead(s.vnf.ServiceID) {
+		return "waiting for the steering table to be loaded"
+	}
 	return ""
 }
 

@@ -27,6 +27,21 @@ type steeringState struct {
 	busy           bool
 	retryAt        time.Time
 	failure        error
+	// vacated has, by service ID, the first revision that no longer wires it to its former VNF.
+	vacated map[int]uint64
+}
+
+// vacate is called once the wanted table has ceased to have a VNF.
+func (s *steeringState) vacate(serviceID int) {
+	if s.vacated == nil {
+		s.vacated = map[int]uint64{}
+	}
+	s.vacated[serviceID] = s.wanted
+}
+
+// mayMislead reports whether the table in use may send a service ID the packets of an earlier VNF. That of an earlier agent is unknown.
+func (s *steeringState) mayMislead(serviceID int) bool {
+	return s.loaded == 0 || s.loaded < s.vacated[serviceID]
 }
 
 // invalidate has the table loaded again, since only that proves that a new steering process uses it.

@@ -218,8 +218,9 @@ func (m *model) setDesired(desired *state.Desired, slots []*slot, now time.Time)
 			delete(old, s.vnf.ServiceID)
 		}
 	}
+	m.steering.invalidate()
 	for _, s := range old {
-		if s.current != nil {
+		if m.steering.vacate(s.vnf.ServiceID); s.current != nil {
 			s.current.slot = nil
 		} else if !slices.ContainsFunc(m.instances, func(i *instance) bool { return i.Log == s.spec.Log }) {
 			unusedLogs = append(unusedLogs, s.spec.Log)
@@ -227,8 +228,6 @@ func (m *model) setDesired(desired *state.Desired, slots []*slot, now time.Time)
 	}
 	m.desired, m.vnfs = desired, slots
 	m.link(now)
-	m.steering.wanted++
-	m.steering.forDesired = m.steering.wanted
 	return unusedLogs
 }
 
@@ -246,5 +245,6 @@ func (m *model) remove(gone *instance) {
 		gone.slot.current = nil
 	} else {
 		m.steering.wanted++
+		m.steering.vacate(gone.serviceID())
 	}
 }

@@ -281,3 +281,37 @@ func TestALeavingVNFDoesNotSendAGoneReplicasPacketsToAnother(t *testing.T) {
 		t.Errorf("s2 may send back what it gets by %+v", got.Routes)
 	}
 }
+
+func TestAServiceIDIsNotReusedUntilTheTableHasLostItsFormerVNF(t *testing.T) {
+	successor := func() *slot {
+		return &slot{vnf: &api.VNF{ServiceID: 2, Flow: "next"}, rank: vnfRank, spec: nfvm.Process{Name: "nf-2"}}
+	}
+	for name, replace := range map[string]func(*scene){
+		"it has exited": func(s *scene) {
+			former := s.vnfs[0].current
+			s.desire(successor())
+			s.remove(former)
+		},
+		"it was waiting to be restarted": func(s *scene) {
+			s.remove(s.vnfs[0].current)
+			s.setDesired(&state.Desired{}, nil, s.now)
+			s.setDesired(&state.Desired{}, []*slot{successor()}, s.now)
+		},
+		"it was an earlier agent's": func(s *scene) {
+			s.remove(s.vnfs[0].current)
+			s.model.steering = steeringState{}
+			s.vnfs = nil
+			s.setDesired(&state.Desired{}, []*slot{successor()}, s.now)
+		},
+	} {
+		s := newScene(1)
+		replace(s)
+		if d := s.pass(time.Second); len(d.start) > 0 || !d.steer {
+			t.Errorf("%s, and %v start before the table is loaded", name, d.start)
+		}
+		s.model.steering.loaded = s.model.steering.wanted
+		if d := s.pass(time.Second); len(d.start) != 1 {
+			t.Errorf("%s, and %v start once the table is loaded", name, d.start)
+		}
+	}
+}

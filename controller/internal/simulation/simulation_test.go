@@ -41,15 +41,17 @@ func TestSeeds(t *testing.T) {
 
 // onceFailed has the seeds that have found faults, by what they found.
 var onceFailed = map[string][]uint64{
-	"a replica's held service ID made a loop":                      {205},
-	"a server went on running a VNF that it should not":            {7139},
-	"the checks asked for more than is promised":                   {723, 2705, 9014, 9059},
-	"the catch-all moved while a higher flow was busy":             {9611},
-	"a relay switched before its new server had the route":         {5502},
-	"a leaving VNF kept the route to only one of two replicas":     {5267},
-	"a VNF inserted before replicas looped with a silent server":   {461},
-	"a change gave a lost server a hop that it was never told":     {27, 319, 543, 713},
-	"replies looped when a VNF was removed behind a silent server": {776},
+	"a replica's held service ID made a loop":                            {205},
+	"a VNF started while the table still had its service ID for another": {2007},
+	"a lost replica's share went to a server that sent it back":          {2713},
+	"a server went on running a VNF that it should not":                  {7139},
+	"the checks asked for more than is promised":                         {723, 2705, 9014, 9059},
+	"the catch-all moved while a higher flow was busy":                   {9611},
+	"a relay switched before its new server had the route":               {5502},
+	"a leaving VNF kept the route to only one of two replicas":           {5267},
+	"a VNF inserted before replicas looped with a silent server":         {461},
+	"a change gave a lost server a hop that it was never told":           {27, 319, 543, 713},
+	"replies looped when a VNF was removed behind a silent server":       {776},
 }
 
 func TestSeedsThatOnceFailed(t *testing.T) {
