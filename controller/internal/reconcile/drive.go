@@ -118,15 +118,15 @@ func (o *operation) finish(id uint64) error {
 		if progress == nil {
 			return errors.New("the deployment was destroyed during this change")
 		}
-		roles := rollout.Roles(current, id)
-		behind := o.awaitStage(id, roles, failed)
+		roles, reversible := rollout.Roles(current, id), rollout.Reversible(current, id)
+		behind := o.awaitStage(id, roles, reversible, failed)
 		if o.Err() != nil {
 			return fmt.Errorf("interrupted (%s); run the command again to finish: %w", progress, o.Err())
 		}
-		if progress.Stage.Switched() && reversible(id, progress) && slices.ContainsFunc(sortedKeys(behind), func(name string) bool { return roles[name].Gains && errors.Is(behind[name], errOvertaken) }) {
+		if progress.Stage.Switched() && reversible && slices.ContainsFunc(sortedKeys(behind), func(name string) bool { return roles[name].Gains && errors.Is(behind[name], errOvertaken) }) {
 			continue // so late in a wave, finishing it is the quickest way out
 		}
-		next := &step{change: id, from: progress, behind: map[string]bool{}, failure: o.obstacle(id, progress, roles, behind)}
+		next := &step{change: id, from: progress, behind: map[string]bool{}, failure: o.obstacle(id, progress, roles, reversible, behind)}
 		for name := range roles {
 			servers[name], next.behind[name] = true, behind[name] != nil
 			if err := behind[name]; err != nil && !errors.Is(err, errSkipped) && !errors.Is(err, errOvertaken) {
@@ -152,20 +152,14 @@ func (o *operation) finish(id uint64) error {
 
 func mends(p *state.Progress) bool { return p.Cause == causeFailover || p.Cause == causeRecovery }
 
-// reversible reports whether the current wave of a change can still be taken back. A move can until its VNFs stop, and is if a new
-// ingress or replica misses the last switch. A file's wave may have taken a classifier from a server that then fell silent, and so cannot.
-func reversible(id uint64, p *state.Progress) bool {
-	return !p.Stage.Switched() || p.Stage == state.SwitchingRemote && id != state.MainChange
-}
-
 // awaitStage returns why each server has not taken the current stage of a change. It does not wait
 // for one that is down, nor for one that has failed in an earlier stage unless the wave depends on it.
-func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed map[string]error) map[string]error {
+func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, reversible bool, failed map[string]error) map[string]error {
 	current, d, overtaken := o.stored.State, o.drivers[id], o.drivers[id].overtaken
 	progress, flows, behind := current.Changes[id], setOf(current.Wave(id)), map[string]error{}
 	var awaited []string
 	for _, name := range sortedKeys(roles) {
-		vital := roles[name].Gains && reversible(id, progress)
+		vital := roles[name].Gains && reversible
 		doubtful := (mends(progress) || !roles[name].Needed) && o.isQuiet(name)
 		switch {
 		case overtaken != nil && (!vital || !progress.Stage.Switched()):
@@ -198,11 +192,11 @@ func (o *operation) awaitStage(id uint64, roles map[string]*rollout.Role, failed
 
 // obstacle returns why a wave must be taken back, or nil. Until it has switched,
 // an operator's change stops for any server that it needs, since that harms no flow.
-func (o *operation) obstacle(id uint64, progress *state.Progress, roles map[string]*rollout.Role, behind map[string]error) error {
+func (o *operation) obstacle(id uint64, progress *state.Progress, roles map[string]*rollout.Role, reversible bool, behind map[string]error) error {
 	early := !progress.Stage.Switched()
 	if overtaken := o.drivers[id].overtaken; overtaken != nil && early {
 		return overtaken
-	} else if !reversible(id, progress) {
+	} else if !reversible {
 		return nil
 	}
 	var errs []error

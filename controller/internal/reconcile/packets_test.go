@@ -45,7 +45,10 @@ func (w *world) neighboursOf(agent *fakeAgent) (neighbours []steering.Neighbour)
 func (a *fakeAgent) kill() { a.hung, a.off = true, true }
 
 // send follows a packet of a flow through the tables that the agents hold, silent ones included. It returns why it does not come out.
-func (w *world) send(flow, server string) error {
+func (w *world) send(flow, server string) error { return w.sendFrom(0, flow, server) }
+
+// sendFrom is send for the connection with a source port, which decides between replicas.
+func (w *world) sendFrom(port uint16, flow, server string) error {
 	match := steering.DefaultMatch(flow)
 	classifiers := w.agents[server].desired.Steering.Classifiers
 	i := slices.IndexFunc(classifiers, func(c steering.Classifier) bool { return c.Match == match })
@@ -53,13 +56,12 @@ func (w *world) send(flow, server string) error {
 		return fmt.Errorf("%s does not let it in", server)
 	}
 	hop := steering.Hop{Path: classifiers[i].Path}
+	packet := steering.Packet{Protocol: steering.UDP, Source: match.Source.Addr(), Destination: match.Destination.Addr(), SourcePort: port}
 	for range steering.MaxChain {
 		agent := w.agents[server]
-		r := slices.IndexFunc(agent.desired.Steering.Routes, func(r steering.Route) bool { return r.Hop == hop })
-		if r < 0 {
+		switch route, found := agent.desired.Steering.RouteFor(hop, packet); {
+		case !found:
 			return fmt.Errorf("%s has no route for %+v", server, hop)
-		}
-		switch route := agent.desired.Steering.Routes[r]; {
 		case route.Exit != nil:
 			return nil
 		case route.Remote != "" && !w.passes(server, w.serverAt(route.Remote)):

@@ -239,3 +239,25 @@ func TestArrivalsAndPricesSurviveARestart(t *testing.T) {
 	}
 	wantError(t, w.await(w.submit(arrival("n0", "forward"))), "already, and it differs")
 }
+
+func TestAnAgentWhoseDamagedStateWasMovedAwayIsGivenItsShareAgain(t *testing.T) {
+	w := newWorld(t, 1, 1)
+	w.do(w.file("{name: x, chain: [forward]}"))
+	w.agents["s1"].desired.Version = api.Version{} // its VNF runs on, for no owner
+	w.restart()
+	if w.do(w.file("{name: x, chain: [forward]}")); w.agents["s1"].desired.Owner != "owner" || w.runs("s1") != "x" {
+		t.Errorf("s1 holds %+v", w.agents["s1"].desired)
+	}
+}
+
+func TestTheHighestTermOfSeveralRefusalsCountsInAnyOrder(t *testing.T) {
+	for _, terms := range [][]uint64{{3, 9, 5}, {9, 5, 3}, {5, 3, 9}} {
+		w := newWorld(t, 1, 1)
+		for _, term := range terms {
+			_ = w.noteRefusal(&api.Error{Code: api.CodeStale, Held: api.Version{Term: term}})
+		}
+		if w.do(underLock(func(o *operation) error { return o.record("", "") })); w.disk.Header.LeastTerm != 10 {
+			t.Errorf("after the terms %v, the least is stored as %d", terms, w.disk.Header.LeastTerm)
+		}
+	}
+}

@@ -36,6 +36,8 @@ type world struct {
 	searchTime time.Duration
 	// cut holds the pairs of servers between which no packet passes, the lesser name first.
 	cut map[[2]string]bool
+	// announcedBreak means that a plan has had a VNF stop before its successor starts.
+	announcedBreak bool
 
 	queue       []*delivery
 	lastCommand uint64

@@ -24,7 +24,7 @@ type Undo struct {
 type Role struct {
 	// Starts holds the service IDs of the VNFs that the wave starts there.
 	Starts []int
-	// Gains means that the wave makes it take packets that it did not: in a new VNF, from a new hop, or as a flow's chosen ingress.
+	// Gains means that the wave makes it take packets that it did not: in a new VNF, from a new hop, from a replica that goes, or as a flow's chosen ingress.
 	Gains bool
 	// Needed is false for a server that only passes on what still reaches it, as a former ingress or a relay.
 	Needed bool
@@ -42,7 +42,7 @@ func Roles(s *state.State, change uint64) map[string]*Role {
 			role := roles[server]
 			role.Needed = role.Needed || old.Needs(server) || next.Needs(server)
 			chosen := next != nil && len(next.Flow.Ingress) == 0 && slices.Contains(next.Ingress, server)
-			role.Gains = role.Gains || chosen && (old == nil || !slices.Contains(old.Ingress, server)) || takesNewHop(s, server, old, next)
+			role.Gains = role.Gains || chosen && (old == nil || !slices.Contains(old.Ingress, server)) || takesNewHop(s, server, old, next) || takesShare(server, old, next)
 		}
 		for _, vnf := range next.Placed() {
 			if role := roles[vnf.Server]; !old.Runs(vnf) {
@@ -51,6 +51,39 @@ func Roles(s *state.State, change uint64) map[string]*Role {
 		}
 	}
 	return roles
+}
+
+// takesShare reports whether a server's replica comes to take packets of one that is removed from another server.
+func takesShare(server string, old, next *state.Chain) bool {
+	for index, removed := range old.Placed() {
+		if kept, _ := next.Find(removed.ID); kept != nil || removed.Server == server {
+			continue
+		}
+		position, _ := old.Flow.Locate(index)
+		for _, sibling := range old.Replicas(position) {
+			if kept, _ := next.Find(sibling.ID); kept != nil && kept.Server == server {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Reversible reports whether the current wave of a change can still be taken back. A move can until its VNFs stop. Any other
+// wave cannot once it has switched, since a server that then fell silent may have given up a classifier, or be sending to a new replica.
+func Reversible(s *state.State, change uint64) bool {
+	stage := s.Changes[change].Stage
+	if stage != state.SwitchingRemote || change == state.MainChange {
+		return !stage.Switched()
+	}
+	for _, name := range s.Wave(change) {
+		for _, vnf := range s.Flows[name].Pending[0].Chain.Placed() {
+			if known, _ := s.Flows[name].Live.Find(vnf.ID); known == nil {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // takesNewHop reports whether a running flow comes to send a server packets that it has no route for, as when a VNF is inserted before it.

@@ -65,19 +65,19 @@ func (t transition) addRoutes(desired *api.Desired, s *state.State) {
 	if t.old == nil && t.next == nil { // a new flow that waits for its wave
 		return
 	}
-	ahead := rerouting{old: forward(t.old), next: forward(t.next), stage: t.stage}
-	back := rerouting{old: backward(t.old), next: backward(t.next), stage: t.stage}
+	ahead := rerouting{old: forward(t.old), next: forward(t.next), stage: t.stage, servers: s.Servers}
+	back := rerouting{old: backward(t.old), next: backward(t.next), stage: t.stage, servers: s.Servers}
 	// Frames lose their source under carriage: mac, and an exit without a MAC sends them back to it.
 	keepSender := s.Network.Carriage == spec.MAC && slices.ContainsFunc([]*course{ahead.old, ahead.next, back.old, back.next},
 		func(c *course) bool { return c != nil && c.egress.MAC == "" })
-	path := cmp.Or(t.next, t.old).Path
-	ahead.addRoutes(desired, s.Servers, steering.Hop{Path: path}, keepSender)
-	back.addRoutes(desired, s.Servers, steering.Hop{Path: path, Reply: true}, false)
+	path, name := cmp.Or(t.next, t.old).Path, cmp.Or(t.next, t.old).Flow.Name
+	ahead.addRoutes(desired, s, name, steering.Hop{Path: path}, keepSender)
+	back.addRoutes(desired, s, name, steering.Hop{Path: path, Reply: true}, false)
 }
 
-func (r rerouting) addRoutes(desired *api.Desired, servers map[string]*state.Server, hop steering.Hop, keepSender bool) {
+func (r rerouting) addRoutes(desired *api.Desired, s *state.State, flow string, hop steering.Hop, keepSender bool) {
 	for hop.Position = range max(r.old.lastHop(), r.next.lastHop()) + 1 {
-		all := withoutLost(r.targetsFrom(desired.Server, hop.Position), desired.Server, servers)
+		all := withoutLost(r.targetsFrom(desired.Server, hop.Position), desired.Server, s, flow)
 		for _, to := range all {
 			route := steering.Route{Hop: hop}
 			if len(all) > 1 {
@@ -85,7 +85,7 @@ func (r rerouting) addRoutes(desired *api.Desired, servers map[string]*state.Ser
 			}
 			switch {
 			case !to.isOn(desired.Server):
-				route.Remote, route.KeepSender = servers[to.server].DataAddress(), keepSender
+				route.Remote, route.KeepSender = s.Servers[to.server].DataAddress(), keepSender
 			case to.exit != nil:
 				route.Exit = to.exit
 			default:
@@ -97,21 +97,40 @@ func (r rerouting) addRoutes(desired *api.Desired, servers map[string]*state.Ser
 }
 
 // withoutLost hands the share of a replica on a server that is down to the others, if there are any.
-func withoutLost(all targets, from string, servers map[string]*state.Server) targets {
+func withoutLost(all targets, from string, s *state.State, flow string) targets {
 	if len(all) < 2 {
 		return all
 	}
-	live := slices.DeleteFunc(slices.Clone(all), func(to *target) bool { return !to.isOn(from) && servers[to.server].Down() })
-	if len(live) == 0 {
+	live := slices.DeleteFunc(slices.Clone(all), func(to *target) bool {
+		return !to.isOn(from) && s.Servers[to.server].Down() && !mayReturn(all, to, from, s, flow)
+	})
+	if !slices.ContainsFunc(live, func(to *target) bool { return to.isOn(from) || !s.Servers[to.server].Down() }) {
 		return all
 	}
 	return live
+}
+
+// mayReturn reports whether the server of another replica may send a lost replica's packets back, because its table has that replica here.
+func mayReturn(all targets, lost *target, here string, s *state.State, flow string) bool {
+	ranHere := func(form *state.Chain) bool {
+		vnf, _ := form.Find(lost.key)
+		return vnf != nil && vnf.Server == here
+	}
+	if s.Flows[flow] == nil || s.Flows[flow].Live == nil {
+		return false
+	}
+	live := s.Flows[flow].Live
+	remnant := s.Remnants[live.Path]
+	return ranHere(live) || remnant != nil && slices.ContainsFunc(remnant.Forms, ranHere) && slices.ContainsFunc(all, func(other *target) bool {
+		return other.server != here && other.server != lost.server && slices.Contains(remnant.Holders, other.server)
+	})
 }
 
 // rerouting is a transition, as the packets of one direction see it.
 type rerouting struct {
 	old, next *course
 	stage     state.Stage
+	servers   map[string]*state.Server
 }
 
 // targetsFrom says where a server sends the packets of a hop. It gives none if the server has no route for them.
@@ -124,6 +143,8 @@ func (r rerouting) targetsFrom(server string, hop int) (all targets) {
 	old, next := r.old.targetsAt(oldAt), r.next.targetsAt(nextAt)
 	if oldAt >= 0 && nextAt < 0 && r.next != nil {
 		next = r.next.targetsAt(r.rejoin(oldAt))
+	} else if oldAt < 0 {
+		old = r.formerReplicas(next)
 	}
 	carried := r.old.feeds(server, hop) || old.name(server)
 	if !carried && !r.next.feeds(server, hop) && !next.name(server) {
@@ -151,12 +172,26 @@ func (r rerouting) targetsFrom(server string, hop int) (all targets) {
 		add(old.withKey(to.key), to)
 	}
 	for _, to := range old {
-		if next.withKey(to.key) == nil {
+		// The servers of the replicas that stay are the first to give up one that goes. Its own server will pass its packets to them.
+		if givenUp := r.stage == state.SwitchingLocal && next.name(server) && !to.names(server); next.withKey(to.key) == nil && !givenUp {
 			add(to, nil)
 		}
 	}
 	slices.SortFunc(all, func(a, b *target) int { return a.key - b.key })
 	return all
+}
+
+// formerReplicas returns the targets that a step with replicas had before a new hop came to lead to it, unless all their servers are down.
+// The new hop then changes over as the old one does, so both agree on the replicas even if the wave is taken back.
+func (r rerouting) formerReplicas(next targets) targets {
+	for _, to := range next {
+		_, position := r.old.find(to.key)
+		old := r.old.targetsAt(position)
+		if max(len(old), len(next)) > 1 && slices.ContainsFunc(old, func(to *target) bool { return !r.servers[to.server].Down() }) {
+			return old
+		}
+	}
+	return nil
 }
 
 // choose returns which of a target and its successor a server uses now. Either may be nil.
