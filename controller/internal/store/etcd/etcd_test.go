@@ -113,7 +113,7 @@ func TestLargeChangeIsAtomicWhereverItsWriterDies(t *testing.T) {
 	before := store.Changes{"gone": {1}, "large": bytes.Repeat([]byte{1}, 3*partBytes)}
 	after := store.Changes{"large": make([]byte, 2*partBytes+1), "empty": {}}
 	_, _ = rand.NewChaCha8([32]byte{}).Read(after["large"])
-	for i := range 100 {
+	for i := range maxOperations * 5 / 6 {
 		before[fmt.Sprint(i)], after[fmt.Sprint(i)] = []byte{1}, []byte{2}
 	}
 	change := maps.Clone(after)

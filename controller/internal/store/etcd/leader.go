@@ -3,7 +3,6 @@ package etcd
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -147,7 +146,7 @@ func (l *Leadership) sendOne(ctx context.Context, operations []clientv3.Op) erro
 		clientv3.Compare(clientv3.CreateRevision(l.key), "=", l.created),
 		clientv3.Compare(clientv3.Version(l.key), "=", l.version),
 	}
-	response, err := l.client.transact(ctx, fence, append(slices.Clip(operations), l.putKey()), []clientv3.Op{clientv3.OpGet(l.key)})
+	response, err := l.client.transact(ctx, fence, append(nested(operations), l.putKey()), []clientv3.Op{clientv3.OpGet(l.key)})
 	if err != nil {
 		return fmt.Errorf("%w, so %w", err, store.ErrNotLeader)
 	}

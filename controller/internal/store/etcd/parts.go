@@ -11,11 +11,13 @@ import (
 	"mvdp/controller/internal/store"
 )
 
-// etcd's defaults allow a request 128 operations and 1.5 MiB. These leave room for the fence and the framing.
+// etcd's defaults allow a request 1.5 MiB and 128 operations. A nested transaction counts as one
+// operation, and may itself hold as many as the outer one leaves. These leave room for the fence and the framing.
 const (
-	maxOperations = 120
-	maxBytes      = 1 << 20
-	partBytes     = 512 << 10
+	groupOperations = 100
+	maxOperations   = 16 * groupOperations
+	maxBytes        = 1 << 20
+	partBytes       = 512 << 10
 )
 
 // partMark ends an entry's key, before the number of the part. No escaped key
@@ -75,4 +77,15 @@ func requests(operations []clientv3.Op) [][]clientv3.Op {
 		bytes += size
 	}
 	return append(groups, operations[start:])
+}
+
+// nested returns the operations of one request in a form that etcd accepts. They still take effect together, and in order.
+func nested(operations []clientv3.Op) (groups []clientv3.Op) {
+	if len(operations) <= groupOperations {
+		return slices.Clip(operations)
+	}
+	for group := range slices.Chunk(operations, groupOperations) {
+		groups = append(groups, clientv3.OpTxn(nil, group, nil))
+	}
+	return groups
 }
