@@ -36,8 +36,8 @@ type cell struct {
 	first, last uint32
 }
 
-// Cells come in blocks, so that growing never copies them or doubles their memory.
-const blockCells = 1 << 10
+// Cells come in blocks, so that growing never copies them or doubles their memory. A block is small, since most requests need only one.
+const blockCells = 1 << 6
 
 type tree struct {
 	blocks []*[blockCells]cell

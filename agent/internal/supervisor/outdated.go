@@ -24,7 +24,7 @@ func (m *model) idle() bool {
 }
 
 // shouldRestart reports whether a daemon is to be restarted now, because it is outdated and no packet would be lost.
-func (m *model) shouldRestart(daemon *slot) bool { return m.outdated(daemon) && m.idle() }
+func (m *model) shouldRestart(daemon *slot) bool { return m.idle() && m.outdated(daemon) }
 
 // outdatedProblem blocks an apply where other servers would be sent to an address that nothing receives on.
 func outdatedProblem(daemon *slot, dataAddress string) api.Problem {

@@ -10,10 +10,10 @@ import (
 
 // status reports on the model. The result shares nothing that the model will change.
 func (m *model) status(now time.Time) api.Status {
-	status := api.Status{Daemons: []api.DaemonStatus{}, VNFs: []api.VNFStatus{}, Fault: m.fault(now), Neighbours: m.neighbours, LinkDown: m.linkDown}
+	status := api.Status{Daemons: []api.DaemonStatus{}, VNFs: make([]api.VNFStatus, 0, len(m.vnfs)), Fault: m.fault(now), Neighbours: m.neighbours, LinkDown: m.linkDown}
 	status.NICDrops = m.nicDrops
 	usable, afterRestart := m.steeringCapabilities()
-	status.Capabilities, status.AfterRestart = append(append([]string{}, m.agentCapabilities...), usable...), afterRestart
+	status.Capabilities, status.AfterRestart = append(append(make([]string, 0, len(m.agentCapabilities)+len(usable)), m.agentCapabilities...), usable...), afterRestart
 	if m.desired != nil {
 		status.Version, status.Server = m.desired.Version, m.desired.Server
 		status.Steered = m.steering.current() && !m.withholdsRoutes()

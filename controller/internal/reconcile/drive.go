@@ -110,7 +110,8 @@ func (o *operation) finish(id uint64) error {
 		}
 		d.done.Fire()
 	}()
-	flows, servers := current.Members(id), map[string]bool{}
+	// unsettled has each server of the change. It is false for one that has taken every stage, and so has been emptied.
+	flows, unsettled := current.Members(id), map[string]bool{}
 	var outcome error
 	failed := map[string]error{}
 	for ended := false; !ended; {
@@ -128,7 +129,8 @@ func (o *operation) finish(id uint64) error {
 		}
 		next := &step{change: id, from: progress, behind: map[string]bool{}, failure: o.obstacle(id, progress, roles, reversible, behind)}
 		for name := range roles {
-			servers[name], next.behind[name] = true, behind[name] != nil
+			next.behind[name] = behind[name] != nil
+			unsettled[name] = unsettled[name] || behind[name] != nil || next.failure != nil
 			if err := behind[name]; err != nil && !errors.Is(err, errSkipped) && !errors.Is(err, errOvertaken) {
 				if failed[name] = errSkipped; roles[name].Needed && !mends(progress) {
 					failed[name] = err
@@ -143,7 +145,9 @@ func (o *operation) finish(id uint64) error {
 		}
 	}
 	// A server that cannot be told now has nothing left that gets a packet, or else holds a remnant.
-	_ = o.tell(slices.DeleteFunc(sortedKeys(servers), func(name string) bool { return failed[name] != nil && isUnreachable(failed[name]) }), flows)
+	_ = o.tell(slices.DeleteFunc(sortedKeys(unsettled), func(name string) bool {
+		return failed[name] != nil && isUnreachable(failed[name]) || !unsettled[name] && o.holdsItsShare(name)
+	}), flows)
 	if outcome != nil {
 		return outcome
 	}

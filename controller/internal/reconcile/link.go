@@ -175,6 +175,16 @@ func (o *operation) push(l *link) (api.Version, *api.Status, error) {
 	return desired.Version, status, nil
 }
 
+// holdsItsShare reports whether a server's agent is known to need no push.
+func (r *Reconciler) holdsItsShare(server string) bool {
+	l := r.links[server]
+	if l == nil || l.sending.Held() {
+		return false
+	}
+	l.dirty = r.due(l) != nil
+	return !l.dirty
+}
+
 // due returns what an agent must be told, or nil if it holds that already.
 func (r *Reconciler) due(l *link) *api.Desired {
 	current := l.held != nil && l.held.Term == r.version().Term

@@ -15,8 +15,9 @@ func (o *operation) tell(servers, flows []string) error {
 		l := o.links[name]
 		return l == nil || l.silence != nil || o.isQuiet(name)
 	})
+	named := setOf(flows)
 	return o.awaitAll(servers, func(name string) goal {
-		return goal{emptied: true, flows: setOf(flows), unused: !o.stored.State.InUse(name)}
+		return goal{emptied: true, flows: named, unused: !o.stored.State.InUse(name)}
 	})
 }
 

@@ -14,6 +14,8 @@ type course struct {
 	// steps holds the replicas at each position.
 	steps  [][]state.VNF
 	egress spec.Egress
+	// targets is filled by targetsAt, and has the exit last.
+	targets []targets
 }
 
 func forward(chain *state.Chain) *course {
@@ -106,20 +108,40 @@ func (c *course) leadsTo(hop int) int {
 	return -1
 }
 
-// targetsAt leaves out the gaps at a position. The position after the last is the exit.
-func (c *course) targetsAt(position int) (all targets) {
-	switch {
-	case position < 0:
+// targetsAt leaves out the gaps at a position. The position after the last is the exit. The caller must not change the result.
+func (c *course) targetsAt(position int) targets {
+	if position < 0 {
 		return nil
-	case position == len(c.steps):
-		return targets{{key: exitKey, server: c.egress.Server, exit: &c.egress.Exit}}
 	}
-	for i := range c.steps[position] {
-		if vnf := &c.steps[position][i]; vnf.Server != "" {
-			all = append(all, &target{key: vnf.ID, server: vnf.Server, serviceID: vnf.ServiceID})
+	if c.targets == nil {
+		c.listTargets()
+	}
+	return c.targets[position]
+}
+
+// listTargets makes those of all positions at once, since a server's share asks for each several times.
+func (c *course) listTargets() {
+	count := 1
+	for _, replicas := range c.steps {
+		count += len(replicas)
+	}
+	values, all := make([]target, count), make(targets, 0, count)
+	add := func(to target) {
+		values[len(all)] = to
+		all = append(all, &values[len(all)])
+	}
+	c.targets = make([]targets, len(c.steps)+1)
+	for position, replicas := range c.steps {
+		first := len(all)
+		for i := range replicas {
+			if vnf := &replicas[i]; vnf.Server != "" {
+				add(target{key: vnf.ID, server: vnf.Server, serviceID: vnf.ServiceID})
+			}
 		}
+		c.targets[position] = slices.Clip(all[first:])
 	}
-	return all
+	add(target{key: exitKey, server: c.egress.Server, exit: &c.egress.Exit})
+	c.targets[len(c.steps)] = all[len(all)-1:]
 }
 
 // feeds reports whether the packets of a hop come from a server.

@@ -65,14 +65,21 @@ func (t transition) addRoutes(desired *api.Desired, s *state.State) {
 	if t.old == nil && t.next == nil { // a new flow that waits for its wave
 		return
 	}
-	ahead := rerouting{old: forward(t.old), next: forward(t.next), stage: t.stage, servers: s.Servers}
-	back := rerouting{old: backward(t.old), next: backward(t.next), stage: t.stage, servers: s.Servers}
+	ahead, back := t.rerouting(forward, s), t.rerouting(backward, s)
 	// Frames lose their source under carriage: mac, and an exit without a MAC sends them back to it.
 	keepSender := s.Network.Carriage == spec.MAC && slices.ContainsFunc([]*course{ahead.old, ahead.next, back.old, back.next},
 		func(c *course) bool { return c != nil && c.egress.MAC == "" })
 	path, name := cmp.Or(t.next, t.old).Path, cmp.Or(t.next, t.old).Flow.Name
 	ahead.addRoutes(desired, s, name, steering.Hop{Path: path}, keepSender)
 	back.addRoutes(desired, s, name, steering.Hop{Path: path, Reply: true}, false)
+}
+
+func (t transition) rerouting(direction func(*state.Chain) *course, s *state.State) rerouting {
+	r := rerouting{old: direction(t.old), stage: t.stage, servers: s.Servers}
+	if r.next = r.old; t.next != t.old {
+		r.next = direction(t.next)
+	}
+	return r
 }
 
 func (r rerouting) addRoutes(desired *api.Desired, s *state.State, flow string, hop steering.Hop, keepSender bool) {

@@ -78,7 +78,7 @@ func (f *Flow) Forms() []*Chain {
 	if f == nil {
 		return nil
 	}
-	chains := []*Chain{f.Live}
+	chains := append(make([]*Chain, 0, 1+len(f.Pending)), f.Live)
 	for _, pending := range f.Pending {
 		chains = append(chains, pending.Chain)
 	}
@@ -90,9 +90,11 @@ func (c *Chain) Servers() []string {
 	if c == nil {
 		return nil
 	}
-	names := slices.Concat(c.Entrances(), c.ReplyIngress, []string{c.Flow.Egress.Server, c.ReplyEgress})
-	for _, vnf := range c.VNFs {
-		names = append(names, vnf.Server)
+	names := make([]string, 0, len(c.Ingress)+len(c.FormerIngress)+len(c.ReplyIngress)+len(c.VNFs)+2)
+	names = append(append(append(names, c.Ingress...), c.FormerIngress...), c.ReplyIngress...)
+	names = append(names, c.Flow.Egress.Server, c.ReplyEgress)
+	for i := range c.VNFs {
+		names = append(names, c.VNFs[i].Server)
 	}
 	slices.Sort(names)
 	return slices.DeleteFunc(slices.Compact(names), func(name string) bool { return name == "" })

@@ -86,7 +86,11 @@ func (s *State) ServersOf(forms ...*Chain) []string {
 func serversOf(forms []*Chain) []string {
 	var names []string
 	for _, form := range forms {
-		names = append(names, form.Servers()...)
+		if names == nil {
+			names = form.Servers()
+		} else {
+			names = append(names, form.Servers()...)
+		}
 	}
 	slices.Sort(names)
 	return slices.Compact(names)

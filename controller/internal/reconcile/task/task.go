@@ -138,6 +138,9 @@ func (l *Lock) Acquire(t *Task) error {
 	return err
 }
 
+// Held reports whether any task has the lock.
+func (l *Lock) Held() bool { return len(l.queue) > 0 }
+
 // Release hands the lock to the next in line.
 func (l *Lock) Release() {
 	if l.queue = l.queue[1:]; len(l.queue) > 0 {
