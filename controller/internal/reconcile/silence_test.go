@@ -157,15 +157,19 @@ func TestAnOpenIngressOutlivesItsServer(t *testing.T) {
 }
 
 func TestTheHopOfARemovedVNFIsRelayedThroughLaterMoves(t *testing.T) {
-	w := newWorld(t, 4, 1)
-	w.do(w.file("{name: x, chain: [{function: tuned, only: s1}, {function: forward, avoid: s1}], ingress: s1}"))
-	w.watch()
-	w.agents["s1"].hung = true
-	w.runFor(2 * grace)
-	for _, command := range []Command{w.file("{name: x, chain: [{function: forward, avoid: s1}], ingress: s1}"), Drain{Server: "s2"}, Drain{Server: "s3"}} {
-		id := w.submit(command)
-		if w.losslessFor(grace, "x", "s1"); w.await(id) != nil {
-			t.Fatal(w.await(id))
+	for seed := range uint64(8) {
+		w := newWorld(t, 5, seed)
+		w.do(w.file("{name: x, chain: [{function: tuned, only: s1}, {function: forward, avoid: s1}], ingress: s1}"))
+		w.watch()
+		w.agents["s1"].hung = true
+		w.runFor(2 * grace)
+		for i, command := range []Command{w.file("{name: x, chain: [{function: forward, avoid: s1}], ingress: s1}"), Drain{Server: "s2"}, Drain{Server: "s3"}} {
+			// In half of the runs the first relay falls silent too, and so goes on sending that hop to s3.
+			w.agents["s2"].hung = i == 2 && seed%2 == 1
+			id := w.submit(command)
+			if w.losslessFor(grace, "x", "s1"); w.await(id) != nil {
+				t.Fatal(w.await(id))
+			}
 		}
 	}
 }

@@ -27,7 +27,7 @@ func addRelays(s *state.State, desired *api.Desired) {
 		routesTo := func(chain *state.Chain) (routes []steering.Route) {
 			for _, form := range slices.Backward(s.Remnants[path].Forms) {
 				older := api.Desired{Server: desired.Server}
-				transition{old: form, next: chain, stage: state.Stopping}.addRoutes(&older, s)
+				transition{old: form, next: chain, stage: state.Stopping, relayed: true}.addRoutes(&older, s)
 				routes = withFallback(routes, older.Steering.Routes)
 			}
 			return routes
@@ -38,17 +38,23 @@ func addRelays(s *state.State, desired *api.Desired) {
 			*own = withFallback(routesTo(current), *own)
 			continue
 		}
-		if stage == state.SwitchingLocal && next != nil {
-			// As with its flow's own hops, a new VNF's server takes a relayed hop before any other sends it there.
-			ahead := routesTo(next)
-			local := map[steering.Hop]bool{}
-			for _, route := range ahead {
-				local[route.Hop] = local[route.Hop] || route.Remote == ""
-			}
-			*own = withFallback(*own, slices.DeleteFunc(ahead, func(route steering.Route) bool { return !local[route.Hop] }))
+		// As with its flow's own hops, a new VNF's server takes a relayed hop before any other sends
+		// it there, and an old VNF's server goes on taking it for as long as any other may.
+		if next != nil && stage != state.Stopping {
+			*own = withFallback(*own, takenHere(routesTo(next)))
+			*own = withFallback(*own, takenHere(routesTo(flow.Live)))
 		}
 		*own = withFallback(*own, routesTo(current))
 	}
+}
+
+// takenHere keeps the routes of those hops whose packets their server takes itself, or some of them.
+func takenHere(routes []steering.Route) []steering.Route {
+	local := map[steering.Hop]bool{}
+	for _, route := range routes {
+		local[route.Hop] = local[route.Hop] || route.Remote == ""
+	}
+	return slices.DeleteFunc(routes, func(route steering.Route) bool { return !local[route.Hop] })
 }
 
 // remnantsOn returns the paths whose remnants concern a server: as a relay, or as one that a relay may lead to.

@@ -42,6 +42,8 @@ func Desired(s *state.State, server string) api.Desired {
 type transition struct {
 	old, next *state.Chain
 	stage     state.Stage
+	// relayed means that old is a form of a remnant, and other forms may have come between the two.
+	relayed bool
 }
 
 func (t transition) addVNFs(desired *api.Desired) {
@@ -75,7 +77,7 @@ func (t transition) addRoutes(desired *api.Desired, s *state.State) {
 }
 
 func (t transition) rerouting(direction func(*state.Chain) *course, s *state.State) rerouting {
-	r := rerouting{old: direction(t.old), stage: t.stage, servers: s.Servers}
+	r := rerouting{old: direction(t.old), stage: t.stage, servers: s.Servers, relayed: t.relayed}
 	if r.next = r.old; t.next != t.old {
 		r.next = direction(t.next)
 	}
@@ -138,6 +140,7 @@ type rerouting struct {
 	old, next *course
 	stage     state.Stage
 	servers   map[string]*state.Server
+	relayed   bool
 }
 
 // targetsFrom says where a server sends the packets of a hop. It gives none if the server has no route for them.
@@ -153,7 +156,8 @@ func (r rerouting) targetsFrom(server string, hop int) (all targets) {
 	} else if oldAt < 0 {
 		old = r.formerReplicas(next)
 	}
-	carried := r.old.feeds(server, hop) || old.name(server)
+	// A relay may have led a removed hop to the server of any form in between, so each of them passes it on.
+	carried := r.old.feeds(server, hop) || old.name(server) || r.relayed && oldAt >= 0 && nextAt < 0
 	if !carried && !r.next.feeds(server, hop) && !next.name(server) {
 		return nil
 	}
