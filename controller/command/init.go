@@ -16,6 +16,7 @@ import (
 	"mvdp/controller/internal/scaffold"
 	"mvdp/internal/cli"
 	"mvdp/internal/mtls"
+	"mvdp/internal/shell"
 )
 
 func newInitCommand() *cobra.Command {
@@ -59,7 +60,8 @@ agent is HOST or HOST:PORT. An existing file is never overwritten.`,
 			return err
 		}
 		if *path != "-" {
-			fmt.Fprintf(command.OutOrStdout(), "Wrote %[1]s. Edit its prices, functions and flows, or deploy it as it is: controller apply -f %[1]s\n", cli.Printable(*path))
+			fmt.Fprintf(command.OutOrStdout(), "Wrote %s. Edit its prices, functions and flows, or deploy it as it is: %scontroller apply -f %s\n",
+				cli.Printable(*path), sudo(), cli.Printable(shell.Word(*path)))
 		}
 		return nil
 	}

@@ -264,7 +264,7 @@ func (in *inviter) wait(ctx context.Context, invitations []invite.Invitation) er
 	case err != nil:
 		return fmt.Errorf("not every server has joined:\n%w", err)
 	}
-	in.tell("Next: controller init")
+	in.tell("Next: " + sudo() + "controller init")
 	return nil
 }
 

@@ -121,12 +121,20 @@ func (at *location) usesOwnDefault() bool {
 	return at.PKI == "" && at.Dir != rootStateDir && at.from.Layer("state") == config.Default
 }
 
+// sudo starts a command that is suggested next, so that it finds the same state as this one.
+func sudo() string {
+	if os.Geteuid() == 0 && os.Getenv("SUDO_USER") != "" {
+		return "sudo "
+	}
+	return ""
+}
+
 // sudoHint ends a message on credentials that are missing, since they may have been made with sudo, or without.
 func (at *location) sudoHint() string {
 	switch {
 	case at.usesOwnDefault():
 		return ". If it was made with sudo, use sudo here too"
-	case at.PKI == "" && at.from.Layer("state") == config.Default && os.Getenv("SUDO_USER") != "":
+	case at.PKI == "" && at.from.Layer("state") == config.Default && sudo() != "":
 		return ". If it was made without sudo, leave sudo out here too"
 	}
 	return ""

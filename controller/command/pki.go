@@ -61,7 +61,7 @@ func newPKICreateCommand() *cobra.Command {
 			return err
 		}
 		return printCertificates(command.OutOrStdout(), *format, authority, issued,
-			"Next, name your servers: controller invite s1 s2")
+			"Next, name your servers: "+sudo()+"controller invite s1 s2")
 	}
 	return command
 }
