@@ -158,8 +158,8 @@ func (in *inviter) prepare(ctx context.Context, listen string, hosts []string) e
 			return cli.BadInputf("%s is not a CA's folder: invite servers on the host that has the CA", in.book.Dir)
 		} else if err == nil {
 			in.tell(fmt.Sprintf("Made a CA in %s.", in.book.Dir))
-			if _, absent := os.Stat(rootStateDir); absent == nil && in.at.usesOwnDefault() {
-				in.tell("Root has a controller of its own on this host. If you meant that one, use sudo.")
+			if _, err := os.Stat(rootStateDir); !errors.Is(err, fs.ErrNotExist) && in.at.usesOwnDefault() {
+				in.tell("It is your own. If you meant root's, which the unit mvdp-controller uses, start again with sudo.")
 			}
 		}
 	}

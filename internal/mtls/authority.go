@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -163,5 +164,9 @@ func (a *Authority) read(dir string) (Issued, error) {
 		return Issued{}, err
 	}
 	issued.Revoked, issued.Address = revocation.Time, strings.TrimSpace(string(address))
+	// A renewal with other hosts is how the operator says that a server has moved.
+	if host, port, err := net.SplitHostPort(issued.Address); err == nil && !issued.Covers(host) {
+		issued.Address = net.JoinHostPort(issued.Hosts[0], port)
+	}
 	return issued, nil
 }

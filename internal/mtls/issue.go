@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io/fs"
 	"net"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"time"
@@ -95,7 +96,7 @@ func (a *Authority) Issue(request Request) (Issued, error) {
 }
 
 // Certify makes the certificate of an agent that keeps its key to itself, and listens at an address.
-// It revokes another key of that name.
+// It revokes another key of that name. For the same key it only notes the address.
 func (a *Authority) Certify(name string, key *ecdsa.PublicKey, address string) (Issued, error) {
 	host, _, err := net.SplitHostPort(address)
 	if err != nil {
@@ -107,7 +108,11 @@ func (a *Authority) Certify(name string, key *ecdsa.PublicKey, address string) (
 	}
 	return a.change(func() (Issued, error) {
 		if old, err := a.Find(request.Identity); err == nil && key.Equal(old.certificate.PublicKey) {
-			return old, a.revoked.Check(old.certificate)
+			if err := a.revoked.Check(old.certificate); err != nil {
+				return Issued{}, err
+			}
+			old.Address = address
+			return old, ReplaceFile(filepath.Join(old.Dir, addressFile), []byte(address+"\n"))
 		}
 		if _, err := a.revoke(request.Identity); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return Issued{}, err

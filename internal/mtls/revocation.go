@@ -28,7 +28,9 @@ const RevocationsFile = "revoked.json"
 type Revocation struct {
 	Identity
 	// Key is the KeyID of every certificate that it ends.
-	Key       string    `json:"key"`
+	Key string `json:"key"`
+	// CA is the KeyID of the signer, which tells another CA's entry from one that is damaged.
+	CA        string    `json:"ca"`
 	Time      time.Time `json:"time"`
 	Signature []byte    `json:"signature"`
 }
@@ -41,6 +43,13 @@ func (r Revocation) statement() []byte {
 func (r Revocation) signedBy(authorities []*x509.Certificate) bool {
 	return slices.ContainsFunc(authorities, func(authority *x509.Certificate) bool {
 		return authority.CheckSignature(x509.ECDSAWithSHA256, r.statement(), r.Signature) == nil
+	})
+}
+
+func (r Revocation) isFromAnother(authorities []*x509.Certificate) bool {
+	id, err := hex.DecodeString(r.CA)
+	return err == nil && len(id) == sha256.Size && !slices.ContainsFunc(authorities, func(authority *x509.Certificate) bool {
+		return strings.EqualFold(r.CA, KeyID(authority.RawSubjectPublicKeyInfo))
 	})
 }
 
@@ -104,12 +113,16 @@ func (l *Revocations) mergeFile(path string) error {
 	if err != nil {
 		return err
 	}
-	var listed []Revocation
-	if err := json.Unmarshal(text, &listed); err != nil {
-		return fmt.Errorf("the list of revoked certificates in %s is damaged (%w): copy %s over it from a backup, another controller or an agent", path, err, RevocationsFile)
-	}
-	if _, err := l.merge(listed); !errors.Is(err, ErrNotSigned) {
+	authorities, err := readCertificates(l.caFile)
+	if err != nil {
 		return err
+	}
+	var listed []Revocation
+	if err = json.Unmarshal(text, &listed); err == nil {
+		_, err = l.merge(slices.DeleteFunc(listed, func(r Revocation) bool { return r.isFromAnother(authorities) && !r.signedBy(authorities) }))
+	}
+	if err != nil {
+		return fmt.Errorf("the list of revoked certificates in %s is damaged (%w): copy %s over it from a backup, another controller or an agent", path, err, RevocationsFile)
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package mtls_test
 import (
 	"context"
 	"crypto/tls"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -107,6 +108,17 @@ func TestAListTakesOnlyWhatItsCASigned(t *testing.T) {
 	if kept := must(mtls.OpenRevocations(victim.Files().CA, state)).All(); len(kept) != 1 || kept[0].Key != genuine.Key {
 		t.Errorf("after a restart: %+v", kept)
 	}
+
+	// Another CA's list is passed over, but an entry that has been edited is never dropped in silence.
+	if foreign := must(mtls.OpenRevocations(victim.Files().CA, theirs.Dir())).All(); len(foreign) > 0 {
+		t.Errorf("from another CA: %+v", foreign)
+	}
+	edited := t.TempDir()
+	if err := os.WriteFile(filepath.Join(edited, mtls.RevocationsFile), must(json.Marshal([]mtls.Revocation{altered})), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	_, refused := mtls.OpenRevocations(victim.Files().CA, edited)
+	expect(t, "a start on an edited file", fmt.Sprint(refused), "is damaged")
 
 	if err := os.Truncate(filepath.Join(state, mtls.RevocationsFile), 20); err != nil {
 		t.Fatal(err)

@@ -30,7 +30,7 @@ func (a *Authority) revoke(identity Identity) (Issued, error) {
 	if err := a.CheckKey(); err != nil {
 		return Issued{}, err
 	}
-	revocation := Revocation{Identity: identity, Key: issued.KeyID(), Time: time.Now().UTC().Truncate(time.Second)}
+	revocation := Revocation{Identity: identity, Key: issued.KeyID(), CA: KeyID(a.certificate.RawSubjectPublicKeyInfo), Time: time.Now().UTC().Truncate(time.Second)}
 	if revocation.Signature, err = crypto.SignMessage(a.key, rand.Reader, revocation.statement(), crypto.SHA256); err == nil {
 		err = a.revoked.Add(revocation)
 	}

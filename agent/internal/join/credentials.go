@@ -47,6 +47,10 @@ func readRecord(folder, token string) (r Record) {
 	return r
 }
 
+func (r Record) hasPort(port uint16) bool {
+	return strings.HasSuffix(r.Address, fmt.Sprintf(":%d", port))
+}
+
 func (r Record) write(folder string) error {
 	text, err := json.Marshal(r)
 	if err != nil {
@@ -67,10 +71,7 @@ type Invitation struct {
 func (i Invitation) Enrol(ctx context.Context, state string, listen netip.AddrPort) (Record, error) {
 	token, final, draft := enrol.Hash(i.Token.Text()), filepath.Join(state, TLSFolder), filepath.Join(state, draftFolder)
 	if done := readRecord(final, token); done.Address != "" {
-		if done.Name != i.Name {
-			return Record{}, fmt.Errorf("this host has joined with that token as %q, not as %q", done.Name, i.Name)
-		}
-		return done, nil
+		return i.confirm(ctx, done, state, listen)
 	}
 	record := readRecord(draft, token)
 	if record.Token == "" {
@@ -78,13 +79,9 @@ func (i Invitation) Enrol(ctx context.Context, state string, listen netip.AddrPo
 			return Record{}, err
 		}
 	}
-	if record.Address == "" || record.Name != i.Name {
+	if !record.hasPort(listen.Port()) || record.Name != i.Name {
 		var err error
 		if record, err = i.fetch(ctx, state, draft, listen); err != nil {
-			return Record{}, err
-		}
-		record.Token = token
-		if err := record.write(draft); err != nil {
 			return Record{}, err
 		}
 	}
@@ -92,6 +89,20 @@ func (i Invitation) Enrol(ctx context.Context, state string, listen netip.AddrPo
 		return Record{}, err
 	}
 	return record, os.Rename(draft, final)
+}
+
+// confirm holds a finished join to what is asked now. The controller is needed only to hear of another port.
+func (i Invitation) confirm(ctx context.Context, done Record, state string, listen netip.AddrPort) (Record, error) {
+	called, _ := netip.ParseAddrPort(done.Address) // a host name may stand for any address
+	switch wished := listen.Addr(); {
+	case done.Name != i.Name:
+		return Record{}, fmt.Errorf("this host has joined with that token as %q, not as %q", done.Name, i.Name)
+	case called.Addr() == done.Local && wished.IsValid() && !wished.IsUnspecified() && wished != done.Local:
+		return Record{}, fmt.Errorf("this server has joined at %s, so the controller would not find it at %s: invite it again to move it", done.Local, wished)
+	case !done.hasPort(listen.Port()):
+		return i.fetch(ctx, state, filepath.Join(state, TLSFolder), listen)
+	}
+	return done, nil
 }
 
 // startDraft stores the key before it is shown to the controller.
@@ -123,9 +134,9 @@ func readKey(path string) (crypto.Signer, error) {
 	return nil, fmt.Errorf("%s is damaged: delete its folder, and run this again", path)
 }
 
-// fetch stores all that the controller gives.
-func (i Invitation) fetch(ctx context.Context, state, draft string, listen netip.AddrPort) (Record, error) {
-	files := mtls.FilesIn(draft)
+// fetch presents the key in a folder, and stores there what the controller gives.
+func (i Invitation) fetch(ctx context.Context, state, folder string, listen netip.AddrPort) (Record, error) {
+	files := mtls.FilesIn(folder)
 	key, err := readKey(files.Key)
 	if err != nil {
 		return Record{}, err
@@ -152,7 +163,11 @@ func (i Invitation) fetch(ctx context.Context, state, draft string, listen netip
 	if err == nil {
 		err = revoked.Add(answer.Revoked...)
 	}
-	return Record{Name: i.Name, Address: answer.Address, Local: conn.Local()}, err
+	if err != nil {
+		return Record{}, err
+	}
+	record := Record{Token: enrol.Hash(i.Token.Text()), Name: i.Name, Address: answer.Address, Local: conn.Local()}
+	return record, record.write(folder)
 }
 
 func (i Invitation) dial(ctx context.Context, from netip.Addr) (enrol.Conn, error) {

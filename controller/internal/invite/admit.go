@@ -28,7 +28,8 @@ func refuse(format string, args ...any) error {
 type origin struct{ remote, local netip.Addr }
 
 // admit gives a certificate for the invited name and the role agent, whatever the request asks for.
-// The first key to come with a token takes it for good. That key may come again, since its answer may have been lost.
+// The first key to come with a token takes it for good. That key may come again, since its answer
+// may have been lost or its port may have been taken. It keeps its host.
 func (b Book) admit(request enrol.Request, from origin) (enrol.Answer, error) {
 	// A stranger gets no further than this, and so holds no lock.
 	if _, err := b.authenticate(request); err != nil {
@@ -57,18 +58,22 @@ func (b Book) admit(request enrol.Request, from origin) (enrol.Answer, error) {
 	if _, revoked := authority.Revocations().Find(keyID); revoked {
 		return enrol.Answer{}, refuse("this server's key has been revoked: %s", inviteAgain(request.Name))
 	}
+	if invitation.Key != "" && invitation.Key != keyID {
+		return enrol.Answer{}, refuse("the token has been used, by the server at %s. If that was not you, run: controller pki revoke agent %s",
+			invitation.Address, shell.Word(request.Name))
+	}
+	if request.Address.Port() == 0 {
+		return enrol.Answer{}, refuse("the request names no port for the agent")
+	}
+	host, _, _ := net.SplitHostPort(invitation.Address)
 	if invitation.Key == "" {
-		if invitation.Address, err = known.addressFor(invitation.Guest, keyID, request.Address, from); err != nil {
-			return enrol.Answer{}, err
-		}
-		invitation.Key = keyID
-		if err := b.write(invitation); err != nil {
+		if host, err = known.hostFor(invitation.Guest, keyID, request.Address.Addr(), from); err != nil {
 			return enrol.Answer{}, err
 		}
 	}
-	if invitation.Key != keyID {
-		return enrol.Answer{}, refuse("the token has been used, by the server at %s. If that was not you, run: controller pki revoke agent %s",
-			invitation.Address, shell.Word(request.Name))
+	invitation.Key, invitation.Address = keyID, net.JoinHostPort(host, strconv.Itoa(int(request.Address.Port())))
+	if err := b.write(invitation); err != nil {
+		return enrol.Answer{}, err
 	}
 	issued, err := authority.Certify(invitation.Name, key, invitation.Address)
 	if err != nil {
@@ -133,26 +138,20 @@ func (b Book) survey() (*mtls.Authority, holders, error) {
 	return authority, known, err
 }
 
-// addressFor decides where a guest is to be called. Clients know a server by the host in its certificate,
+// hostFor decides where a guest is to be called. Clients know a server by the host in its certificate,
 // so the guest has no say in that: it is the operator's choice, or else the address that its packets came from.
-func (h holders) addressFor(guest Guest, keyID string, claimed netip.AddrPort, from origin) (string, error) {
-	host := cmp.Or(guest.Host, from.remote.String())
-	switch {
-	case claimed.Port() == 0:
-		return "", refuse("the request names no port for the agent")
-	case guest.Host == "" && (claimed.Addr() != from.remote || from.remote.Zone() != ""):
+func (h holders) hostFor(guest Guest, keyID string, claimed netip.Addr, from origin) (string, error) {
+	if guest.Host == "" && (claimed != from.remote || from.remote.Zone() != "") {
 		return "", refuse("this server has the address %s, and is seen as %s, at which the controller may not reach it: say where it can with 'controller invite %s=HOST'",
-			claimed.Addr(), from.remote, shell.Word(guest.Name))
+			claimed, from.remote, shell.Word(guest.Name))
 	}
 	for _, issued := range h.certificates {
 		if issued.KeyID() == keyID {
 			return "", refuse("that key is in use, and a join needs a new one")
 		}
 	}
-	if err := h.checkHost(guest.Name, host, guest.Host != "" || from.remote == from.local); err != nil {
-		return "", err
-	}
-	return net.JoinHostPort(host, strconv.Itoa(int(claimed.Port()))), nil
+	host := cmp.Or(guest.Host, from.remote.String())
+	return host, h.checkHost(guest.Name, host, guest.Host != "" || from.remote == from.local)
 }
 
 // checkHost refuses a host that would let a server pass for another. A controller's host may be a server too. Our

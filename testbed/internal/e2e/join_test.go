@@ -139,11 +139,15 @@ func TestAJoinThatFailsCanBeRunAgain(t *testing.T) {
 
 	taken := must(net.Listen("tcp", s1.address))
 	s1.join(tokens["s1"]).fails(1, "run this command again")
-	taken.Close()
+	defer taken.Close()
+	s1.address = freeAddress(4)
+	s1.join(tokens["s1"]).fails(1, "has joined at 127.0.0.2")
+	s1.address = freeAddress(2)
+	s1.join(tokens["s1"]).end(0)
 	inviting.interrupt().end(1)
 	check(t, contains(s1.join(tokens["s1"]).end(0), "ready for the embedded platform", "agent run --config"))
 	s1.run("testbed")
-	check(t, s1.answers(mtls.ControllerFiles(s.pki())))
+	check(t, contains(s.controller("init", "-f", "-").end(0), s1.address))
 	if _, err := os.Stat(mtls.FilesIn(mtls.Folder(s.pki(), mtls.Identity{Role: mtls.Agent, Name: "s1"})).Key); err == nil {
 		t.Error("the controller has the server's key")
 	}
