@@ -87,7 +87,7 @@ func TestRealOpenNetVMStockNFs(t *testing.T) {
 
 func (l *realLab) awaitInStatus(t *testing.T, text string) (status string) {
 	testenv.Eventually(t, func() error {
-		if status = l.controller(t, "status"); !strings.Contains(status, text) {
+		if status = l.controller(t, "status", "--wide"); !strings.Contains(status, text) {
 			return fmt.Errorf("the status lacks %q:\n%s", text, status)
 		}
 		return nil
