@@ -67,6 +67,7 @@ func NewModel(d *Deployment) *Model {
 }
 
 // Problem returns the deployment's VNFs, flow by flow, with those that are alike sharing a Kind.
+// Flows may share a Traffic too, so copy one before changing it.
 func (m *Model) Problem() *placement.Problem {
 	vnfs := 0
 	for i := range m.d.Flows {
@@ -83,11 +84,12 @@ func (m *Model) Problem() *placement.Problem {
 		domains  *labelDomains
 	}
 	kinds := map[kindKey]int{}
+	traffics := sharedTraffic{}
 	p.Network = m.wiring.network
 	for i := range m.d.Flows {
 		flow := &m.d.Flows[i]
 		p.Flows[i] = m.Flow(flow)
-		p.Flows[i].First = len(p.VNFs)
+		p.Flows[i].First, p.Flows[i].Traffic = len(p.VNFs), traffics.like(p.Flows[i].Traffic)
 		for position := range flow.Chain {
 			step := &flow.Chain[position]
 			key := kindKey{function: m.functions[step.Function], domains: m.domainsOf(flow)}

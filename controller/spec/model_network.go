@@ -2,6 +2,7 @@ package spec
 
 import (
 	"math"
+	"reflect"
 	"slices"
 	"time"
 
@@ -82,6 +83,18 @@ func (m *Model) Flow(flow *Flow) placement.Flow {
 		modelled.Domains = &domains.Domains
 	}
 	return modelled
+}
+
+// sharedTraffic lets the many flows that differ only in their chains share one Traffic, which saves a large plan's memory.
+type sharedTraffic map[float64]*placement.Traffic
+
+// like returns an equal Traffic that it has been given before, or else the same.
+func (s sharedTraffic) like(t *placement.Traffic) *placement.Traffic {
+	if reflect.DeepEqual(s[t.Gbps], t) {
+		return s[t.Gbps]
+	}
+	s[t.Gbps] = t
+	return t
 }
 
 // Indexes returns the indexes of some servers, leaving out those that the deployment lacks.

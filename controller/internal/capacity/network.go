@@ -25,7 +25,11 @@ func (m *Model) Flow(flow *spec.Flow, ingress []string) placement.Flow {
 
 // FixIngress makes a flow of the problem enter at some servers, as if its file named them.
 func (m *Model) FixIngress(f int, ingress []string) {
-	m.Problem.Flows[f].Traffic.Ingresses = m.spec.Indexes(ingress)
+	flow := &m.Problem.Flows[f]
+	if indexes := m.spec.Indexes(ingress); !slices.Equal(indexes, flow.Traffic.Ingresses) {
+		flow.Traffic = new(*flow.Traffic) // other flows may share it
+		flow.Traffic.Ingresses = indexes
+	}
 }
 
 // ServersOf returns the index of the server of each of a chain's VNFs.

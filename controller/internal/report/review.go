@@ -42,7 +42,7 @@ func Review(p *plan.Plan, deployed *spec.Deployment, demands feedback.Demands) *
 
 // ReviewNotes says what the file leaves out that its author may not have meant to.
 func ReviewNotes(p *plan.Plan) (notes []string) {
-	var unmatched []string
+	unmatched := make([]string, 0, len(p.After))
 	for _, chain := range p.After {
 		if chain.Flow.Match == nil {
 			unmatched = append(unmatched, chain.Flow.Name)
