@@ -133,7 +133,7 @@ func (at *location) describeRenewal(ctx context.Context, authority *mtls.Authori
 	}
 	for _, one := range renewed {
 		if !has[one.Identity] {
-			toCopy = append(toCopy, one.Identity.String())
+			toCopy = append(toCopy, one.String())
 		}
 	}
 	if err != nil {
