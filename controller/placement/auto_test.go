@@ -189,3 +189,10 @@ func TestVNFsKeptToAFewServersOfALargeClusterFit(t *testing.T) {
 	mustPlace(t, p, Options{Effort: 0.01})
 	mustPlace(t, p, Options{TimeLimit: time.Nanosecond})
 }
+
+func TestAutoIsNoDearerThanOfflineWithManyResources(t *testing.T) {
+	p := sampleMatrix(3, 320, 24, 6)
+	if auto, offline := mustPlace(t, p, Options{Effort: 0.01}), mustPlace(t, p, Options{Algorithm: Offline}); auto.Cost > offline.Cost {
+		t.Errorf("auto costs %v, and offline %v", auto.Cost, offline.Cost)
+	}
+}

@@ -241,9 +241,18 @@ func (pl *pipeline) search(timed context.Context) {
 }
 
 func (pl *pipeline) searchSmall(timed context.Context) {
-	const manyServers, manyVNFs = 24, 300
+	const manyServers, manyVNFs, manyResources = 24, 300, 4
 	// Where servers are few or all unlike, ejection chains and the exact methods make better use of the work than annealing.
-	thorough := len(pl.in.Servers) >= max(manyServers, 2*len(pl.relaxed.Pools)) && len(pl.in.VNFs) > manyVNFs
+	// With many resources they do not, since a VNF then seldom fits in the room that one other leaves.
+	large, wide := len(pl.in.Servers) >= manyServers && len(pl.in.VNFs) > manyVNFs, len(pl.in.Resources) >= manyResources
+	thorough := large && (wide || len(pl.in.Servers) >= 2*len(pl.relaxed.Pools))
+	if large && wide {
+		// An annealing may never get back to a plan that fits, so the repair goes first.
+		if repaired := pl.guide.Repair(timed, pl.start, pl.Workers); repaired.Fits {
+			pl.start = repaired.Assignment
+			pl.offer(pl.start)
+		}
+	}
 	work := pl.work(min(maxAutoWork, autoWorkPerPair*pl.pairs()))
 	if !exact.Tiny(pl.in.Problem) {
 		if pl.anneal(timed, thorough, thorough && pl.fits() && pl.Algorithm != Opt); pl.Algorithm == Opt {
