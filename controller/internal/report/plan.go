@@ -164,13 +164,13 @@ func assumptions(p *plan.Plan) []string {
 			Abridge(unseen), capacity.AssumedReserved-1))
 	}
 	if len(cordoned) > 0 {
-		notes = append(notes, "cordoned, and so given no new VNF: "+Abridge(cordoned))
+		notes = append(notes, "these servers get no new VNF, since they are cordoned: "+Abridge(cordoned))
 	}
 	if servers := withoutIPv6(p); len(servers) > 0 {
 		notes = append(notes, fmt.Sprintf("a match without addresses takes only IPv4 at %s, until mvdp is upgraded there and the file is applied again", Abridge(servers)))
 	}
 	if len(closed) > 0 {
-		notes = append(notes, "impaired, drained or lost, and so given no VNF: "+Abridge(closed))
+		notes = append(notes, "these servers get no VNF, since they are impaired, drained or lost: "+Abridge(closed))
 	}
 	var redirected []string
 	for f, before := range p.Before {

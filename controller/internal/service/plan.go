@@ -83,7 +83,7 @@ func (c Changes) String() string {
 	for _, part := range []struct {
 		verb  string
 		count int
-	}{{"start", c.Start}, {"move", c.Move}, {"replace", c.Replace}, {"stop", c.Stop}, {"keep", c.Keep}, {"steer anew", c.Resteer}} {
+	}{{"start", c.Start}, {"move", c.Move}, {"replace", c.Replace}, {"stop", c.Stop}, {"keep", c.Keep}, {"reroute", c.Resteer}} {
 		if part.count > 0 {
 			parts = append(parts, fmt.Sprint(part.verb, " ", part.count))
 		}
