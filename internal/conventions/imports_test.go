@@ -1,5 +1,5 @@
-// Package layout_test holds the project's structure to what docs/architecture.md says.
-package layout_test
+// Package conventions_test holds the project's structure to what docs/architecture.md says.
+package conventions_test
 
 import (
 	"go/parser"

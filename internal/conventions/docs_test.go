@@ -1,4 +1,4 @@
-package layout_test
+package conventions_test
 
 import (
 	"os"
