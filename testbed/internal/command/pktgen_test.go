@@ -2,9 +2,16 @@ package command
 
 import (
 	"bytes"
+	"fmt"
+	"math"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
+
+	"mvdp/configs"
+	controller "mvdp/controller/command"
+	"mvdp/testbed/internal/table2"
 )
 
 func runPktgen(t *testing.T, input string, args ...string) (status int, out, errOut string) {
@@ -18,6 +25,32 @@ func TestShippedPktgenScriptIsTheGeneratedOne(t *testing.T) {
 	shipped, err := os.ReadFile("../../../" + path)
 	if _, generated, _ := runPktgen(t, "", "script"); err != nil || string(shipped) != generated {
 		t.Errorf("it differs (%v): run 'go run ./testbed pktgen script > %s'", err, path)
+	}
+}
+
+// The links must hold all that the shipped script sends, and each plan must take the flows at the addresses that it sends them to.
+func TestThePapersPlansFitTheShippedScript(t *testing.T) {
+	_, script, _ := runPktgen(t, "", "script")
+	const lineRate = 10e9 / 8 / (64 + 20)
+	file := strings.ReplaceAll(string(configs.Testbed), "544Mbps", fmt.Sprintf("%.0fbps", math.Floor(lineRate/14*64*8)))
+	if file == string(configs.Testbed) {
+		t.Fatal("the flows' rates have changed")
+	}
+	for _, scheme := range table2.Schemes {
+		var out, errOut bytes.Buffer
+		args := []string{"plan", "-f", "-", "--state", t.TempDir(), "--algorithm", string(scheme)}
+		if status := controller.Run(t.Context(), args, strings.NewReader(file), &out, &errOut); status != 0 || !strings.Contains(out.String(), "Peak load 100.0%") {
+			t.Fatalf("%s: exit %d\n%s%s", scheme, status, &out, &errOut)
+		}
+		entries := regexp.MustCompile(`(?m)^(f\d\d) .* ([0-9a-f:]{17})$`).FindAllStringSubmatch(out.String(), -1)
+		for _, entry := range entries {
+			if !strings.Contains(script, fmt.Sprintf("flow = %q, mac = %q", entry[1], entry[2])) {
+				t.Errorf("%s: the script does not send %s to %s", scheme, entry[1], entry[2])
+			}
+		}
+		if len(entries) != 14 {
+			t.Errorf("%s: %d flows have an entry address:\n%s", scheme, len(entries), &out)
+		}
 	}
 }
 
