@@ -57,6 +57,9 @@ func (e Experiment) RunOperated(ctx context.Context, sender Sender) (report *Rep
 		if servers[0].Platform != lab.OpenNetVM {
 			return nil, cli.BadInputf("Pktgen sends plain frames, which the %s platform does not take: leave it out", servers[0].Platform)
 		}
+		if e.Namespaces {
+			sender.Pktgen.within = sender.Lab.Network.InTraffic
+		}
 		e.Source = sender.Pktgen
 		return e.Run(ctx)
 	}

@@ -15,6 +15,8 @@ type Pktgen struct {
 	Port, ReceivePort int
 	// FullRate is in packets a second, over all flows. 0 is all that the link carries.
 	FullRate float64
+	// within, if not nil, starts it in a lab's traffic namespace.
+	within func(work func() error) error
 }
 
 // Describe implements Source.
@@ -27,8 +29,15 @@ func (p Pktgen) Describe() string {
 
 // Open implements Source.
 func (p Pktgen) Open(ctx context.Context, job Job) (SendFunc, func() error, error) {
-	session, err := pktgen.Start(ctx, p.Command, pktgen.Traffic{Flows: job.Flows, Sizes: job.Sizes, Port: p.Port, ReceivePort: p.ReceivePort})
-	if err != nil {
+	var session *pktgen.Session
+	start := func() (err error) {
+		session, err = pktgen.Start(ctx, p.Command, pktgen.Traffic{Flows: job.Flows, Sizes: job.Sizes, Port: p.Port, ReceivePort: p.ReceivePort})
+		return err
+	}
+	if p.within == nil {
+		p.within = func(work func() error) error { return work() }
+	}
+	if err := p.within(start); err != nil {
 		return nil, nil, err
 	}
 	send := func(ctx context.Context, rate int, read func() error) (Sent, error) {
