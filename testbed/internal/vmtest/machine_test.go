@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -110,12 +111,17 @@ func (m *machine) boot(t *testing.T, withIOMMU bool) {
 	m.qemu.Dir, m.qemu.Stderr, m.qemu.SysProcAttr = m.dir, os.Stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	var err error
 	m.monitor, err = m.qemu.StdinPipe()
-	check(t, errors.Join(err, m.qemu.Start()))
-	m.off = make(chan struct{})
+	check(t, err)
+	started, off := make(chan error), make(chan struct{})
 	go func() {
-		defer close(m.off)
+		defer close(off)
+		// Pdeathsig comes when the starting thread ends, and entering a namespace ends any thread that is not held.
+		runtime.LockOSThread()
+		started <- m.qemu.Start()
 		_ = m.qemu.Wait() // it has printed its complaint
 	}()
+	check(t, <-started)
+	m.off = off
 	m.awaitBoot(t, "")
 }
 
