@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"mvdp/internal/cli"
+	"mvdp/internal/shell"
 )
 
 // Want is the state that a host is to be brought to.
@@ -122,7 +123,7 @@ func (h Host) replace(path, earlier, value string) Step {
 func (h Host) run(program string, args ...string) Step {
 	words := []string{program}
 	for _, arg := range args {
-		words = append(words, shellWord(arg))
+		words = append(words, shell.Word(arg))
 	}
 	return Step{Text: strings.Join(words, " "), do: func() error { return h.Kernel.Run(program, args...) }}
 }
@@ -137,13 +138,6 @@ func (s Step) verified(check func() error) Step {
 		return check()
 	}
 	return s
-}
-
-func shellWord(text string) string {
-	if strings.Trim(text, "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-./=") == "" {
-		return text
-	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
 func (h Host) path(name ...string) string { return filepath.Join(h.Root, filepath.Join(name...)) }

@@ -8,6 +8,7 @@ import (
 
 	"mvdp/controller/internal/service"
 	"mvdp/internal/cli"
+	"mvdp/internal/shell"
 )
 
 // Plan prints a plan as a review: what changes, old beside new, and a count of what stays.
@@ -147,7 +148,7 @@ func (p *page) commands(plan *service.Plan) {
 	byServer := map[string][]string{}
 	for _, vnf := range plan.VNFs {
 		if len(vnf.Command) > 0 {
-			byServer[vnf.Server] = append(byServer[vnf.Server], shellLine(vnf.Command)+"  # "+vnf.Name())
+			byServer[vnf.Server] = append(byServer[vnf.Server], shell.Line(vnf.Command...)+"  # "+vnf.Name())
 		}
 	}
 	for _, server := range plan.Servers {

@@ -5,13 +5,12 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"mvdp/controller/spec"
 	"mvdp/internal/cli"
+	"mvdp/internal/shell"
 	"mvdp/testbed/internal/lab"
 )
 
@@ -120,9 +119,4 @@ func printLab(out io.Writer, started *lab.Started) error {
 }
 
 // shellWord writes a path so that it can be pasted into a shell.
-func shellWord(path string) string {
-	if !regexp.MustCompile(`^[\w./-]+$`).MatchString(path) {
-		path = "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
-	}
-	return cli.Printable(path)
-}
+func shellWord(path string) string { return cli.Printable(shell.Word(path)) }

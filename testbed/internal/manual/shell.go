@@ -10,6 +10,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"mvdp/internal/shell"
 )
 
 // Shell is the bash in which a reader types a page's commands.
@@ -35,7 +37,7 @@ func (s Shell) Follow(ctx context.Context, steps []Step) error {
 
 	script := []string{s.Prelude}
 	for i, step := range steps {
-		script = append(script, fmt.Sprintf("{ :\n%s\n} >%s 2>&1\ncode=$?; printf $code >%[2]s.status; ((code == %d)) || exit 0", step.script(), quote(record(i)), step.Status))
+		script = append(script, fmt.Sprintf("{ :\n%s\n} >%s 2>&1\ncode=$?; printf $code >%[2]s.status; ((code == %d)) || exit 0", step.script(), shell.Word(record(i)), step.Status))
 	}
 	bash := exec.CommandContext(ctx, "bash", "-c", strings.Join(script, "\n"))
 	bash.Dir, bash.Env = s.Dir, s.Env
@@ -61,11 +63,9 @@ func (s Step) script() string {
 	switch {
 	case s.Old != "":
 		return fmt.Sprintf(`text=$(<%s) old=%s new=%s; [[ $text == *"$old"* ]] && printf '%%s\n' "${text/"$old"/"$new"}" >%[1]s`,
-			quote(s.File), quote(s.Old), quote(s.Text))
+			shell.Word(s.File), shell.Word(s.Old), shell.Word(s.Text))
 	case s.File != "":
-		return fmt.Sprintf("printf %%s %s >%s", quote(s.Text), quote(s.File))
+		return fmt.Sprintf("printf %%s %s >%s", shell.Word(s.Text), shell.Word(s.File))
 	}
 	return s.Command
 }
-
-func quote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }

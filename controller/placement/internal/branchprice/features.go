@@ -120,7 +120,7 @@ func (x *features) chain(flow int, charges []float64) layout.Chain {
 		return charges[x.host(route.First+at, server)] + charges[x.pair(route.First+at, server)]
 	}}
 	if x.loadOf[flow] >= 0 {
-		chain.Toll = func(link model.LinkID, inner bool) float64 { return charges[x.crossing(flow, link, inner)] }
+		chain.Penalty = func(link model.LinkID, inner bool) float64 { return charges[x.crossing(flow, link, inner)] }
 	}
 	return chain
 }

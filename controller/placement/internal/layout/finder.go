@@ -40,8 +40,8 @@ type Chain struct {
 	Kinds []model.Kind
 	// Extra, if not nil, is charged for a VNF on a server. +Inf keeps it off.
 	Extra func(vnf, server int) float64
-	// Toll, if not nil, is charged when a leg crosses a link. It may be negative, unless the route forks.
-	Toll func(link model.LinkID, inner bool) float64
+	// Penalty, if not nil, is charged when a leg crosses a link. It may be negative, unless the route forks.
+	Penalty func(link model.LinkID, inner bool) float64
 	// Tie is charged for going from one server to another, and Haste for each nanosecond on a link.
 	Tie, Haste float64
 }

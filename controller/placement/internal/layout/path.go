@@ -100,8 +100,8 @@ func (f *Finder) flatCharge(link int, inner bool) float64 {
 	if inner && link%2 == 0 && link/2 < f.candidates {
 		charge += f.chain.Tie
 	}
-	if f.chain.Toll != nil {
-		charge += f.chain.Toll(model.UpFrom(node)+model.LinkID(link%2), inner)
+	if f.chain.Penalty != nil {
+		charge += f.chain.Penalty(model.UpFrom(node)+model.LinkID(link%2), inner)
 	}
 	return charge
 }

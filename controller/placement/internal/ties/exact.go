@@ -13,11 +13,11 @@ import (
 const (
 	// tinyPairs bounds the VNFs times servers of a problem whose ties go to the exact method, for a few milliseconds of work.
 	tinyPairs, exactWork = 160, 4_000_000
-	// tollShare is the share of a placement's cost that one hop of every flow is charged there.
-	tollShare = 1e-5
+	// penaltyShare is the share of a placement's cost that one hop of every flow is charged there.
+	penaltyShare = 1e-5
 )
 
-// Settle is Gather for all VNFs. On a tiny problem it goes on to ask the exact method, with a small toll on each hop,
+// Settle is Gather for all VNFs. On a tiny problem it goes on to ask the exact method, with a small penalty on each hop,
 // which finds what takes several moves at once.
 func Settle(ctx context.Context, p *model.Problem, assignment []int) {
 	Gather(ctx, p, assignment, nil)
@@ -26,7 +26,7 @@ func Settle(ctx context.Context, p *model.Problem, assignment []int) {
 		return
 	}
 	cost := model.Evaluate(p, assignment).Cost
-	in := model.NewInstance(withToll(p, tollShare*max(math.Abs(cost), model.Negligible)))
+	in := model.NewInstance(withHopPenalty(p, penaltyShare*max(math.Abs(cost), model.Negligible)))
 	if in.Routes == nil || !branchprice.Suits(in) {
 		return
 	}
@@ -38,27 +38,27 @@ func Settle(ctx context.Context, p *model.Problem, assignment []int) {
 	}
 }
 
-// withToll adds a cost to every server's uplink, which comes to toll if each flow crosses once. Every placement pays it
+// withHopPenalty adds a cost to every server's uplink, which comes to penalty if each flow crosses once. Every placement pays it
 // alike on the way in and out, so they differ only by what they send between servers.
-func withToll(p *model.Problem, toll float64) *model.Problem {
-	tolled, gbps := *p, 0.0
-	tolled.Network = &model.Network{Uplinks: slices.Clone(model.TreeOf(p))}
+func withHopPenalty(p *model.Problem, penalty float64) *model.Problem {
+	penalized, gbps := *p, 0.0
+	penalized.Network = &model.Network{Uplinks: slices.Clone(model.TreeOf(p))}
 	for _, flow := range p.Flows {
 		gbps += model.NewRoute(flow).Charged()
 	}
 	if gbps == 0 {
 		// No flow states a rate, so all count alike, and none loads a link.
-		tolled.Flows, gbps = slices.Clone(p.Flows), float64(len(p.Flows))
+		penalized.Flows, gbps = slices.Clone(p.Flows), float64(len(p.Flows))
 		for f, flow := range p.Flows {
 			traffic := *model.NewRoute(flow).Traffic
-			traffic.Gbps, tolled.Flows[f].Traffic = 1, &traffic
+			traffic.Gbps, penalized.Flows[f].Traffic = 1, &traffic
 		}
-		for node, uplink := range tolled.Network.Uplinks {
-			tolled.Network.Uplinks[node] = model.Uplink{To: uplink.To, Latency: uplink.Latency}
+		for node, uplink := range penalized.Network.Uplinks {
+			penalized.Network.Uplinks[node] = model.Uplink{To: uplink.To, Latency: uplink.Latency}
 		}
 	}
 	for server := range p.Servers {
-		tolled.Network.Uplinks[server].Cost += toll / gbps
+		penalized.Network.Uplinks[server].Cost += penalty / gbps
 	}
-	return &tolled
+	return &penalized
 }
