@@ -32,7 +32,7 @@ func TestASlipOfPunctuationGetsOneFaultThatShowsWhatWasMeant(t *testing.T) {
 		"{name: f, chain: [a], match: {protocol: tcp,udp}}":           "and protocol takes only one",
 		"{name: f, chain: [a], match: {source: 192.0.2.1,192.0.2.2}}": "and source takes only one",
 		"{name: f, chain: [a], rate: 1,5Gbps}":                        "if 1,5Gbps is one number, write a decimal point and no thousands mark",
-		"{chain: [a], name: f, spred}":                                `did you mean "spread"?`,
+		"{chain: [a], name: f, sprad}":                                `did you mean "spread"?`,
 		"{name: f, chain: [a], match: {protocol: tcp, destination_port: 80, vlan:100, }}": "a key needs a colon, and a space after it",
 	} {
 		_, err := Parse("d.yaml", []byte(beforeFlows+flow))

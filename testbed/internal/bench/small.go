@@ -187,9 +187,9 @@ func (s *session) optGap(ctx context.Context) (err error) {
 		}
 	}
 	var measured strings.Builder
-	measured.WriteString(fmt.Sprintf("%d proved in %.3g s, the slowest in %.3g s", ours.count, ours.total, ours.slowest))
+	fmt.Fprintf(&measured, "%d proved in %.3g s, the slowest in %.3g s", ours.count, ours.total, ours.slowest)
 	for i, method := range s.peers.Integer {
-		measured.WriteString(fmt.Sprintf("; %s %d in %.3g s", method.Label, theirs[i].count, theirs[i].total))
+		fmt.Fprintf(&measured, "; %s %d in %.3g s", method.Label, theirs[i].count, theirs[i].total)
 	}
 	s.judge(fmt.Sprintf("opt on %d %s instances", len(inputs), origin), measured.String(), fmt.Sprintf("all proved, each within %v", proofLimit),
 		ours.count == len(inputs) && ours.slowest <= proofLimit.Seconds())
