@@ -156,7 +156,7 @@ func (m *machine) returnAfterReboot(t *testing.T) {
 }
 
 func (m *machine) stop(t *testing.T) {
-	m.sh(t, "agent stop; if pgrep -a 'onvm_mgr|steering|simple_forward' || dmesg | grep segfault; then false; fi")
+	m.sh(t, "agent stop; if ps -C onvm_mgr,steering,simple_forward,monitor || dmesg | grep segfault; then false; fi")
 	m.sh(t, "echo free=$(cat /sys/kernel/mm/hugepages/hugepages-2048kB/free_hugepages)", "free=320")
 }
 
