@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"mvdp/controller/internal/state"
 	"mvdp/controller/placement"
 )
 
@@ -13,7 +14,9 @@ var ErrOutdated = errors.New("the deployment changed during the search")
 // adopt takes over the placement that an earlier plan has found, in a time that does not depend
 // on how long that search took. The flows that have arrived or changed since stay where they are.
 func (p *Plan) adopt(earlier *Plan, assignment []int) error {
-	if !slices.Equal(p.Closed, earlier.Closed) || len(p.Servers) != len(earlier.Servers) {
+	// A cordoned server stays closed when it is lost or returns, but whether it may keep its VNFs changes.
+	keepsAlike := func(a, b *state.Server) bool { return a.Vacated() == b.Vacated() }
+	if !slices.Equal(p.Closed, earlier.Closed) || !slices.EqualFunc(p.Servers, earlier.Servers, keepsAlike) {
 		return ErrOutdated
 	}
 	index := make(map[string]int, len(earlier.After))

@@ -1,6 +1,7 @@
 package plan_test
 
 import (
+	"errors"
 	"fmt"
 	"testing"
 
@@ -31,5 +32,28 @@ flows:
 	after := mustMake(t, s, plan.Request{Salvage: true}).After
 	if got := fmt.Sprint(after[0].VNFs[0].Server, " ", after[1].VNFs[0].Server, " ", after[1].VNFs[1].Server); got != "lost peer good" {
 		t.Errorf("the VNFs are on %s", got)
+	}
+}
+
+func TestASearchIsOutdatedOnceACordonedServerIsLostOrReturns(t *testing.T) {
+	for _, lostBefore := range []bool{true, false} {
+		s := state.New()
+		deploy(t, s, `
+servers: [{name: s1, capacity: {cores: 4}}, {name: s2, capacity: {cores: 4}, price: 2}]
+functions: [{name: a, demand: {cores: 1}}]
+flows: [{name: f, chain: [a]}]`)
+		setLost := func(lost bool) {
+			server := *s.Servers["s1"]
+			server.Cordoned, server.Lost = true, lost
+			s.Apply(state.Update{Servers: map[string]*state.Server{"s1": &server}})
+		}
+		setLost(lostBefore)
+		request := plan.Request{Salvage: true}
+		request.Earlier = mustMake(t, s.Clone(), request)
+		mustMake(t, s, request)
+		setLost(!lostBefore)
+		if _, err := plan.Make(t.Context(), s, request); !errors.Is(err, plan.ErrOutdated) {
+			t.Errorf("lost before the search %v, and after it %v: got %v", lostBefore, !lostBefore, err)
+		}
 	}
 }
