@@ -42,6 +42,20 @@ type proposal struct {
 	demands             feedback.Demands
 }
 
+// startsOn reports whether the proposal starts a VNF on a server.
+func (p *proposal) startsOn(server string) bool {
+	for _, flow := range p.update.Flows {
+		for _, form := range flow.Forms() {
+			for _, vnf := range form.Placed() {
+				if vnf.Server == server && !flow.Live.Runs(vnf) {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
+
 // intent is a way to make a proposal, which is used again if the first comes too late.
 type intent struct {
 	search func() (*proposal, error)
@@ -49,6 +63,8 @@ type intent struct {
 	events []service.Event
 	// review, if set, runs within a Compute just before the proposal is stored, and may refuse it.
 	review func(*proposal) error
+	// outdated, if set, reports whether a proposal is spoilt by something that the stored state does not show.
+	outdated func(*proposal) bool
 	// statuses are fresher than those of the links, or are of servers that have none yet.
 	statuses map[string]*api.Status
 	// exact means that the proposal must not be adapted to changes made during the search.
@@ -154,6 +170,9 @@ func (o *operation) store(p *proposal, in intent) (_ *proposal, err error) {
 		if p, err = o.propose(p.cause, request); err != nil {
 			return nil, cmp.Or(o.Err(), plan.ErrOutdated)
 		}
+	}
+	if in.outdated != nil && in.outdated(p) {
+		return nil, plan.ErrOutdated
 	}
 	if changes := o.conflicts(p); len(changes) > 0 {
 		return nil, &busyError{changes, errors.New("another change has the same flows")}

@@ -163,7 +163,7 @@ func (f *failover) repairSoon(o *operation) {
 }
 
 // repair begins a change for each stranded or bypassed flow that is free and due. So that one faulty server does not keep
-// a flow down, it does without those that are quiet, and those on which an attempt for that flow has failed.
+// a flow down, it does without those that are quiet or show a fault, and those on which an attempt for that flow has failed.
 func (f *failover) repair(o *operation) error {
 	current, revision := o.stored.State, o.revision
 	stranded := setOf(append(current.StrandedFlows(), current.BypassedFlows()...))
@@ -172,7 +172,7 @@ func (f *failover) repair(o *operation) error {
 		f.failures.note(o, nil)
 		return nil
 	}
-	request := plan.Request{Avoid: append(o.judge().quiet, o.undecided()...), Shun: map[string][]string{}}
+	request := plan.Request{Shun: map[string][]string{}}
 	var due []string
 	for _, name := range sortedKeys(stranded) {
 		switch r := f.retries[name]; {
@@ -188,10 +188,10 @@ func (f *failover) repair(o *operation) error {
 	if len(due) == 0 {
 		return nil
 	}
-	p, err := o.decide(o.salvage(causeFailover, request))
+	p, err := o.decide(o.warySalvage(&request))
 	for lack, is := errors.AsType[*lackError](err); is && !slices.Contains(request.Avoid, lack.servers[0]); lack, is = errors.AsType[*lackError](err) {
 		request.Avoid = slices.Concat(request.Avoid, lack.servers)
-		p, err = o.decide(o.salvage(causeFailover, request))
+		p, err = o.decide(o.warySalvage(&request))
 	}
 	if err == nil {
 		f.follow(o, sortedKeys(p.update.Changes))
@@ -207,4 +207,19 @@ func (f *failover) repair(o *operation) error {
 	}
 	f.settled = revision
 	return fmt.Errorf("the flows %s have VNFs that fit on no working server, and wait for room", report.Abridge(due))
+}
+
+// warySalvage is the intent of a repair. Each search adds to the request's Avoid the servers that are quiet or show a fault.
+// It is made again if it gives a VNF to one that has become so meanwhile.
+func (o *operation) warySalvage(request *plan.Request) intent {
+	newlyDoubtful := func() []string {
+		return slices.DeleteFunc(append(o.judge().quiet, o.undecided()...), func(name string) bool { return slices.Contains(request.Avoid, name) })
+	}
+	return intent{
+		search: func() (*proposal, error) {
+			request.Avoid = slices.Concat(request.Avoid, newlyDoubtful())
+			return o.salvage(causeFailover, *request).search()
+		},
+		outdated: func(p *proposal) bool { return slices.ContainsFunc(newlyDoubtful(), p.startsOn) },
+	}
 }

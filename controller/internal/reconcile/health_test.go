@@ -115,3 +115,18 @@ func TestARefusalNamesTheImpairedServer(t *testing.T) {
 		wantError(t, w.await(w.submit(command)), "server s1 is impaired: it cannot store its state")
 	}
 }
+
+func TestFailoverPassesOverAServerThatFailsDuringItsSearch(t *testing.T) {
+	w := newWorld(t, 5, 1).probing()
+	w.do(w.file("{name: x, chain: [forward], ingress: s5}"))
+	w.watch()
+	w.agents["s1"].hung = true
+	// The search is long enough for the fault to show, and too short for it to be stored.
+	w.searchTime = 2500 * time.Millisecond
+	w.runUntil(func() bool { return w.searchTime == 0 })
+	w.agents["s2"].off = true
+	w.runUntil(func() bool { return w.runs("s2") != "nothing" || w.runs("s3") != "nothing" })
+	if w.runs("s3") != "x" || w.count(service.EventImpaired) > 0 {
+		t.Errorf("s2 runs %s, and s3 %s, after %v", w.runs("s2"), w.runs("s3"), w.events)
+	}
+}
