@@ -166,7 +166,8 @@ func leave(s *state.State, u *state.Update, gone, stays *state.Chain, holders []
 }
 
 // Abandon returns the step that gives up a change whose wave has stopped no VNF. Earlier
-// waves stay, with the definitions that they need; all else is as it was before.
+// waves stay, with the definitions that they need; all else is as it was before, except that a server
+// which the wave has made an entrance goes on classifying, for the senders that have followed it there.
 func Abandon(s *state.State, change uint64, undo Undo) state.Update {
 	u := ending(change)
 	for _, name := range s.Members(change) {
@@ -177,6 +178,9 @@ func Abandon(s *state.State, change uint64, undo Undo) state.Update {
 	for _, name := range s.Wave(change) {
 		live, next := s.Flows[name].Live, s.Flows[name].Pending[0].Chain
 		leave(s, &u, next, live, s.ServersOf(live, next))
+		if live != nil && next != nil && s.Changes[change].Stage.Switched() {
+			u.Flows[name].Live = live.WithEntrancesOf(next)
+		}
 	}
 	if change == state.MainChange {
 		undo.restore(s, &u)

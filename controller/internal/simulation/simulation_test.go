@@ -52,6 +52,8 @@ var onceFailed = map[string][]uint64{
 	"a VNF inserted before replicas looped with a silent server":         {461},
 	"a change gave a lost server a hop that it was never told":           {27, 319, 543, 713},
 	"replies looped when a VNF was removed behind a silent server":       {776},
+	"a slow failover moved VNFs off a cordoned server that had returned": {4813},
+	"an ingress stopped classifying when its move was taken back":        {9960},
 }
 
 func TestSeedsThatOnceFailed(t *testing.T) {

@@ -33,6 +33,16 @@ func (c *Chain) Widened(servers []string) *Chain {
 	return &widened
 }
 
+// WithEntrancesOf returns a copy of the chain that also takes packets and replies wherever another form of its flow does.
+// Where they are meant to enter does not change.
+func (c *Chain) WithEntrancesOf(other *Chain) *Chain {
+	widened := *cmp.Or(c.Widened(other.Entrances()), c)
+	if len(c.ReplyIngress) > 0 {
+		widened.takeReplies(c.ReplyIngress[0], slices.Concat(c.ReplyIngress, other.ReplyIngress))
+	}
+	return &widened
+}
+
 // Widen replaces each chain that is not held with one that takes its packets also wherever one of lower priority would.
 // It returns the indexes of each chain that has grown, and of the one that made it grow.
 func Widen(chains []*Chain, held map[string]bool) (pairs [][2]int) {
@@ -92,7 +102,12 @@ func (c *Chain) RouteReplies(former []string) {
 	for _, replica := range last {
 		others = append(others, replica.Server)
 	}
+	c.takeReplies(last[0].Server, others)
+}
+
+// takeReplies sets ReplyIngress. The others may repeat a server, and are overwritten.
+func (c *Chain) takeReplies(first string, others []string) {
 	slices.Sort(others)
-	others = slices.DeleteFunc(slices.Compact(others), func(server string) bool { return server == last[0].Server })
-	c.ReplyIngress = append([]string{last[0].Server}, others...)
+	others = slices.DeleteFunc(slices.Compact(others), func(server string) bool { return server == first })
+	c.ReplyIngress = append([]string{first}, others...)
 }
