@@ -1,11 +1,14 @@
 #include "nic.h"
 
 #include <fcntl.h>
+#include <linux/vfio.h>
 #include <net/if.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
+
+#include <rte_vfio.h>
 
 #include "manager.h"
 
@@ -21,13 +24,27 @@ static const struct {
 	uint32_t offset, bit;
 } link_registers[] = {{"net_e1000_em", 0x8, 1u << 1}, {"net_e1000_igb", 0x8, 1u << 1}, {"net_ixgbe", 0x42a4, 1u << 30}};
 
+/* Kernels such as Debian's refuse to map the sysfs file of a NIC that vfio-pci holds. VFIO's own file starts with the same registers. */
+static int open_registers(const char *address)
+{
+	const char *devices = "/sys/bus/pci/devices";
+	char path[RTE_ETH_NAME_MAX_LEN + 64];
+	snprintf(path, sizeof path, "/sys/bus/pci/drivers/vfio-pci/%s", address);
+	if (access(path, F_OK) == 0) {
+		int file;
+		struct vfio_device_info info = {.argsz = sizeof info};
+		return rte_vfio_setup_device(devices, address, &file, &info) == 0 ? file : -1;
+	}
+	snprintf(path, sizeof path, "%s/%s/resource0", devices, address);
+	return open(path, O_RDONLY | O_CLOEXEC);
+}
+
 static const volatile uint32_t *map_register(uint16_t port, uint32_t offset)
 {
-	char name[RTE_ETH_NAME_MAX_LEN], path[sizeof name + 64];
+	char name[RTE_ETH_NAME_MAX_LEN];
 	if (rte_eth_dev_get_name_by_port(port, name) != 0)
 		return NULL;
-	snprintf(path, sizeof path, "/sys/bus/pci/devices/%s/resource0", name);
-	int file = open(path, O_RDONLY | O_CLOEXEC);
+	int file = open_registers(name);
 	if (file < 0)
 		return NULL;
 	const uint8_t *registers = mmap(NULL, offset + sizeof(uint32_t), PROT_READ, MAP_SHARED, file, 0);
