@@ -22,7 +22,9 @@ const (
 	// intervalsPerRound spaces the rounds, which read every certificate. A new revocation starts one at once.
 	intervalsPerRound = 10
 	// revisitAfter bounds how long an agent that has lost its files goes without them.
-	revisitAfter   = time.Hour
+	revisitAfter = time.Hour
+	// routineVisits bounds a round's visits that can wait. Each costs a TLS handshake, and a thousand at once would slow serve.
+	routineVisits  = 32
 	exchangeWithin = 5 * time.Second
 )
 
@@ -40,6 +42,8 @@ type Keeper struct {
 	// current holds when each agent was found to have everything that edition stands for.
 	current map[string]time.Time
 	edition [sha256.Size]byte
+	// tried holds when each agent last had a routine visit, so that those that are away do not take every turn.
+	tried map[string]time.Time
 	// warned maps each topic to its last warning, so that a lasting fault is logged once.
 	warned sync.Map
 }
@@ -148,7 +152,28 @@ func (k *Keeper) addresses(ctx context.Context, courier Courier) ([]string, erro
 	return courier.Addresses(ctx, state)
 }
 
-// deliver visits each agent that is not known to be up to date.
+// due returns the agents to visit in this round: all that may lack a revocation, and a few of the others in turn.
+func (k *Keeper) due(addresses []string, anyRevoked bool, now time.Time) (urgent []string) {
+	var routine []string
+	for _, address := range addresses {
+		if since, known := k.current[address]; !known && anyRevoked {
+			urgent = append(urgent, address)
+		} else if now.Sub(since) >= revisitAfter {
+			routine = append(routine, address)
+		}
+	}
+	if k.tried == nil {
+		k.tried = map[string]time.Time{}
+	}
+	slices.SortStableFunc(routine, func(a, b string) int { return k.tried[a].Compare(k.tried[b]) })
+	routine = routine[:min(len(routine), routineVisits)]
+	for _, address := range routine {
+		k.tried[address] = now
+	}
+	return append(urgent, routine...)
+}
+
+// deliver visits agents that are not known to be up to date.
 func (k *Keeper) deliver(ctx context.Context) {
 	courier, revocations := k.courier(), len(k.Revoked.All())
 	contents := fmt.Append(nil, revocations)
@@ -161,8 +186,7 @@ func (k *Keeper) deliver(ctx context.Context) {
 		k.edition, k.current = edition, map[string]time.Time{}
 	}
 	addresses, err := k.addresses(ctx, courier)
-	addresses = slices.DeleteFunc(addresses, func(address string) bool { return time.Since(k.current[address]) < revisitAfter })
-	visits := courier.Deliver(ctx, addresses)
+	visits := courier.Deliver(ctx, k.due(addresses, revocations > 0, time.Now()))
 	if ctx.Err() != nil {
 		return
 	}
