@@ -208,7 +208,9 @@ func (pl *pipeline) repair(timed context.Context) {
 	case repaired.Fits:
 		pl.result.Assignment = repaired.Assignment
 	case !pl.fits():
-		pl.insist(timed)
+		if pl.insist(timed); !pl.fits() {
+			pl.anneal(timed, true, false)
+		}
 	}
 	if pl.fits() {
 		pl.result.Repaired = search.Distance(rounded, pl.result.Assignment)
