@@ -113,10 +113,16 @@ func oneOrMore[T any](r *reader, n document.Node, parse func(string) (T, error))
 	}
 	parses := func(text string) bool { _, err := parse(text); return err == nil }
 	for _, item := range r.OneOrMore(n) {
-		if hint := listHint(item.Text(), parses); hint != "" && !parses(item.Text()) {
-			r.Errorf(item, "%s: %q is not one value%s", n.Key(), item.Text(), hint)
-		}
-		values = append(values, document.Value(r.Checker, item, zero, parse))
+		values = append(values, document.Value(r.Checker, item, zero, func(text string) (T, error) {
+			value, err := parse(text)
+			if err == nil {
+				return value, nil
+			}
+			if hint := listHint(text, parses); hint != "" { // this fault then stands in place of parse's own
+				r.Errorf(item, "%s: %q is not one value%s", n.Key(), item.Text(), hint)
+			}
+			return value, err
+		}))
 	}
 	return values
 }
